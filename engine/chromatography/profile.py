@@ -1,0 +1,247 @@
+"""Peak shape, noise and mass scatter, measured on a run's strongest ions."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from engine.arrays import Floats, Ints, compiled
+from engine.run import Run
+from engine.tolerance import UNIT, Tolerance
+
+FWHM_PER_SIGMA = 2.3548
+MEDIAN_DEVIATION_PER_SIGMA = 0.6745
+
+_PROBE_IONS = 128
+_PROBE_WINDOW = Tolerance(25, "mDa")
+# Stands in where a run has no clear peak: the width that the papers' scan counts suit, at 2 Hz.
+_DEFAULT_HALF_WIDTH_S = 1.5
+_TOLERANCES_MDA = (2, 3, 5, 10, 15, 20, 30, 50)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One point's variance: a constant, counting noise, and flicker in proportion to the signal."""
+
+    constant: float
+    counting: float
+    flicker: float
+    # The weakest signal that the file records: below it, an ion reads zero.
+    threshold: float
+
+    def sd(self, intensity: Floats | float) -> Floats:
+        signal = np.maximum(intensity, 0)
+        return np.sqrt(self.constant + self.counting * signal + self.flicker * signal**2)
+
+
+@dataclass(frozen=True, eq=False)
+class RunProfile:
+    """What a method needs to scale itself to a run."""
+
+    noise: Noise
+    # Half widths at half height before and after the apex, smoothed along the run.
+    times_s: Floats
+    front_s: Floats
+    tail_s: Floats
+    # How many clear peaks the widths rest on. With none, they are a default.
+    peaks: int
+    # The variance of one centroid, in ppm², is `mass_variance + mass_counting / intensity`. Zero at unit mass.
+    mass_variance: float
+    mass_counting: float
+    # The window that suits the run.
+    tolerance: Tolerance
+
+    def half_widths_s(self, time_s: Floats | float) -> tuple[Floats, Floats]:
+        times = np.asarray(time_s)
+        return np.interp(times, self.times_s, self.front_s), np.interp(times, self.times_s, self.tail_s)
+
+    def fwhm_s(self, time_s: float | None = None) -> float:
+        """The full width at half height near a time, or typical of the run."""
+        return float(np.median(self.front_s + self.tail_s) if time_s is None else np.sum(self.half_widths_s(time_s)))
+
+    def mass_sd_ppm(self, intensity: Floats | float) -> Floats:
+        return np.sqrt(self.mass_variance + self.mass_counting / np.maximum(intensity, 1e-12))
+
+
+_measured: WeakKeyDictionary[Run, RunProfile] = WeakKeyDictionary()
+
+
+def run_profile(run: Run) -> RunProfile:
+    """Measure a run, once for as long as it is in memory."""
+    if run not in _measured:
+        _measured[run] = _measure(run)
+    return _measured[run]
+
+
+def _measure(run: Run) -> RunProfile:
+    window = _PROBE_WINDOW if run.accurate_mass else UNIT
+    traces, moments = run.index.traces_and_masses(*window.bounds(_strongest_ions(run, window)), 0, run.scans)
+    noise = _noise(traces, run.intensity)
+    times, front, tail, peaks = _widths(run, traces, noise)
+    if not run.accurate_mass:
+        return RunProfile(noise, times, front, tail, peaks, 0.0, 0.0, UNIT)
+    variance, counting = _mass_scatter(traces, moments)
+    # A weak ion high in the mass range has to fall inside the window in most of its scans.
+    weak_sd_mda = 1e-3 * min(300, run.mz_range[1]) * np.sqrt(variance + counting / (10 * noise.threshold))
+    width = next((width for width in _TOLERANCES_MDA if width >= 2 * weak_sd_mda), _TOLERANCES_MDA[-1])
+    return RunProfile(noise, times, front, tail, peaks, variance, counting, Tolerance(width, "mDa"))
+
+
+def _strongest_ions(run: Run, window: Tolerance) -> Floats:
+    index = run.index
+    filled = np.flatnonzero(np.diff(index.starts))
+    if not len(filled):
+        return np.empty(0)
+    chosen: list[float] = []
+    taken_low, taken_high = window.bounds(np.empty(0))
+    for bucket in filled[np.argsort(-np.maximum.reduceat(index.intensity, index.starts[filled]))]:
+        start, stop = index.starts[bucket : bucket + 2]
+        mz = index.mz[start + np.argmax(index.intensity[start:stop])]
+        if not np.any((taken_low <= mz) & (mz < taken_high)):
+            chosen.append(mz)
+            taken_low, taken_high = window.bounds(np.array(chosen))
+            if len(chosen) == _PROBE_IONS:
+                break
+    return np.array(chosen)
+
+
+def _spread_by_level(level: Floats, deviation: Floats) -> tuple[Floats, Floats, Floats]:
+    """A robust variance for each doubling of the level that has enough values: levels, variances and counts."""
+    step = max(len(level) // 60_000, 1)
+    level, deviation = level[::step], np.abs(deviation[::step])
+    octave = np.floor(np.log2(level))
+    rows = []
+    for value, count in zip(*np.unique(octave, return_counts=True), strict=True):
+        inside = octave == value
+        spread = np.median(deviation[inside]) / MEDIAN_DEVIATION_PER_SIGMA
+        if count >= 20 and spread > 0:
+            rows.append((level[inside].mean(), spread**2, count))
+    levels, variances, counts = np.array(rows).reshape(-1, 3).T
+    return levels, variances, counts
+
+
+def _fit_variance(terms: list[Floats], variances: Floats, counts: Floats) -> Floats:
+    """Coefficients of zero or more that make the terms add up to the variances, by relative error."""
+    weight = np.sqrt(np.minimum(counts, 500))
+    design = np.column_stack(terms) * (weight / variances)[:, None]
+    scale = np.linalg.norm(design, axis=0)
+    used, result = np.ones(len(terms), bool), np.zeros(len(terms))
+    while used.any():
+        result[:] = 0
+        result[used] = np.linalg.lstsq((design / scale)[:, used], weight, rcond=None)[0]
+        if result.min() >= 0:
+            break
+        used[np.argmin(result)] = False
+    return np.maximum(result, 0) / scale
+
+
+def _noise(traces: Floats, intensity: Floats) -> Noise:
+    threshold = float(np.quantile(intensity[:: max(len(intensity) // 50_000, 1)], 0.02)) if len(intensity) else 1.0
+    levels, variances, counts = _spread_by_level(*_fourth_differences(traces))
+    if not len(levels):
+        return Noise((threshold / 3) ** 2, threshold / 3, 0.0, threshold)
+    constant, counting, flicker = _fit_variance([np.ones_like(levels), levels, levels**2], variances, counts)
+    # Whatever the fit says, a signal near the threshold comes and goes.
+    return Noise(max(float(constant), (threshold / 3) ** 2), float(counting), float(flicker), threshold)
+
+
+@compiled
+def _fourth_differences(traces: Floats) -> tuple[Floats, Floats]:
+    """Level and noise at each run of five recorded points. A fourth difference is nearly blind to a peak's curve."""
+    levels, deviations, count = np.empty(traces.size // 2 + 1), np.empty(traces.size // 2 + 1), 0
+    for y in traces:
+        for i in range(2, len(y) - 2, 2):
+            if min(y[i - 2], y[i - 1], y[i], y[i + 1], y[i + 2]) > 0:
+                levels[count] = (y[i - 1] + y[i] + y[i + 1]) / 3
+                deviations[count] = (y[i - 2] - 4 * y[i - 1] + 6 * y[i] - 4 * y[i + 1] + y[i + 2]) / np.sqrt(70.0)
+                count += 1
+    return levels[:count], deviations[:count]
+
+
+def _mass_scatter(traces: Floats, moments: Floats) -> tuple[float, float]:
+    step = max(traces.size // 200_000, 1)
+    before, after = traces[:, :-1:step], traces[:, 1::step]
+    both = (before > 0) & (after > 0)
+    before, after = before[both], after[both]
+    ppm = 1e6 * ((moments[:, 1::step][both] / after) / (moments[:, :-1:step][both] / before) - 1)
+    levels, variances, counts = _spread_by_level(2 / (1 / before + 1 / after), ppm / np.sqrt(2))
+    if not len(levels):
+        return 1.0, 0.0
+    variance, counting = _fit_variance([np.ones_like(levels), 1 / levels], variances, counts)
+    return max(float(variance), 0.01), float(counting)
+
+
+def _widths(run: Run, traces: Floats, noise: Noise) -> tuple[Floats, Floats, Floats, int]:
+    found = _clear_peaks(traces, noise.constant, noise.counting, noise.flicker, noise.threshold)
+    if not len(found):
+        half = np.array([max(_DEFAULT_HALF_WIDTH_S, run.scan_interval_s)])
+        return np.zeros(1), half, half, 0
+    scans = np.arange(run.scans)
+    front, apex, tail = (np.interp(found[:, column], scans, run.times_s) for column in range(3))
+    kept = _one_per_compound(front, apex, tail, np.argsort(-found[:, 3]))
+    kept = kept[np.argsort(apex[kept])]
+    # A single peak's apex is too noisy to split its width, so the run's typical asymmetry does.
+    fwhm = _running_median((tail - front)[kept], max(3, len(kept) // 8))
+    share = np.clip(np.median(((apex - front) / (tail - front))[kept]), 0.3, 0.6)
+    return apex[kept], share * fwhm, (1 - share) * fwhm, len(kept)
+
+
+def _running_median(values: Floats, reach: int) -> Floats:
+    starts = np.clip(np.arange(len(values)) - reach, 0, max(len(values) - 2 * reach - 1, 0))
+    windows = np.lib.stride_tricks.sliding_window_view(values, min(2 * reach + 1, len(values)))
+    return np.median(windows, axis=1)[starts]
+
+
+@compiled
+def _one_per_compound(front: Floats, apex: Floats, tail: Floats, strongest_first: Ints) -> Ints:
+    kept, count = np.empty(400, np.int64), 0
+    for peak in strongest_first:
+        new = True
+        for other in kept[:count]:
+            new = new and not front[other] <= apex[peak] <= tail[other]
+        if new and count < len(kept):
+            kept[count] = peak
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def _clear_peaks(traces: Floats, constant: float, counting: float, flicker: float, threshold: float) -> Floats:
+    """Rows of (front, apex, tail, height), in scans, for peaks that fall cleanly to a third on both sides."""
+    rows = []
+    for y in traces:
+        for top in range(2, len(y) - 2):
+            if y[top] < 10 * threshold or y[top] <= y[top - 1] or y[top] < y[top + 1]:
+                continue
+            feet = np.empty(2)
+            for side, step in enumerate((-1, 1)):
+                # Walk down until the trace passes the apex or climbs by more than its noise.
+                at, lowest = top + step, y[top]
+                while 0 <= at < len(y) and y[at] <= y[top] and lowest > 0 and abs(at - top) < 2000:
+                    if y[at] - lowest > 0.1 * (y[top] - lowest) + 4 * np.sqrt(constant + counting * lowest):
+                        break
+                    lowest = min(lowest, y[at])
+                    at += step
+                feet[side] = lowest
+            height = y[top] - feet.max()
+            sd = np.sqrt(constant + counting * y[top] + flicker * feet.max() ** 2)
+            spike = min(y[top - 1], y[top + 1]) - feet.max() < 0.05 * height
+            if feet.max() > y[top] / 3 or height < 10 * sd or spike:
+                continue
+            front, tail = _crossings(y, top, y[top] - 0.5 * height)
+            upper_front, upper_tail = _crossings(y, top, y[top] - 0.15 * height)
+            rows.append((front, (upper_front + upper_tail) / 2, tail, height))
+    result = np.empty((len(rows), 4))
+    for row in range(len(rows)):
+        result[row, 0], result[row, 1], result[row, 2], result[row, 3] = rows[row]
+    return result
+
+
+@compiled
+def _crossings(y: Floats, top: int, level: float) -> tuple[float, float]:
+    left, right = top, top
+    while y[left] > level:
+        left -= 1
+    while y[right] > level:
+        right += 1
+    return left + (level - y[left]) / (y[left + 1] - y[left]), right - (level - y[right]) / (y[right - 1] - y[right])

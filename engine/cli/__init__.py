@@ -1,0 +1,38 @@
+"""The `ionsieve` command: a thin shell over the engine. Commands import what they need when they run."""
+
+import sys
+
+import typer
+
+from engine import __version__
+from engine.errors import InputError
+
+app = typer.Typer(
+    help="Screening and quantitation for mass spectrometry, from file to file.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends it with a short message and status 2."""
+    try:
+        app(arguments, prog_name="ionsieve")
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,37 @@
+"""Writing files whole or not at all, and fingerprinting them."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from engine.errors import InputError
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once the block has finished without error."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    try:
+        if not path.parent.is_dir():
+            raise InputError(f"cannot be written: there is no folder {path.parent}", path)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+    finally:
+        if scratch.exists():
+            scratch.unlink()
+
+
+def checksum(path: Path) -> str:
+    """SHA-256 of a file, or of a folder's relative names and contents."""
+    if path.is_dir():
+        members = sorted((item.relative_to(path).as_posix(), item) for item in path.rglob("*") if item.is_file())
+        return hashlib.sha256("".join(f"{checksum(item)}  {name}\n" for name, item in members).encode()).hexdigest()
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
