@@ -1,0 +1,33 @@
+"""How every command that takes runs reads them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from engine.cli.common import warn
+from engine.settings import Settings, setting
+
+if TYPE_CHECKING:
+    from engine.run import Run
+
+
+class IonMode(StrEnum):
+    POSITIVE = "positive"
+    NEGATIVE = "negative"
+
+
+@dataclass(frozen=True)
+class ReadSettings(Settings):
+    polarity: IonMode | None = setting(None, "Polarity", "Which scans to take from a run that has both.")
+    accurate_mass: bool | None = setting(None, "Accurate mass", "Overrules what the scatter of the masses shows.")
+
+
+def load_run(path: Path, settings: ReadSettings) -> "Run":
+    """Read a run, and print its notes as warnings."""
+    from engine.formats.runs import read_run
+
+    polarity = settings.polarity.value if settings.polarity else None
+    run = read_run(path, polarity=polarity, accurate_mass=settings.accurate_mass)
+    warn(run.notes, run.name)
+    return run

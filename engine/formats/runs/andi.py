@@ -1,0 +1,261 @@
+"""ANDI-MS (AIA netCDF, ASTM E2077), which every GC-MS vendor exports."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats, Ints, ranges
+from engine.errors import InputError
+from engine.files import atomic_write
+from engine.formats.runs import limits
+from engine.formats.runs.cleaning import CENTROIDED, PROFILE, UNSTATED, Cleaner, blocks
+from engine.formats.runs.netcdf import LIBRARY_LOCK, Dataset, Variable, decode, open_dataset
+from engine.formats.runs.raw import LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
+from engine.formats.runs.units import seconds_per
+from engine.progress import Progress
+from engine.run import Run
+
+FORMAT = "andi"
+_SIM = "Selected Ion Detection"
+_POLARITIES = {"positive": 1, "negative": -1}
+_FILL_VALUES = {"i2": -32767, "i4": -2147483647}
+_BAD_INDEX = "the index of scans does not fit the stored points: export the run again"
+
+
+def read(path: Path, progress: Progress) -> RawRun:
+    with open_dataset(path) as file:
+        _refuse_other_content(file)
+        times = _column(file, "scan_acquisition_time")
+        limits.check_counts(len(times), len(_column(file, "mass_values")))
+        sim = _text(file, "test_scan_function").lower().startswith("selected ion")
+        cleaned = _read_points(file, *_layout(file, len(times)), sim, progress)
+        unit = str(times.attributes.get("units", "")) or "second"
+        return RawRun(
+            FORMAT,
+            _values(times) * seconds_per(unit),
+            cleaned,
+            polarity=_POLARITIES.get(_text(file, "test_ionization_polarity").lower()[:8], 0),
+            sim=sim,
+            low=_limits(file, "mass_range_min", len(times)),
+            high=_limits(file, "mass_range_max", len(times)),
+            sim_ions=_sim_ions(file, len(times)) if sim else np.empty((0, 2)),
+            metadata=_metadata(file),
+        )
+
+
+def _text(file: Dataset, name: str) -> str:
+    value = file.attributes.get(name, "")
+    return value.strip() if isinstance(value, str) else ""
+
+
+def _refuse_other_content(file: Dataset) -> None:
+    if "library" in _text(file, "experiment_type").lower():
+        raise InputError(LIBRARY)
+    if "mass_values" in file.variables:
+        return
+    if {"ordinate_values", "total_intensity"} & file.variables.keys():
+        raise InputError(f"{NO_SPECTRA}: export it as ANDI-MS, not as a chromatogram")
+    if "time_values" in file.variables:
+        raise InputError("its spectra have flight times but no masses: export it again with a mass calibration")
+    raise InputError("this netCDF or HDF5 file holds no ANDI mass spectra")
+
+
+def _column(file: Dataset, name: str) -> Variable:
+    variable = file.variables.get(name)
+    if variable is None or len(variable.shape) != 1 or variable.dtype.kind not in "iuf":
+        raise InputError(f"has no usable {name}: export the run again")
+    return variable
+
+
+def _number(variable: Variable, name: str, default: float) -> float:
+    try:
+        # Through text, so that a 32-bit 0.05 becomes 0.05 and not 0.0500000007.
+        return float(str(np.ravel(variable.attributes.get(name, default))[0]))
+    except (ValueError, IndexError):
+        raise InputError(f"a {name} is not a number: export the run again") from None
+
+
+def _values(variable: Variable, start: int = 0, stop: int | None = None, dtype: str = "f8") -> Floats:
+    """Scaled values, with NaN for those that were never written."""
+    stored = variable.rows(start, len(variable) if stop is None else stop)
+    scale, offset = _number(variable, "scale_factor", 1) or 1, _number(variable, "add_offset", 0)
+    fill = _number(variable, "_FillValue", _FILL_VALUES.get(stored.dtype.str[1:], np.nan))
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = stored.astype(dtype)
+        if fill and not np.isnan(fill):
+            values[stored == fill] = np.nan
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+def _integers(file: Dataset, name: str, scans: int) -> Ints | None:
+    """A count or position per scan, unless the file lacks it or holds only placeholders."""
+    if name not in file.variables:
+        return None
+    values = _values(_column(file, name))
+    if not (values >= 0).any():
+        return None
+    if len(values) != scans or not (np.abs(values) < 2**40).all():
+        raise InputError(_BAD_INDEX)
+    return values.astype("i8")
+
+
+def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints]:
+    """Where each scan's points start, and how many it has. Flag entries may follow a scan's points."""
+    stored = len(_column(file, "mass_values"))
+    starts, counts, flags = (_integers(file, name, scans) for name in ("scan_index", "point_count", "flag_count"))
+    flags = np.zeros(scans, "i8") if flags is None else np.maximum(flags, 0)
+    if counts is None:
+        if starts is None:
+            raise InputError("has neither scan_index nor point_count, so its points belong to no scans")
+        counts = np.diff(starts, append=stored) - flags
+    elif starts is None:
+        lengths = counts if counts.sum() == stored else counts + flags
+        if lengths.sum() != stored:
+            raise InputError(_BAD_INDEX)
+        starts = np.cumsum(lengths) - lengths
+    # Empty scans are given any position, -1 included.
+    filled = np.flatnonzero(counts)
+    begin = np.sort(starts[filled])
+    end = np.sort(starts[filled] + counts[filled])
+    if (counts < 0).any() or (begin < 0).any() or (end > stored).any() or (begin[1:] < end[:-1]).any():
+        raise InputError(_BAD_INDEX)
+    if len(_column(file, "intensity_values")) != stored:
+        raise InputError("has different numbers of masses and intensities: export the run again")
+    if counts.max(initial=0) > limits.MAX_SCAN_POINTS:
+        raise InputError(f"a scan has more than the limit of {limits.MAX_SCAN_POINTS:,} points")
+    return starts, counts
+
+
+def _read_points(file: Dataset, starts: Ints, counts: Ints, sim: bool, progress: Progress) -> Cleaned:
+    stated = _text(file, "experiment_type").lower()
+    # Some vendors call SIM a continuum, though it has one point per ion.
+    kind = CENTROIDED if sim or "centroid" in stated else PROFILE if "continuum" in stated else UNSTATED
+    cleaner = Cleaner(0 if kind == PROFILE else int(counts.sum()))
+    for first, stop in blocks(counts):
+        progress(first / len(counts), "Reading scans")
+        filled = first + np.flatnonzero(counts[first:stop])
+        begin, size = starts[filled], counts[filled]
+        low, high = (int(begin.min()), int((begin + size).max())) if len(filled) else (0, 0)
+        mz = _values(file.variables["mass_values"], low, high)
+        intensity = _values(file.variables["intensity_values"], low, high, "f4")
+        if (begin[1:] != (begin + size)[:-1]).any():
+            wanted = ranges(begin - low, size)
+            mz, intensity = mz[wanted], intensity[wanted]
+        cleaner.add(Points.from_counts(counts[first:stop], mz, intensity), kind)
+    return cleaner.finish()
+
+
+def _limits(file: Dataset, name: str, scans: int) -> Floats | float:
+    variable = file.variables.get(name)
+    usable = variable is not None and variable.shape == (scans,) and variable.dtype.kind in "iuf"
+    return _values(file.variables[name]) if usable else np.nan
+
+
+def _sim_ions(file: Dataset, scans: int) -> Floats:
+    """Rows of (m/z, scan) from the file's table of SIM groups, each of which lasts until the next starts."""
+    table = file.variables.get("group_masses")
+    if table is None or len(table.shape) != 2 or table.dtype.kind not in "iuf":
+        return np.empty((0, 2))
+    firsts, sizes = (_integers(file, name, len(table)) for name in ("group_starting_scan", "group_mass_count"))
+    if firsts is None or sizes is None or scans * table.shape[1] > limits.MAX_SCAN_POINTS:
+        return np.empty((0, 2))
+    # Vendors count scans from 0, from 1 or from the start of the acquisition; the first group starts the file.
+    group = np.searchsorted(firsts - firsts[0], np.arange(scans), "right") - 1
+    scan, ion = np.nonzero(np.arange(table.shape[1]) < sizes[group, None])
+    return np.column_stack([_values(table)[group[scan], ion], scan])
+
+
+def _metadata(file: Dataset) -> dict[str, str]:
+    def instrument(name: str) -> str:
+        variable = file.variables.get(f"instrument_{name}")
+        is_text = variable is not None and variable.dtype.kind == "S" and len(variable)
+        return decode(file.variables[f"instrument_{name}"].rows(0, 1).tobytes()) if is_text else ""
+
+    return {
+        "sample_name": _text(file, "sample_name") or _text(file, "experiment_title"),
+        "acquired": _iso_time(_text(file, "experiment_date_time_stamp")),
+        "operator": _text(file, "operator_name"),
+        "instrument": f"{instrument('mfr')} {instrument('model')}".strip() or instrument("name"),
+        "method": _text(file, "external_file_ref_0"),
+    }
+
+
+def _iso_time(stamp: str) -> str:
+    for text, pattern in (stamp, "%Y%m%d%H%M%S%z"), (stamp[:14], "%Y%m%d%H%M%S"):
+        try:
+            return datetime.strptime(text, pattern).isoformat()
+        except ValueError:
+            continue
+    return ""
+
+
+def write_andi(run: Run, path: Path) -> None:
+    """Write a run so that reading it gives the same points, times, range, monitored ions and metadata."""
+    import netCDF4
+
+    with atomic_write(path) as scratch, LIBRARY_LOCK, netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT") as file:
+        file.set_fill_off()
+        file.setncatts(_attributes(run))
+        columns = _columns(run)
+        for name, (dtype, dimensions, values) in columns.items():
+            for dimension, length in zip(dimensions, np.shape(values), strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, length)
+            file.createVariable(name, dtype, dimensions)
+        file["scan_acquisition_time"].units = "Seconds"
+        for name, (_, _, values) in columns.items():
+            file[name][:] = values
+
+
+def _attributes(run: Run) -> dict[str, str]:
+    acquired = run.metadata.get("acquired")
+    attributes = {
+        "dataset_completeness": "C1+C2",
+        "ms_template_revision": "1.0.1",
+        "experiment_type": "Centroided Mass Spectrum",
+        "experiment_title": run.metadata.get("sample_name", ""),
+        "experiment_date_time_stamp": datetime.fromisoformat(acquired).strftime("%Y%m%d%H%M%S%z") if acquired else "",
+        "operator_name": run.metadata.get("operator", ""),
+        "external_file_ref_0": run.metadata.get("method", ""),
+        "test_scan_function": _SIM if run.is_sim else "Mass Scan",
+        "test_ionization_polarity": f"{run.polarity.title()} Polarity" if run.polarity in _POLARITIES else "",
+        "raw_data_mass_format": "Double",
+        "raw_data_intensity_format": "Float",
+    }
+    return {name: value for name, value in attributes.items() if value}
+
+
+def _columns(run: Run) -> dict[str, tuple[str, tuple[str, ...], Any]]:
+    scan, point = ("scan_number",), ("point_number",)
+    columns: dict[str, tuple[str, tuple[str, ...], Any]] = {
+        "scan_acquisition_time": ("f8", scan, run.times_s),
+        "total_intensity": ("f8", scan, run.tic),
+        "scan_index": ("i4", scan, run.offsets[:-1]),
+        "point_count": ("i4", scan, np.diff(run.offsets)),
+    }
+    if run.scan_range:
+        columns["mass_range_min"] = ("f8", scan, np.full(run.scans, run.scan_range[0]))
+        columns["mass_range_max"] = ("f8", scan, np.full(run.scans, run.scan_range[1]))
+    if instrument := run.metadata.get("instrument"):
+        letters = np.frombuffer(instrument.encode("utf-8"), "S1")
+        columns["instrument_name"] = ("S1", ("instrument_number", "instrument_string"), letters[None])
+    if run.is_sim:
+        columns |= _group_columns(run)
+    return columns | {"mass_values": ("f8", point, run.mz), "intensity_values": ("f4", point, run.intensity)}
+
+
+def _group_columns(run: Run) -> dict[str, tuple[str, tuple[str, ...], Any]]:
+    mz, start, end = run.monitored.T
+    active = (start <= run.times_s[:, None]) & (run.times_s[:, None] <= end)
+    firsts = np.flatnonzero(np.concatenate([[True], (active[1:] != active[:-1]).any(axis=1)]))
+    sizes = active[firsts].sum(axis=1)
+    masses = np.zeros((len(firsts), max(sizes.max(), 1)))
+    for row, first in zip(masses, firsts, strict=True):
+        row[: active[first].sum()] = mz[active[first]]
+    return {
+        "group_starting_scan": ("i4", ("group_number",), firsts),
+        "group_mass_count": ("i4", ("group_number",), sizes),
+        "group_masses": ("f8", ("group_number", "group_max_masses"), masses),
+    }

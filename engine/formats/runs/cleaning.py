@@ -1,0 +1,113 @@
+"""Turns stored points into centroids that keep the invariants of `Run`, a block of scans at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints
+from engine.formats.runs import limits
+from engine.formats.runs.centroid import centroid, looks_like_profile
+from engine.formats.runs.raw import Cleaned, Points, Totals
+
+# Small enough to stay in the processor's cache, so that time is linear and temporary arrays cost no memory to speak of.
+BLOCK_POINTS = 1 << 17
+CENTROIDED, PROFILE, UNSTATED = 0, 1, 2
+# netCDF's fill value, 9.97e36, lies above this, and no detector's reading does.
+_MAX_INTENSITY = 1e30
+
+
+def blocks(counts: Ints) -> Iterator[tuple[int, int]]:
+    """Ranges of scans that hold about `BLOCK_POINTS` each."""
+    ends = np.cumsum(counts)
+    first = 0
+    while first < len(counts):
+        stop = max(int(np.searchsorted(ends, ends[first] - counts[first] + BLOCK_POINTS, "right")), first + 1)
+        yield first, stop
+        first = stop
+
+
+class Cleaner:
+    """Takes blocks of scans in the file's order. Profile points are dropped as soon as they are centroided."""
+
+    def __init__(self, expected_points: int = 0) -> None:
+        self._mz, self._intensity = np.empty(expected_points), np.empty(expected_points, "f4")
+        self._filled = 0
+        self._counts: list[Ints] = [np.empty(0, "i8")]
+        self._widths: list[float] = []
+        self._totals = Totals()
+        self._profile_scans = self._invalid = 0
+        self._is_profile: bool | None = None
+
+    def add(self, points: Points, kind: int) -> None:
+        """`kind` is what the file says of these scans: CENTROIDED, PROFILE or UNSTATED."""
+        points = _ascending(self._valid(points))
+        positive = points if points.intensity.min(initial=1) > 0 else points.where(points.intensity > 0)
+        if len(positive.mz):
+            total = float(positive.intensity.sum(dtype="f8"))
+            self._totals += Totals(len(positive.mz), total, float(positive.mz.min()), float(positive.mz.max()))
+        if kind == UNSTATED and self._is_profile is None and len(positive.mz):
+            self._is_profile = looks_like_profile(points)
+        if kind == PROFILE or (kind == UNSTATED and self._is_profile):
+            positive, widths = centroid(_merge_repeats(points))
+            self._profile_scans += len(points.counts)
+            self._widths += [float(np.median(widths))] if len(widths) else []
+        self._store(_merge_repeats(positive))
+
+    def finish(self) -> Cleaned:
+        self._resize(self._filled)
+        points = Points.from_counts(np.concatenate(self._counts), self._mz, self._intensity)
+        width = float(np.median(self._widths)) if self._widths else None
+        return Cleaned(points, self._totals, self._profile_scans, width, self._invalid)
+
+    def _valid(self, points: Points) -> Points:
+        # A damaged file holds any bit pattern: what does not fit becomes infinite here and is dropped below.
+        with np.errstate(over="ignore", invalid="ignore"):
+            mz, intensity = np.asarray(points.mz, "f8"), np.asarray(points.intensity, "f4")
+        points = Points(points.offsets, mz, intensity)
+        if not len(mz) or (
+            mz.min() > 0 and mz.max() <= limits.MAX_MZ and intensity.min() >= 0 and intensity.max() < _MAX_INTENSITY
+        ):
+            return points
+        valid = (mz > 0) & (mz <= limits.MAX_MZ) & (np.abs(intensity) < _MAX_INTENSITY)
+        self._invalid += int(np.count_nonzero(~valid & (intensity != 0)))
+        # Baseline subtraction leaves negative readings, which mean no signal.
+        return Points(points.offsets, mz, np.maximum(intensity, 0)).where(valid)
+
+    def _store(self, points: Points) -> None:
+        end = self._filled + len(points.mz)
+        limits.check_counts(points=end)
+        if end > len(self._mz):
+            self._resize(end + end // 4)
+        self._mz[self._filled : end], self._intensity[self._filled : end] = points.mz, points.intensity
+        self._filled = end
+        self._counts.append(points.counts)
+
+    def _resize(self, length: int) -> None:
+        # In place, so that a long run is never held twice. No views of these arrays exist before `finish`.
+        self._mz.resize(length, refcheck=False)
+        self._intensity.resize(length, refcheck=False)
+
+
+def _within_scans(points: Points, pairs: Bools) -> Bools:
+    """Clear the pairs of neighbouring points that belong to different scans."""
+    starts = points.offsets[(points.offsets > 0) & (points.offsets < len(points.mz))]
+    pairs[starts - 1] = False
+    return pairs
+
+
+def _ascending(points: Points) -> Points:
+    if not _within_scans(points, points.mz[1:] < points.mz[:-1]).any():
+        return points
+    # Complex numbers sort by real part and then imaginary part, and the stable sort is quick on ordered stretches.
+    order = np.argsort(points.scan_numbers() + 1j * points.mz, kind="stable")
+    return Points(points.offsets, points.mz[order], points.intensity[order])
+
+
+def _merge_repeats(points: Points) -> Points:
+    """Sum points of one scan that have the same m/z, as exports that round their masses leave them."""
+    repeats = _within_scans(points, points.mz[1:] == points.mz[:-1])
+    if not repeats.any():
+        return points
+    firsts = np.flatnonzero(np.concatenate([[True], ~repeats]))
+    intensity: Floats = np.add.reduceat(points.intensity, firsts)
+    return Points(np.searchsorted(firsts, points.offsets), points.mz[firsts], intensity)
