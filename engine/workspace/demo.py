@@ -1,0 +1,33 @@
+"""The simulated study that `--demo` opens."""
+
+from pathlib import Path
+
+from engine.errors import InputError
+from engine.progress import Progress, part, silent
+from engine.workspace.history import acting_as
+from engine.workspace.work import resolve
+from engine.workspace.workspace import Workspace
+
+# "module:function", each called once and in this order as `function(workspace, progress)`.
+STEPS: list[str] = []
+
+_DONE = "demo step"
+
+
+def build_demo(folder: Path, progress: Progress = silent) -> None:
+    """Take the steps that this workspace lacks. Each is one transaction, so a build that was cut off carries on."""
+    workspace = Workspace(folder)
+    try:
+        if not is_demo(workspace) and workspace.history.find(limit=1):
+            raise InputError("holds a lab's own data, which the demo is not mixed with: name another folder", folder)
+        for number, step in enumerate(STEPS):
+            with acting_as("demo"), workspace.transaction():
+                if step not in {document.name for document in workspace.documents.find(_DONE)}:
+                    resolve(step)(workspace, part(progress, number, len(STEPS)))
+                    workspace.documents.create(_DONE, step, {})
+    finally:
+        workspace.close()
+
+
+def is_demo(workspace: Workspace) -> bool:
+    return bool(workspace.documents.find(_DONE))

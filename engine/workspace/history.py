@@ -1,0 +1,69 @@
+"""Who changed what, when and why. Each store writes here in the transaction that makes the change."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Table, insert, select
+
+from engine.workspace.database import Database
+from engine.workspace.records import Id, from_row, now
+from engine.workspace.schema import history
+
+LOCAL_USER = "local"
+
+_actor = ContextVar("actor", default=LOCAL_USER)
+
+
+def actor() -> str:
+    """The person on whose behalf this code runs."""
+    return _actor.get()
+
+
+@contextmanager
+def acting_as(name: str) -> Iterator[None]:
+    token = _actor.set(name)
+    try:
+        yield
+    finally:
+        _actor.reset(token)
+
+
+@dataclass(frozen=True)
+class Change:
+    id: int
+    at: str
+    actor: str
+    action: str
+    # "run", "library", "library entry", "result" or "document".
+    subject: str
+    subject_id: int
+    name: str
+    reason: str
+    details: dict[str, Any]
+
+
+def record(
+    connection: Connection, action: str, table: Table, id: int, name: str, reason: str = "", /, **details: Any
+) -> None:
+    subject = {"subject": table.info["noun"], "subject_id": id, "name": name}
+    connection.execute(
+        insert(history).values(at=now(), actor=actor(), action=action, reason=reason or "", details=details, **subject)
+    )
+
+
+class History:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def find(self, subject: str = "", id: Id | None = None, limit: int = 200, offset: int = 0) -> list[Change]:
+        """Changes, newest first: all, those to one kind of subject, or those to one subject."""
+        query = select(history).order_by(history.c.id.desc()).limit(limit).offset(offset)
+        if subject:
+            query = query.where(history.c.subject == subject)
+        if id is not None:
+            query = query.where(history.c.subject_id == id)
+        with self._database.reading() as connection:
+            return [from_row(Change, row) for row in connection.execute(query)]

@@ -1,0 +1,223 @@
+"""Imported runs and their labels."""
+
+import math
+import shutil
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import insert, select, update
+
+from engine.errors import InputError
+from engine.files import checksum
+from engine.progress import Progress, silent
+from engine.run import Polarity, Run
+from engine.workspace import history
+from engine.workspace.bin import set_deleted
+from engine.workspace.database import Database
+from engine.workspace.encoding import pack, sha256
+from engine.workspace.records import Id, Recent, Source, checked_name, fetch, fetch_to_change, from_row, now
+from engine.workspace.run_files import read_arrays, write_arrays
+from engine.workspace.schema import runs
+
+ROLES = ("sample", "standard", "blank", "calibration", "check", "spike", "spike_duplicate", "reference")
+
+_DEFAULT_LABELS = {"role": "sample", "concentration": None, "concentration_unit": "", "comment": ""}
+_RUNS_KEPT_OPEN = 32
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    id: int
+    name: str
+    file_name: str
+    # Of the original file or folder.
+    checksum: str
+    format: str
+    polarity: Polarity
+    role: str
+    concentration: float | None
+    concentration_unit: str
+    comment: str
+    simulated: bool
+    # As it is used, and as the reader judged it. They differ where somebody overruled the reader.
+    accurate_mass: bool
+    detected_accurate_mass: bool
+    is_sim: bool
+    scans: int
+    points: int
+    rt_start_s: float
+    rt_end_s: float
+    mz_min: float
+    mz_max: float
+    metadata: dict[str, str]
+    notes: list[str]
+    author: str
+    created_at: str
+    deleted_at: str | None
+    revision: int
+
+    @property
+    def source(self) -> Source:
+        details = ("polarity", "accurate_mass", "role", "concentration", "concentration_unit", "simulated")
+        return Source("run", self.id, self.name, self.checksum, {name: getattr(self, name) for name in details})
+
+
+@dataclass(frozen=True)
+class Imported:
+    runs: list[RunRecord]
+    # False if the same content had been imported before; its labels then stay as they are.
+    new: bool
+
+
+class Runs:
+    def __init__(self, database: Database, folder: Path) -> None:
+        self._database = database
+        self._folder = folder
+        self._open: Recent[Run] = Recent(_RUNS_KEPT_OPEN)
+
+    def import_file(
+        self, path: Path, *, simulated: bool = False, progress: Progress = silent, **labels: Any
+    ) -> Imported:
+        """Convert a file or an Agilent folder into one run per polarity. `labels` are those of `update`."""
+        from engine.formats.runs import read_runs
+
+        labels = _checked(labels)
+        progress(0, f"Checking {path.name}")
+        try:
+            fingerprint = checksum(path)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from error
+        if known := self._bring_back(fingerprint):
+            return Imported(known, new=False)
+        found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
+        progress(0.8, f"Indexing {path.name}")
+        return self._store(found, path.name, fingerprint, simulated, labels)
+
+    def add(self, run: Run, *, simulated: bool = False, **labels: Any) -> RunRecord:
+        """Store a run that was made in memory, such as a recalibrated copy. Its checksum is that of its points."""
+        fingerprint = sha256(pack([run.name, run.polarity], [run.times_s, run.offsets, run.mz, run.intensity]))
+        return self._store([run], run.name, fingerprint, simulated, _checked(labels)).runs[0]
+
+    def find(self, role: str | Iterable[str] = ()) -> list[RunRecord]:
+        """The runs that are not in the bin, in the order of import; only those of some roles, if given."""
+        query = select(runs).where(runs.c.deleted_at.is_(None)).order_by(runs.c.id)
+        if roles := [role] if isinstance(role, str) else list(role):
+            query = query.where(runs.c.role.in_(roles))
+        with self._database.reading() as connection:
+            return [from_row(RunRecord, row) for row in connection.execute(query)]
+
+    def get(self, id: Id) -> RunRecord:
+        with self._database.reading() as connection:
+            return from_row(RunRecord, fetch(connection, runs, id))
+
+    def load(self, run: Id | Source) -> Run:
+        """The memory-mapped data: as labelled now for a number, and as labelled then for a result's `Source`.
+
+        Repeated calls give the same object, so whatever was measured on it is kept.
+        """
+        with self._database.reading() as connection:
+            row = fetch(connection, runs, run.id if isinstance(run, Source) else run)
+        name, accurate = row.name, row.accurate_mass
+        if isinstance(run, Source):
+            name, accurate = run.name, run.details["accurate_mass"]
+        fields = {
+            "accurate_mass": accurate,
+            "polarity": row.polarity,
+            "format": row.format,
+            "scan_range": row.scan_range and tuple(row.scan_range),
+            "metadata": row.metadata,
+            "notes": tuple(row.notes),
+        }
+        key = (row.folder, name, accurate)
+        return self._open.get(key, lambda: read_arrays(self._folder / row.folder, name, **fields))
+
+    def update(self, id: Id, *, revision: int | None = None, reason: str = "", **labels: Any) -> RunRecord:
+        """Change `name`, `role`, `concentration`, `concentration_unit`, `comment` or `accurate_mass`."""
+        labels = _checked(labels)
+        with self._database.writing() as connection:
+            row = fetch_to_change(connection, runs, id, revision)
+            after = {name: value for name, value in labels.items() if getattr(row, name) != value}
+            if "name" in after and self._free_name(after["name"]) != after["name"]:
+                raise InputError(f"another run is already called '{after['name']}'")
+            if after:
+                connection.execute(update(runs).where(runs.c.id == row.id).values(revision=row.revision + 1, **after))
+                before = {name: getattr(row, name) for name in after}
+                history.record(connection, "edited", runs, row.id, row.name, reason, before=before, after=after)
+            return self.get(id)
+
+    def delete(self, id: Id, reason: str = "") -> None:
+        with self._database.writing() as connection:
+            set_deleted(connection, runs, id, True, reason)
+
+    def release(self) -> None:
+        """Let go of the mapped files."""
+        self._open.clear()
+
+    def _bring_back(self, fingerprint: str) -> list[RunRecord]:
+        """The runs that came from this content before, out of the bin if need be."""
+        with self._database.writing() as connection:
+            ids = connection.scalars(select(runs.c.id).where(runs.c.checksum == fingerprint).order_by(runs.c.id)).all()
+            for id in ids:
+                set_deleted(connection, runs, id, False, "imported again")
+            return [self.get(id) for id in ids]
+
+    def _free_name(self, name: str) -> str:
+        """Results tell runs apart by name, so no two share one; those in the bin count, as they may come back."""
+        with self._database.reading() as connection:
+            taken = set(connection.scalars(select(runs.c.name).where(runs.c.name.startswith(name, autoescape=True))))
+        candidates = [name, *(f"{name} ({number})" for number in range(2, len(taken) + 2))]
+        return next(candidate for candidate in candidates if candidate not in taken)
+
+    def _store(
+        self, found: list[Run], file_name: str, fingerprint: str, simulated: bool, labels: dict[str, Any]
+    ) -> Imported:
+        shared = {"file_name": file_name, "checksum": fingerprint, "simulated": simulated, **_DEFAULT_LABELS, **labels}
+        folders: list[str] = []
+        try:
+            folders.extend(write_arrays(run, self._folder) for run in found)
+            with self._database.writing() as connection:
+                # Somebody else may have imported it while this copy was being converted.
+                if known := self._bring_back(fingerprint):
+                    return Imported(known, new=False)
+                records = []
+                for run, folder in zip(found, folders, strict=True):
+                    values = _facts(run) | shared
+                    if len(found) > 1 and run.polarity not in values["name"]:
+                        values["name"] += f" ({run.polarity})"
+                    values["name"] = self._free_name(values["name"])
+                    id = connection.execute(insert(runs).values(folder=folder, **values)).lastrowid
+                    history.record(connection, "imported", runs, id, values["name"], checksum=fingerprint, **labels)
+                    records.append(self.get(id))
+            folders = []
+            return Imported(records, new=True)
+        finally:
+            for folder in folders:
+                shutil.rmtree(self._folder / folder, ignore_errors=True)
+
+
+def _facts(run: Run) -> dict[str, Any]:
+    copied = ("name", "format", "polarity", "accurate_mass", "is_sim", "scans", "points", "scan_range", "metadata")
+    return {name: getattr(run, name) for name in copied} | {
+        "notes": run.notes,
+        "detected_accurate_mass": run.accurate_mass,
+        "rt_start_s": float(run.times_s[0]),
+        "rt_end_s": float(run.times_s[-1]),
+        "mz_min": run.mz_range[0],
+        "mz_max": run.mz_range[1],
+        "author": history.actor(),
+        "created_at": now(),
+        "revision": 1,
+    }
+
+
+def _checked(labels: dict[str, Any]) -> dict[str, Any]:
+    if unknown := labels.keys() - {"name", "accurate_mass", *_DEFAULT_LABELS}:
+        raise TypeError(f"a run has no label {', '.join(sorted(unknown))}")
+    if "role" in labels and labels["role"] not in ROLES:
+        raise InputError(f"'{labels['role']}' is not one of {', '.join(ROLES)}", place="Role")
+    concentration = labels.get("concentration")
+    if concentration is not None and not (math.isfinite(concentration) and concentration >= 0):
+        raise InputError("must be zero or more", place="Concentration")
+    return labels | ({"name": checked_name(labels["name"], "run")} if "name" in labels else {})
