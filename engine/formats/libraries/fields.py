@@ -1,0 +1,212 @@
+"""What the labelled fields of a record mean, whichever program wrote them."""
+
+import math
+import re
+from functools import lru_cache
+from typing import Any
+
+from engine.chemistry import ELECTRON_MASS, cas_is_valid, normalise_cas
+from engine.formats.libraries.records import Problem, ProblemKind, Record, shorten
+from engine.formats.libraries.settings import TimeUnit
+
+# No chromatographic run lasts this long, so a larger time without a unit is probably in seconds.
+LONGEST_RUN_MIN = 150
+
+_LABELS = {
+    "name": "name compoundname",
+    "cas": "cas casno casnumber casrn casregistryno",
+    "formula": "formula form molecularformula molform",
+    "rt": "retentiontime rt",
+    "rt_min": "retentiontimemin retentiontimemins retentiontimeminutes rtmin rtinminutes",
+    "rt_s": "retentiontimes retentiontimesec retentiontimeseconds rts rtsec rtinseconds",
+    "retention_index": "retentionindex ri",
+    "alkane_index": "kovats kovatsindex kovatsri kovatsrti kovatsretentionindex",
+    "fame_index": "fiehnri fameri",
+    "index_scale": "retentionindexscale",
+    "boiling_point_c": "boilingpoint boilingpointc",
+    "log_kow": "logkow logp",
+    "compound_class": "compoundclass class ontology",
+    "smiles": "smiles",
+    "inchikey": "inchikey",
+    "stated_exact_mass": "exactmass monoisotopicmass",
+    "source": "source",
+}
+MEANINGS = {key: meaning for meaning, keys in _LABELS.items() for key in keys.split()}
+NAME_KEYS = frozenset(_LABELS["name"].split())
+
+_FREE_TEXT = frozenset({"name", "source"})
+_PLAIN_TEXT = frozenset({"formula", "compound_class", "smiles", "inchikey", "index_scale"})
+_MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "none", "null", "-", "--", "?", "unknown", "not available"})
+_SECONDS_IN = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1}
+_SECONDS_IN |= {"m": 60, "min": 60, "mins": 60, "minute": 60, "minutes": 60}
+_QUANTITY = re.compile(r"([-+]?[0-9.,]*[0-9]\.?(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_QUOTED_PAIR = re.compile(r'"([^"=]+)=([^"]*)" ?')
+_CREDIT = {"license": "License", "licence": "License", "author": "Authors", "authors": "Authors"}
+
+
+@lru_cache(maxsize=4096)
+def key_of(label: str) -> str:
+    """A label without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", label.lower())
+
+
+def name_of(record: Record) -> str:
+    return next((value for label, value, _ in record.fields if key_of(label) in NAME_KEYS and value), "")
+
+
+class FieldReader:
+    """Turns records' fields into the arguments of an Entry, and notes what is wrong with them."""
+
+    def __init__(self, rt_unit: TimeUnit | None, problems: list[Problem]) -> None:
+        self._rt_unit = rt_unit
+        self._problems = problems
+        self._values: dict[str, Any] = {}
+        self._extra: dict[str, str] = {}
+        self._name = ""
+        self._line: int | None = None
+
+    def read(self, record: Record, name: str) -> dict[str, Any]:
+        self._extra, self._name = {}, name
+        self._values = {"name": name, "extra": self._extra}
+        comments = []
+        for label, value, line in record.fields:
+            if not value:
+                continue
+            key = key_of(label)
+            if key in ("comment", "comments") and '="' not in value and _QUOTED_PAIR.search(value):
+                comments.append((label, value, line))
+            else:
+                self._line = line
+                self._add(key, label, value)
+        # Last, so that a field of its own outranks the same one in a comment.
+        for label, value, self._line in comments:
+            if rest := _QUOTED_PAIR.sub(self._lift, value).strip():
+                self._keep(label, rest)
+        return self._values
+
+    def _add(self, key: str, label: str, value: str) -> None:
+        meaning = MEANINGS.get(key)
+        if meaning is None:
+            self._add_other(key, label, value)
+        elif meaning in _FREE_TEXT:
+            if self._values.setdefault(meaning, value) != value:
+                self._keep("Synon" if meaning == "name" else f"{label} as given", value)
+        elif value.lower() in _MISSING:
+            pass
+        elif meaning in _PLAIN_TEXT:
+            self._values.setdefault(meaning, value)
+        else:
+            try:
+                self._add_checked(meaning, value)
+            except ValueError as error:
+                kind = ProblemKind.CAS if meaning == "cas" else ProblemKind.VALUE
+                kind = ProblemKind.RETENTION if meaning.startswith("rt") or meaning.endswith("index") else kind
+                self._report(kind, f"{label} {shorten(value)} {error} and was not used")
+                self._keep(f"{label} as given", value)
+
+    def _add_other(self, key: str, label: str, value: str) -> None:
+        if key == "synon":
+            # The Golm database keeps its fields inside synonyms.
+            inner, _, rest = value.partition(": ")
+            if inner in ("RI", "RI VAR5 ALK", "RI MDN35 ALK", "RI MDN35 FAME"):
+                self._add(key_of(inner), inner, rest.strip())
+                return
+        elif key in ("rivar5alk", "rimdn35alk", "rimdn35fame"):
+            self._values.setdefault("index_scale", "fame" if key.endswith("fame") else "alkane")
+        self._keep(_CREDIT.get(key, label), value)
+
+    def _lift(self, pair: re.Match[str]) -> str:
+        """Take a known field out of a MoNA comment, which is a row of "label=value"."""
+        key = key_of(pair[1])
+        if key not in _CREDIT and (key not in MEANINGS or MEANINGS[key] in _FREE_TEXT):
+            return pair[0]
+        self._add(key, pair[1], pair[2].strip())
+        return ""
+
+    def _add_checked(self, meaning: str, value: str) -> None:
+        if meaning == "cas":
+            self._add_cas(value)
+        elif meaning.startswith("rt"):
+            self._add_time(value, meaning[3:])
+        elif meaning.endswith("index"):
+            self._add_index(value, meaning)
+        elif meaning == "boiling_point_c":
+            self._add_boiling_point(value)
+        elif meaning == "log_kow":
+            self._values.setdefault(meaning, _quantity(value, ("",))[0])
+        elif (mass := _quantity(value, ("", "da", "u", "g/mol"))[0]) > 0:
+            # Files give the neutral molecule's mass.
+            self._values.setdefault(meaning, round(mass - ELECTRON_MASS, 9))
+
+    def _add_cas(self, value: str) -> None:
+        value, _, others = value.partition(";")
+        # NIST puts its own number on the same line.
+        if ":" in others:
+            label, _, number = others.partition(":")
+            self._keep(label.strip(), number.strip())
+        # Zero stands for no number, and AMDIS makes one up from the run's name.
+        if not value.strip("0- ") or value.strip().lower() in _MISSING or re.search(r"-N\d{4}$", value):
+            return
+        dashed = re.search(r"(?<![\d-])\d{2,10}-\d\d-\d(?![\d-])", re.sub("[‐‑–−]", "-", value))
+        cas = normalise_cas(dashed[0] if dashed else value)
+        if cas is None:
+            raise ValueError("is not a CAS number")
+        if not cas_is_valid(cas):
+            if not dashed:
+                # Bare digits that fail the check are more often some other database's number.
+                raise ValueError("has a wrong check digit")
+            self._report(ProblemKind.CAS, f"CAS number {cas} has a wrong check digit")
+        self._values.setdefault("cas", cas)
+
+    def _add_time(self, value: str, label_unit: str) -> None:
+        number, unit = _quantity(value, ("", *_SECONDS_IN))
+        if number <= 0 or "rt_s" in self._values:
+            return
+        unit = unit or label_unit or self._rt_unit or ""
+        if _SECONDS_IN.get(unit) == 1 and re.match(r"[1-9],\d{3}(?![\d.])", value):
+            raise ValueError("may have a decimal comma or a thousands mark")
+        if not unit and number > LONGEST_RUN_MIN:
+            message = f"retention time {number:g} has no unit and was read as minutes, but looks like seconds"
+            self._report(ProblemKind.RETENTION, message)
+        self._values["rt_s"] = round(number * _SECONDS_IN[unit or "min"], 6)
+
+    def _add_index(self, value: str, meaning: str) -> None:
+        # NIST lists one index for each kind of column, as median/deviation/count.
+        if columns := dict(re.findall(r"(SemiStdNP|StdNP|StdPolar)=([\d.]+)", value)):
+            self._keep("Retention indices", value)
+            value, meaning = columns.get("SemiStdNP") or columns.get("StdNP") or "0", "alkane_index"
+        # An index is never near 1, so this comma marks thousands.
+        number = _quantity(re.sub(r"^(\d),(\d{3})$", r"\1\2", value), ("", "iu"))[0]
+        if number <= 0 or "retention_index" in self._values:
+            return
+        if number < 100:
+            self._report(ProblemKind.RETENTION, f"retention index {number:g} is below methane's 100: is it a time?")
+        self._values["retention_index"] = number
+        if meaning != "retention_index":
+            self._values.setdefault("index_scale", meaning.removesuffix("_index"))
+
+    def _add_boiling_point(self, value: str) -> None:
+        measured = value.removesuffix("(estimated)")
+        number, unit = _quantity(measured, ("", "c", "°c", "° c", "degc", "deg c", "k"))
+        self._values.setdefault("boiling_point_c", round(number - 273.15, 6) if unit == "k" else number)
+        self._values.setdefault("boiling_point_estimated", measured != value)
+
+    def _keep(self, label: str, value: str) -> None:
+        self._extra[label] = f"{self._extra[label]}\n{value}" if label in self._extra else value
+
+    def _report(self, kind: ProblemKind, message: str) -> None:
+        self._problems.append(Problem(self._line, self._name, kind, message))
+
+
+def _quantity(text: str, units: tuple[str, ...]) -> tuple[float, str]:
+    """A number with either decimal mark, and which of `units` follows it."""
+    match = _QUANTITY.fullmatch(text.replace("−", "-"))
+    if not match or (unit := match[2].lower().strip(" .()[]")) not in units:
+        raise ValueError("is not a number with a known unit" if len(units) > 1 else "is not a number")
+    digits = match[1]
+    if "," in digits:
+        decimal_comma = digits.rfind(",") > digits.rfind(".")
+        digits = digits.replace(".", "").replace(",", ".") if decimal_comma else digits.replace(",", "")
+    if digits.count(".") > 1 or not math.isfinite(number := float(digits)):
+        raise ValueError("is not a number")
+    return number, unit

@@ -1,0 +1,71 @@
+"""Lists of peaks, in every punctuation that MSP and MSL files use."""
+
+import re
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.formats.libraries.records import shorten
+
+_PUNCTUATION = str.maketrans(dict.fromkeys("()[]{};:,\xa0", " "))
+_ANNOTATION = re.compile(r'"[^"\n]*"')
+_COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_END = -7.0
+
+
+def parse_numbers(text: str) -> Floats | None:
+    """Numbers with white space between them; None if there is anything else."""
+    try:
+        # Older numpy stops at a fault without raising, so an end mark shows that it read everything.
+        numbers = np.fromstring(f"{text} {_END}", sep=" ")
+    except ValueError:
+        return None
+    return numbers[:-1] if len(numbers) and numbers[-1] == _END else None
+
+
+def parse_peaks(text: str, declared: int | None) -> Floats:
+    """m/z and intensity in turn. Where punctuation allows two readings, the declared count decides."""
+    if '"' in text:
+        text = _ANNOTATION.sub(" ", text)
+    plain = text.translate(_PUNCTUATION) if "(" in text or ";" in text else text
+    numbers = parse_numbers(plain)
+    if numbers is not None and len(numbers) == 2 * (declared or 0) and _starts_with_pairs(plain):
+        return numbers
+    return _parse_with_care(text, declared)
+
+
+def _starts_with_pairs(text: str) -> bool:
+    return len(text.lstrip().partition("\n")[0].split()) % 2 == 0
+
+
+def _parse_with_care(text: str, declared: int | None) -> Floats:
+    as_separator = _read_lines(text)
+    as_decimal = _read_lines(_COMMA_IN_NUMBER.sub(".", text)) if _COMMA_IN_NUMBER.search(text) else None
+    if as_decimal is None:
+        if as_separator is None:
+            lines = [line for line in text.split("\n") if line.strip()]
+            bad = next((line for line in lines if _read_lines(line) is None), None)
+            raise InputError(f"{shorten(bad)} is not an m/z and an intensity" if bad else "its peaks are not in pairs")
+        return as_separator
+    if len(as_decimal) == 2 * (declared or 0) or as_separator is None:
+        if all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", item) for item in re.findall(r"[\d.]+,\d+", text)):
+            # Commas in the masses settle it: nobody writes a thousands mark there.
+            if (as_decimal[::2] == np.rint(as_decimal[::2])).all() or "." in text:
+                raise InputError("the commas in its intensities may be decimal or thousands marks")
+        return as_decimal
+    if len(as_separator) == 2 * (declared or 0):
+        return as_separator
+    raise InputError("the commas in its peaks may be decimal marks or separators, and the count does not tell")
+
+
+def _read_lines(text: str) -> Floats | None:
+    """Any number of pairs a line, or one pair a line followed by further columns or an annotation."""
+    rows = [row for line in text.translate(_PUNCTUATION).split("\n") if (row := line.split())]
+    leading = [next((i for i, word in enumerate(row) if not _NUMBER.fullmatch(word)), len(row)) for row in rows]
+    if all(count == len(row) and count % 2 == 0 for count, row in zip(leading, rows, strict=True)):
+        return np.array([word for row in rows for word in row], float)
+    if set(leading) in ({2}, {3}) and not re.search(r"\d,\d.*\d,\d|\d,\d+\s+\d|\s\d+,\d", text):
+        return np.array([word for row in rows for word in row[:2]], float)
+    return None
