@@ -1,0 +1,105 @@
+"""Finding a table in a grid: its header below any titles, and its rows above any totals."""
+
+import math
+import re
+
+from engine.errors import InputError
+from engine.formats.tables.grid import Grid
+from engine.formats.tables.numbers import is_not_given, is_number, readings
+
+HEADER_SEARCH_ROWS = 200
+
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|somme|totale|totaal|suma|(mean|average|mittelwert))\s*:?")
+_FOOTER = re.compile(
+    r"(?i)[-=*_ ]*(end of|page \d|(printed|generated|exported|created) (on|by|at|\d)|\(?\d+ (rows|records)|notes?:|$)"
+)
+
+
+def guess_header(grid: Grid) -> int | None:
+    """The fullest row above the first rows of numbers; None if the numbers start at once."""
+    rows = grid.rows[:HEADER_SEARCH_ROWS]
+    filled = [sum(map(bool, row)) for row in rows]
+    numeric = [[is_number(cell) for cell in row] for row in rows]
+    wide = [i for i, count in enumerate(filled) if 2 * count > max(filled)]
+    first_data = next((i for i in wide if any(numeric[i]) and (i + 1 == len(rows) or any(numeric[i + 1]))), None)
+    above = [i for i in wide if first_data is None or i < first_data]
+    if not above:
+        first = wide[0]
+        # A header may hold numbers, such as sample names, but then not in just the places where the data do.
+        return None if numeric[first] == numeric[min(first + 1, len(rows) - 1)] else first
+    fullest = max(filled[i] for i in above)
+    candidates = [i for i in above if filled[i] == fullest and not any(numeric[i])] or above[-1:]
+    # An empty line sets a block of titles apart from the header.
+    after_gap = [i for i in candidates if i and grid.lines[i] > grid.lines[i - 1] + 1]
+    double_spaced = len(rows) > 2 and all(b > a + 1 for a, b in zip(grid.lines, grid.lines[1:20], strict=False))
+    directly_above = first_data is not None and after_gap and after_gap[-1] == first_data - 1
+    return after_gap[-1] if directly_above and not double_spaced else candidates[0]
+
+
+def body_rows(grid: Grid, header: int | None) -> tuple[list[int], list[str]]:
+    """Which rows of the grid hold data, and a note for each one below the header that does not."""
+    names = [] if header is None else grid.rows[header]
+    kept, left_out = [], []
+    for index in range(0 if header is None else header + 1, len(grid.rows)):
+        row = grid.rows[index]
+        remark = len(row) == 1 < len(names) and row[0].startswith("#") and not grid.sheet
+        if remark or (row == names and len(row) > 1):
+            left_out.append((index, "a remark" if remark else "the header again"))
+        else:
+            kept.append(index)
+    while len(kept) > 1 and (kind := _trailer(grid, kept, len(names))):
+        left_out.append((kept.pop(), kind))
+    if names and grid.separator:
+        _check_lengths(grid, kept, len(names))
+    return kept, [f"{grid.place(grid.lines[index])} is {kind} and was left out" for index, kind in sorted(left_out)]
+
+
+def _trailer(grid: Grid, kept: list[int], width: int) -> str:
+    """What the last row is, if it is not data."""
+    row = grid.rows[kept[-1]]
+    label, *others = (cell for cell in row if cell)
+    if not others and width > 1 and (_FOOTER.match(label) or _TOTAL.fullmatch(label)) and len(label) > 2:
+        # An extract called "total" may have nothing else filled in, but then it is not set apart.
+        apart = grid.lines[kept[-1]] > grid.lines[kept[-2]] + 1
+        return "a footer" if apart or not _TOTAL.fullmatch(label) else ""
+    total = _TOTAL.fullmatch(label)
+    if not total or not all(is_number(cell) or is_not_given(cell) for cell in others):
+        return ""
+    # A sample may be called "total" too, so the row has to add up.
+    above = [grid.rows[i] for i in kept[:-1] if not _TOTAL.fullmatch(next(filter(None, grid.rows[i])))]
+    for column, cell in enumerate(row):
+        cells = [other[column] for other in above if column < len(other)]
+        if is_number(cell) and _adds_up(cell, cells, mean=bool(total[3])):
+            return "a total"
+    return ""
+
+
+def _adds_up(cell: str, cells: list[str], mean: bool) -> bool:
+    for mark, stated in enumerate(readings(cell)):
+        values = [value for other in cells if (value := readings(other)[mark]) is not None]
+        if stated is not None and values:
+            expected = sum(values) / (len(values) if mean else 1)
+            if math.isclose(stated, expected, rel_tol=2e-3):
+                return True
+    return False
+
+
+def _check_lengths(grid: Grid, kept: list[int], width: int) -> None:
+    """Refuse rows whose cells have slipped under the wrong headings."""
+    lengths = [len(grid.rows[index]) for index in kept]
+    regular = lengths.count(width)
+    for index, length in zip(kept, lengths, strict=True):
+        if length > width and (any(grid.rows[index][width:]) or _has_split_cell(grid, index, regular)):
+            cause = f"{length} cells under {width} headings: put quotation marks round a cell that holds "
+            raise InputError(cause + repr(grid.separator), grid.name, grid.place(grid.lines[index]))
+    last_of_file = bool(kept) and kept[-1] == len(grid.rows) - 1
+    if last_of_file and not grid.closed and lengths[-1] < width and regular == len(kept) - 1 >= 3:
+        cause = "the file ends early, inside this row: copy it again, or end the row with a line break if it is whole"
+        raise InputError(cause, grid.name, grid.place(grid.lines[-1]))
+
+
+def _has_split_cell(grid: Grid, index: int, regular: int) -> bool:
+    """Whether a row with spare empty cells may owe them to a comma inside a number or a name."""
+    row = grid.rows[index]
+    joined = any(a[-1:].isdigit() and b[:1].isdigit() for a, b in zip(row, row[1:], strict=False))
+    return grid.separator == "," and joined and regular > 0

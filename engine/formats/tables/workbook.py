@@ -1,0 +1,103 @@
+"""The cells of .xlsx workbooks, as text."""
+
+import io
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, time
+from typing import Any
+
+from engine.errors import InputError
+from engine.formats.text import MAX_FILE_BYTES, NamedContent, Source, load
+
+_MAX_CELLS = 50_000_000
+# openpyxl passes on whatever its ZIP and XML readers and its own checks raise.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, AttributeError)
+_MORE_DAMAGE = (OSError, EOFError, RuntimeError, OverflowError)
+
+
+class NumberCell(str):
+    """A cell that the workbook holds as a number, so that its point is a decimal point for certain."""
+
+    __slots__ = ()
+
+
+def is_workbook(loaded: NamedContent) -> bool:
+    return isinstance(loaded.content, bytes) and loaded.content.startswith(b"PK\x03\x04")
+
+
+def sheet_names(source: Source) -> list[str]:
+    """The sheets of a workbook; none for a text file."""
+    loaded = load(source)
+    if not is_workbook(loaded):
+        return []
+    with _open(loaded) as book:
+        return [sheet.title for sheet in book.worksheets]
+
+
+def read_sheets(loaded: NamedContent, wanted: str | None) -> dict[str, tuple[list[list[str]], list[int]]]:
+    """The rows that are not empty and their numbers, for the wanted sheet or else each visible one that has any."""
+    with _open(loaded) as book:
+        if wanted is None:
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        else:
+            sheets = [sheet for sheet in book.worksheets if sheet.title.strip().lower() == wanted.strip().lower()]
+            if not sheets:
+                names = ", ".join(sheet.title for sheet in book.worksheets)
+                raise InputError(f"there is no sheet '{wanted}'; the sheets are {names}", loaded.name)
+        read = {sheet.title: _rows(sheet, loaded.name) for sheet in sheets}
+    return {title: content for title, content in read.items() if content[0]}
+
+
+@contextmanager
+def _open(loaded: NamedContent) -> Iterator[Any]:
+    import openpyxl
+
+    assert isinstance(loaded.content, bytes)
+    try:
+        with zipfile.ZipFile(io.BytesIO(loaded.content)) as archive:
+            if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+                raise InputError(
+                    "this is a ZIP archive or another kind of document: save it as .xlsx or CSV", loaded.name
+                )
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(f"the workbook unpacks to over the limit of {MAX_FILE_BYTES >> 30} GB", loaded.name)
+        with warnings.catch_warnings():
+            # These are about styles and drawings, which are not read.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield openpyxl.load_workbook(io.BytesIO(loaded.content), read_only=True, data_only=True)
+    except InputError:
+        raise
+    except (*_DAMAGE, *_MORE_DAMAGE) as error:
+        raise InputError("the workbook is damaged or ends early: save or copy it again", loaded.name) from error
+
+
+def _rows(sheet: Any, name: str) -> tuple[list[list[str]], list[int]]:
+    # Some programs state a wrong size, which would cut the sheet short.
+    sheet.reset_dimensions()
+    rows, lines, cells = [], [], 0
+    for line, raw in enumerate(sheet.iter_rows(), 1):
+        cells += len(raw) + 1
+        if cells > _MAX_CELLS:
+            raise InputError(f"the sheet has over the limit of {_MAX_CELLS:,} cells", name, f"sheet {sheet.title}")
+        row = [_text(cell) for cell in raw]
+        if any(row):
+            rows.append(row)
+            lines.append(line)
+    return rows, lines
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value).strip()
+    # As shown, and as the same sheet saved as CSV would have it.
+    if cell.number_format.endswith("%") and not cell.number_format.endswith("\\%"):
+        return NumberCell(f"{value * 100:.15g}%")
+    return NumberCell(repr(value).removesuffix(".0"))
