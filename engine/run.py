@@ -38,10 +38,12 @@ class Run:
     metadata: Mapping[str, str] = field(default_factory=dict)
     # What the reader did or doubted, for the user.
     notes: tuple[str, ...] = ()
+    # Where the range changes during the run or has gaps: rows of (low m/z, high m/z, start s, end s).
+    scan_segments: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
     def __post_init__(self) -> None:
         kinds = {"times_s": "f8", "offsets": "i8", "mz": "f8", "intensity": "f4", "monitored": "f8"}
-        for name, dtype in kinds.items():
+        for name, dtype in (kinds | {"scan_segments": "f8"}).items():
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
         if len(self.offsets) != len(self.times_s) + 1 or not self.offsets[-1] == len(self.mz) == len(self.intensity):
             raise ValueError("the offsets do not fit the times and points")
@@ -119,6 +121,11 @@ class Run:
         if self.is_sim:
             active = (self.monitored[:, 1] <= time_s) & (time_s <= self.monitored[:, 2])
             return np.isin(nominal_mass(mz), nominal_mass(self.monitored[active, 0]))
+        if len(self.scan_segments):
+            lows, highs, starts, ends = self.scan_segments.T
+            ions, margin = np.asarray(mz)[..., None], 0.02 if self.accurate_mass else 0.5
+            inside = (ions >= lows - margin) & (ions <= highs + margin)
+            return (inside & (starts <= time_s) & (time_s <= ends)).any(axis=-1)
         # Stated limits are sometimes wider than what was scanned, but sparse data are narrower: trust the file.
         low, high = self.scan_range or self.mz_range
         slack = 0.02 if self.accurate_mass and self.scan_range else 0.5

@@ -5,6 +5,7 @@ import sys
 import typer
 
 from engine import __version__
+from engine.cli.info import info
 from engine.errors import InputError
 
 app = typer.Typer(
@@ -14,6 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(info)
 
 
 def _show_version(wanted: bool) -> None:

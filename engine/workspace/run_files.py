@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.mz_index import MzIndex
 from engine.run import Run
 
-_ARRAYS = ("times_s", "offsets", "mz", "intensity", "monitored", "tic")
+_ARRAYS = ("times_s", "offsets", "mz", "intensity", "monitored", "scan_segments", "tic")
 _INDEX = ("index_starts", "index_scan", "index_mz", "index_intensity")
 # The others are small, and each map holds a file open.
 _MAPPED = {"mz", "intensity", *_INDEX[1:]}

@@ -21,6 +21,7 @@ FORMAT = "andi"
 _SIM = "Selected Ion Detection"
 _POLARITIES = {"positive": 1, "negative": -1}
 _FILL_VALUES = {"i2": -32767, "i4": -2147483647}
+_TAIL_POINTS = 64
 _BAD_INDEX = "the index of scans does not fit the stored points: export the run again"
 
 
@@ -30,7 +31,9 @@ def read(path: Path, progress: Progress) -> RawRun:
         times = _column(file, "scan_acquisition_time")
         limits.check_counts(len(times), len(_column(file, "mass_values")))
         sim = _text(file, "test_scan_function").lower().startswith("selected ion")
-        cleaned = _read_points(file, *_layout(file, len(times)), sim, progress)
+        starts, counts = _layout(file, len(times))
+        notes = _check_tail(file, int((starts + counts)[counts > 0].max(initial=0)))
+        cleaned = _read_points(file, starts, counts, sim, progress)
         unit = str(times.attributes.get("units", "")) or "second"
         return RawRun(
             FORMAT,
@@ -42,6 +45,7 @@ def read(path: Path, progress: Progress) -> RawRun:
             high=_limits(file, "mass_range_max", len(times)),
             sim_ions=_sim_ions(file, len(times)) if sim else np.empty((0, 2)),
             metadata=_metadata(file),
+            notes=notes,
         )
 
 
@@ -123,9 +127,20 @@ def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints]:
         raise InputError(_BAD_INDEX)
     if len(_column(file, "intensity_values")) != stored:
         raise InputError("has different numbers of masses and intensities: export the run again")
-    if counts.max(initial=0) > limits.MAX_SCAN_POINTS:
-        raise InputError(f"a scan has more than the limit of {limits.MAX_SCAN_POINTS:,} points")
+    limits.check_scan(int(counts.max(initial=0)))
     return starts, counts
+
+
+def _check_tail(file: Dataset, end: int) -> tuple[str, ...]:
+    """An interrupted copy can have the full size, with zeros in place of its last part."""
+    if end < _TAIL_POINTS:
+        return ()
+    if not file.variables["mass_values"].rows(end - _TAIL_POINTS, end).any():
+        raise InputError(ENDS_EARLY)
+    is_profile = "continuum" in _text(file, "experiment_type").lower()
+    if is_profile or file.variables["intensity_values"].rows(end - _TAIL_POINTS, end).any():
+        return ()
+    return ("The last intensities are all zero. Unless the detector was off, the file is incomplete: copy it again.",)
 
 
 def _read_points(file: Dataset, starts: Ints, counts: Ints, sim: bool, progress: Progress) -> Cleaned:
@@ -235,7 +250,12 @@ def _columns(run: Run) -> dict[str, tuple[str, tuple[str, ...], Any]]:
         "scan_index": ("i4", scan, run.offsets[:-1]),
         "point_count": ("i4", scan, np.diff(run.offsets)),
     }
-    if run.scan_range:
+    if len(run.scan_segments):
+        low, high, start, end = run.scan_segments.T
+        active = (start <= run.times_s[:, None]) & (run.times_s[:, None] <= end)
+        columns["mass_range_min"] = ("f8", scan, np.where(active, low, high.max()).min(axis=1))
+        columns["mass_range_max"] = ("f8", scan, np.where(active, high, 0).max(axis=1))
+    elif run.scan_range:
         columns["mass_range_min"] = ("f8", scan, np.full(run.scans, run.scan_range[0]))
         columns["mass_range_max"] = ("f8", scan, np.full(run.scans, run.scan_range[1]))
     if instrument := run.metadata.get("instrument"):

@@ -6,14 +6,19 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.formats.runs import limits
-from engine.formats.runs.centroid import centroid, looks_like_profile
+from engine.formats.runs.centroid import centroid, profile_share
 from engine.formats.runs.raw import Cleaned, Points, Totals
 
 # Small enough to stay in the processor's cache, so that time is linear and temporary arrays cost no memory to speak of.
 BLOCK_POINTS = 1 << 17
 CENTROIDED, PROFILE, UNSTATED = 0, 1, 2
+# Instruments monitor up to 60 ions at once.
+MAX_SIM_IONS = 64
 # netCDF's fill value, 9.97e36, lies above this, and no detector's reading does.
 _MAX_INTENSITY = 1e30
+# By label: the evenly spaced points on each side of a maximum, their widest step in Da, and the share of maxima.
+_PROFILE_EVIDENCE = {PROFILE: (1, 0.55, 0.1), UNSTATED: (2, 0.26, 0.5), CENTROIDED: (3, 0.11, 0.8)}
+_FEWEST_DECIDING_POINTS = 1000
 
 
 def blocks(counts: Ints) -> Iterator[tuple[int, int]]:
@@ -36,7 +41,9 @@ class Cleaner:
         self._widths: list[float] = []
         self._totals = Totals()
         self._profile_scans = self._invalid = 0
-        self._is_profile: bool | None = None
+        self._is_profile: dict[int, bool] = {}
+        self._zeros: list[Floats] = [np.empty((0, 2))]
+        self._scans = 0
 
     def add(self, points: Points, kind: int) -> None:
         """`kind` is what the file says of these scans: CENTROIDED, PROFILE or UNSTATED."""
@@ -45,19 +52,43 @@ class Cleaner:
         if len(positive.mz):
             total = float(positive.intensity.sum(dtype="f8"))
             self._totals += Totals(len(positive.mz), total, float(positive.mz.min()), float(positive.mz.max()))
-        if kind == UNSTATED and self._is_profile is None and len(positive.mz):
-            self._is_profile = looks_like_profile(points)
-        if kind == PROFILE or (kind == UNSTATED and self._is_profile):
-            positive, widths = centroid(_merge_repeats(points))
+        if self._judge_profile(points, kind):
+            positive, width = centroid(_merge_repeats(points))
+            positive = _ascending(positive)
             self._profile_scans += len(points.counts)
-            self._widths += [float(np.median(widths))] if len(widths) else []
+            self._widths += [width] if width else []
+        elif positive is not points:
+            self._keep_zeros(points)
         self._store(_merge_repeats(positive))
 
     def finish(self) -> Cleaned:
         self._resize(self._filled)
         points = Points.from_counts(np.concatenate(self._counts), self._mz, self._intensity)
         width = float(np.median(self._widths)) if self._widths else None
-        return Cleaned(points, self._totals, self._profile_scans, width, self._invalid)
+        notes = []
+        if self._is_profile.get(PROFILE) is False:
+            notes.append("The file calls its scans profile data, but they hold centroids and were read as such.")
+        if self._is_profile.get(CENTROIDED):
+            notes.append("The file calls its scans centroided, but they hold profile data and were read as such.")
+        zeros = np.vstack(self._zeros)
+        return Cleaned(points, self._totals, self._profile_scans, width, self._invalid, zeros, tuple(notes))
+
+    def _judge_profile(self, points: Points, kind: int) -> bool:
+        """Labels are often wrong, so they only set how much evidence it takes. The first points to show any decide."""
+        if kind not in self._is_profile:
+            reach, widest_step, needed = _PROFILE_EVIDENCE[kind]
+            share = profile_share(points, reach, widest_step)
+            if share is None:
+                return False
+            if len(points.mz) < _FEWEST_DECIDING_POINTS:
+                return share > needed
+            self._is_profile[kind] = share > needed
+        return self._is_profile[kind]
+
+    def _keep_zeros(self, points: Points) -> None:
+        few = np.repeat(points.counts <= MAX_SIM_IONS, points.counts)
+        zeros = points.where(few & (points.intensity == 0))
+        self._zeros.append(np.column_stack([zeros.mz, self._scans + zeros.scan_numbers()]))
 
     def _valid(self, points: Points) -> Points:
         # A damaged file holds any bit pattern: what does not fit becomes infinite here and is dropped below.
@@ -81,11 +112,17 @@ class Cleaner:
         self._mz[self._filled : end], self._intensity[self._filled : end] = points.mz, points.intensity
         self._filled = end
         self._counts.append(points.counts)
+        self._scans += len(self._counts[-1])
 
     def _resize(self, length: int) -> None:
         # In place, so that a long run is never held twice. No views of these arrays exist before `finish`.
         self._mz.resize(length, refcheck=False)
         self._intensity.resize(length, refcheck=False)
+
+
+def tidy(points: Points) -> Points:
+    """With m/z strictly ascending in each scan."""
+    return _merge_repeats(_ascending(points))
 
 
 def _within_scans(points: Points, pairs: Bools) -> Bools:

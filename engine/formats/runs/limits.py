@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 16 * GIB
 MAX_UNPACKED_BYTES = 16 * GIB
 # Runs shrink 2 to 30 times when packed, and nothing but endless repetition shrinks this much.
 MAX_UNPACK_RATIO = 300
+ALWAYS_UNPACKED_BYTES = 64 * 1024**2
 MAX_ZIP_MEMBERS = 20_000
 # Points that are kept, so centroids for profile data. A run takes 28 bytes a point with its index.
 MAX_POINTS = 400_000_000
@@ -21,3 +22,20 @@ def check_counts(scans: int = 0, points: int = 0) -> None:
     for count, limit, what in (scans, MAX_SCANS, "scans"), (points, MAX_POINTS, "points"):
         if count > limit:
             raise InputError(f"has more than the limit of {limit:,} {what}: export a shorter time or mass range")
+
+
+def check_scan(points: int) -> None:
+    if points > MAX_SCAN_POINTS:
+        raise InputError(f"a scan has more than the limit of {MAX_SCAN_POINTS:,} points")
+
+
+def check_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / GIB:g} GiB: export it centroided or in parts")
+
+
+def check_unpacking(unpacked: int, packed: int) -> None:
+    if unpacked > MAX_UNPACKED_BYTES:
+        raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES / GIB:g} GiB")
+    if unpacked > max(MAX_UNPACK_RATIO * packed, ALWAYS_UNPACKED_BYTES):
+        raise InputError(f"unpacks to more than the limit of {MAX_UNPACK_RATIO} times its size, which no run does")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints, ranges
 
 ENDS_EARLY = "the file ends early: copy it again"
 NO_SPECTRA = "this file has chromatograms but no spectra"
@@ -53,11 +53,10 @@ class Points:
         kept = np.flatnonzero(keep)
         return Points(np.searchsorted(kept, self.offsets), self.mz[kept], self.intensity[kept])
 
-    def block(self, first: int, stop: int) -> "Points":
-        """A view of consecutive scans."""
-        offsets = self.offsets[first : stop + 1]
-        points = slice(offsets[0], offsets[-1])
-        return Points(offsets - offsets[0], self.mz[points], self.intensity[points])
+    def take(self, scans: Ints) -> "Points":
+        counts = self.counts[scans]
+        wanted = ranges(self.offsets[scans], counts)
+        return Points.from_counts(counts, self.mz[wanted], self.intensity[wanted])
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,9 @@ class Cleaned:
     # The median peak width at half height in Da, for profile data.
     peak_width: float | None = None
     invalid_points: int = 0
+    # Points that read zero in scans of few ions, which tell what SIM monitored: rows of (m/z, scan).
+    zero_points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class RawRun:
     # The m/z limits that the file states for each scan; NaN where it has none.
     low: Floats | float = np.nan
     high: Floats | float = np.nan
+    # Waters numbers the kinds of scan in a method, and calls them functions.
+    function: Ints | int = 0
     # The monitored ions that the file lists: rows of (m/z, scan).
     sim_ions: Floats = field(default_factory=lambda: np.empty((0, 2)))
     metadata: dict[str, str] = field(default_factory=dict)

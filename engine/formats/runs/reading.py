@@ -1,0 +1,150 @@
+"""Opens whatever holds a run, and hands it to its format's reader."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from engine.errors import InputError
+from engine.formats.runs import agilent, andi, archives, detect, limits, mzml, mzxml
+from engine.formats.runs.assemble import assemble, timed_scans
+from engine.formats.runs.raw import RawRun
+from engine.progress import Progress, silent
+from engine.run import Polarity, Run
+
+_READERS: dict[str, Callable[[Path, Progress], RawRun]] = {
+    module.FORMAT: module.read for module in (andi, agilent, mzml, mzxml)
+}
+# These are unpacked as they are read. The others have to seek, so they are unpacked to a scratch folder.
+_STREAMED = (mzml.FORMAT, mzxml.FORMAT)
+_UNPACKING_SHARE = 0.3
+
+
+def read_runs(path: Path, *, accurate_mass: bool | None = None, progress: Progress = silent) -> list[Run]:
+    """The centroided MS1 scans of a file or Agilent folder, as one run per polarity, the positive one first.
+
+    `accurate_mass` overrules what the scatter of the masses shows.
+    """
+    path = Path(path)
+    with _blaming(path):
+        runs = assemble(_read_raw(path, progress), _run_name(path), accurate_mass)
+    progress(1, "Read")
+    return runs
+
+
+def read_run(
+    path: Path, *, polarity: Polarity | None = None, accurate_mass: bool | None = None, progress: Progress = silent
+) -> Run:
+    """As `read_runs`, for one polarity. A run that does not state its polarity is taken for either."""
+    runs = read_runs(path, accurate_mass=accurate_mass, progress=progress)
+    if polarity in (None, "unknown") and len(runs) > 1:
+        raise InputError("has both positive and negative scans: choose a polarity", runs[0].name)
+    for run in runs:
+        if polarity in (None, "unknown") or run.polarity in (polarity, "unknown"):
+            return run
+    raise InputError(f"has no {polarity} scans, only {runs[0].polarity} ones", runs[0].name)
+
+
+def summarise(path: Path, *, accurate_mass: bool | None = None) -> dict[str, Any]:
+    """Facts about a file as JSON values. The counts are of all its MS1 scans and their stored points above zero."""
+    path = Path(path)
+    with _blaming(path):
+        raw = _read_raw(path, silent)
+        runs = assemble(raw, _run_name(path), accurate_mass)
+    times, totals = raw.times_s[timed_scans(raw)], raw.cleaned.totals
+    return {
+        "format": raw.format,
+        "scans": len(times),
+        "points": totals.points,
+        "rt_start_min": float(times[0]) / 60,
+        "rt_end_min": float(times[-1]) / 60,
+        "mz_min": totals.mz_min,
+        "mz_max": totals.mz_max,
+        "intensity_sum": totals.intensity_sum,
+        "accurate_mass": all(run.accurate_mass for run in runs),
+        "run": runs[0].name,
+        "polarities": [run.polarity for run in runs],
+        "sim": all(run.is_sim for run in runs),
+        "profile": raw.cleaned.profile_scans > 0,
+        "centroids": len(raw.cleaned.points.mz),
+        "centroid_intensity_sum": float(raw.cleaned.points.intensity.sum(dtype="f8")),
+        "metadata": dict(runs[0].metadata),
+        "notes": list(dict.fromkeys(note for run in runs for note in run.notes)),
+    }
+
+
+def looks_like_run(path: Path) -> bool:
+    """Whether a file or folder is in a format that is read, going by its first bytes. It never raises."""
+    path = Path(path)
+    try:
+        if detect.is_litter(PurePosixPath(path.name)):
+            return False
+        file = _data_file(path)
+        return _kind(file)[0] != detect.ZIP or archives.zip_has_run(file)
+    except (InputError, OSError):
+        return False
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Errors name what the user gave, never a scratch file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, _run_name(path), error.place) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}", _run_name(path)) from error
+    except MemoryError:
+        raise InputError("is too large for this computer's memory", _run_name(path)) from None
+
+
+def _run_name(path: Path) -> str:
+    """Every Agilent run's file is called data.ms, so it takes its folder's name."""
+    path = path.resolve() if path.name in ("", "..") else path.absolute()
+    if path.suffix.lower() != ".ms" or path.parent.suffix.lower() != ".d":
+        return path.name
+    return path.parent.name if path.name.lower() == "data.ms" else f"{path.parent.name} ({path.stem})"
+
+
+def _data_file(path: Path) -> Path:
+    if path.is_dir():
+        return detect.file_in_folder(path)
+    if not path.is_file():
+        raise InputError("is not an ordinary file" if path.exists() else "there is no such file or folder")
+    return path
+
+
+def _kind(file: Path) -> tuple[str, bool]:
+    """The format, and whether it is inside a gzip file."""
+    with file.open("rb") as stream:
+        kind = detect.kind_of(stream.read(detect.HEAD_BYTES), file.name)
+    if kind != detect.GZIP:
+        return kind, False
+    with closing(archives.chunks(file, silent, "", detect.HEAD_BYTES)) as chunks:
+        kind = detect.kind_of(next(chunks, b""), file.name.removesuffix(".gz"))
+    if kind in (detect.GZIP, detect.ZIP):
+        raise InputError("is packed twice: unpack it first")
+    return kind, True
+
+
+def _read_raw(path: Path, progress: Progress) -> RawRun:
+    file = _data_file(path)
+    limits.check_size(file.stat().st_size)
+    kind, gzipped = _kind(file)
+    if kind != detect.ZIP and (kind in _STREAMED or not gzipped):
+        return _READERS[kind](file, _between(progress, 0, 0.95))
+    with tempfile.TemporaryDirectory(prefix="ionsieve-") as folder:
+        scratch = Path(folder)
+        if kind == detect.ZIP:
+            file = archives.unzip(file, scratch, _between(progress, 0, _UNPACKING_SHARE))
+            kind, gzipped = _kind(file)
+            progress = _between(progress, _UNPACKING_SHARE, 1)
+        if gzipped and kind not in _STREAMED:
+            file = archives.gunzip(file, scratch, _between(progress, 0, _UNPACKING_SHARE))
+            progress = _between(progress, _UNPACKING_SHARE, 1)
+        return _READERS[kind](file, _between(progress, 0, 0.95))
+
+
+def _between(progress: Progress, start: float, end: float) -> Progress:
+    return lambda share, step: progress(start + share * (end - start), step)
