@@ -5,6 +5,7 @@ import sys
 import typer
 
 from engine import __version__
+from engine.cli import library
 from engine.cli.info import info
 from engine.errors import InputError
 
@@ -15,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(library.app, name="library")
 app.command()(info)
 
 
