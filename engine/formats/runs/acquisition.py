@@ -53,7 +53,7 @@ class Scans:
 
 
 def trusted_ranges(scans: Scans) -> tuple[Scans, list[str]]:
-    """Drop stated scan ranges that are placeholders, that only repeat each scan's extremes, or that the points leave."""
+    """Drop stated scan ranges that are placeholders, that repeat each scan's extremes, or that the points leave."""
     lowest, highest = scans.extremes()
     low, high, notes = scans.low, scans.high, []
     usable = (low > 0) & (high > low) & (high < 1e5)
@@ -99,9 +99,9 @@ def recognise_sim(scans: Scans) -> tuple[Scans, list[str]]:
     for parity in (0, 1):
         half = np.arange(len(scans.sim)) % 2 == parity
         few, other = scans.points.counts[half], scans.points.counts[~half]
-        if len(few) >= _FEWEST_GROUP_SCANS and few.max() <= MAX_SIM_IONS and few.max() < other.max():
-            if _looks_like_sim(scans.take(np.flatnonzero(half))):
-                return replace(scans, sim=half), []
+        is_sparse = len(few) >= _FEWEST_GROUP_SCANS and few.max() <= min(MAX_SIM_IONS, other.max() - 1)
+        if is_sparse and _looks_like_sim(scans.take(np.flatnonzero(half))):
+            return replace(scans, sim=half), []
     return scans, []
 
 

@@ -12,7 +12,7 @@ from engine.files import atomic_write
 from engine.formats.runs import limits
 from engine.formats.runs.cleaning import CENTROIDED, PROFILE, UNSTATED, Cleaner, blocks
 from engine.formats.runs.netcdf import LIBRARY_LOCK, Dataset, Variable, decode, open_dataset
-from engine.formats.runs.raw import LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
+from engine.formats.runs.raw import ENDS_EARLY, LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
 from engine.formats.runs.units import seconds_per
 from engine.progress import Progress
 from engine.run import Run

@@ -106,7 +106,7 @@ def _run(raw: RawRun, scans: Scans, name: str, polarity: Polarity, accurate: boo
 
 
 def _widened(periods: Floats, times: Floats) -> Floats:
-    """Rows that end in a start and an end, each moved out to halfway to the next scan, so that no moment is left out."""
+    """Rows that end in a start and an end, each moved halfway to the next scan, so that no moment is left out."""
     if not len(periods) or len(times) < 2:
         return periods
     half = float(np.median(np.diff(times))) / 2
