@@ -25,8 +25,12 @@ def compiled(function: _Function) -> _Function:
 
 def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """Apply a function that releases the GIL to each item on all cores, keeping the order."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list(pool.map(function, items))
+    todo, cores = list(items), os.cpu_count() or 1
+    # Handing over thousands of small items one at a time would cost as much as doing them.
+    size = max(len(todo) // (8 * cores), 1)
+    chunks = [todo[start : start + size] for start in range(0, len(todo), size)]
+    with ThreadPoolExecutor(cores) as pool:
+        return [result for done in pool.map(lambda chunk: list(map(function, chunk)), chunks) for result in done]
 
 
 def frozen(values: Any, dtype: Any) -> Any:

@@ -16,6 +16,7 @@ _PROBE_IONS = 128
 _PROBE_WINDOW = Tolerance(25, "mDa")
 # Stands in where a run has no clear peak: the width that the papers' scan counts suit, at 2 Hz.
 _DEFAULT_HALF_WIDTH_S = 1.5
+_COARSEST_RESOLVED_PPM = 300
 _TOLERANCES_MDA = (2, 3, 5, 10, 15, 20, 30, 50)
 
 
@@ -50,6 +51,8 @@ class RunProfile:
     mass_counting: float
     # The window that suits the run.
     tolerance: Tolerance
+    # Ions closer than this fall into one centroid. Zero where the run does not show it.
+    resolved_ppm: float = 0.0
 
     def half_widths_s(self, time_s: Floats | float) -> tuple[Floats, Floats]:
         times = np.asarray(time_s)
@@ -57,7 +60,8 @@ class RunProfile:
 
     def fwhm_s(self, time_s: float | None = None) -> float:
         """The full width at half height near a time, or typical of the run."""
-        return float(np.median(self.front_s + self.tail_s) if time_s is None else np.sum(self.half_widths_s(time_s)))
+        widths = self.front_s + self.tail_s
+        return float(np.median(widths) if time_s is None else np.interp(time_s, self.times_s, widths))
 
     def mass_sd_ppm(self, intensity: Floats | float) -> Floats:
         return np.sqrt(self.mass_variance + self.mass_counting / np.maximum(intensity, 1e-12))
@@ -84,7 +88,15 @@ def _measure(run: Run) -> RunProfile:
     # A weak ion high in the mass range has to fall inside the window in most of its scans.
     weak_sd_mda = 1e-3 * min(300, run.mz_range[1]) * np.sqrt(variance + counting / (10 * noise.threshold))
     width = next((width for width in _TOLERANCES_MDA if width >= 2 * weak_sd_mda), _TOLERANCES_MDA[-1])
-    return RunProfile(noise, times, front, tail, peaks, variance, counting, Tolerance(width, "mDa"))
+    return RunProfile(noise, times, front, tail, peaks, variance, counting, Tolerance(width, "mDa"), _resolution(run))
+
+
+def _resolution(run: Run) -> float:
+    """The closest that two centroids of one scan come, in ppm, where enough of them are close to show a limit."""
+    spectra = (run.spectrum(scan)[0] for scan in range(0, run.scans, max(run.scans // 200, 1)))
+    gaps = np.concatenate([1e6 * np.diff(mz) / mz[1:] for mz in spectra])
+    close = gaps[gaps < _COARSEST_RESOLVED_PPM]
+    return float(np.quantile(close, 0.05)) if len(close) >= 50 else 0.0
 
 
 def _strongest_ions(run: Run, window: Tolerance) -> Floats:
@@ -181,12 +193,13 @@ def _widths(run: Run, traces: Floats, noise: Noise) -> tuple[Floats, Floats, Flo
     kept = _one_per_compound(front, apex, tail, np.argsort(-found[:, 3]))
     kept = kept[np.argsort(apex[kept])]
     # A single peak's apex is too noisy to split its width, so the run's typical asymmetry does.
-    fwhm = _running_median((tail - front)[kept], max(3, len(kept) // 8))
+    fwhm = running_median((tail - front)[kept], max(3, len(kept) // 8))
     share = np.clip(np.median(((apex - front) / (tail - front))[kept]), 0.3, 0.6)
     return apex[kept], share * fwhm, (1 - share) * fwhm, len(kept)
 
 
-def _running_median(values: Floats, reach: int) -> Floats:
+def running_median(values: Floats, reach: int) -> Floats:
+    """The median of the `2 * reach + 1` values nearest to each."""
     starts = np.clip(np.arange(len(values)) - reach, 0, max(len(values) - 2 * reach - 1, 0))
     windows = np.lib.stride_tricks.sliding_window_view(values, min(2 * reach + 1, len(values)))
     return np.median(windows, axis=1)[starts]
