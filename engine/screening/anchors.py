@@ -1,0 +1,63 @@
+"""A first, wide look for unmistakable hits, from which the run's drift is learnt."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Floats, thread_map
+from engine.screening.drift import Drift, fit_mass_drift, fit_retention_drift
+from engine.screening.masses import measured_masses
+from engine.screening.peak_search import Peak, PeakSearch, choose_ions
+from engine.screening.query import MEASURED_ORIGINS, Query
+
+_REACH_S = 30.0
+_IONS = 12
+_CLEAR_MATCH, _CLEAR_IONS, _CLEAR_EVIDENCE = 88.0, 6, 5.5
+# Wide enough for a drift that would push ions out of the search's own windows.
+_WINDOW_FACTOR, _NARROWEST_DA = 2.0, 0.004
+
+
+def find_anchors(search: PeakSearch, queries: Sequence[Query]) -> list[list[Peak]]:
+    """For each query, its clear peaks within half a minute of the expected time."""
+    return thread_map(lambda query: _clear_peaks(search, query), queries)
+
+
+def learn_drift(search: PeakSearch, queries: Sequence[Query], anchors: Sequence[list[Peak]]) -> Drift:
+    sole = [(query, peaks[0]) for query, peaks in zip(queries, anchors, strict=True) if len(peaks) == 1]
+    retention = {}
+    for origin in MEASURED_ORIGINS:
+        pairs = [(q.expected.time_s, peak.apex_s) for q, peak in sole if q.expected.origin == origin]
+        expected, apexes = np.array([pair for pair in pairs if pair[0] is not None]).reshape(-1, 2).T
+        fit = fit_retention_drift(expected, apexes, search.profile.fwhm_s())
+        if fit:
+            retention[origin] = fit
+
+    times, masses, errors = [], list[Floats](), list[Floats]()
+    for query, peaks in zip(queries, anchors, strict=True):
+        if peaks and not query.tolerance.is_unit:
+            mz, measured = measured_masses(search.run, _widened(query), peaks[0])
+            if len(mz) >= 3:
+                times.append(peaks[0].apex_s)
+                masses.append(mz)
+                errors.append(1e6 * (measured / mz - 1))
+    return Drift(fit_mass_drift(np.array(times), masses, errors), retention)
+
+
+def _clear_peaks(search: PeakSearch, query: Query) -> list[Peak]:
+    time_s = query.expected.time_s
+    start, end = (-np.inf, np.inf) if time_s is None else (time_s - _REACH_S, time_s + _REACH_S)
+    chosen = choose_ions(query, _IONS)
+    fewest = max(min(_CLEAR_IONS, len(chosen)), 3)
+    return [
+        peak
+        for peak in search.peaks(_widened(query), chosen, start, end, most=2)
+        if peak.match >= _CLEAR_MATCH and peak.agreeing >= fewest and peak.evidence >= _CLEAR_EVIDENCE * fewest / 6
+    ]
+
+
+def _widened(query: Query) -> Query:
+    if query.tolerance.is_unit:
+        return query
+    half = np.maximum(_WINDOW_FACTOR * (query.tolerance.bounds(query.mz)[1] - query.mz), _NARROWEST_DA)
+    return replace(query, low=query.mz - half, high=query.mz + half)

@@ -1,0 +1,217 @@
+"""Fitting one peak shape, a sloping baseline and any overlapping neighbours to each ion's trace.
+
+Positions and widths are in points of the trace. A shape is (apex, front, tail): a Gaussian with one standard
+deviation before the apex and another after it. `noise` is (constant, counting, flicker, threshold), as in `Noise`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Floats, compiled
+
+Shape = tuple[float, float, float]
+NoiseTerms = tuple[float, float, float, float]
+
+ION_FIT = np.dtype(
+    [
+        ("height", "f8"),
+        ("error", "f8"),
+        # The most that the compound can have put there, whatever else is under the peak.
+        ("ceiling", "f8"),
+        ("baseline", "f8"),
+        ("coelutes", "?"),
+        # The share of the run around it in which this ion rises as high by itself.
+        ("chance", "f8"),
+        ("expected", "f8"),
+        ("state", "i1"),
+    ],
+    align=True,
+)
+
+HALF_WIDTH_PER_SIGMA = 1.1774
+# Where a neighbour's apex may lie, in widths at half height.
+_NEIGHBOUR_OFFSETS = np.array([-2.0, -1.6, -1.3, -1.05, -0.85, -0.6, -0.35, 0.35, 0.6, 0.85, 1.05, 1.3, 1.6, 2.0])
+# Closer than this, two peaks cannot be told from one that is shifted.
+_SEPARABLE = 0.8
+_LARGEST_SHIFT = 0.2
+# No model peak fits a real one better than this share of its height.
+_MODEL_ERROR = 0.02
+_SIGNIFICANT = 3.0
+
+
+@compiled
+def variance(signal: float, noise: NoiseTerms) -> float:
+    return noise[0] + signal * (noise[1] + noise[2] * signal)
+
+
+@compiled
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled
+def _subtract(a: Floats, factor: float, b: Floats) -> None:
+    for i in range(len(a)):
+        a[i] -= factor * b[i]
+
+
+@compiled
+def _draw(shape: Shape, first: int, out: Floats) -> None:
+    apex, front, tail = shape
+    for i in range(len(out)):
+        distance = (first + i - apex) / (front if first + i < apex else tail)
+        out[i] = np.exp(-0.5 * distance * distance)
+
+
+@compiled
+def _detrend(y: Floats) -> None:
+    """Take out the best straight line, so that what is fitted afterwards is fitted together with a baseline."""
+    middle, mean, moment = (len(y) - 1) / 2, 0.0, 0.0
+    for i in range(len(y)):
+        mean += y[i] / len(y)
+        moment += y[i] * (i - middle)
+    slope = moment / max(len(y) * (len(y) ** 2 - 1) / 12, 1e-9)
+    for i in range(len(y)):
+        y[i] -= mean + slope * (i - middle)
+
+
+@compiled
+def span(shape: Shape, sigmas: float, points: int) -> tuple[int, int]:
+    apex, front, tail = shape
+    return max(int(np.ceil(apex - sigmas * front - 1)), 0), min(int(apex + sigmas * tail + 2), points)
+
+
+@compiled
+def height_filter(shape: Shape, first: int, stop: int) -> Floats:
+    """Weights whose sum over `trace[first:stop]` is the least-squares height of the peak above a straight line."""
+    weights = np.empty(stop - first)
+    _draw(shape, first, weights)
+    _detrend(weights)
+    norm = max(dot(weights, weights), 1e-12)
+    for i in range(len(weights)):
+        weights[i] /= norm
+    return weights
+
+
+@compiled
+def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None:
+    """Fill in each ion's height, error, ceiling and baseline, and whether it rises and falls with the shape."""
+    apex, front, tail = shape
+    first, stop = span(shape, 3.0, traces.shape[1])
+    points, width = stop - first, HALF_WIDTH_PER_SIGMA * (front + tail)
+    weights = height_filter(shape, first, stop)
+    norm = dot(weights, weights)
+    # Each neighbour, less what the peak and baseline can mimic of it; `leaks` is the height that it would add.
+    neighbours, leaks = np.empty((len(_NEIGHBOUR_OFFSETS), points)), np.empty(len(_NEIGHBOUR_OFFSETS))
+    for k in range(len(leaks)):
+        _draw((apex + _NEIGHBOUR_OFFSETS[k] * width, front, tail), first, neighbours[k])
+        _detrend(neighbours[k])
+        leaks[k] = dot(weights, neighbours[k])
+        _subtract(neighbours[k], leaks[k] / norm, weights)
+
+    top = min(max(int(apex + 0.5), 1), traces.shape[1] - 2)
+    residual, own_weights = np.empty(points), np.empty(points)
+    for j in range(len(traces)):
+        y, ion = traces[j, first:stop], ions[j]
+        scatter = 0.0
+        for i in range(points):
+            residual[i], own_weights[i] = y[i], weights[i]
+            scatter += variance(y[i], noise) / points
+        _detrend(residual)
+        height = dot(weights, residual)
+        _subtract(residual, height / norm, weights)
+        scatter += (_MODEL_ERROR * height) ** 2
+        height, shift, fitted = _fit_neighbours(residual, own_weights, height, scatter, neighbours, leaks)
+
+        counted, recorded = 0.0, 0
+        for i in range(points):
+            counted += own_weights[i] ** 2 * variance(y[i], noise)
+            recorded += y[i] > 0 and -2 * front <= first + i - apex <= 2 * tail
+        misfit = dot(residual, residual) / max(points - 3 - 2 * fitted, 1) * dot(own_weights, own_weights)
+        highest = max(traces[j, top - 1], traces[j, top], traces[j, top + 1])
+        ion.height, ion.error = height, np.sqrt(max(counted, misfit))
+        ion.baseline = max(traces[j, top] - height, 0.0)
+        ion.ceiling = highest + 2 * np.sqrt(variance(highest, noise))
+        if shift <= _LARGEST_SHIFT:
+            ion.ceiling = min(ion.ceiling, max(height, 0.0) + _SIGNIFICANT * np.sqrt(counted + 2 * misfit))
+        ion.ceiling += noise[3]
+        is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
+        ion.coelutes = is_peak and shift <= _LARGEST_SHIFT and height < 1.5 * highest
+
+
+@compiled
+def _fit_neighbours(
+    residual: Floats, weights: Floats, height: float, scatter: float, neighbours: Floats, leaks: Floats
+) -> tuple[float, float, int]:
+    """Add up to two neighbours where they halve the misfit, updating the residual and the height's weights.
+
+    Returns the height, how far the ion's own apex lies off (in widths), and the number of neighbours.
+    """
+    if dot(residual, residual) < 12 * scatter:
+        return height, 0.0, 0
+    neighbours, leaks = neighbours.copy(), leaks.copy()
+    for fitted in range(2):
+        best, gain = -1, max(0.5 * dot(residual, residual), 9 * scatter)
+        for k in range(len(leaks)):
+            overlap, norm = dot(residual, neighbours[k]), dot(neighbours[k], neighbours[k])
+            if overlap > 0 and norm > 1e-9 and overlap**2 > gain * norm:
+                best, gain = k, overlap**2 / norm
+        if best < 0:
+            return height, 0.0, fitted
+        chosen, leak, offset = neighbours[best].copy(), leaks[best], abs(_NEIGHBOUR_OFFSETS[best])
+        norm = dot(chosen, chosen)
+        size = dot(residual, chosen) / norm
+        _subtract(residual, size, chosen)
+        if offset < _SEPARABLE:
+            return height, offset * size / max(height - size * leak + size, 1e-9), fitted + 1
+        height -= size * leak
+        _subtract(weights, leak / norm, chosen)
+        for k in range(len(leaks)):
+            common = dot(neighbours[k], chosen) / norm
+            _subtract(neighbours[k], common, chosen)
+            leaks[k] -= common * leak
+    return height, 0.0, 2
+
+
+@compiled
+def refine_shape(trace: Floats, shape: Shape, typical: Shape) -> Shape:
+    """The shape near this one that fits a trace best, held loosely to the run's typical widths."""
+    first, stop = span(shape, 3.0, len(trace))
+    target, model = trace[first:stop].copy(), np.empty(stop - first)
+    _detrend(target)
+    total = dot(target, target)
+    best, least, step = shape, np.inf, 0.25
+    for _ in range(24):
+        apex, front, tail = start = best
+        move, grow = step * (front + tail), 1 + step
+        for trial in (
+            start,
+            (apex - move, front, tail),
+            (apex + move, front, tail),
+            (apex, front * grow, tail * grow),
+            (apex, front / grow, tail / grow),
+            (apex - move / 4, front / grow, tail * grow),
+            (apex + move / 4, front * grow, tail / grow),
+        ):
+            wider, skew = (
+                (trial[1] + trial[2]) / (typical[1] + typical[2]),
+                trial[2] / trial[1] * typical[1] / typical[2],
+            )
+            if not 0.55 < wider < 5 or abs(trial[0] - shape[0]) > 0.6 * (shape[1] + shape[2]):
+                continue
+            _draw(trial, first, model)
+            _detrend(model)
+            unexplained = total - max(dot(model, target), 0.0) ** 2 / max(dot(model, model), 1e-12)
+            cost = len(target) * np.log(unexplained + 1e-4 * total) + (np.log(wider) / 0.3) ** 2
+            cost += (np.log(skew) / 0.3) ** 2
+            if cost < least:
+                best, least = trial, cost
+        if best == start:
+            step /= 2
+            if step < 0.02:
+                break
+    return best

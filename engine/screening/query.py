@@ -1,0 +1,104 @@
+"""What to look for in one run: an entry's ions, as that run would record them, and where to expect them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Bools, Floats
+from engine.chromatography.profile import RunProfile
+from engine.library.entry import Entry
+from engine.library.spectra import merge_ions
+from engine.run import Run
+from engine.tolerance import UNIT, Tolerance
+
+# With less than this share of the base peak in range, absence would prove little.
+_WEAKEST_LEAD_ION = 0.1
+# Times that go back to a standard, and are good to about a peak's width once drift is allowed for.
+MEASURED_ORIGINS = ("library", "index")
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Where a compound should elute in this run."""
+
+    # None where nothing is known: a suspect is then looked for in the whole run.
+    time_s: float | None
+    # "library" for a measured time; otherwise what it was derived from, such as "index" or "boiling point".
+    origin: str = "library"
+    # How far off the time may be, where its source knows. A window in the settings overrules it.
+    window_s: float | None = None
+    # A warning to carry into the result, such as an extrapolation, or why there is no time.
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """An entry's ions within the run's mass range, in order of m/z, each with its own window."""
+
+    entry: Entry
+    expected: Expectation
+    tolerance: Tolerance
+    mz: Floats
+    # The strongest ion in range is 1.
+    share: Floats
+    low: Floats
+    high: Floats
+    # The index of the molecular ion, or -1 if the spectrum lacks it.
+    molecular_ion: int
+    # Why it cannot be looked for; empty if it can.
+    obstacle: str = ""
+
+    def strongest(self, count: int) -> list[int]:
+        return [int(ion) for ion in np.argsort(-self.share, kind="stable")[:count]]
+
+    def shifted(self, ppm: Floats | float) -> Self:
+        """With its windows moved to where a drifting instrument records these masses."""
+        if self.tolerance.is_unit:
+            return self
+        factor = 1 + 1e-6 * ppm
+        return replace(self, low=self.low * factor, high=self.high * factor)
+
+
+def make_query(run: Run, profile: RunProfile, entry: Entry, expected: Expectation, tolerance: Tolerance) -> Query:
+    if not (run.accurate_mass and entry.accurate_mass):
+        tolerance = UNIT
+    mz, intensity = merge_ions(entry.mz, entry.intensity, tolerance)
+    if not tolerance.is_unit and profile.resolved_ppm:
+        # A library from a finer instrument has ions that this one records as a single centroid.
+        mz, intensity = merge_ions(mz, intensity, Tolerance(profile.resolved_ppm, "ppm"))
+    covered = _covered(run, mz, expected.time_s)
+    obstacle = _obstacle(run, intensity, covered)
+    mz, intensity = mz[covered], intensity[covered]
+    low, high = tolerance.bounds(mz)
+    if not tolerance.is_unit:
+        # No signal may count for two ions.
+        between = (mz[1:] + mz[:-1]) / 2
+        low[1:], high[:-1] = np.maximum(low[1:], between), np.minimum(high[:-1], between)
+    share = intensity / intensity.max() if len(mz) else intensity
+    return Query(entry, expected, tolerance, mz, share, low, high, _holding(low, high, entry.exact_mass), obstacle)
+
+
+def _covered(run: Run, mz: Floats, time_s: float | None) -> Bools:
+    if time_s is not None or not run.is_sim:
+        return run.covers(mz, float(np.clip(time_s or 0, run.times_s[0], run.times_s[-1])))
+    # With no time to go by, take the SIM period that records most of the spectrum.
+    return max((run.covers(mz, middle) for middle in np.unique(run.monitored[:, 1:].mean(axis=1))), key=np.sum)
+
+
+def _obstacle(run: Run, intensity: Floats, covered: Bools) -> str:
+    if not len(intensity):
+        return "the entry has no spectrum"
+    if intensity.max(initial=0, where=covered) >= _WEAKEST_LEAD_ION * intensity.max():
+        return ""
+    if run.is_sim:
+        return "none of its main ions was monitored at that time"
+    low, high = run.scan_range or run.mz_range
+    return f"its main ions lie outside the run's mass range, m/z {low:.0f} to {high:.0f}"
+
+
+def _holding(low: Floats, high: Floats, mz: float | None) -> int:
+    if mz is None:
+        return -1
+    ion = int(high.searchsorted(mz, "right"))
+    return ion if ion < len(low) and low[ion] <= mz else -1

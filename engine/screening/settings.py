@@ -1,0 +1,48 @@
+"""The settings of a search."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from engine.settings import Settings, setting
+from engine.tolerance import Tolerance
+
+
+class Mode(StrEnum):
+    TARGET = "target"
+    SUSPECT = "suspect"
+
+
+class Rule(StrEnum):
+    COELUTION = "coelution"
+    PAPER = "paper"
+    ONE_ION = "one-ion"
+
+
+@dataclass(frozen=True)
+class ScreenSettings(Settings):
+    mode: Mode = setting(Mode.TARGET, "Mode", "Targets have a measured retention time; suspects may have none.")
+    rule: Rule = setting(Rule.COELUTION, "Rule", "How the evidence becomes a verdict.")
+    tolerance: Tolerance | None = setting(
+        None, "Mass tolerance", "Such as 10mDa, 5ppm or unit. Left empty, it suits the run."
+    )
+    rt_window_s: float | None = setting(
+        None,
+        "Retention window",
+        "How far, either way, the apex may lie from the expected time. Left empty, it suits the run and the rule.",
+        unit="s",
+        minimum=0.01,
+        flag="--rt-window",
+    )
+    min_score: float = setting(
+        75.0, "Lowest match", "For the coelution rule, from 0 to 100.", minimum=0, maximum=100, advanced=True
+    )
+    min_ions: int = setting(
+        3, "Fewest co-eluting ions", "For the coelution rule.", minimum=2, maximum=20, advanced=True
+    )
+    min_signal_to_noise: float = setting(10.0, "Lowest S/N", "For the one-ion rule.", minimum=0, advanced=True)
+    correct_drift: bool = setting(
+        True,
+        "Correct drift",
+        "For the coelution rule: learn the run's mass and retention drift from its clearest hits.",
+        advanced=True,
+    )

@@ -1,0 +1,69 @@
+"""The stretch of a run in which a compound's apex has to lie."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.screening.drift import RetentionDrift
+from engine.screening.query import Expectation
+from engine.screening.settings import Mode, Rule, ScreenSettings
+
+# EPA 8270E allows 10 s from the standard; Samanipour et al. 2016 use the others.
+_TARGET_S, _SUSPECT_S, _ONE_ION_S, _PAPER_S = 10.0, 30.0, 5.0, 0.5
+# The paper's counts of scans suit peaks up to this wide.
+_PAPER_FWHM_S = 4.0
+
+
+@dataclass(frozen=True)
+class Window:
+    # None for the whole run.
+    centre_s: float | None
+    reach_s: float = np.inf
+    # Where the apex is most likely, after drift, and how far from there it usually lies.
+    likeliest_s: float | None = None
+    scatter_s: float = np.inf
+    # A window that was not set by the user stretches for a peak that overload has widened.
+    stretches: bool = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (self.centre_s or 0) - self.reach_s, (self.centre_s or 0) + self.reach_s
+
+    def deviation_s(self, apex_s: float) -> float:
+        return 0.0 if self.likeliest_s is None else apex_s - self.likeliest_s
+
+    def timing(self, apex_s: float) -> float:
+        """The log likelihood of an apex, up to a constant: Student's t with 4 degrees of freedom."""
+        return float(-2.5 * np.log1p((self.deviation_s(apex_s) / self.scatter_s) ** 2 / 4))
+
+
+def paper_scale(fwhm_s: float) -> float:
+    """By how much the paper's times, which are counts of scans at 2 Hz, stretch for peaks this wide."""
+    return max(fwhm_s / _PAPER_FWHM_S, 1.0)
+
+
+def choose_window(
+    expected: Expectation, settings: ScreenSettings, fwhm_s: float, interval_s: float, drift: RetentionDrift | None
+) -> Window:
+    time_s = expected.time_s
+    if time_s is None:
+        return Window(None)
+    given = settings.rt_window_s or expected.window_s
+    if settings.mode is Mode.SUSPECT:
+        usual = _SUSPECT_S
+    elif settings.rule is Rule.COELUTION:
+        usual = max(_TARGET_S, 1.5 * fwhm_s)
+    else:
+        usual = _ONE_ION_S if settings.rule is Rule.ONE_ION else max(_PAPER_S * paper_scale(fwhm_s), interval_s)
+    reach = given or usual
+    # Isomers closer than this would share one peak however steady the run is.
+    least_scatter = fwhm_s / 4
+    if drift is None:
+        return Window(time_s, reach, time_s, max(min(reach, usual) / 4, least_scatter), not given)
+    likeliest = time_s + drift.offset_s(time_s)
+    scatter = max(drift.scatter_s, least_scatter)
+    if given:
+        return Window(time_s, reach, likeliest, scatter)
+    if settings.mode is Mode.TARGET and drift.tight and drift.spans(time_s):
+        reach = min(reach, max(5 * drift.scatter_s, 1.5 * fwhm_s, 3.0))
+    return Window(likeliest, reach, likeliest, scatter, stretches=True)
