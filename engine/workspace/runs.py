@@ -84,7 +84,7 @@ class Runs:
         from engine.formats.runs import read_runs
 
         labels = _checked(labels)
-        progress(0, f"Checking {path.name}")
+        progress(0, "Checking")
         try:
             fingerprint = checksum(path)
         except OSError as error:
@@ -92,7 +92,7 @@ class Runs:
         if known := self._bring_back(fingerprint):
             return Imported(known, new=False)
         found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
-        progress(0.8, f"Indexing {path.name}")
+        progress(0.8, "Indexing")
         return self._store(found, path.name, fingerprint, simulated, labels)
 
     def add(self, run: Run, *, simulated: bool = False, **labels: Any) -> RunRecord:

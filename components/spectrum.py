@@ -1,0 +1,101 @@
+"""Mass spectra as sticks."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from components.graph import new_figure, plain
+from components.theme import BLUE, GREY, VERMILION
+from engine.arrays import Floats, Ints
+
+Spectrum = tuple[Floats, Floats]
+"""m/z and intensities."""
+
+_LABELS = 10
+# Labels closer than this share of the axis would overlap.
+_LABEL_SPACING = 0.06
+
+
+def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, relative: bool = False) -> go.Figure:
+    """One spectrum, with its strongest ions labelled. Give `decimals=1` or 0 at unit mass."""
+    mz, intensity = spectrum
+    heights = _percent(intensity) if relative else intensity
+    figure = new_figure("m/z", "Relative intensity (%)" if relative else "Intensity (counts)", showlegend=bool(name))
+    add_sticks(figure, (mz, heights), name, decimals=decimals)
+    return figure.update_yaxes(range=[0, 1.12 * np.max(heights, initial=0) or 1]).update_xaxes(range=_span(mz))
+
+
+def mirror_spectrum(
+    upper: Spectrum, lower: Spectrum, names: tuple[str, str] = ("Measured", "Library"), *, decimals: int = 4
+) -> go.Figure:
+    """Two spectra head to tail, each scaled to its base peak."""
+    figure = new_figure("m/z", "Relative intensity (%)", showlegend=True)
+    add_sticks(figure, (upper[0], _percent(upper[1])), f"▲ {names[0]}", decimals=decimals)
+    add_sticks(figure, (lower[0], -_percent(lower[1])), f"▼ {names[1]}", colour=VERMILION, decimals=decimals)
+    ticks = [-100, -50, 0, 50, 100]
+    figure.update_yaxes(range=[-122, 122], tickvals=ticks, ticktext=[str(abs(tick)) for tick in ticks])
+    return figure.update_yaxes(zeroline=True, zerolinecolor=GREY).update_xaxes(range=_span(np.r_[upper[0], lower[0]]))
+
+
+def add_sticks(
+    figure: go.Figure,
+    spectrum: Spectrum,
+    name: str,
+    *,
+    colour: str = BLUE,
+    dash: str = "solid",
+    decimals: int = 4,
+    labels: int = _LABELS,
+) -> None:
+    """Draw ions on a figure, downwards where their heights are negative. A click on a tip gives its m/z as `x`."""
+    mz, heights = (np.asarray(values, float) for values in spectrum)
+    shared: dict[str, Any] = {"name": plain(name), "legendgroup": plain(name)}
+    ends = np.column_stack([np.zeros(len(mz)), heights, np.full(len(mz), np.nan)]).ravel()
+    line = {"color": colour, "width": 1.5, "dash": dash}
+    figure.add_scatter(x=np.repeat(mz, 3), y=ends, mode="lines", line=line, hoverinfo="skip", **shared)
+    # Thousands of markers would slow the browser, and the weakest cannot be pointed at.
+    tips = np.sort(np.argsort(-np.abs(heights))[:1500])
+    figure.add_scatter(
+        x=mz[tips],
+        y=heights[tips],
+        customdata=np.abs(heights[tips]),
+        mode="markers",
+        marker={"color": colour, "opacity": 0},
+        hovertemplate=f"m/z %{{x:.{decimals}f}}<br>%{{customdata:.4~g}}",
+        showlegend=False,
+        **shared,
+    )
+    named = _labelled(mz, np.abs(heights), labels)
+    figure.add_scatter(
+        x=mz[named],
+        y=heights[named],
+        text=[f"{value:.{decimals}f}" for value in mz[named]],
+        mode="text",
+        textposition=["bottom center" if height < 0 else "top center" for height in heights[named]],
+        textfont={"size": 11},
+        hoverinfo="skip",
+        showlegend=False,
+        **shared,
+    )
+
+
+def _percent(intensity: Floats) -> Floats:
+    return 100 * np.asarray(intensity, float) / (np.max(intensity, initial=0) or 1)
+
+
+def _span(mz: Floats) -> list[float]:
+    low, high = (float(np.min(mz)), float(np.max(mz))) if len(mz) else (50.0, 100.0)
+    margin = max(0.05 * (high - low), 3)
+    return [low - margin, high + margin]
+
+
+def _labelled(mz: Floats, heights: Floats, count: int) -> Ints:
+    low, high = _span(mz)
+    chosen: list[int] = []
+    for ion in np.argsort(-heights)[:300]:
+        if len(chosen) == count or heights[ion] < 0.02 * heights.max():
+            break
+        if np.all(np.abs(mz[chosen] - mz[ion]) > _LABEL_SPACING * (high - low)):
+            chosen.append(int(ion))
+    return np.array(chosen, int)

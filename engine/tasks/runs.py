@@ -1,0 +1,97 @@
+"""Importing runs. A file that fails is reported with its cause, and the others are still imported."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from engine.errors import InputError
+from engine.formats.runs import MAX_FILE_BYTES, looks_like_run
+from engine.progress import Progress, part
+from engine.workspace import Workspace
+from engine.workspace.import_folders import ImportFolders
+from engine.workspace.uploads import size_text
+
+# Folders that are one run. Those that cannot be read are still tried, for the advice on converting them.
+_RUN_FOLDERS = (".d", ".raw")
+# A file with such a name that does not look like a run is damaged or foreign, and that should be said.
+_RUN_FILES = (".cdf", ".mzml", ".mzxml", ".mzml.gz", ".mzxml.gz", ".raw", ".wiff", ".qgd")
+
+
+def import_upload(workspace: Workspace, progress: Progress, token: str) -> dict[str, Any]:
+    outcome = _import(workspace, progress, workspace.uploads.paths(token), lambda path: None)
+    workspace.uploads.discard(token)
+    return outcome
+
+
+def import_places(workspace: Workspace, progress: Progress, roots: list[str], places: list[str]) -> dict[str, Any]:
+    folders = ImportFolders(roots)
+    return _import(workspace, progress, [folders.path(place) for place in places], folders.check)
+
+
+def _import(
+    workspace: Workspace, progress: Progress, chosen: Sequence[Path], check: Callable[[Path], None]
+) -> dict[str, Any]:
+    outcome: dict[str, list[Any]] = {"imported": [], "known": [], "notes": [], "failures": []}
+    paths: list[Path] = []
+    for path in chosen:
+        try:
+            paths += _runs_in(path, outcome["notes"])
+        except InputError as error:
+            outcome["failures"].append(str(error))
+    for number, path in enumerate(paths):
+        try:
+            check(path)
+            _check_size(path)
+            imported = workspace.runs.import_file(path, progress=_naming(path, part(progress, number, len(paths))))
+        except InputError as error:
+            outcome["failures"].append(str(error) if error.file else f"{path.name}: {error}")
+            continue
+        outcome["imported" if imported.new else "known"] += [run.id for run in imported.runs]
+        if not imported.new:
+            outcome["notes"].append(f"{path.name}: was imported before, as {imported.runs[0].name}")
+    return outcome
+
+
+def _naming(path: Path, progress: Progress) -> Progress:
+    return lambda share, step: progress(share, f"{path.name}: {step}")
+
+
+def _check_size(path: Path) -> None:
+    """Before the checksum, which would read it all."""
+    if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"is over the limit of {size_text(MAX_FILE_BYTES)} for one file", path)
+
+
+def _is_collection(path: Path) -> bool:
+    return path.is_dir() and path.suffix.lower() not in _RUN_FOLDERS and not looks_like_run(path)
+
+
+def _runs_in(path: Path, notes: list[str]) -> list[Path]:
+    """The path itself, or for a folder of runs those in it at any depth."""
+    if not _is_collection(path):
+        return [path]
+    found: list[Path] = []
+    passed: list[Path] = []
+    try:
+        for member in _members(path):
+            wanted = member.is_dir() or member.name.lower().endswith(_RUN_FILES) or looks_like_run(member)
+            (found if wanted else passed).append(member)
+    except OSError as error:
+        raise InputError(f"cannot be opened: {error.strerror}", error.filename or path) from error
+    if not found:
+        raise InputError("there are no runs in this folder", path)
+    if passed:
+        names = ", ".join(member.name for member in passed[:5]) + (f" and {len(passed) - 5} more" * (len(passed) > 5))
+        notes.append(f"{path.name}: passed over as not being runs: {names}")
+    return found
+
+
+def _members(folder: Path) -> Iterator[Path]:
+    for member in sorted(folder.iterdir()):
+        if member.name.startswith((".", "__MACOSX")):
+            continue
+        # A linked folder is not entered: it may lead out, or in a circle.
+        if not member.is_symlink() and _is_collection(member):
+            yield from _members(member)
+        else:
+            yield member

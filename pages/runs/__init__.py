@@ -1,0 +1,24 @@
+"""The Runs page: import files, label them, and look at their chromatograms and spectra."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+
+from components import layout
+from pages.runs import importing, listing, viewer
+from pages.shell import Page, Query, workspace
+
+
+def _layout(query: Query) -> Any:
+    records = workspace().runs.find()
+    present = [record.id for record in records]
+    chosen = [id for id in query.ids("run") if id in present] or present[:1]
+    left = dmc.Stack([importing.section(), listing.section(records, chosen)], gap="sm")
+    return layout.page(
+        "Runs",
+        layout.columns(left, viewer.sections(query), widths=(9, 11)),
+        lead="Import and label runs. Tick several to overlay them, and click a time for its spectrum.",
+    )
+
+
+PAGE = Page("/runs", "Runs", 1, _layout, "import and label files, overlay chromatograms, and look at spectra.")

@@ -1,0 +1,190 @@
+"""The table of runs: labelling, deleting and exporting them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, dcc
+from dash.exceptions import PreventUpdate
+
+from components import layout
+from components.export import export_buttons
+from components.table import choice_column, number_column, table, text_column
+from engine.errors import InputError
+from engine.settings import Description, Setting
+from engine.workspace.runs import ROLES, RunRecord
+from pages.shell import Role, callback, clientside, export, notify, workspace
+
+_CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
+
+_COLUMNS = [
+    text_column("name", "Run", editable=True, minWidth=190),
+    choice_column("role", "Role", ROLES, width=104),
+    # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
+    text_column(
+        "concentration", "Conc.", editable=True, width=76, type="rightAligned", comparator={"function": "byNumber"}
+    ),
+    text_column("concentration_unit", "Unit", editable=True, width=72),
+    choice_column("mass", "Mass", ("accurate", "unit"), width=84),
+    text_column("polarity", "Polarity", width=90),
+    text_column("mode", "Mode", width=90),
+    number_column("scans", "Scans", 0, width=80),
+    number_column("rt_end_min", "End (min)", 2, width=96),
+    text_column("acquired", "Acquired", width=170),
+    text_column("comment", "Comment", editable=True, width=220),
+]
+
+
+def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
+    roles: Any = [{"value": role, "label": role.replace("_", " ")} for role in ROLES]
+    actions = [
+        dmc.Select(id="runs-role", data=roles, placeholder="Label ticked as…", size="xs", w=140),
+        dmc.Button("Delete", id="runs-delete", variant="default", size="xs"),
+        export_buttons("runs-export"),
+    ]
+    grid = table(
+        "runs-table",
+        _COLUMNS,
+        [_row(record) for record in records],
+        row_id="id",
+        select="many",
+        height=440,
+        empty="No runs yet: drop some files above",
+        selectedRows=selection(chosen),
+        options={"selectionColumnDef": {"width": 38}},
+    )
+    hint = dmc.Text("Double-click a cell under ✎ to change it.", size="xs", c="gray.7")
+    return layout.section(
+        "Runs", grid, hint, dcc.Store(id="runs-chosen", data=chosen), _confirmation(), actions=actions
+    )
+
+
+def _confirmation() -> dmc.Modal:
+    content = [
+        dmc.Text(id="runs-delete-question", size="sm"),
+        dmc.TextInput(id="runs-delete-reason", label="Reason (optional)"),
+        dmc.Group(dmc.Button("Move to the bin", id="runs-delete-confirm"), justify="end"),
+    ]
+    return dmc.Modal(dmc.Stack(content), id="runs-delete-dialog", title="Delete runs")
+
+
+def selection(ids: Sequence[int]) -> list[dict[str, int]]:
+    return [{"id": id} for id in ids]
+
+
+def current_rows() -> list[dict[str, Any]]:
+    return [_row(record) for record in workspace().runs.find()]
+
+
+def _row(record: RunRecord) -> dict[str, Any]:
+    concentration = "" if record.concentration is None else repr(record.concentration).removesuffix(".0")
+    shown = {column["field"] for column in _COLUMNS}
+    facts = {name: value for name, value in _facts(record).items() if name in shown}
+    return facts | {"id": record.id, "revision": record.revision, "concentration": concentration}
+
+
+def _facts(record: RunRecord) -> dict[str, Any]:
+    labels = ("name", "role", "concentration", "concentration_unit", "comment", "simulated", "polarity")
+    contents = ("scans", "points", "mz_min", "mz_max", "format", "file_name", "checksum")
+    return {
+        **{name: getattr(record, name) for name in labels},
+        "mass": "accurate" if record.accurate_mass else "unit",
+        "mode": "SIM" if record.is_sim else "full scan",
+        "acquired": record.metadata.get("acquired", ""),
+        "rt_start_min": record.rt_start_s / 60,
+        "rt_end_min": record.rt_end_s / 60,
+        **{name: getattr(record, name) for name in contents},
+    }
+
+
+clientside(
+    "(rows) => rows.map((row) => row.id)",
+    Output("runs-chosen", "data"),
+    Input("runs-table", "selectedRows"),
+    prevent_initial_call=True,
+)
+
+
+@callback(
+    Output("runs-table", "rowData"),
+    Input("runs-table", "cellValueChanged"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _edit(changes: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
+    for change in changes or []:
+        row = change["data"]
+        try:
+            workspace().runs.update(row["id"], revision=row["revision"], **_label(change["colId"], change.get("value")))
+        except InputError as error:
+            # Caught here, so that the cell goes back to what is stored.
+            notify(f"Not saved. {error}", "bad")
+    return current_rows()
+
+
+def _label(column: str, value: str | None) -> dict[str, Any]:
+    if column == "mass":
+        return {"accurate_mass": value == "accurate"}
+    return {column: _CONCENTRATION.parse(value) if column == "concentration" else (value or "").strip()}
+
+
+def _ticked(chosen: list[int] | None) -> list[int]:
+    if not chosen:
+        raise InputError("Tick some runs first")
+    return chosen
+
+
+@callback(
+    Output("runs-table", "rowData", allow_duplicate=True),
+    Output("runs-role", "value"),
+    Input("runs-role", "value"),
+    State("runs-chosen", "data"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _label_ticked(role: str | None, chosen: list[int]) -> tuple[Any, None]:
+    if not role:
+        raise PreventUpdate
+    with workspace().transaction():
+        for id in _ticked(chosen):
+            workspace().runs.update(id, role=role)
+    return current_rows(), None
+
+
+@callback(
+    Output("runs-delete-dialog", "opened"),
+    Output("runs-delete-question", "children"),
+    Input("runs-delete", "n_clicks"),
+    State("runs-chosen", "data"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _ask_to_delete(_clicks: int, chosen: list[int]) -> tuple[bool, str]:
+    what = workspace().runs.get(chosen[0]).name if len(_ticked(chosen)) == 1 else f"these {len(chosen)} runs"
+    return True, f"Move {what} to the bin? Results keep their evidence, and importing a file again brings its run back."
+
+
+@callback(
+    Output("runs-delete-dialog", "opened", allow_duplicate=True),
+    Output("runs-table", "rowData", allow_duplicate=True),
+    Output("runs-table", "selectedRows", allow_duplicate=True),
+    Input("runs-delete-confirm", "n_clicks"),
+    State("runs-chosen", "data"),
+    State("runs-delete-reason", "value"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _delete(_clicks: int, chosen: list[int], reason: str | None) -> tuple[Any, ...]:
+    with workspace().transaction():
+        for id in _ticked(chosen):
+            workspace().runs.delete(id, reason or "")
+    return False, current_rows(), []
+
+
+@export("runs-export")
+def _export() -> tuple[str, pd.DataFrame]:
+    records = workspace().runs.find()
+    if not records:
+        raise InputError("There are no runs to export")
+    return "runs", pd.DataFrame(map(_facts, records)).rename(columns={"name": "run"})

@@ -1,0 +1,30 @@
+"""What every page stands on: the frame, the workspace, callbacks, jobs, links and file transfer."""
+
+from pages.shell.access import Role
+from pages.shell.callbacks import callback, clientside, notify
+from pages.shell.jobs import job
+from pages.shell.page import Page
+from pages.shell.service import workspace
+from pages.shell.transfer import download, download_tables, export, uploaded_file, uploaded_paths
+from pages.shell.urls import Query, go_to, href, keep_in_url, link, reload_page
+
+__all__ = [
+    "Page",
+    "Query",
+    "Role",
+    "callback",
+    "clientside",
+    "download",
+    "download_tables",
+    "export",
+    "go_to",
+    "href",
+    "job",
+    "keep_in_url",
+    "link",
+    "notify",
+    "reload_page",
+    "uploaded_file",
+    "uploaded_paths",
+    "workspace",
+]

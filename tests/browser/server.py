@@ -1,0 +1,59 @@
+"""The dashboard as a user starts it, in a process of its own."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from engine.workspace import Workspace
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class Server:
+    """Serves `folder`/workspace on a free loopback port, with `folder`/import open for import.
+
+    A test fills and inspects the workspace through `workspace`, also while the server runs.
+    """
+
+    def __init__(self, folder):
+        self.import_folder = folder / "import"
+        self.import_folder.mkdir(parents=True, exist_ok=True)
+        self.workspace = Workspace(folder / "workspace")
+        self._log = folder / "server.log"
+        self._log_read = 0
+        self._start(0)
+
+    def _start(self, port):
+        command = [sys.executable, ROOT / "app.py", "--port", str(port), "--data", self.workspace.folder]
+        with self._log.open("ab") as log:
+            command += ["--import-folder", self.import_folder]
+            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
+        address = re.search(r"(http://\S+:(\d+))/", self.process.stdout.readline())
+        if not address:
+            self._end()
+            raise RuntimeError(f"the server did not start:\n{self.new_log()}")
+        self.url, self.port = address[1], int(address[2])
+
+    def new_log(self):
+        """What the server and its jobs have logged since the last call."""
+        text = self._log.read_text(encoding="utf-8", errors="replace")
+        new, self._log_read = text[self._log_read :], len(text)
+        return new
+
+    def restart(self):
+        self._end()
+        self._start(self.port)
+
+    def stop(self):
+        self._end()
+        self.workspace.close()
+
+    def _end(self):
+        self.process.terminate()
+        try:
+            self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        self.process.stdout.close()
