@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from engine.cli.common import warn, with_settings
+from engine.cli.library_build import build
 from engine.formats.libraries import LibraryFileSettings, read_library, write_library
 from engine.formats.libraries.write import library_format
 
 app = typer.Typer(help="Build and convert spectral libraries.", no_args_is_help=True, rich_markup_mode=None)
+app.command()(build)
 
 
 @app.command()

@@ -1,0 +1,241 @@
+"""Steps 2 to 4 of the unique ion extractor (Samanipour et al. 2016, section 3.1), for one peak."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints
+from engine.library.peak_finding import Peak, ion_peaks, peak_limits, tic_limits
+from engine.library.peak_shapes import Shapes, fit_shapes, share, without_baseline
+from engine.library.run_view import RunView
+
+# Below this share of an ion's signal, a peak's part cannot be told from an error in its neighbour's shape.
+_SMALLEST_SHARE = 0.1
+_CLOSE_FIT_SN = 12.0
+
+
+class Fate(IntEnum):
+    """What became of an ion of the averaged spectrum."""
+
+    KEPT = 0
+    SHARED = 1
+    BACKGROUND = 2
+    NOISE = 3
+    OTHER_APEX = 4
+    OTHER_FORMULA = 5
+
+    @property
+    def label(self) -> str:
+        return _FATE_LABELS[self]
+
+
+_FATE_LABELS = {
+    Fate.KEPT: "Kept",
+    Fate.SHARED: "Kept, less a neighbour's share",
+    Fate.BACKGROUND: "Step 3: background",
+    Fate.NOISE: "Step 4: noise",
+    Fate.OTHER_APEX: "Step 4: peaks elsewhere",
+    Fate.OTHER_FORMULA: "Step 4: fits a co-eluting standard only",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """One peak's ions through the steps. The arrays have a value for each ion of the averaged spectrum."""
+
+    # The apex lies between scans; start and end are scans.
+    apex: float
+    start: int
+    end: int
+    in_tic: bool
+    width: float
+    # The scans `first:stop` that were averaged, and those from the first background scan to the last.
+    averaged_scans: tuple[int, int]
+    background_scans: tuple[int, int]
+    # Not yet calibrated.
+    mz: Floats
+    apex_scan: Floats
+    averaged: Floats
+    subtracted: Floats
+    clean: Floats
+    fate: Ints
+    # Whether any ion stands clear of the noise here, whichever steps are switched on.
+    has_signal: bool
+
+
+def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tuple[float, ...] = ()) -> Cleaning:
+    """Clean a peak's spectrum. `given` is the apex, or the apex, start and end, in scans, where a person set them."""
+    settings, run = view.settings, view.run
+    shapes = fit_shapes(view, [peak, *neighbours])
+    apex = given[0] if given else _fitted_apex(shapes, peak)
+    start, end, in_tic = _limits(view, shapes, apex, given)
+    centre, windows = view.scan(apex), view.windows(apex)
+    low, high = view.span(apex, centre - windows.average // 2, centre + windows.average // 2)
+    background_scans = view.span(apex, start - windows.background, end + windows.background)
+    first, stop = min(background_scans[0], shapes.first, low), max(background_scans[1], shapes.stop, high)
+
+    points = slice(run.offsets[low], run.offsets[high])
+    mz = view.group_ions(run.mz[points], run.intensity[points])
+    traces, moments = view.traces(mz, first, stop)
+    scans = np.arange(first, stop)
+    at_apex = (scans >= low) & (scans < high)
+    averaged = traces[:, at_apex].mean(axis=1)
+
+    sides = (scans >= background_scans[0]) & (scans < start), (scans > end) & (scans < background_scans[1])
+    # An ion seen in only a scan or two is noise, and most ions of a TOF spectrum are.
+    near = np.abs(scans - apex) <= max(0.6 * shapes.width(0), 1.5)
+    lasting = np.count_nonzero(traces[:, near], axis=1) >= min(max(0.4 * near.sum(), 3), shapes.width(0))
+    background = _mean_background(traces, sides)
+    if settings.separate_neighbours:
+        background[lasting] = _quiet_background(view, traces[lasting], sides)
+    subtracted = np.maximum(averaged - background, 0) if settings.subtract_background else averaged
+
+    fate, own_share = np.full(len(mz), Fate.NOISE, "i1"), np.ones(len(mz))
+    fate[lasting], own_share[lasting], own = _select(view, shapes, traces[lasting], first, apex, at_apex)
+    has_signal = bool(np.any(fate <= Fate.SHARED))
+    clean = subtracted.copy()
+    if settings.select_ions:
+        clean[fate == Fate.SHARED] = own[fate[lasting] == Fate.SHARED]
+    else:
+        fate[:] = Fate.KEPT
+    if settings.subtract_background:
+        level = subtracted <= 3 * view.noise_sd(subtracted, background) / np.sqrt(high - low)
+        fate[(clean <= 0) | ((fate > Fate.SHARED) & level & (background > subtracted))] = Fate.BACKGROUND
+    clean[fate > Fate.SHARED] = 0
+
+    if not view.unit_mass:
+        kept = np.flatnonzero(lasting & (clean > 0))
+        curves = shapes.curves(scans.astype(float))
+        weight = _mass_weights(curves, at_apex, own_share[kept]) if settings.average else at_apex * np.ones((1, 1))
+        mz[kept] = _masses(view, mz[kept], traces[kept], moments[kept], weight, background[kept], sides)
+    return Cleaning(
+        *(apex, start, end, in_tic, shapes.width(0), (low, high), background_scans),
+        *(mz, traces[:, centre - first], averaged, subtracted, clean, fate, has_signal),
+    )
+
+
+def _fitted_apex(shapes: Shapes, peak: Peak) -> float:
+    apex = float(shapes.parameters[0, 0])
+    return apex if abs(apex - peak.position) <= 0.5 * peak.width else peak.position
+
+
+def _limits(view: RunView, shapes: Shapes, apex: float, given: tuple[float, ...]) -> tuple[int, int, bool]:
+    """Start and end from the TIC, or from the peak's own ions where the TIC hides it."""
+    in_tic = tic_limits(view, apex)
+    if len(given) == 3:
+        return view.scan(given[1]), view.scan(given[2]), in_tic is not None
+    front, tail = shapes.parameters[0, 1:]
+    own = shapes.curves(np.arange(shapes.first, shapes.stop, dtype=float))[0]
+    for limits in (in_tic, peak_limits(view, own, shapes.first, apex)):
+        # Noise can put a maximum of the second derivative high on the peak's own flank.
+        if limits and front <= apex - limits[0] <= 4 * front + 1 and tail <= limits[2] - apex <= 4 * tail + 1:
+            return limits[0], limits[2], in_tic is not None
+    return view.scan(apex - 1.5 * front - 0.5), view.scan(apex + 1.5 * tail + 0.5), in_tic is not None
+
+
+def _mean_background(traces: Floats, sides: tuple[Bools, Bools]) -> Floats:
+    """Step 3 as published: the mean of the scans before the start and after the end."""
+    both = sides[0] | sides[1]
+    return traces @ both / max(both.sum(), 1)
+
+
+def _quiet_background(view: RunView, traces: Floats, sides: tuple[Bools, Bools]) -> Floats:
+    """The same mean, without the scans in which a peak lifts the ion."""
+    levels = []
+    for values in (traces[:, side] for side in sides if side.any()):
+        level = np.sort(values, axis=1)[:, values.shape[1] // 4]
+        for _ in range(2):
+            quiet = values <= (level + 3 * view.profile.noise.sd(level))[:, None]
+            level = (values * quiet).sum(axis=1) / quiet.sum(axis=1)
+        levels.append(level)
+    if not levels:
+        return np.zeros(len(traces))
+    lower, upper = np.min(levels, axis=0), np.max(levels, axis=0)
+    # One side can lie under a neighbour from end to end.
+    return np.where(upper > 2 * lower + 3 * view.profile.noise.sd(lower), lower, (lower + upper) / 2)
+
+
+def _select(
+    view: RunView, shapes: Shapes, traces: Floats, first: int, apex: float, at_apex: Bools
+) -> tuple[Ints, Floats, Floats]:
+    """Step 4: each ion's fate, the peak's share of it at the apex, and that part's intensity."""
+    settings, window = view.settings, view.windows(apex).apex
+    curves = shapes.curves(np.arange(first, first + traces.shape[1], dtype=float))
+    fitted = slice(shapes.first - first, shapes.stop - first)
+    heights, signal_to_noise = _heights(view, curves[:, fitted], traces[:, fitted])
+    parts = heights * curves[:, at_apex].mean(axis=1)[:, None]
+    own_share = parts[0] / np.maximum(parts.sum(axis=0), 1e-30)
+
+    found = ion_peaks(view, traces, first, view.fwhm(apex))
+    # An ion's position is the middle of its top, which on a lopsided peak is beside the apex.
+    front, tail = shapes.parameters[0, 1:]
+    distance = np.minimum(np.abs(found.position - apex), np.abs(found.position - apex - 0.32 * (tail - front)))
+    inside = distance <= window + 2 * found.position_sd
+    here, elsewhere = np.zeros((2, len(traces)), bool)
+    here[found.ion[inside & (found.signal_to_noise >= settings.signal_to_noise)]] = True
+    elsewhere[found.ion[~inside & (distance <= 2 * shapes.width(0))]] = True
+
+    significant = (signal_to_noise >= settings.signal_to_noise) & (heights[0] > 0)
+    shared = own_share < 1 - _SMALLEST_SHARE / 2
+    # An ion too weak to show a top of its own is judged by how well the peak's shape fits it.
+    kept = here | (significant & ~elsewhere & ~shared)
+    fate = np.where(kept, Fate.KEPT, np.where(elsewhere, Fate.OTHER_APEX, Fate.NOISE))
+    if settings.separate_neighbours:
+        # A neighbour drags an ion's top aside. That the shapes fit the trace closely is then the better evidence.
+        fate[~shared & (signal_to_noise >= max(_CLOSE_FIT_SN, settings.signal_to_noise))] = Fate.KEPT
+        clear = here | (heights[0] >= 0.3 * _SMALLEST_SHARE * heights.max(axis=0))
+        split = shared & (here | significant) & clear & (own_share >= _SMALLEST_SHARE)
+        fate[split] = Fate.SHARED
+        fate[shared & ~split & (here | significant)] = Fate.OTHER_APEX
+    return fate, own_share, parts[0]
+
+
+def _heights(view: RunView, curves: Floats, traces: Floats) -> tuple[Floats, Floats]:
+    """Each peak's height in each ion, and the first peak's height over its standard error."""
+    flat_curves, flat = without_baseline(curves), without_baseline(traces)
+    heights = share(flat_curves, flat)
+    residual = flat - heights.T @ flat_curves
+    baseline = (traces - heights.T @ curves).mean(axis=1)
+    scatter = np.sqrt(np.sum(residual**2, axis=1) / max(traces.shape[1] - len(curves) - 2, 1))
+    sd = np.maximum(scatter, view.noise_sd(heights[0] / 3, baseline))
+    used = (heights.T > 0) | (np.arange(len(curves)) == 0)
+    normal = (flat_curves @ flat_curves.T) * (used[:, :, None] & used[:, None]) + 1e-9 * np.eye(len(curves))
+    return heights, heights[0] / (sd * np.sqrt(np.linalg.inv(normal)[:, 0, 0]))
+
+
+def _mass_weights(curves: Floats, at_apex: Bools, own_share: Floats) -> Floats:
+    """Ions by scans. The whole peak measures a mass better than three scans do, save where a neighbour has the ion."""
+    own, others = curves[0], curves[1:].sum(axis=0)
+    # The neighbours' height against this peak's follows from the share at the apex.
+    ratio = (1 / np.clip(own_share, 0.01, 1) - 1) * own[at_apex].mean() / max(others[at_apex].mean(), 1e-6)
+    purity = own / (own + ratio[:, None] * others + 1e-30)
+    return (own > 0.2) * purity**4
+
+
+def _masses(
+    view: RunView,
+    mz: Floats,
+    traces: Floats,
+    moments: Floats,
+    weight: Floats,
+    background: Floats,
+    sides: tuple[Bools, Bools],
+) -> Floats:
+    """Mean masses, freed from the pull of a background ion that the instrument does not resolve from them."""
+    measured = np.divide(moments, traces, out=np.zeros_like(traces), where=traces > 0)
+    precision = weight * (traces > 0) / view.profile.mass_sd_ppm(traces) ** 2
+    total = precision.sum(axis=1)
+    mean = np.divide((precision * measured).sum(axis=1), total, out=mz.copy(), where=total > 0)
+    if not view.settings.subtract_background:
+        return mean
+    quiet = (sides[0] | sides[1]) & (traces > 0) & (traces < 2 * background[:, None])
+    steady = np.flatnonzero((quiet.sum(axis=1) >= 8) & (total > 0))
+    quiet, level = quiet[steady], background[steady]
+    gap = mean[steady] - (measured[steady] * quiet).sum(axis=1) / quiet.sum(axis=1)
+    sd_ppm = np.sqrt(1 / total[steady] + view.profile.mass_sd_ppm(level) ** 2 / quiet.sum(axis=1))
+    pull = level * (precision[steady] / np.maximum(traces[steady], 1e-30)).sum(axis=1) / total[steady]
+    pull = np.minimum(pull, 0.8) * (np.abs(gap) > 3e-6 * sd_ppm * mean[steady])
+    mean[steady] += gap * pull / (1 - pull)
+    return mean
