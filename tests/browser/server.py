@@ -16,7 +16,8 @@ class Server:
     A test fills and inspects the workspace through `workspace`, also while the server runs.
     """
 
-    def __init__(self, folder):
+    def __init__(self, folder, module="app"):
+        self._module = module
         self.import_folder = folder / "import"
         self.import_folder.mkdir(parents=True, exist_ok=True)
         self.workspace = Workspace(folder / "workspace")
@@ -25,10 +26,10 @@ class Server:
         self._start(0)
 
     def _start(self, port):
-        command = [sys.executable, ROOT / "app.py", "--port", str(port), "--data", self.workspace.folder]
+        command = [sys.executable, "-m", self._module, "--port", str(port), "--data", self.workspace.folder]
         with self._log.open("ab") as log:
             command += ["--import-folder", self.import_folder]
-            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
+            self.process = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=log, text=True)
         address = re.search(r"(http://\S+:(\d+))/", self.process.stdout.readline())
         if not address:
             self._end()
