@@ -9,6 +9,7 @@ from typing import Any
 from engine.errors import InputError
 from engine.formats.runs import agilent, andi, archives, detect, limits, mzml, mzxml
 from engine.formats.runs.assemble import assemble, timed_scans
+from engine.formats.runs.erased import without_erased_points
 from engine.formats.runs.raw import RawRun
 from engine.progress import Progress, silent
 from engine.run import Polarity, Run
@@ -28,7 +29,7 @@ def read_runs(path: Path, *, accurate_mass: bool | None = None, progress: Progre
     """
     path = Path(path)
     with _blaming(path):
-        runs = assemble(_read_raw(path, progress), _run_name(path), accurate_mass)
+        runs = _assembled(_read_raw(path, progress), path, accurate_mass)
     progress(1, "Read")
     return runs
 
@@ -51,7 +52,7 @@ def summarise(path: Path, *, accurate_mass: bool | None = None) -> dict[str, Any
     path = Path(path)
     with _blaming(path):
         raw = _read_raw(path, silent)
-        runs = assemble(raw, _run_name(path), accurate_mass)
+        runs = _assembled(raw, path, accurate_mass)
     times, totals = raw.times_s[timed_scans(raw)], raw.cleaned.totals
     return {
         "format": raw.format,
@@ -84,6 +85,10 @@ def looks_like_run(path: Path) -> bool:
         return _kind(file)[0] != detect.ZIP or archives.zip_has_run(file)
     except (InputError, OSError):
         return False
+
+
+def _assembled(raw: RawRun, path: Path, accurate_mass: bool | None) -> list[Run]:
+    return [without_erased_points(run) for run in assemble(raw, _run_name(path), accurate_mass)]
 
 
 @contextmanager
