@@ -9,6 +9,7 @@ from pathlib import Path
 from engine.errors import InputError
 
 MAX_FILE_BYTES = 2**30
+NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 # UTF-32 comes first: its little-endian mark starts like UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -19,7 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SIGNATURES = (
-    ((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), "a netCDF file, such as a run"),
+    (NETCDF_SIGNATURES, "a netCDF file, such as a run"),
     ((b"PK\x03\x04", b"PK\x05\x06"), "a ZIP archive or an Office document"),
     ((b"\x1f\x8b",), "a gzip archive: unpack it first"),
     ((b"\xd0\xcf\x11\xe0",), "an old or password-protected Office file: save it as .xlsx or CSV"),
@@ -31,6 +32,7 @@ _SIGNATURES = (
     ((b"\x012\x00\x00",), "an Agilent run"),
 )
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _USUAL_SIGNS = "µ°±²³®™©×·–—‘’“”„€§‰\xa0"
@@ -94,7 +96,7 @@ def read_text(source: Source, encoding: str | None = None) -> Text:
 
 def _not_text(content: str, name: str) -> InputError:
     start = content.find("\x00")
-    if start > 100 and not _CONTROL_CHARACTERS.search(content, 0, start):
+    if start > 16 and not _CONTROL_CHARACTERS.search(content, 0, start):
         line = content.count("\n", 0, start) + 1
         return InputError("the file is damaged from here on: copy it again", name, f"line {line}")
     return InputError("this is a binary file, not text", name)
@@ -105,15 +107,18 @@ def _decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         if data.startswith(signatures):
             raise InputError(f"this is not text but {kind}", name)
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if stated := marked or encoding or _wide_encoding(data):
+    stated = marked or _wide_encoding(data) or encoding
+    if stated and marked != "utf-8":
         return _decode_as(data, stated, name), ""
     try:
         return data.decode("utf-8"), ""
     except UnicodeDecodeError as error:
-        # Sound UTF-8 before the fault means a damaged or mixed file; a code page would garble all of it.
-        if len(re.findall(rb"[\xc2-\xf4][\x80-\xbf]+", data[: error.start])) > 2:
-            line = data.count(b"\n", 0, error.start) + 1
-            return data.decode("utf-8", "replace"), f"from line {line}, bytes that are not UTF-8 are shown as \ufffd"
+        line = data.count(b"\n", 0, error.start) + 1
+    # Mostly sound UTF-8 was damaged or added to in another program; a code page would garble all of it.
+    mixed = data.decode("utf-8", "surrogateescape")
+    if marked or len(re.findall("[\x80-\ud7ff\ue000-\uffff]", mixed)) >= len(_STRAY_BYTE.findall(mixed)):
+        text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
+        return text, f"from line {line}, some bytes are not UTF-8 and were read as cp1252: check the names"
     if b"\x00" in data:
         return data.decode("latin-1"), ""
     codec = _code_page(data)

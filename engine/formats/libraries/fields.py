@@ -51,7 +51,10 @@ def key_of(label: str) -> str:
 
 
 def name_of(record: Record) -> str:
-    return next((value for label, value, _ in record.fields if key_of(label) in NAME_KEYS and value), "")
+    for label, value, _ in record.fields:
+        if value and key_of(label) in NAME_KEYS:
+            return value
+    return ""
 
 
 class FieldReader:
@@ -73,7 +76,7 @@ class FieldReader:
             if not value:
                 continue
             key = key_of(label)
-            if key in ("comment", "comments") and '="' not in value and _QUOTED_PAIR.search(value):
+            if key in ("comment", "comments") and _QUOTED_PAIR.search(value):
                 comments.append((label, value, line))
             else:
                 self._line = line

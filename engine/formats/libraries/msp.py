@@ -2,29 +2,53 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
 
+from engine.arrays import Floats
 from engine.errors import InputError
 from engine.formats.libraries.fields import NAME_KEYS, key_of
-from engine.formats.libraries.peaks import parse_peaks
+from engine.formats.libraries.peaks import fits, parse_peaks, parse_plain_lists
 from engine.formats.libraries.records import Problem, ProblemKind, Record, shorten
 
 COUNT_KEYS = frozenset({"numpeaks", "numberofpeaks", "numpeak", "npeaks"})
 
 # Splits before each line of words, so that a list of peaks stays in one piece with the line above it.
-_WORDS = re.compile(r"\n(?![0-9])(?=[ \t]*[^\s0-9(\[{.+-])")
+_WORDS = re.compile(r"\n(?![0-9][0-9])(?=[ \t]*(?:[^\s0-9(\[{.+-]|[0-9][A-DF-Za-df-z].*:))")
 _PAIR = re.compile(r"\s*[(\[{]?\s*[\d.]+[\s,;:]+[\d.]+(?![\w-])")
+_OPEN_BRACKET = re.compile(r"[(\[{][\d\s.,;]*\Z")
+# Records whose peaks are parsed together.
+_BATCH = 100
 _REMARK = ("#", "//", ";", "%")
 
 
 def read_records(text: str, problems: list[Problem]) -> Iterator[Record]:
     """The records of a file. Lines that belong to none are added to `problems`."""
-    previous = None
-    for draft in _drafts(text, problems):
-        if previous:
-            yield previous.finish()
-        previous = draft
-    if previous:
-        yield previous.finish_last(text)
+    drafts = _drafts(text, problems)
+    batch = list(islice(drafts, _BATCH))
+    while batch:
+        plain = parse_plain_lists([draft.peaks or "" for draft in batch])
+        records = [draft.finish(plain[i] if plain else None) for i, draft in enumerate(batch)]
+        batch = list(islice(drafts, _BATCH))
+        if not batch:
+            _check_ending(records[-1], text[-200:])
+        yield from records
+
+
+def _check_ending(record: Record, ending: str) -> None:
+    """Mark a file's last record if it was, or may have been, cut off."""
+    closed = ending.rstrip(" \t").endswith("\n")
+    if record.numbers is None:
+        record.cut_off = not closed or (not record.fault and record.declared_peaks != 0)
+    elif len(record.numbers) < 2 * (record.declared_peaks or 0) or _OPEN_BRACKET.search(ending):
+        record.cut_off = True
+    elif not closed:
+        record.open_ended = record.declared_peaks is None or ending[-1] in "0123456789.,"
+
+
+@lru_cache(maxsize=4096)
+def _field_key(label: str) -> str:
+    return "" if label.lstrip().startswith(_REMARK) else key_of(label)
 
 
 class _Draft:
@@ -53,24 +77,17 @@ class _Draft:
             label, value, line = self.record.fields[-1]
             self.record.fields[-1] = (label, " ".join([value, *text.split()]), line)
 
-    def finish(self) -> Record:
-        if self.peaks and not self.record.fault:
-            try:
-                self.record.numbers = parse_peaks(self.peaks, self.record.declared_peaks)
-            except InputError as error:
-                self.record.fault = error.cause
-        return self.record
-
-    def finish_last(self, text: str) -> Record:
-        record = self.finish()
-        ending = text[-200:]
-        closed = ending.rstrip(" \t").endswith("\n")
-        if record.numbers is None:
-            record.cut_off = not closed or (not record.fault and record.declared_peaks != 0)
-        elif len(record.numbers) < 2 * (record.declared_peaks or 0) or re.search(r"[(\[{][\d\s.,;]*\Z", ending):
-            record.cut_off = True
-        elif not closed:
-            record.open_ended = record.declared_peaks is None or ending[-1] in "0123456789."
+    def finish(self, plain: Floats | None) -> Record:
+        record = self.record
+        if not self.peaks or record.fault:
+            return record
+        if plain is not None and fits(plain, self.peaks, record.declared_peaks):
+            record.numbers = plain
+            return record
+        try:
+            record.numbers = parse_peaks(self.peaks, record.declared_peaks)
+        except InputError as error:
+            record.fault = error.cause
         return record
 
 
@@ -80,11 +97,14 @@ def _drafts(text: str, problems: list[Problem]) -> Iterator[_Draft]:
     for piece in _WORDS.split("\n" + text):
         line, after_gap = next_line, gap_follows
         head, newline, below = piece.partition("\n")
-        next_line += below.count("\n") + 2 if newline else 1
-        gap_follows = bool(newline) and not below[below.rfind("\n") + 1 :].strip()
+        if newline:
+            next_line += below.count("\n") + 2
+            gap_follows = not below[below.rfind("\n") + 1 :].strip()
+        else:
+            next_line, gap_follows = line + 1, False
         label, colon, value = head.partition(":")
-        key = key_of(label)
-        if not colon or not key or label.lstrip().startswith(_REMARK):
+        key = _field_key(label) if colon else ""
+        if not key:
             gap_follows = _add_stray(draft, head, below, line, after_gap, problems) or gap_follows
             continue
         if draft is None or ((draft.peaks is not None or key in NAME_KEYS) and draft.ends_before(key, after_gap)):

@@ -1,6 +1,7 @@
 """Lists of peaks, in every punctuation that MSP and MSL files use."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,9 @@ _PUNCTUATION = str.maketrans(dict.fromkeys("()[]{};:,\xa0", " "))
 _ANNOTATION = re.compile(r'"[^"\n]*"')
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_BRACKETS = bytes.maketrans(b"();", b"   ")
+_EXACT_DIGITS = 15
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(_EXACT_DIGITS)])
 _END = -7.0
 
 
@@ -25,19 +29,47 @@ def parse_numbers(text: str) -> Floats | None:
     return numbers[:-1] if len(numbers) and numbers[-1] == _END else None
 
 
+def parse_plain_lists(texts: list[str]) -> list[Floats] | None:
+    """The numbers of many texts at once; None unless all are plain decimals of at most 15 digits.
+
+    Whole numbers parse several times faster than floats. Such digits and their power of ten are both exact in a
+    float, so the quotient is the correctly rounded value, the same that `float` gives.
+    """
+    data = "\n".join([*texts, ""]).encode("ascii", "replace").translate(_BRACKETS)
+    if data.translate(None, b"0123456789. \t\n"):
+        return None
+    characters = np.frombuffer(b" " + data, np.uint8)
+    in_number = characters > ord(" ")
+    edges = np.flatnonzero(in_number[1:] != in_number[:-1])
+    starts, ends = edges[::2], edges[1::2]
+    points = np.flatnonzero(characters[1:] == ord("."))
+    owners = np.searchsorted(ends, points)
+    if not len(ends) or (ends - starts).max() > _EXACT_DIGITS or (owners[1:] == owners[:-1]).any():
+        return None
+    numbers = np.fromstring(data.replace(b".", b""), np.int64, sep=" ").astype(float)
+    # A point with no digits has vanished.
+    if len(numbers) != len(ends) or (ends[owners] - starts[owners] == 1).any():
+        return None
+    numbers[owners] /= _POWERS_OF_TEN[ends[owners] - points - 1]
+    bounds = np.searchsorted(starts, np.cumsum([0, *(len(text) + 1 for text in texts)])).tolist()
+    return [numbers[start:end] for start, end in pairwise(bounds)]
+
+
+def fits(numbers: Floats, text: str, declared: int | None) -> bool:
+    """Whether the numbers of a text are just the declared pairs."""
+    first_line = text.lstrip().partition("\n")[0]
+    return len(numbers) == 2 * (declared or 0) and ("(" in first_line or len(first_line.split()) % 2 == 0)
+
+
 def parse_peaks(text: str, declared: int | None) -> Floats:
     """m/z and intensity in turn. Where punctuation allows two readings, the declared count decides."""
     if '"' in text:
         text = _ANNOTATION.sub(" ", text)
     plain = text.translate(_PUNCTUATION) if "(" in text or ";" in text else text
     numbers = parse_numbers(plain)
-    if numbers is not None and len(numbers) == 2 * (declared or 0) and _starts_with_pairs(plain):
+    if numbers is not None and fits(numbers, plain, declared):
         return numbers
     return _parse_with_care(text, declared)
-
-
-def _starts_with_pairs(text: str) -> bool:
-    return len(text.lstrip().partition("\n")[0].split()) % 2 == 0
 
 
 def _parse_with_care(text: str, declared: int | None) -> Floats:
@@ -50,10 +82,11 @@ def _parse_with_care(text: str, declared: int | None) -> Floats:
             raise InputError(f"{shorten(bad)} is not an m/z and an intensity" if bad else "its peaks are not in pairs")
         return as_separator
     if len(as_decimal) == 2 * (declared or 0) or as_separator is None:
-        if all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", item) for item in re.findall(r"[\d.]+,\d+", text)):
-            # Commas in the masses settle it: nobody writes a thousands mark there.
-            if (as_decimal[::2] == np.rint(as_decimal[::2])).all() or "." in text:
-                raise InputError("the commas in its intensities may be decimal or thousands marks")
+        like_thousands = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", item) for item in re.findall(r"[\d.]+,\d+", text))
+        # Commas in the masses settle it: nobody writes a thousands mark there.
+        in_masses = "." not in text and (as_decimal[::2] != np.rint(as_decimal[::2])).any()
+        if like_thousands and not in_masses:
+            raise InputError("the commas in its intensities may be decimal or thousands marks")
         return as_decimal
     if len(as_separator) == 2 * (declared or 0):
         return as_separator

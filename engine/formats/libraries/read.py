@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from engine.formats.libraries import jcamp, massbank, msp
 from engine.formats.libraries.fields import FieldReader, name_of
 from engine.formats.libraries.records import LibraryFile, Problem, ProblemKind, Record
 from engine.formats.libraries.settings import LibraryFileSettings
-from engine.formats.text import Source, load, read_text
+from engine.formats.text import NETCDF_SIGNATURES, NamedContent, Source, load, read_text
 from engine.library.entry import Entry
 
 _MAX_MZ = 1e6
 _MAX_INTENSITY = 1e30
+_RUN = "this is a run, not a spectral library"
 _OTHER_FILES = (
-    (r"<(indexedmzML|mzML|mzXML|mzData)\b|\AH\tCreationDate", "this is a run, not a spectral library"),
+    (r"<(indexedmzML|mzML|mzXML|mzData)\b|\AH\tCreationDate", _RUN),
     (r"\A\s*<", "this is an XML or HTML file, not a spectral library"),
     (r"^BEGIN IONS", "this is an MGF file of MS2 spectra: convert it to MSP"),
     (
@@ -30,18 +32,28 @@ _OTHER_FILES = (
 def read_library(source: Source, settings: LibraryFileSettings | None = None) -> LibraryFile:
     """Read MSP, MSL, MassBank, JCAMP-DX or an ANDI library. A file with no usable spectrum is an InputError."""
     settings = settings or LibraryFileSettings()
+    if not isinstance(source, NamedContent) and Path(source).suffix.lower() == ".d" and Path(source).is_dir():
+        raise InputError(_RUN, source)
     loaded = load(source)
     problems: list[Problem] = []
-    text = read_text(loaded, settings.encoding)
-    if text.note:
-        problems.append(Problem(None, "", ProblemKind.TEXT, text.note))
-    records = _text_records(text.content, loaded.name, problems)
-    entries = _entries(records, loaded.name, settings, problems)
+    entries = _entries(_records(loaded, settings, problems), loaded.name, settings, problems)
     problems.sort(key=lambda problem: problem.line or 0)
     if not entries:
         reasons = [str(item) for item in problems if item.kind in (ProblemKind.SKIPPED, ProblemKind.TRUNCATED)]
         raise InputError("; ".join(["no spectrum could be read", *reasons[:3]]), loaded.name)
     return LibraryFile(entries, problems)
+
+
+def _records(loaded: NamedContent, settings: LibraryFileSettings, problems: list[Problem]) -> Iterable[Record]:
+    if isinstance(loaded.content, bytes) and loaded.content.startswith(NETCDF_SIGNATURES):
+        # Only these files are worth the time that importing the run readers takes.
+        from engine.formats.libraries import andi
+
+        return andi.read_records(loaded.content, loaded.name)
+    text = read_text(loaded, settings.encoding)
+    if text.note:
+        problems.append(Problem(None, "", ProblemKind.TEXT, text.note))
+    return _text_records(text.content, loaded.name, problems)
 
 
 def _text_records(text: str, file: str, problems: list[Problem]) -> Iterable[Record]:

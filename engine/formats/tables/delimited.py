@@ -14,12 +14,16 @@ _SEPARATORS = ("\t", ";", "|", ",")
 # Stands for columns that are lined up with spaces.
 _ALIGNED = "  "
 _QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*(?:""[^"]*)*"')
+_COMMA_WITHIN = re.compile(r"\s*-?[\d.]+,\d+\s*|[^,]*?\b(\d{1,2}|[NOSop])'*(,(\d{1,2}|[NOSop])'*)+-[^,]+")
 _SAMPLE_CHARACTERS = 500_000
 _SAMPLE_LINES = 300
 
 
 def split_cells(text: str, name: str) -> tuple[list[list[str]], list[int], str]:
     """The rows that are not empty, the line on which each starts, and the separator (empty for one column)."""
+    # Text copied from a chat or a wiki comes between fences.
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*\n', text):
         separator, text = declared[1], text[declared.end() - 1 :]
         if separator == '"':
@@ -100,7 +104,4 @@ def _is_one_column(lines: list[str]) -> bool:
     """Whether, under a heading with no comma, every comma lies within a number or a name such as 1,2-dichloroethane."""
     if "," in lines[0]:
         return False
-    within = re.compile(r"\s*-?[\d.]+,\d+\s*|[^,]*?\b(\d{1,2}'*|[NOSop]'*)(,(\d{1,2}|[NOSop])'*)+-[^,]+")
-    return all(within.fullmatch(line) for line in lines if "," in line and len(line) < 300) and all(
-        len(line) < 300 for line in lines
-    )
+    return all(len(line) < 300 and _COMMA_WITHIN.fullmatch(line) for line in lines if "," in line)

@@ -1,5 +1,6 @@
 """A file's cells as they stand, before any row is taken for a header."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from engine.formats.tables.numbers import marks_shown, readings
 from engine.formats.tables.settings import AmbiguityError, TableSettings
 from engine.formats.tables.workbook import is_workbook, read_sheets
 from engine.formats.text import Source, load, read_text
+
+_LIKE_A_LIST = re.compile(r"[1-9]\d{1,2}(,[1-9]\d{1,2})+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +33,16 @@ class Grid:
     def place(self, line: int) -> str:
         return f"sheet {self.sheet}, row {line}" if self.sheet else f"line {line}"
 
+    def decimal_marks(self, *, firm: bool) -> set[str]:
+        """The decimal marks that numbers anywhere in the file show. "91,92" may be two ions, and is not `firm`."""
+        return self._marks[firm]
+
     @cached_property
-    def decimal_marks(self) -> set[str]:
-        """The decimal marks that numbers anywhere in the file prove."""
+    def _marks(self) -> dict[bool, set[str]]:
         cells = {cell for row in self.rows for cell in row if type(cell) is str and ("." in cell or "," in cell)}
-        return marks_shown(map(readings, cells))
+        lists = set(filter(_LIKE_A_LIST.fullmatch, cells))
+        firm = marks_shown(map(readings, cells - lists))
+        return {True: firm, False: firm | marks_shown(map(readings, lists))}
 
 
 def read_grid(source: Source, settings: TableSettings | None = None) -> Grid:
@@ -62,6 +70,8 @@ def read_grids(source: Source, settings: TableSettings | None) -> list[Grid]:
 
 
 def only_grid(grids: list[Grid]) -> Grid:
+    # A sheet of notes has one cell a row.
+    grids = [grid for grid in grids if sum(sum(map(bool, row)) > 1 for row in grid.rows[:200]) > 1] or grids
     if len(grids) > 1:
         choices = {grid.sheet: f"{grid.sheet} ({len(grid.rows)} rows)" for grid in grids}
         raise AmbiguityError("which sheet holds the table?", grids[0].name, None, "sheet", choices)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 
 from engine.errors import InputError
 from engine.formats.tables.grid import Grid
@@ -10,6 +11,8 @@ from engine.formats.tables.numbers import is_not_given, is_number, readings
 HEADER_SEARCH_ROWS = 200
 
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|somme|totale|totaal|suma|(mean|average|mittelwert))\s*:?")
+# A line drawn under the header.
+_RULE = re.compile(r"(:?[-=]{3,}:?)?")
 _FOOTER = re.compile(
     r"(?i)[-=*_ ]*(end of|page \d|(printed|generated|exported|created) (on|by|at|\d)|\(?\d+ (rows|records)|notes?:|$)"
 )
@@ -30,22 +33,25 @@ def guess_header(grid: Grid) -> int | None:
     fullest = max(filled[i] for i in above)
     candidates = [i for i in above if filled[i] == fullest and not any(numeric[i])] or above[-1:]
     # An empty line sets a block of titles apart from the header.
-    after_gap = [i for i in candidates if i and grid.lines[i] > grid.lines[i - 1] + 1]
-    double_spaced = len(rows) > 2 and all(b > a + 1 for a, b in zip(grid.lines, grid.lines[1:20], strict=False))
-    directly_above = first_data is not None and after_gap and after_gap[-1] == first_data - 1
-    return after_gap[-1] if directly_above and not double_spaced else candidates[0]
+    gaps = [below > line + 1 for line, below in pairwise(grid.lines[: len(rows)])]
+    last = candidates[-1]
+    set_apart = last > 0 and gaps[last - 1] and not all(gaps) and first_data == last + 1
+    # A header that comes again further down starts its table where it first stands.
+    return rows.index(rows[last]) if set_apart else candidates[0]
 
 
 def body_rows(grid: Grid, header: int | None) -> tuple[list[int], list[str]]:
     """Which rows of the grid hold data, and a note for each one below the header that does not."""
     names = [] if header is None else grid.rows[header]
-    kept, left_out = [], []
+    # Titles need no mention, but a full row with numbers in it might be missed.
+    above = [i for i in range(header or 0) if sum(map(bool, grid.rows[i])) >= len(names) > 2]
+    kept, left_out = [], [(i, "above the header") for i in above if any(map(is_number, grid.rows[i]))][:3]
     for index in range(0 if header is None else header + 1, len(grid.rows)):
         row = grid.rows[index]
         remark = len(row) == 1 < len(names) and row[0].startswith("#") and not grid.sheet
         if remark or (row == names and len(row) > 1):
             left_out.append((index, "a remark" if remark else "the header again"))
-        else:
+        elif kept or not all(_RULE.fullmatch(cell) for cell in row):
             kept.append(index)
     while len(kept) > 1 and (kind := _trailer(grid, kept, len(names))):
         left_out.append((kept.pop(), kind))
@@ -101,5 +107,5 @@ def _check_lengths(grid: Grid, kept: list[int], width: int) -> None:
 def _has_split_cell(grid: Grid, index: int, regular: int) -> bool:
     """Whether a row with spare empty cells may owe them to a comma inside a number or a name."""
     row = grid.rows[index]
-    joined = any(a[-1:].isdigit() and b[:1].isdigit() for a, b in zip(row, row[1:], strict=False))
+    joined = any(a[-1:].isdigit() and b[:1].isdigit() for a, b in pairwise(row))
     return grid.separator == "," and joined and regular > 0

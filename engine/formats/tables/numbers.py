@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
 
 from engine.formats.tables.workbook import NumberCell
 
 _NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "–", "—", "<na>"})
 _NON_DETECT = re.compile(
-    r"[<≤].+|n/?[dfnq]|bdl|bl[oq][dq]?|bql|u|not?(detected|found|peak)s?|non-?detect(ed)?|below.+|[\d,]+u"
+    r"[<≤＜].+|n/?[dfnq](\(.*\))?|bdl|bl[oq][dq]?|bql|u|not?(detected|found|peak)s?|non-?detect(ed)?|below.+|[\d,]+u"
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
+# The full-width digits and signs of East Asian keyboards.
+_SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 # By decimal mark. Thousands are marked with the other one, a space or an apostrophe.
 _FORMS = {
@@ -39,10 +40,14 @@ def readings(cell: str) -> tuple[float | None, float | None]:
     if isinstance(cell, NumberCell):
         value = float(cell.removesuffix("%"))
         return value, value
+    # Most cells are plain digits, which need no pattern.
+    whole, point_found, decimals = cell.partition(".")
+    if whole.isdecimal() and (not point_found or (decimals.isdecimal() and len(decimals) != 3)):
+        value = float(cell)
+        return value, None if point_found else value
     return _readings(cell) if cell else (None, None)
 
 
-@lru_cache(maxsize=4096)
 def _readings(cell: str) -> tuple[float | None, float | None]:
     if not cell.isascii() or "'" in cell:
         cell = cell.translate(_SIGNS)

@@ -26,7 +26,7 @@ Column = str | int
 Columns = Mapping[str, Sequence[str]] | Sequence[str]
 
 _INFINITE = frozenset({"inf", "infinity", "∞"})
-_IN_MINUTES = re.compile(r"(?i)^(rt|r\.t\.|ret|time).*[\W_]min(utes|s)?\W*$")
+_IN_MINUTES = re.compile(r"(?i)^(rt|r\.t\.|ret).*[\W_]min(utes|s)?\W*$")
 
 
 def header_key(heading: str) -> str:
@@ -101,8 +101,7 @@ class Table:
         Any other cell raises an InputError or, if `problems` is given, adds one to it and becomes NaN.
         """
         cells = self._cells(column, optional)
-        bare = [cell[: -len(unit)] if unit and cell.lower().endswith(unit.lower()) else cell for cell in cells]
-        pairs = [readings(cell) for cell in bare]
+        pairs = [readings(_without(unit, cell) if unit else cell) for cell in cells]
         stated = self.grid.settings.decimal_mark
         marks = {"." if stated is DecimalMark.POINT else ","} if stated else marks_shown(pairs)
         values = np.full(len(cells), np.nan)
@@ -118,8 +117,7 @@ class Table:
             elif allow_infinite and cells[row].lower().lstrip("+-") in _INFINITE:
                 values[row] = -math.inf if cells[row].startswith("-") else math.inf
             elif not is_not_given(cells[row]) and not is_non_detect(cells[row]):
-                mark = f" with a decimal {stated}" if stated else ""
-                error = self.error(f"'{cells[row][:60]}' is not a number{mark}", row, column)
+                error = self.error(_not_a_number(cells[row], stated), row, column)
                 if problems is None:
                     raise error
                 problems.append(error)
@@ -160,11 +158,11 @@ class Table:
         # Programs part cells with commas where the point is the decimal mark, and with semicolons where it is not.
         separator = self.grid.separator or ("" if self.grid.sheet else ",")
         implied = {",": ".", ";": ","}.get(separator) == own
-        shown = marks or self.grid.decimal_marks
+        shown = marks or self.grid.decimal_marks(firm=own == ".")
         if shown == {own} or (implied and not marks and (not shown or own in shown)):
             return decimal
-        # Another column's "91,92" may be a list, which is too little to overrule the separator.
-        if len(shown) == 1 and (marks or not implied):
+        # Other columns alone are too little to turn a point in a comma-separated file into a thousands mark.
+        if len(shown) == 1 and (marks or not implied or own == ","):
             return thousands
         choices = {DecimalMark.POINT.value: f"{pair[0]:g}", DecimalMark.COMMA.value: f"{pair[1]:g}"}
         question = f"is '{cell}' {thousands:g}, or about {decimal:.1f}? Nothing in the file shows its decimal mark."
@@ -203,7 +201,7 @@ def read_table(
     source: Source, columns: Columns = (), *, required: Collection[str] = (), settings: TableSettings | None = None
 ) -> Table:
     """Read a table. The header is the row with the most of `columns`, and must have those that are `required`."""
-    aliases = dict.fromkeys(required, ()) | _aliases(columns)
+    aliases = _aliases(list(required)) | _aliases(columns)
     grids = read_grids(source, settings)
     headers = [_find_header(grid, aliases, required) for grid in grids]
     # Of several sheets, only those with the wanted columns are in question.
@@ -217,11 +215,21 @@ def read_table(
     return table
 
 
-def table_from_grid(grid: Grid, header: Sequence[str], rows: Sequence[int] | range, columns: Columns = ()) -> Table:
+def table_from_grid(grid: Grid, header: Sequence[str], rows: Sequence[int], columns: Columns = ()) -> Table:
     """A table of the given rows of a grid, by index, under headings that the caller has worked out."""
     padding = [""] * len(header)
     cells = [(grid.rows[index] + padding)[: len(header)] for index in rows]
     return Table(grid, list(header), cells, [grid.lines[index] for index in rows], _aliases(columns), grid.notes)
+
+
+def _without(unit: str, cell: str) -> str:
+    return cell[: -len(unit)] if unit != "%" and cell.lower().endswith(unit.lower()) else cell
+
+
+def _not_a_number(cell: str, mark: DecimalMark | None) -> str:
+    if cell.startswith("="):
+        return f"the formula '{cell[:60]}' has no value: open the file in a spreadsheet and save it"
+    return f"'{cell[:60]}' is not a number" + (f" with a decimal {mark}" if mark else "")
 
 
 def _aliases(columns: Columns) -> dict[str, Sequence[str]]:
@@ -231,16 +239,15 @@ def _aliases(columns: Columns) -> dict[str, Sequence[str]]:
 def _find_header(grid: Grid, aliases: Mapping[str, Sequence[str]], required: Collection[str]) -> tuple[int, bool, int]:
     """The best row for a header, whether it has all the required columns, and how many wanted ones it has."""
     keys = {name: {header_key(alias) for alias in (name, *others)} for name, others in aliases.items()}
-    best = (not required, 0, 0)
-    header = 0
+    header, best = 0, (not required, 0, False)
     for index, row in enumerate(grid.rows[:HEADER_SEARCH_ROWS] if aliases else []):
         present = set(map(header_key, row))
         found = {name for name in keys if keys[name] & present}
-        # Titles such as "Name:" lose to a row with more in it; later rows of data do not win by that.
-        titled = bool(best[1]) and grid.rows[header][0].endswith(":")
-        score = (found.issuperset(required), len(found), int(titled))
+        # Of rows that are otherwise equal, "Name:" or a lone word is a title.
+        is_title = row[0].endswith(":") or sum(map(bool, row)) == 1
+        score = (found.issuperset(required), len(found), not is_title)
         if found and score > best:
-            header, best = index, (score[0], score[1], 0)
+            header, best = index, score
     return header, best[0], best[1]
 
 

@@ -1,6 +1,7 @@
 """The cells of .xlsx workbooks, as text."""
 
 import io
+import re
 import warnings
 import zipfile
 import zlib
@@ -13,9 +14,11 @@ from engine.errors import InputError
 from engine.formats.text import MAX_FILE_BYTES, NamedContent, Source, load
 
 _MAX_CELLS = 50_000_000
+_NO_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 # openpyxl passes on whatever its ZIP and XML readers and its own checks raise.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, AttributeError)
-_MORE_DAMAGE = (OSError, EOFError, RuntimeError, OverflowError)
+_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
+_PARSING_ERRORS = (SyntaxError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
+_DAMAGE = _UNPACKING_ERRORS + _PARSING_ERRORS
 
 
 class NumberCell(str):
@@ -47,12 +50,29 @@ def read_sheets(loaded: NamedContent, wanted: str | None) -> dict[str, tuple[lis
             if not sheets:
                 names = ", ".join(sheet.title for sheet in book.worksheets)
                 raise InputError(f"there is no sheet '{wanted}'; the sheets are {names}", loaded.name)
-        read = {sheet.title: _rows(sheet, loaded.name) for sheet in sheets}
+        formulas = _uncalculated(loaded)
+        read = {sheet.title: _rows(sheet, formulas.get(sheet.title, {}), loaded.name) for sheet in sheets}
     return {title: content for title, content in read.items() if content[0]}
 
 
+def _uncalculated(loaded: NamedContent) -> dict[str, dict[tuple[int, int], str]]:
+    """Formulas by sheet, row and column, where a script wrote some without values. They would pass for empty cells."""
+    assert isinstance(loaded.content, bytes)
+    with zipfile.ZipFile(io.BytesIO(loaded.content)) as archive:
+        parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if not any(_NO_VALUE.search(part) for part in parts):
+            return {}
+    found: dict[str, dict[tuple[int, int], str]] = {}
+    with _open(loaded, values=False) as book:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            cells = (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f")
+            found[sheet.title] = {(c.row, c.column): getattr(c.value, "text", c.value) for c in cells}
+    return found
+
+
 @contextmanager
-def _open(loaded: NamedContent) -> Iterator[Any]:
+def _open(loaded: NamedContent, values: bool = True) -> Iterator[Any]:
     import openpyxl
 
     assert isinstance(loaded.content, bytes)
@@ -67,14 +87,14 @@ def _open(loaded: NamedContent) -> Iterator[Any]:
         with warnings.catch_warnings():
             # These are about styles and drawings, which are not read.
             warnings.filterwarnings("ignore", module="openpyxl")
-            yield openpyxl.load_workbook(io.BytesIO(loaded.content), read_only=True, data_only=True)
+            yield openpyxl.load_workbook(io.BytesIO(loaded.content), read_only=True, data_only=values)
     except InputError:
         raise
-    except (*_DAMAGE, *_MORE_DAMAGE) as error:
+    except _DAMAGE as error:
         raise InputError("the workbook is damaged or ends early: save or copy it again", loaded.name) from error
 
 
-def _rows(sheet: Any, name: str) -> tuple[list[list[str]], list[int]]:
+def _rows(sheet: Any, formulas: dict[tuple[int, int], str], name: str) -> tuple[list[list[str]], list[int]]:
     # Some programs state a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     rows, lines, cells = [], [], 0
@@ -83,6 +103,9 @@ def _rows(sheet: Any, name: str) -> tuple[list[list[str]], list[int]]:
         if cells > _MAX_CELLS:
             raise InputError(f"the sheet has over the limit of {_MAX_CELLS:,} cells", name, f"sheet {sheet.title}")
         row = [_text(cell) for cell in raw]
+        for column, cell in enumerate(raw if formulas else (), 1):
+            if cell.value is None and cell.data_type == "n":
+                row[column - 1] = formulas.get((line, column)) or ""
         if any(row):
             rows.append(row)
             lines.append(line)
