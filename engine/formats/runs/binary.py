@@ -1,10 +1,12 @@
 """The encoded arrays of mzML and mzXML: base64, zlib and MS-Numpress (Teleman et al. 2014)."""
 
-import binascii
 import zlib
+from contextlib import suppress
 from typing import Any
 
+import deflate
 import numpy as np
+import pybase64
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints, compiled
@@ -14,14 +16,25 @@ from engine.formats.runs import limits
 DAMAGED = "its encoded points are damaged: copy or convert the file again"
 
 
-def unpack(text: str | None, compressed: bool) -> bytes:
+def unpack(text: str | None, compressed: bool, expected_bytes: int = 0) -> bytes:
     try:
-        data = binascii.a2b_base64(text or "")
-        if not (compressed and data):
-            return data
-        inflater = zlib.decompressobj()
+        data = pybase64.b64decode(text or "")
+    except ValueError:
+        raise InputError(DAMAGED) from None
+    if not (compressed and data):
+        return data
+    if 0 < expected_bytes <= 16 * limits.MAX_SCAN_POINTS:
+        # Twice as fast as zlib, but it has to be told how much room the result needs.
+        with suppress(deflate.DeflateError):
+            return bytes(deflate.zlib_decompress(data, expected_bytes))
+    return _inflate(data)
+
+
+def _inflate(data: bytes) -> bytes:
+    inflater = zlib.decompressobj()
+    try:
         data = inflater.decompress(data, 16 * limits.MAX_SCAN_POINTS + 16)
-    except (ValueError, zlib.error):
+    except zlib.error:
         raise InputError(DAMAGED) from None
     if not inflater.eof:
         limits.check_scan(len(data) // 16)

@@ -52,7 +52,7 @@ def centroid(points: Points) -> tuple[Points, float | None]:
         return points, None
     joined = _joined(points)
     width, across = _typical_peak(points, joined)
-    shape = _smoothed(points.intensity, joined, round(across / 5)) if across > _SMOOTH_ABOVE else points.intensity
+    shape = _smoothed(points.intensity, joined, round(across / 7)) if across > _SMOOTH_ABOVE else points.intensity
     found = _measure(points, joined, shape)
     if width >= UNIT_WIDTH:
         found = _one_per_peak(found, min(width, 0.5))
@@ -135,7 +135,7 @@ def _find_peaks(x: Floats, y: Floats, raw: Floats, joined: Bools, tops: Ints, ma
         if y[top] > 0:
             # Where a flank stops short of half height, both are measured halfway between its end and the top.
             floor = max(y[start] if start < top else 0, y[end] if end > top else 0)
-            level = y[top] / 2 if floor <= y[top] / 2 else (y[top] + floor) / 2
+            level = (y[top] + floor) / 2 if y[top] / 2 < floor < y[top] else y[top] / 2
             low = high = top
             while low > start and y[low - 1] > level:
                 low -= 1

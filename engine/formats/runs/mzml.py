@@ -34,7 +34,8 @@ _CENTROID, _PROFILE, _POSITIVE, _NEGATIVE = "MS:1000127", "MS:1000128", "MS:1000
 _SIM, _MSN, _SRM, _LOCK_MASS = "MS:1000582", "MS:1000580", "MS:1000583", "MS:1000928"
 _LOW, _HIGH, _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000501", "MS:1000500", "MS:1000514", "MS:1000515"
 _SIM_CHROMATOGRAM, _SERIAL_NUMBER = "MS:1001472", "MS:1000529"
-_OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617"}
+_OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620"}
+_WAVELENGTH_ARRAY = "MS:1000617"
 _TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8", "MS:1000520": "<f2"}
 _PLAIN = "MS:1000576"
 _ZLIB = {"MS:1000574", "MS:1002746", "MS:1002747", "MS:1002748", "MS:1003088"}
@@ -77,9 +78,9 @@ class _Reader:
         self.chromatograms: Counter[str] = Counter()
 
     def terms(self, element: Element) -> Terms:
-        """The parameters anywhere inside an element, those of the groups it refers to included. The first one wins."""
+        """The parameters inside an element, up to its arrays, with those of the groups it refers to."""
         found: Terms = {}
-        for item in element.iter("{*}cvParam", "{*}referenceableParamGroupRef"):
+        for item in element.iter("{*}cvParam", "{*}referenceableParamGroupRef", "{*}binaryDataArrayList"):
             accession = item.get("accession")
             if accession is not None:
                 if accession not in found:
@@ -88,6 +89,8 @@ class _Reader:
                 found = self.groups[group] | found
             elif group is not None:
                 raise InputError(f"it refers to a parameter group, '{group[:40]}', that the file lacks")
+            elif local_name(item) == "binaryDataArrayList":
+                break
         return found
 
     def header(self, name: str, element: Element) -> None:
@@ -106,10 +109,10 @@ class _Reader:
             )
 
     def spectrum(self, element: Element) -> None:
-        arrays = element.find("{*}binaryDataArrayList")
-        stored = [(self.terms(array), array) for array in (() if arrays is None else arrays)]
         terms = self.terms(element)
-        if other := _other_kind(terms, element):
+        stored = [(self.terms(array), array) for array in element.iter("{*}binaryDataArray")]
+        is_optical = not _OPTICAL.isdisjoint(terms) or any(_WAVELENGTH_ARRAY in array for array, _ in stored)
+        if other := "UV" if is_optical else _other_kind(terms, element):
             self.skipped[other] += 1
             return
         line = _filter_line(terms, element)
@@ -146,8 +149,6 @@ class _Reader:
 
 def _other_kind(terms: Terms, element: Element) -> str:
     """What a spectrum is, if it is not an MS1 scan of the sample."""
-    if not _OPTICAL.isdisjoint(terms):
-        return "UV"
     if _LOCK_MASS in terms:
         return "lock-mass"
     if _LEVEL in terms:
@@ -176,21 +177,24 @@ def _time_s(terms: Terms) -> float:
 
 
 def _points(stored: Iterable[tuple[Terms, Element]], element: Element) -> tuple[Floats, Floats]:
-    found = {kind: _decode(*array) for array in stored for kind in (_MZ_ARRAY, _INTENSITY_ARRAY) if kind in array[0]}
-    mz, intensity = found.get(_MZ_ARRAY, np.empty(0)), found.get(_INTENSITY_ARRAY, np.empty(0))
-    if not len(mz) and element.get("defaultArrayLength", "0").strip() != "0":
+    length = int(number(element.get("defaultArrayLength", "0"), "number of points"))
+    found: dict[str, Floats] = {_MZ_ARRAY: np.empty(0), _INTENSITY_ARRAY: np.empty(0)}
+    for terms, array in stored:
+        for kind in found.keys() & terms.keys():
+            found[kind] = _decode(terms, array, length)
+    if length and not len(found[_MZ_ARRAY]):
         raise InputError("its masses are missing: convert the run again")
-    return mz, intensity
+    return found[_MZ_ARRAY], found[_INTENSITY_ARRAY]
 
 
-def _decode(terms: Terms, array: Element) -> Floats:
+def _decode(terms: Terms, array: Element, length: int) -> Floats:
     compressed = not _ZLIB.isdisjoint(terms)
     numpress = next((_NUMPRESS[accession] for accession in terms if accession in _NUMPRESS), None)
     if not (compressed or numpress or _PLAIN in terms):
         for term in terms.values():
             if "compression" in term.get("name", ""):
                 raise InputError(f"{term.get('name')[:80]} is not supported: convert the run with zlib compression")
-    data = binary.unpack(array.findtext("{*}binary"), compressed)
+    data = binary.unpack(next((item.text for item in array.iter("{*}binary")), ""), compressed, 8 * length)
     if numpress:
         return numpress(data)
     dtype = next((_TYPES[accession] for accession in terms if accession in _TYPES), None)

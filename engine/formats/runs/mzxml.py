@@ -89,8 +89,9 @@ def _points(element: Element) -> tuple[Floats, Floats]:
         return np.empty(0), np.empty(0)
     arrays = {peaks.get("contentType", "m/z-int"): peaks for peaks in element.iterchildren("{*}peaks")}
     if "m/z-int" in arrays:
-        pairs = _decode(arrays["m/z-int"])
-        if count and len(pairs) != 2 * number(count, "peaksCount"):
+        values = 2 * int(number(count or "0", "peaksCount"))
+        pairs = _decode(arrays["m/z-int"], values)
+        if len(pairs) % 2 or (count and len(pairs) != values):
             raise InputError(binary.DAMAGED)
         return pairs[0::2], pairs[1::2]
     if "m/z" in arrays and "intensity" in arrays:
@@ -98,9 +99,11 @@ def _points(element: Element) -> tuple[Floats, Floats]:
     raise InputError("its masses are missing or stored in a way that is not supported: convert the run to mzML")
 
 
-def _decode(peaks: Element) -> Floats:
+def _decode(peaks: Element, values: int = 0) -> Floats:
     compression, precision = peaks.get("compressionType", "none"), peaks.get("precision", "32")
     if compression not in ("none", "zlib", "") or precision not in ("32", "64"):
         raise InputError("its points are encoded in a way that is not supported: convert the run to mzML")
     order = "<" if peaks.get("byteOrder") == "little" else ">"
-    return binary.numbers(binary.unpack(peaks.text, compression == "zlib"), f"{order}f{int(precision) // 8}")
+    return binary.numbers(
+        binary.unpack(peaks.text, compression == "zlib", 8 * values), f"{order}f{int(precision) // 8}"
+    )

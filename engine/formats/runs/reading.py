@@ -68,8 +68,8 @@ def summarise(path: Path, *, accurate_mass: bool | None = None) -> dict[str, Any
         "polarities": [run.polarity for run in runs],
         "sim": all(run.is_sim for run in runs),
         "profile": raw.cleaned.profile_scans > 0,
-        "centroids": len(raw.cleaned.points.mz),
-        "centroid_intensity_sum": float(raw.cleaned.points.intensity.sum(dtype="f8")),
+        "centroids": sum(run.points for run in runs),
+        "centroid_intensity_sum": sum(float(run.tic.sum()) for run in runs),
         "metadata": dict(runs[0].metadata),
         "notes": list(dict.fromkeys(note for run in runs for note in run.notes)),
     }
