@@ -153,11 +153,12 @@ def _code_page(data: bytes) -> str:
     """The likeliest legacy encoding, judged on the words that are not plain ASCII."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 40, 0) if first else 0
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", data[start : start + 2**20])
+    words = re.findall(rb"[\x40-\xff]+", data[start : start + 2**20])
     sample = b" ".join(word for word in words if not word.isascii())[:20_000]
-    # Latin scripts have an accent here and there; other scripts have whole words of high bytes.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{4,}", sample)))
-    if 2 * in_runs > sum(byte > 127 for byte in sample):
+    # Latin scripts have an accent here and there; other scripts have whole words of high bytes, or of kana.
+    high = sum(byte > 127 for byte in sample)
+    in_runs = sum(map(len, re.findall(rb"(?:[\x80-\xff]{2}|[\x81-\x83][\x40-\x7e]){3,}|[\x80-\xff]{4,}", sample)))
+    if 2 * in_runs > high:
         from charset_normalizer import from_bytes
 
         if best := from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES).best():

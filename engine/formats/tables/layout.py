@@ -45,7 +45,8 @@ def body_rows(grid: Grid, header: int | None) -> tuple[list[int], list[str]]:
     names = [] if header is None else grid.rows[header]
     # Titles need no mention, but a full row with numbers in it might be missed.
     above = [i for i in range(header or 0) if sum(map(bool, grid.rows[i])) >= len(names) > 2]
-    kept, left_out = [], [(i, "above the header") for i in above if any(map(is_number, grid.rows[i]))][:3]
+    kept: list[int] = []
+    left_out = [(i, "above the header") for i in above if any(map(is_number, grid.rows[i]))][:3]
     for index in range(0 if header is None else header + 1, len(grid.rows)):
         row = grid.rows[index]
         remark = len(row) == 1 < len(names) and row[0].startswith("#") and not grid.sheet
