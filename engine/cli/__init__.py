@@ -5,7 +5,7 @@ import sys
 import typer
 
 from engine import __version__
-from engine.cli import library
+from engine.cli import batch, library
 from engine.cli.info import info
 from engine.errors import InputError
 
@@ -17,6 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(library.app, name="library")
+app.add_typer(batch.app, name="batch")
 app.command()(info)
 
 

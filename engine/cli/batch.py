@@ -1,0 +1,5 @@
+"""`ionsieve batch`: the commands that make and review a batch table."""
+
+import typer
+
+app = typer.Typer(help="Import, integrate and review quantitative batches.", no_args_is_help=True)

@@ -1,0 +1,1 @@
+"""Quantitation: from a batch table to concentrations, limits and a QC review."""
