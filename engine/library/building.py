@@ -14,10 +14,10 @@ from engine.chromatography.mass_calibration import Calibration, fit_calibration
 from engine.errors import InputError
 from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
-from engine.library.extractor import Cleaning, Fate, clean_peak
-from engine.library.formula_evidence import FOREIGN, FormulaCheck
+from engine.library.extractor import Cleaning, clean_peak
+from engine.library.fates import Fate
+from engine.library.formula_evidence import FOREIGN, FormulaCheck, rings_and_double_bonds
 from engine.library.locating import Placement, locate
-from engine.library.peak_finding import Peak
 from engine.library.peak_shapes import neighbours_of
 from engine.library.run_view import RunView
 from engine.library.standards import Standard
@@ -150,8 +150,8 @@ def _extract(
         return Extraction(standard, Status.NOT_FOUND, (cause,), None, cleaning, calibrated)
     # A person who set the time, or switched the cleaning off, is only warned.
     checked = not _given(view, standard) and view.settings.select_ions
-    if checked and _explained(check, standard, cleaning) < FOREIGN:
-        cause = f"The peak at {rt_s / 60:.3f} min has ions that {standard.formula} cannot give."
+    if checked and _is_foreign(check, standard, cleaning):
+        cause = f"The peak at {rt_s / 60:.3f} min does not have the ions of {standard.formula}."
         return Extraction(standard, Status.NOT_FOUND, (cause,), None, cleaning, calibrated)
     entry = _entry(view.run, standard, rt_s, calibrated, cleaning.clean)
     warnings = (*placement.warnings, *_doubts(check, standard, cleaning))
@@ -191,10 +191,13 @@ def _entry(run: Run, standard: Standard, rt_s: float, mz: Floats, intensity: Flo
 
 
 def _explained(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> float:
-    kept = cleaning.clean > 0
-    return check.explained(
-        standard.formula, Peak(cleaning.apex, cleaning.width, cleaning.mz[kept], cleaning.clean[kept])
-    )
+    return check.explained(standard.formula, cleaning.spectrum)
+
+
+def _is_foreign(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> bool:
+    # A long-chain alcohol can show nothing but hydrocarbon ions. A substituted aromatic ring does not.
+    plain = check.only_hydrocarbon(standard.formula, cleaning.spectrum)
+    return _explained(check, standard, cleaning) < FOREIGN or (plain and rings_and_double_bonds(standard.formula) >= 4)
 
 
 def _doubts(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> list[str]:
@@ -203,6 +206,8 @@ def _doubts(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> list
         doubts.append(
             f"Only {explained:.0%} of the intensity fits {standard.formula}: check the formula, time and dilution."
         )
+    elif check.only_hydrocarbon(standard.formula, cleaning.spectrum):
+        doubts.append(f"It shows only hydrocarbon ions: check that this peak is {standard.formula}.")
     if np.count_nonzero(cleaning.clean) < 3 and not view.run.is_sim:
         doubts.append("The spectrum has fewer than 3 ions: inject more.")
     if cleaning.width > 2 * view.fwhm(cleaning.apex):

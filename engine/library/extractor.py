@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.library.fates import Fate
 from engine.library.peak_finding import Peak, ion_peaks, peak_limits, tic_limits
 from engine.library.peak_shapes import Shapes, fit_shapes, share, without_baseline
 from engine.library.run_view import RunView
@@ -14,31 +14,6 @@ from engine.library.run_view import RunView
 # Below this share of an ion's signal, a peak's part cannot be told from an error in its neighbour's shape.
 _SMALLEST_SHARE = 0.1
 _CLOSE_FIT_SN = 12.0
-
-
-class Fate(IntEnum):
-    """What became of an ion of the averaged spectrum."""
-
-    KEPT = 0
-    SHARED = 1
-    BACKGROUND = 2
-    NOISE = 3
-    OTHER_APEX = 4
-    OTHER_FORMULA = 5
-
-    @property
-    def label(self) -> str:
-        return _FATE_LABELS[self]
-
-
-_FATE_LABELS = {
-    Fate.KEPT: "Kept",
-    Fate.SHARED: "Kept, less a neighbour's share",
-    Fate.BACKGROUND: "Step 3: background",
-    Fate.NOISE: "Step 4: noise",
-    Fate.OTHER_APEX: "Step 4: peaks elsewhere",
-    Fate.OTHER_FORMULA: "Step 4: fits a co-eluting standard only",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +38,11 @@ class Cleaning:
     fate: Ints
     # Whether any ion stands clear of the noise here, whichever steps are switched on.
     has_signal: bool
+
+    @property
+    def spectrum(self) -> Peak:
+        kept = self.clean > 0
+        return Peak(self.apex, self.width, self.mz[kept], self.clean[kept])
 
 
 def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tuple[float, ...] = ()) -> Cleaning:

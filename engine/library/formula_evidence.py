@@ -49,6 +49,14 @@ class FormulaCheck:
             return float(not formula)
         return float(peak.intensity[self.fragments(formula, peak.mz, peak.position)].sum() / peak.height)
 
+    def only_hydrocarbon(self, formula: str, peak: Peak) -> bool:
+        """Whether the formula has other elements than C and H, and hardly any of the peak's ions has need of them."""
+        counts = dict(composition(formula)) if formula else {}
+        if self.view.unit_mass or not counts.keys() > {"C", "H"}:
+            return False
+        skeleton = f"C{counts['C']}H{counts['H']}"
+        return self.explained(formula, peak) - self.explained(skeleton, peak) < 0.02
+
     def ending(self, formula: str, peak: Peak) -> str | None:
         mz, half_window = self._masses(peak.mz, peak.position)
         return heaviest_ion(formula, mz, peak.intensity, half_window) if formula else None
@@ -58,7 +66,7 @@ def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
     """Which ions have the mass of some part of the molecule, isotopes included. No window means unit mass."""
     masses, unsaturation = _skeletons(formula)
     counts = dict(composition(formula))
-    limit = 1 + sum(count * (_valence(symbol) - 2) / 2 for symbol, count in counts.items()) + _EXTRA_UNSATURATION
+    limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
     # A rearrangement can leave one hydrogen more than the molecule has.
     hydrogens = np.arange(counts.get("H", 0) + 2)
     if half_window is None:
@@ -92,6 +100,10 @@ def heaviest_ion(formula: str, mz: Floats, intensity: Floats, half_window: Float
         if last and height > 1.5 * heavy * below and above < (2 * heavy + 0.3) * height:
             return name
     return None
+
+
+def rings_and_double_bonds(formula: str) -> float:
+    return 1 + sum(count * (_valence(symbol) - 2) / 2 for symbol, count in composition(formula))
 
 
 def _valence(symbol: str) -> int:

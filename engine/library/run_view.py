@@ -103,7 +103,7 @@ class RunView:
         return self.run.index.traces_and_masses(low, high, first, stop)
 
     def noise_sd(self, signal: Floats, baseline: Floats) -> Floats:
-        """The noise that could pass for a peak this high. A peak's own flicker cannot, so only the baseline's counts."""
+        """The noise that could pass for a peak this high. Of the flicker, only the baseline's could."""
         noise = self.profile.noise
         return np.sqrt(noise.sd(baseline) ** 2 + noise.counting * np.maximum(signal, 0))
 

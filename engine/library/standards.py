@@ -1,6 +1,9 @@
 """The list of what is in a mixture of standards."""
 
+import csv
+import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from engine.chemistry import cas_is_valid, composition, monoisotopic_mass, normalise_cas
@@ -83,6 +86,36 @@ def read_standards(source: Source, settings: TableSettings | None = None) -> tup
         except InputError as error:
             raise table.error(error.cause, row) from None
     return standards, warnings
+
+
+def standards_text(standards: Sequence[Standard]) -> str:
+    """A tab-separated table that `read_standards` reads as these standards."""
+    rows = [_cells(standard) for standard in standards]
+    used = [column for column in COLUMNS if any(row.get(column) for row in rows)]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, used, extrasaction="ignore", delimiter="\t", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _cells(standard: Standard) -> dict[str, str]:
+    times = zip(("rt_min", "start_min", "end_min"), (standard.rt_s, *(standard.limits_s or ())), strict=False)
+    numbers = {column: None if time_s is None else time_s / 60 for column, time_s in times}
+    numbers |= {column: getattr(standard, column) for column in ("boiling_point_c", "log_kow", "retention_index")}
+    cells = {column: _written(value) for column, value in numbers.items() if value is not None}
+    return cells | {
+        "name": standard.name,
+        "formula": standard.formula,
+        "cas": standard.cas,
+        "class": standard.compound_class,
+    }
+
+
+def _written(value: float) -> str:
+    text = f"{value:.10g}"
+    # With exactly three decimals, 1.234 could be read as a group of thousands.
+    return text + "0" * (len(text.partition(".")[2]) == 3)
 
 
 def _given(cell: str) -> str:

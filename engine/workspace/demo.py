@@ -9,7 +9,9 @@ from engine.workspace.work import resolve
 from engine.workspace.workspace import Workspace
 
 # "module:function", each called once and in this order as `function(workspace, progress)`.
-STEPS: list[str] = []
+STEPS: list[str] = [
+    "engine.tasks.demo_study:add_study",
+]
 
 _DONE = "demo step"
 
