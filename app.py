@@ -86,6 +86,8 @@ def _serve(app: Dash, host: str, port: int) -> None:
     # A name such as localhost may stand for several addresses.
     port = server.effective_listen[0][1] if hasattr(server, "effective_listen") else server.effective_port
     print(f"Ionsieve is at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
+    if host not in ("127.0.0.1", "::1", "localhost"):
+        print("warning: there is no sign-in, so whoever reaches this address can change the data", file=sys.stderr)
     service(app.server).runner.warm_up()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     server.run()

@@ -61,5 +61,6 @@ def chromatogram(
         )
     if marker_s is not None:
         at = marker_s / 60
-        figure.add_shape(type="line", x0=at, x1=at, yref="paper", y0=0, y1=1, line={"color": GREY, "width": 1})
+        line = {"color": GREY, "width": 1}
+        figure.add_shape(type="line", x0=at, x1=at, yref="paper", y0=0, y1=1, line=line, layer="below")
     return figure.update_yaxes(rangemode="tozero")

@@ -23,6 +23,8 @@ def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, rel
     heights = _percent(intensity) if relative else intensity
     figure = new_figure("m/z", "Relative intensity (%)" if relative else "Intensity (counts)", showlegend=bool(name))
     add_sticks(figure, (mz, heights), name, decimals=decimals)
+    if not name:
+        figure.update_layout(margin={"t": 12})
     return figure.update_yaxes(range=[0, 1.12 * np.max(heights, initial=0) or 1]).update_xaxes(range=_span(mz))
 
 

@@ -10,7 +10,8 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "
 INK, GREY, GRID = "#1F2933", "#6B7785", "#E6EAEE"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 # Pair these with the colours, so that nothing rests on colour alone.
-DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+# The gaps are short, so that a narrow peak keeps its shape.
+DASHES = ("solid", "7px,2px", "2px,2px", "8px,2px,2px,2px", "14px,3px", "4px,2px")
 MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "cross")
 
 Tone = Literal["good", "warning", "bad", "neutral"]
@@ -38,7 +39,7 @@ _AXIS = {
     "tickcolor": GREY,
     "zeroline": False,
     "exponentformat": "power",
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 13}},
 }
 pio.templates["ionsieve"] = go.layout.Template(
     layout={

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.formats.runs import MAX_FILE_BYTES, looks_like_run
+from engine.formats.runs import looks_like_run
 from engine.progress import Progress, part
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
-from engine.workspace.uploads import size_text
 
 # Folders that are one run. Those that cannot be read are still tried, for the advice on converting them.
 _RUN_FOLDERS = (".d", ".raw")
@@ -41,7 +40,6 @@ def _import(
     for number, path in enumerate(paths):
         try:
             check(path)
-            _check_size(path)
             imported = workspace.runs.import_file(path, progress=_naming(path, part(progress, number, len(paths))))
         except InputError as error:
             outcome["failures"].append(str(error) if error.file else f"{path.name}: {error}")
@@ -54,12 +52,6 @@ def _import(
 
 def _naming(path: Path, progress: Progress) -> Progress:
     return lambda share, step: progress(share, f"{path.name}: {step}")
-
-
-def _check_size(path: Path) -> None:
-    """Before the checksum, which would read it all."""
-    if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"is over the limit of {size_text(MAX_FILE_BYTES)} for one file", path)
 
 
 def _is_collection(path: Path) -> bool:

@@ -59,7 +59,7 @@ class Database:
                 self._thread.writer = connection
                 yield connection
         except OperationalError as error:
-            raise InputError(f"nothing was saved: {error.orig}") from error
+            raise InputError(f"nothing was saved: {_first_cause(error)}") from error
         finally:
             self._thread.writer = None
 
@@ -76,6 +76,13 @@ class Database:
         with self.writing() as connection:
             config.attributes["connection"] = connection
             command.upgrade(config, REVISION)
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    """On a full disk SQLite rolls back by itself, and our own rollback then fails with an error that says less."""
+    while isinstance(error.__context__, OperationalError | sqlite3.Error):
+        error = error.__context__
+    return error
 
 
 def _stored_revision(path: Path) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, Select, Text, func, insert, select, update
 
 from engine.errors import InputError
 from engine.library.entry import Entry
@@ -129,7 +129,9 @@ class Libraries:
         """Entries whose name, CAS number, formula, class or InChIKey hold every word of `text`, in any case."""
         if sort not in SORTABLE:
             raise InputError(f"entries cannot be sorted by {sort}")
-        column = entries.c[sort].collate("NOCASE")
+        column: ColumnElement[Any] = entries.c[sort]
+        if isinstance(column.type, Text):
+            column = column.collate("NOCASE")
         order = (column.desc() if descending else column.asc()).nulls_last()
         words = [entries.c.search_text.contains(word, autoescape=True) for word in text.casefold().split()]
         with self._database.reading() as connection:
@@ -193,7 +195,7 @@ class Libraries:
             return added
 
 
-def _in_order(library_id: int, *columns: Any) -> Select[Any]:
+def _in_order(library_id: int, *columns: Any) -> Select[*tuple[Any, ...]]:
     present = entries.c.library_id == library_id, entries.c.deleted_at.is_(None)
     return select(*columns).where(*present).order_by(entries.c.id)
 

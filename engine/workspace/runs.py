@@ -81,17 +81,22 @@ class Runs:
         self, path: Path, *, simulated: bool = False, progress: Progress = silent, **labels: Any
     ) -> Imported:
         """Convert a file or an Agilent folder into one run per polarity. `labels` are those of `update`."""
-        from engine.formats.runs import read_runs
+        from engine.formats.runs import MAX_FILE_BYTES, looks_like_run, read_runs
 
         labels = _checked(labels)
         progress(0, "Checking")
+        if not looks_like_run(path) or path.stat().st_size > MAX_FILE_BYTES:
+            # This gives the cause at once, where the checksum would first read every byte.
+            read_runs(path)
         try:
-            fingerprint = checksum(path)
+            state, fingerprint = _state(path), checksum(path)
+            if known := self._bring_back(fingerprint):
+                return Imported(known, new=False)
+            found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
+            if _state(path) != state:
+                raise InputError("changed while it was read: import it once the instrument has finished", path)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from error
-        if known := self._bring_back(fingerprint):
-            return Imported(known, new=False)
-        found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
         progress(0.8, "Indexing")
         return self._store(found, path.name, fingerprint, simulated, labels)
 
@@ -195,6 +200,11 @@ class Runs:
         finally:
             for folder in folders:
                 shutil.rmtree(self._folder / folder, ignore_errors=True)
+
+
+def _state(path: Path) -> list[tuple[int, int]]:
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
 
 
 def _facts(run: Run) -> dict[str, Any]:

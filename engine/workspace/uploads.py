@@ -90,10 +90,10 @@ class Uploads:
 
 def size_text(size: float) -> str:
     for unit in ("bytes", "KiB", "MiB", "GiB"):
-        if size < 1000 or unit == "GiB":
+        if size < 1024 or unit == "GiB":
             break
         size /= 1024
-    return f"{size:.3g} {unit}"
+    return f"{round(size, 1):g} {unit}"
 
 
 def _check(files: Sequence[tuple[str, int]], max_file_bytes: int) -> None:

@@ -25,7 +25,7 @@ from pages.shell.service import service
 def section() -> Any:
     open_folders = service().import_folders.roots
     browse = dmc.Button("From the server…", id="runs-browse", variant="default", size="xs") if open_folders else None
-    prompt = "Drop ANDI, mzML, mzXML or Agilent .D here"
+    prompt = "Drop ANDI, mzML, mzXML or .D"
     return layout.section(
         "Import",
         upload("runs-upload", prompt, multiple=True, folders=True, max_bytes=MAX_FILE_BYTES),

@@ -49,7 +49,7 @@ def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
         [_row(record) for record in records],
         row_id="id",
         select="many",
-        height=440,
+        height=405,
         empty="No runs yet: drop some files above",
         selectedRows=selection(chosen),
         options={"selectionColumnDef": {"width": 38}},

@@ -52,14 +52,14 @@ def sections(query: Query) -> Any:
     ]
     upper = layout.section(
         "Chromatogram",
-        graph("runs-chromatogram", height=275, name="chromatogram"),
+        graph("runs-chromatogram", height=255, name="chromatogram"),
         html.Div(id="runs-trace-notes"),
         actions=controls,
     )
     lower = layout.section(
         "Spectrum",
         dmc.Text(id="runs-scan", size="sm"),
-        graph("runs-spectrum", height=205, name="spectrum"),
+        graph("runs-spectrum", height=200, name="spectrum"),
         html.Div(id="runs-details"),
         actions=stepping,
     )

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from dash import DiskcacheManager, Input, Output, State, no_update
+from dash import DiskcacheManager, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from components.layout import notes
@@ -34,6 +34,9 @@ def job(
     def declare(prepare: _Prepare) -> _Prepare:
         @functools.wraps(prepare)
         def submit(*values: Any) -> int:
+            # Dash also calls when a button has only just been put on the page.
+            if all(trigger["value"] is None for trigger in ctx.triggered):
+                raise PreventUpdate
             with acting_with(role):
                 return service().runner.submit(prepare(*values), page)
 

@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import flask
 import pandas as pd
@@ -20,7 +20,7 @@ from pages.shell.service import workspace
 
 DOWNLOAD = "shell-download"
 
-Tables = pd.DataFrame | Mapping[str, pd.DataFrame]
+Tables: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 """One table, or several by sheet name. A CSV file takes the first."""
 
 _Supply = TypeVar("_Supply", bound=Callable[..., tuple[str, Tables]])

@@ -1,0 +1,111 @@
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.helpers import cell, choose, download, notice, setting, upload, visit
+from tests.browser.server import Server
+from tests.support import make_run
+
+
+@pytest.fixture(scope="module")
+def sample_server(browser, tmp_path_factory):
+    started = Server(tmp_path_factory.mktemp("server"), "tests.browser.sample_page")
+    for name, height in ("=toluene", 1000), ("benzene", 250):
+        started.workspace.runs.add(make_run([({91.05: 1}, 60, height)], name=name))
+    yield started
+    started.stop()
+
+
+def test_a_job_is_run_once_and_its_result_outlasts_a_restart(page, sample_server):
+    visit(page, sample_server, "/sample")
+    for _ in range(2):
+        choose(page, "sample-runs", "=toluene", "benzene")
+        setting(page, "sample", "factor").fill("2")
+        page.locator("#sample-start").click()
+        expect(page.locator("#sample-runs").locator("..")).not_to_contain_text("benzene")
+        expect(cell(page, "sample-table", "benzene", "height")).to_have_text("500")
+    assert len(sample_server.workspace.results.find()) == 1
+
+    page.goto("about:blank")
+    sample_server.restart()
+    visit(page, sample_server)
+    page.get_by_role("link", name="Heights").click()
+    expect(cell(page, "sample-table", "toluene", "verdict")).to_contain_text("found")
+    exported = pd.read_excel(download(page, "sample-export-xlsx"))
+    assert exported[["run", "height"]].values.tolist() == [["=toluene", 2000], ["benzene", 500]]
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "message"), [("refuse", "blank.cdf: has no peaks"), ("die", "its process died (status 9)")]
+)
+def test_a_failed_job_says_why(page, sample_server, behaviour, message):
+    visit(page, sample_server, "/sample")
+    choose(page, setting(page, "sample", "behaviour"), behaviour)
+    page.locator("#sample-start").click()
+    expect(page.locator("#sample-job")).to_contain_text(message)
+    expect(page.locator("#sample-start")).to_be_enabled()
+
+
+def test_one_person_cancels_and_another_with_equal_inputs_leaves_and_finds_the_result(new_page, sample_server):
+    first, second = new_page(), new_page()
+    for page in first, second:
+        visit(page, sample_server, "/sample?run=1")
+        choose(page, setting(page, "sample", "behaviour"), "wait")
+        page.locator("#sample-start").click()
+        expect(page.locator("#sample-job")).to_contain_text("Half way")
+    first.locator("#sample-job-cancel").click()
+    expect(first.locator("#sample-job")).to_contain_text("Height search: cancelled")
+
+    second.get_by_role("link", name="Home").click()
+    expect(second.locator("#home-recent")).to_contain_text("50%: Half way")
+    before = len(sample_server.workspace.results.find())
+    (sample_server.workspace.folder / "go").touch()
+    expect(second.get_by_role("link", name="Heights")).to_have_count(before + 1)
+
+
+def test_the_form_gives_its_settings_or_a_message(page, sample_server):
+    visit(page, sample_server, "/sample")
+    page.get_by_label("Smooth").click()
+    page.get_by_text("More settings").click()
+    setting(page, "sample", "tolerance").fill("0.01 Da")
+    page.keyboard.press("Enter")
+    expect(page.locator("#sample-echo")).to_contain_text("'smooth': False, 'tolerance': '10mDa'")
+
+    setting(page, "sample", "factor").fill("-1")
+    page.locator("#sample-start").click()
+    expect(notice(page)).to_contain_text("Factor: -1 is below the minimum of 0")
+    expect(page.locator("#sample-job")).to_contain_text("Factor: -1 is below the minimum of 0")
+
+
+def test_a_small_upload_and_one_over_the_limit(page, sample_server, tmp_path):
+    (tmp_path / "µ list #1.txt").write_text("phenol", encoding="utf-8")
+    (tmp_path / "long.txt").write_bytes(bytes(1001))
+    visit(page, sample_server, "/sample")
+    upload(page, "sample-upload", tmp_path / "long.txt")
+    expect(page.locator("#sample-upload")).to_contain_text("long.txt: is over the limit")
+    upload(page, "sample-upload", tmp_path / "µ list #1.txt")
+    expect(page.locator("#sample-text")).to_have_text("µ list #1.txt: phenol")
+
+
+def test_a_fault_is_shown_without_its_details_and_logged_with_them(page, sample_server):
+    visit(page, sample_server, "/sample")
+    page.locator("#sample-fault").click()
+    expect(notice(page)).to_contain_text("may be out of date")
+    assert "a secret" not in page.content()
+    assert "KeyError: 'a secret'" in sample_server.new_log()
+
+
+def test_odd_addresses_still_open(page, sample_server):
+    visit(page, sample_server, "/runs?run=999&run=x&time=nan&shown=-1&mz=abc")
+    expect(page.locator("#runs-trace-notes")).to_contain_text("'abc' is not a number")
+    visit(page, sample_server, "/nowhere")
+    expect(page.get_by_text("There is no such page")).to_be_visible()
+
+
+def test_the_harness_sees_console_errors(new_page, sample_server):
+    page = new_page()
+    visit(page, sample_server)
+    with page.expect_console_message():
+        page.evaluate("console.error('planted')")
+    assert new_page.faults == ["console: planted"]
+    new_page.faults.clear()

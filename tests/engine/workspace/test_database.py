@@ -1,0 +1,112 @@
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy.exc import IntegrityError
+
+from engine.errors import InputError
+from engine.files import checksum
+from engine.workspace import ConflictError, Workspace, demo, schema
+from engine.workspace.history import acting_as
+
+
+def test_the_migrations_make_the_tables_that_the_code_uses(workspace):
+    with workspace.database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+
+
+def test_a_newer_workspace_is_refused_untouched(workspace):
+    workspace.close()
+    with closing(sqlite3.connect(workspace.folder / "ionsieve.sqlite")) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = '9999'")
+    before = checksum(workspace.folder)
+    with pytest.raises(InputError, match="newer Ionsieve"):
+        Workspace(workspace.folder)
+    assert checksum(workspace.folder) == before
+
+
+def test_a_damaged_database_is_named(tmp_path):
+    (tmp_path / "ionsieve.sqlite").write_text("not a database, though long enough to have a header" * 9)
+    with pytest.raises(InputError, match=r"ionsieve\.sqlite: the workspace cannot be opened"):
+        Workspace(tmp_path)
+
+
+def test_a_change_and_its_history_stand_or_fall_together(workspace):
+    with acting_as("ana"):
+        workspace.documents.create("method", "kept", {}, reason="first draft")
+    with pytest.raises(ZeroDivisionError), workspace.transaction():
+        workspace.documents.create("method", "lost", {})
+        _ = 1 / 0
+    assert [document.name for document in workspace.documents.find("method")] == ["kept"]
+    assert [(c.actor, c.action, c.name, c.reason) for c in workspace.history.find()] == [
+        ("ana", "created", "kept", "first draft")
+    ]
+
+
+@pytest.mark.parametrize(
+    "statement", ["DELETE FROM history", "UPDATE history SET actor = 'x'", "DELETE FROM revisions"]
+)
+def test_the_past_cannot_be_rewritten(workspace, statement):
+    workspace.documents.create("method", "a", {})
+    with pytest.raises(IntegrityError, match="append-only"), workspace.database.writing() as connection:
+        connection.exec_driver_sql(statement)
+
+
+def test_a_full_database_gives_a_message_and_saves_nothing(workspace):
+    with pytest.raises(InputError, match=r"nothing was saved.*full"), workspace.database.writing() as connection:
+        connection.exec_driver_sql("PRAGMA max_page_count = 1")
+        workspace.documents.create("method", "large", "x" * 10**6)
+    assert workspace.documents.find("method") == []
+
+
+def test_of_many_edits_of_one_revision_only_one_is_saved(workspace):
+    id = workspace.documents.create("method", "shared", 0).id
+
+    def edit(value):
+        try:
+            return workspace.documents.update(id, value, revision=1).body
+        except ConflictError:
+            return None
+
+    with ThreadPoolExecutor(6) as pool:
+        saved = [value for value in pool.map(edit, range(1, 13)) if value]
+    assert saved == [workspace.documents.get(id).body]
+
+
+@pytest.mark.parametrize("id", [5, "x", "", None, "9" * 30, "1 OR 1", -1])
+def test_an_unknown_number_gets_a_message(workspace, id):
+    with pytest.raises(InputError, match="there is no run number"):
+        workspace.runs.get(id)
+
+
+def first_step(workspace, progress):
+    workspace.libraries.create("first")
+
+
+def second_step(workspace, progress):
+    workspace.libraries.create("second")
+    progress(0.5, "Half way")
+
+
+def test_a_demo_that_was_cut_off_carries_on_and_takes_no_step_twice(workspace, monkeypatch):
+    monkeypatch.setattr(demo, "STEPS", [f"{__name__}:first_step", f"{__name__}:second_step"])
+
+    def interrupt(share, step):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        demo.build_demo(workspace.folder, interrupt)
+    assert [library.name for library in workspace.libraries.find()] == ["first"]
+    demo.build_demo(workspace.folder)
+    demo.build_demo(workspace.folder)
+    assert [library.name for library in workspace.libraries.find()] == ["first", "second"]
+
+
+def test_the_demo_is_not_mixed_with_real_data(workspace):
+    workspace.libraries.create("ours")
+    with pytest.raises(InputError, match="a lab's own data"):
+        demo.build_demo(workspace.folder)
