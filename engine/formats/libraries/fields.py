@@ -42,6 +42,8 @@ _SECONDS_IN |= {"m": 60, "min": 60, "mins": 60, "minute": 60, "minutes": 60}
 _QUANTITY = re.compile(r"([-+]?[0-9.,]*[0-9]\.?(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _QUOTED_PAIR = re.compile(r'"([^"=]+)=([^"]*)" ?')
 _CREDIT = {"license": "License", "licence": "License", "author": "Authors", "authors": "Authors"}
+_GOLM_SCALES = {"rivar5alk": "alkane", "rimdn35alk": "alkane", "rimdn35fame": "fame"}
+_UNDERSTOOD = frozenset({*MEANINGS, *_GOLM_SCALES, "synon", "comment", "comments"})
 
 
 @lru_cache(maxsize=4096)
@@ -76,7 +78,9 @@ class FieldReader:
             if not value:
                 continue
             key = key_of(label)
-            if key in ("comment", "comments") and _QUOTED_PAIR.search(value):
+            if key not in _UNDERSTOOD:
+                self._keep(_CREDIT.get(key, label), value)
+            elif key in ("comment", "comments") and _QUOTED_PAIR.search(value):
                 comments.append((label, value, line))
             else:
                 self._line = line
@@ -111,11 +115,11 @@ class FieldReader:
         if key == "synon":
             # The Golm database keeps its fields inside synonyms.
             inner, _, rest = value.partition(": ")
-            if inner in ("RI", "RI VAR5 ALK", "RI MDN35 ALK", "RI MDN35 FAME"):
+            if inner == "RI" or key_of(inner) in _GOLM_SCALES:
                 self._add(key_of(inner), inner, rest.strip())
                 return
-        elif key in ("rivar5alk", "rimdn35alk", "rimdn35fame"):
-            self._values.setdefault("index_scale", "fame" if key.endswith("fame") else "alkane")
+        elif key in _GOLM_SCALES:
+            self._values.setdefault("index_scale", _GOLM_SCALES[key])
         self._keep(_CREDIT.get(key, label), value)
 
     def _lift(self, pair: re.Match[str]) -> str:

@@ -46,7 +46,7 @@ def parse_plain_lists(texts: list[str]) -> list[Floats] | None:
     owners = np.searchsorted(ends, points)
     if not len(ends) or (ends - starts).max() > _EXACT_DIGITS or (owners[1:] == owners[:-1]).any():
         return None
-    numbers = np.fromstring(data.replace(b".", b""), np.int64, sep=" ").astype(float)
+    numbers = np.fromstring(data.translate(None, b"."), np.int64, sep=" ").astype(float)
     # A point with no digits has vanished.
     if len(numbers) != len(ends) or (ends[owners] - starts[owners] == 1).any():
         return None
