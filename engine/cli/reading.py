@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from engine.cli.common import warn
 from engine.settings import Settings, setting
 
 if TYPE_CHECKING:
-    from engine.run import Run
+    from engine.run import Polarity, Run
 
 
 class IonMode(StrEnum):
@@ -27,7 +27,7 @@ def load_run(path: Path, settings: ReadSettings) -> "Run":
     """Read a run, and print its notes as warnings."""
     from engine.formats.runs import read_run
 
-    polarity = settings.polarity.value if settings.polarity else None
+    polarity = cast("Polarity", settings.polarity.value) if settings.polarity else None
     run = read_run(path, polarity=polarity, accurate_mass=settings.accurate_mass)
     warn(run.notes, run.name)
     return run

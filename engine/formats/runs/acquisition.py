@@ -114,7 +114,7 @@ def _looks_like_sim(scans: Scans) -> bool:
     if (scans.low < mz.min() - 2).any() or (scans.high > mz.max() + 2).any():
         return False
     periods, sizes = _periods(np.round(mz, 4), mz, times)
-    shortest = min(_SHORTEST_GROUP_S, np.ptp(scans.times_s) / 2)
+    shortest = min(_SHORTEST_GROUP_S, float(np.ptp(scans.times_s)) / 2)
     lasting = (periods[:, 2] - periods[:, 1] >= shortest) & (sizes >= _FEWEST_GROUP_SCANS / 2)
     return bool(sizes[lasting].sum() >= 0.995 * sizes.sum())
 
@@ -210,7 +210,8 @@ def join_cycles(scans: Scans) -> tuple[Scans, list[str]]:
     events = _events(scans)
     if not _alternate(events):
         return scans, []
-    starts, seen = [0], set()
+    starts = [0]
+    seen: set[int] = set()
     for scan, event in enumerate(events.tolist()):
         if event in seen:
             starts.append(scan)

@@ -1,5 +1,6 @@
 """ANDI-MS (AIA netCDF, ASTM E2077), which every GC-MS vendor exports."""
 
+import threading
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from engine.errors import InputError
 from engine.files import atomic_write
 from engine.formats.runs import limits
 from engine.formats.runs.cleaning import CENTROIDED, PROFILE, UNSTATED, Cleaner, blocks
-from engine.formats.runs.netcdf import LIBRARY_LOCK, Dataset, Variable, decode, open_dataset
+from engine.formats.runs.netcdf import Dataset, Variable, decode, open_dataset
 from engine.formats.runs.raw import ENDS_EARLY, LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
 from engine.formats.runs.units import seconds_per
 from engine.progress import Progress
@@ -21,6 +22,8 @@ FORMAT = "andi"
 _SIM = "Selected Ion Detection"
 _POLARITIES = {"positive": 1, "negative": -1}
 _FILL_VALUES = {"i2": -32767, "i4": -2147483647}
+# The netCDF4 package is not thread-safe.
+_LIBRARY_LOCK = threading.Lock()
 _TAIL_POINTS = 64
 _BAD_INDEX = "the index of scans does not fit the stored points: export the run again"
 
@@ -151,15 +154,22 @@ def _read_points(file: Dataset, starts: Ints, counts: Ints, sim: bool, progress:
     for first, stop in blocks(counts):
         progress(first / len(counts), "Reading scans")
         filled = first + np.flatnonzero(counts[first:stop])
-        begin, size = starts[filled], counts[filled]
-        low, high = (int(begin.min()), int((begin + size).max())) if len(filled) else (0, 0)
-        mz = _values(file.variables["mass_values"], low, high)
-        intensity = _values(file.variables["intensity_values"], low, high, "f4")
-        if (begin[1:] != (begin + size)[:-1]).any():
-            wanted = ranges(begin - low, size)
-            mz, intensity = mz[wanted], intensity[wanted]
+        mz = _gather(file.variables["mass_values"], starts[filled], counts[filled], "f8")
+        intensity = _gather(file.variables["intensity_values"], starts[filled], counts[filled], "f4")
         cleaner.add(Points.from_counts(counts[first:stop], mz, intensity), kind)
     return cleaner.finish()
+
+
+def _gather(variable: Variable, starts: Ints, counts: Ints, dtype: str) -> Floats:
+    """The values of several scans, in one read unless they lie far apart."""
+    if not len(starts):
+        return np.empty(0, dtype)
+    ends = starts + counts
+    low, high = int(starts.min()), int(ends.max())
+    if high - low > 4 * counts.sum():
+        return np.concatenate([_values(variable, start, end, dtype) for start, end in zip(starts, ends, strict=True)])
+    values = _values(variable, low, high, dtype)
+    return values if (starts[1:] == ends[:-1]).all() else values[ranges(starts - low, counts)]
 
 
 def _limits(file: Dataset, name: str, scans: int) -> Floats | float:
@@ -210,7 +220,11 @@ def write_andi(run: Run, path: Path) -> None:
     """Write a run so that reading it gives the same points, times, range, monitored ions and metadata."""
     import netCDF4
 
-    with atomic_write(path) as scratch, LIBRARY_LOCK, netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT") as file:
+    with (
+        atomic_write(path) as scratch,
+        _LIBRARY_LOCK,
+        netCDF4.Dataset(scratch, "w", format="NETCDF3_64BIT_OFFSET") as file,
+    ):
         file.set_fill_off()
         file.setncatts(_attributes(run))
         columns = _columns(run)

@@ -74,16 +74,17 @@ class Cleaner:
         return Cleaned(points, self._totals, self._profile_scans, width, self._invalid, zeros, tuple(notes))
 
     def _judge_profile(self, points: Points, kind: int) -> bool:
-        """Labels are often wrong, so they only set how much evidence it takes. The first points to show any decide."""
-        if kind not in self._is_profile:
-            reach, widest_step, needed = _PROFILE_EVIDENCE[kind]
-            share = profile_share(points, reach, widest_step)
-            if share is None:
-                return False
-            if len(points.mz) < _FEWEST_DECIDING_POINTS:
-                return share > needed
+        """Labels are often wrong, so they only set how much evidence it takes.
+
+        A run may begin with nothing but spikes of noise, so only a clear profile settles the matter for good.
+        """
+        if self._is_profile.get(kind) or (kind == CENTROIDED and kind in self._is_profile):
+            return self._is_profile[kind]
+        reach, widest_step, needed = _PROFILE_EVIDENCE[kind]
+        share = profile_share(points, reach, widest_step)
+        if share is not None and len(points.mz) >= _FEWEST_DECIDING_POINTS:
             self._is_profile[kind] = share > needed
-        return self._is_profile[kind]
+        return share is not None and share > needed
 
     def _keep_zeros(self, points: Points) -> None:
         few = np.repeat(points.counts <= MAX_SIM_IONS, points.counts)

@@ -40,7 +40,7 @@ def without_erased_points(run: Run) -> Run:
         f"{', '.join(map(str, intact)) or '(none)'} hold whole peaks, so other ions count as not recorded. "
         "Export the run again to search with whole spectra."
     )
-    segments = [(mz - 0.1, mz + 0.1, run.times_s[0], run.times_s[-1]) for mz in intact] or [(0, 0, 0, 0)]
+    segments = [(mz - 0.1, mz + 0.1, run.times_s[0], run.times_s[-1]) for mz in intact.tolist()] or [(0, 0, 0, 0)]
     return run.changed(**points, scan_segments=np.array(segments), notes=(*run.notes, note))
 
 

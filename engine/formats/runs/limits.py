@@ -34,8 +34,12 @@ def check_size(size: int) -> None:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES / GIB:g} GiB: export it centroided or in parts")
 
 
+def allowed_unpacked_bytes(packed: int) -> int:
+    return min(max(MAX_UNPACK_RATIO * packed, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
+
+
 def check_unpacking(unpacked: int, packed: int) -> None:
     if unpacked > MAX_UNPACKED_BYTES:
         raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES / GIB:g} GiB")
-    if unpacked > max(MAX_UNPACK_RATIO * packed, ALWAYS_UNPACKED_BYTES):
+    if unpacked > allowed_unpacked_bytes(packed):
         raise InputError(f"unpacks to more than the limit of {MAX_UNPACK_RATIO} times its size, which no run does")

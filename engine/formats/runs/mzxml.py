@@ -30,7 +30,8 @@ _DURATION = re.compile(rf"(-?)P(?:0+Y)?(?:0+M(?=.*T))?(?:{_AMOUNT}D)?T?(?:{_AMOU
 
 
 def read(path: Path, progress: Progress) -> RawRun:
-    scans, metadata = Collector(path), {}
+    scans = Collector(path)
+    metadata: dict[str, str] = {}
     skipped: Counter[str] = Counter()
     for element in elements(path, ("scan", "offset", "msModel", "operator"), progress):
         name = local_name(element)

@@ -5,9 +5,12 @@ of a cut-off file, trusts the sizes in a damaged header, and lets only one threa
 """
 
 import math
-import threading
+import os
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,15 +20,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.errors import InputError
+from engine.formats.runs import limits, netcdf4_copy
 from engine.formats.runs.raw import ENDS_EARLY
 
 CLASSIC_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-# Held around every use of the netCDF4 package, which is not thread-safe.
-LIBRARY_LOCK = threading.RLock()
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], start=1))
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
+_COPY_START_S, _SLOWEST_COPY_BYTES_PER_S = 30.0, 1e6
 _MAX_LIST = 10_000
 _DAMAGED = "the netCDF header is damaged: copy or export the file again"
 
@@ -59,36 +62,28 @@ def decode(text: bytes) -> str:
 
 @contextmanager
 def open_dataset(path: Path) -> Iterator[Dataset]:
-    with path.open("rb") as stream:
-        if stream.read(4) in CLASSIC_MAGIC:
-            yield _Classic(stream, path.stat().st_size).dataset()
-            return
-    with _open_hdf5(path) as dataset:
-        yield dataset
+    with ExitStack() as stack:
+        stream = stack.enter_context(path.open("rb"))
+        if stream.read(4) not in CLASSIC_MAGIC:
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ionsieve-"))) / "classic.cdf"
+            _copy_to_classic(path, copy)
+            stream = stack.enter_context(copy.open("rb"))
+        yield _Classic(stream, stream.seek(0, os.SEEK_END)).dataset()
 
 
-@contextmanager
-def _open_hdf5(path: Path) -> Iterator[Dataset]:
-    import netCDF4
-
-    def attributes(item: Any) -> dict[str, Any]:
-        return {name: item.getncattr(name) for name in item.ncattrs()}
-
-    def rows(item: Any, start: int, stop: int) -> NDArray[Any]:
-        return np.atleast_1d(item[start:stop] if item.shape else item[...])
-
+def _copy_to_classic(source: Path, target: Path) -> None:
+    size = source.stat().st_size
+    allowed = limits.allowed_unpacked_bytes(size)
+    command = [sys.executable, "-P", netcdf4_copy.__file__, str(source.resolve()), str(target), str(allowed)]
+    timeout = _COPY_START_S + size / _SLOWEST_COPY_BYTES_PER_S
     try:
-        with LIBRARY_LOCK, netCDF4.Dataset(path) as file:
-            file.set_auto_maskandscale(False)
-            file.set_auto_chartostring(False)
-            variables = {
-                name: Variable(item.shape, item.dtype, attributes(item), partial(rows, item))
-                for name, item in file.variables.items()
-                if isinstance(item.dtype, np.dtype)
-            }
-            yield Dataset(attributes(file), variables)
-    except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
-        raise InputError("this netCDF-4 or HDF5 file ends early or is damaged: copy it again") from error
+        status = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout).returncode
+    except subprocess.TimeoutExpired:
+        status = -1
+    if status == netcdf4_copy.TOO_LARGE:
+        limits.check_unpacking(allowed + 1, size)
+    if status:
+        raise InputError("this netCDF-4 or HDF5 file ends early or is damaged: copy it again")
 
 
 class _Classic:

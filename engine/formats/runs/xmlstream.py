@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from lxml import etree
@@ -17,7 +18,7 @@ from engine.formats.runs.cleaning import BLOCK_POINTS, Cleaner
 from engine.formats.runs.raw import ENDS_EARLY, Points, RawRun
 from engine.progress import Progress
 
-Element = etree._Element
+Element: TypeAlias = etree._Element
 
 # The most that may lie between two of the elements asked for: one scan of the largest size, or a long header.
 _MAX_PENDING_BYTES = 24 * limits.MAX_SCAN_POINTS

@@ -67,6 +67,13 @@ def test_plateaus_spikes_and_gaps_give_centroids_inside_their_scan(tmp_path, ste
         assert intensity.max() == stored["intensity"].max()
 
 
+def test_profile_run_that_begins_with_spikes_of_noise(tmp_path):
+    spikes = {"time": -1, "mz": 50 + np.arange(140_000) / 1000, "intensity": np.arange(140_000) % 70 == 9}
+    scans = [spikes | {"terms": [PROFILE]}, *profile({300.1: 1e6}, 0.004, 0.001)]
+    run = read_run(write_mzml(tmp_path / "run", scans))
+    assert np.diff(run.offsets).tolist() == [2000] + [1] * 30
+
+
 def test_saturated_peak_keeps_its_centre(tmp_path):
     scans = [scan | {"intensity": np.minimum(scan["intensity"], 5e4)} for scan in profile({91.0542: 2e5}, 0.01, 0.002)]
     np.testing.assert_allclose(read_run(write_mzml(tmp_path / "run", scans)).mz, [91.0542] * 30, atol=1e-4)

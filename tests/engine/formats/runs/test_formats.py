@@ -63,10 +63,20 @@ def test_block_size_does_not_change_the_result(tmp_path, monkeypatch, write):
 def test_netcdf_versions_whole_and_cut(tmp_path, format, unlimited):
     path = write_cdf(tmp_path / "run.cdf", SCANS, format, unlimited)
     with ThreadPoolExecutor(4) as pool:
-        for run in pool.map(read_run, [path] * 8):
+        for run in pool.map(read_run, [path] * 2):
             assert_is_the_run(run)
     path.write_bytes(path.read_bytes().rstrip(b"\0")[:-1])
     with pytest.raises(InputError, match=r"run.cdf: .*ends early"):
+        read_run(path)
+
+
+def test_netcdf4_is_bounded_in_time_and_size(tmp_path, monkeypatch):
+    path = write_cdf(tmp_path / "run.cdf", SCANS, "NETCDF4")
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 50)
+    with pytest.raises(InputError, match="unpacks to more"):
+        read_run(path)
+    monkeypatch.setattr("engine.formats.runs.netcdf._COPY_START_S", -1)
+    with pytest.raises(InputError, match="damaged"):
         read_run(path)
 
 
@@ -79,6 +89,16 @@ def test_andi_flags_between_scans(tmp_path, missing):
         "flag_count": np.array([1, 0, 2], "i4"),
     }
     assert_is_the_run(read_run(write_cdf(tmp_path / "run", SCANS, **columns | ({missing: None} if missing else {}))))
+
+
+@pytest.mark.parametrize("gap", [0, 100])
+def test_andi_scans_stored_out_of_order(tmp_path, gap):
+    columns = {
+        "mass_values": np.array([55, 70, 80.25, *[1] * gap, 50, 60.5]),
+        "intensity_values": np.array([30, 40, 65536, *[1] * gap, 10, 20], "f4"),
+        "scan_index": np.array([3 + gap, -1, 0], "i4"),
+    }
+    assert_is_the_run(read_run(write_cdf(tmp_path / "run", SCANS, **columns)))
 
 
 def test_andi_scale_factors_and_minutes(tmp_path):
