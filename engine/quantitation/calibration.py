@@ -1,0 +1,146 @@
+"""Calibration curves: fitting them, judging them and reading amounts off them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.quantitation.settings import Model, Weight
+
+# The powers of x that each model fits.
+_POWERS = {Model.LINEAR: (0, 1), Model.QUADRATIC: (0, 1, 2), Model.THROUGH_ZERO: (1,), Model.AVERAGE_RF: (1,)}
+_WEIGHT_POWERS = {Weight.NONE: 0, Weight.ONE_OVER_X: 1, Weight.ONE_OVER_X2: 2}
+# A proportional response has an elasticity of 1. Below this, doubling the amount adds under 5% to the response.
+_FLAT_ELASTICITY = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """y = intercept + slope x + quadratic x², with the points that it was fitted to."""
+
+    model: Model
+    x: Floats
+    y: Floats
+    weights: Floats
+    intercept: float
+    slope: float
+    quadratic: float
+
+    def response(self, x: ArrayLike) -> Floats:
+        at = np.asarray(x, float)
+        return self.intercept + self.slope * at + self.quadratic * at**2
+
+    def amount(self, y: ArrayLike) -> Floats:
+        return invert(y, self.intercept, self.slope, self.quadratic)
+
+    @property
+    def freedom(self) -> int:
+        return len(self.x) - len(_POWERS[self.model])
+
+    @property
+    def residual_sum(self) -> float:
+        return float(self.weights @ (self.y - self.response(self.x)) ** 2)
+
+    @property
+    def total_sum(self) -> float:
+        return float(self.weights @ (self.y - self.weights @ self.y / self.weights.sum()) ** 2)
+
+    @property
+    def residual_sd(self) -> float:
+        return math.sqrt(self.residual_sum / self.freedom) if self.freedom > 0 else math.nan
+
+    @property
+    def r2(self) -> float:
+        """About the mean for every model: about zero, a line forced through zero would always look good."""
+        return 1 - self.residual_sum / self.total_sum if self.freedom > 0 and self.total_sum > 0 else math.nan
+
+    @property
+    def response_factors(self) -> Floats:
+        return self.y[self.x > 0] / self.x[self.x > 0]
+
+    @property
+    def rsd_pct(self) -> float:
+        factors = self.response_factors
+        return float(100 * factors.std(ddof=1) / factors.mean()) if len(factors) > 1 and factors.mean() else math.nan
+
+    @property
+    def relative_errors(self) -> Floats:
+        above_zero = self.x > 0
+        return self.amount(self.y[above_zero]) / self.x[above_zero] - 1
+
+    @property
+    def rse_freedom(self) -> int:
+        return self.freedom - int((self.x <= 0).sum())
+
+    @property
+    def rse_pct(self) -> float:
+        """The relative standard error of EPA Method 8000D."""
+        errors = self.relative_errors
+        return 100 * math.sqrt(errors @ errors / self.rse_freedom) if self.rse_freedom > 0 else math.nan
+
+    @property
+    def x_mean(self) -> float:
+        return float(self.weights @ self.x / self.weights.sum())
+
+    @property
+    def x_spread(self) -> float:
+        """The weighted sum of squares of x about its mean."""
+        return float(self.weights @ (self.x - self.x_mean) ** 2)
+
+
+def student_t(probability: float, freedom: int) -> float:
+    return float(stdtrit(freedom, probability)) if freedom > 0 else math.nan
+
+
+def point_weights(x: ArrayLike, weight: Weight) -> Floats:
+    return 1 / np.asarray(x, float) ** _WEIGHT_POWERS[weight]
+
+
+def fit_curve(x: ArrayLike, y: ArrayLike, model: Model = Model.LINEAR, weights: ArrayLike | None = None) -> Curve:
+    """Weighted least squares. The average response factor is the line through zero weighted by 1/x²."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    powers = np.array(_POWERS[model])
+    levels = len(np.unique(x if 0 in powers else x[x != 0]))
+    if levels < len(powers):
+        raise InputError(f"this curve needs {len(powers)} different amounts or more, and has {levels}")
+    if model is Model.AVERAGE_RF:
+        weights = point_weights(x, Weight.ONE_OVER_X2)
+    weights = np.ones(len(x)) if weights is None else np.asarray(weights, float)
+    design = x[:, None] ** powers * np.sqrt(weights)[:, None]
+    # Columns of one length keep a quadratic in large amounts well conditioned.
+    lengths = np.linalg.norm(design, axis=0)
+    coefficients = np.zeros(3)
+    coefficients[powers] = np.linalg.lstsq(design / lengths, y * np.sqrt(weights))[0] / lengths
+    return Curve(model, x, y, weights, *coefficients.tolist())
+
+
+def invert(y: ArrayLike, intercept: ArrayLike, slope: ArrayLike, quadratic: ArrayLike) -> Floats:
+    """The x on the rising branch of a curve, or NaN for a response that the curve never reaches."""
+    rise, m, q = np.asarray(y, float) - np.asarray(intercept, float), np.asarray(slope), np.asarray(quadratic)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        root = np.sqrt(m**2 + 4 * q * rise)
+        # Two forms of one root; each loses no digits on its own side.
+        x = np.where(m > 0, 2 * rise / (m + root), (root - m) / (2 * q))
+    return np.where(np.isfinite(x), x, np.nan)
+
+
+def is_flat(line: Curve) -> bool:
+    """Whether a straight line fails to rise: by a one-sided t test at 95%, or by too little to measure with."""
+    if line.slope <= 0 or line.slope * line.x_mean < _FLAT_ELASTICITY * np.abs(line.y).mean():
+        return True
+    return line.slope < student_t(0.95, line.freedom) * line.residual_sd / math.sqrt(line.x_spread)
+
+
+def turns_over(curve: Curve) -> bool:
+    """Whether a quadratic falls anywhere between its lowest and highest points."""
+    return bool((curve.slope + 2 * curve.quadratic * curve.x <= 0).any())
+
+
+def amount_error(line: Curve, y: float, replicates: int = 1, weight: float = 1.0) -> float:
+    """The standard error of an amount read off a straight line (Massart et al. 1997, inverse prediction)."""
+    leverage = 1 / line.weights.sum() + (float(line.amount(y)) - line.x_mean) ** 2 / line.x_spread
+    return line.residual_sd / line.slope * math.sqrt(1 / (weight * replicates) + leverage)

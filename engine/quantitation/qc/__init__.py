@@ -1,0 +1,1 @@
+"""Quality control: rule sets, the measurements that they judge, and trends across batches."""

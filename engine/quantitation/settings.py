@@ -1,0 +1,66 @@
+"""Settings of the limits and of the batch review."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from engine.settings import Settings, setting
+
+
+class Model(StrEnum):
+    LINEAR = "linear"
+    QUADRATIC = "quadratic"
+    AVERAGE_RF = "average_rf"
+    THROUGH_ZERO = "through_zero"
+    # The response factor that came with a vendor's report.
+    REPORTED_RF = "reported_rf"
+
+
+class Weight(StrEnum):
+    NONE = "none"
+    ONE_OVER_X = "1/x"
+    ONE_OVER_X2 = "1/x2"
+
+
+MODEL_NAMES = {
+    Model.LINEAR: "linear",
+    Model.QUADRATIC: "quadratic",
+    Model.AVERAGE_RF: "average response factor",
+    Model.THROUGH_ZERO: "linear through zero",
+    Model.REPORTED_RF: "reported response factor",
+}
+WEIGHT_NAMES = {Weight.NONE: "unweighted", Weight.ONE_OVER_X: "1/x", Weight.ONE_OVER_X2: "1/x²"}
+
+
+@dataclass(frozen=True)
+class LimitSettings(Settings):
+    alpha: float = setting(0.05, "Alpha", "The risk of a false positive.", minimum=1e-6, maximum=0.5, advanced=True)
+    beta: float = setting(0.05, "Beta", "The risk of a false negative.", minimum=1e-6, maximum=0.5, advanced=True)
+    loq_k: float = setting(
+        3.0, "DIN 32645 k", "At the LOQ, the confidence interval is ±1/k of the amount.", minimum=1, advanced=True
+    )
+
+
+@dataclass(frozen=True)
+class ReviewSettings(LimitSettings):
+    model: Model = setting(Model.LINEAR, "Curve", "For every analyte that has no choice of its own.")
+    weight: Weight = setting(Weight.NONE, "Weighting", "Of the calibration points in the fit.")
+    sd_multiplier: float = setting(
+        3.0, "SD multiplier", "The surrogate area is the blanks' mean plus this many standard deviations.", minimum=0
+    )
+    external: bool = setting(False, "External calibration", "Ignore the internal standards.", advanced=True)
+    min_blanks: int = setting(3, "Fewest blanks", "With fewer, there is no MDPA limit.", minimum=3, advanced=True)
+    idl_r2: float = setting(
+        0.99, "IDL r²", "Three consecutive levels must exceed this.", minimum=0, maximum=1, advanced=True
+    )
+    idl_slope_pct: float = setting(
+        20.0, "IDL slope", "And rise by this share of the whole curve's slope.", unit="%", minimum=0, advanced=True
+    )
+    quantitation_multiple: float = setting(
+        3.33, "J multiple", "A peak below this many surrogate areas is an estimate.", minimum=1, advanced=True
+    )
+    blank_share_pct: float = setting(
+        50.0, "B level", "A blank above this share of the lowest calibrant counts.", unit="%", minimum=0, advanced=True
+    )
+    blank_multiple: float = setting(
+        10.0, "B multiple", "A result below this many times such a blank is marked B.", minimum=1, advanced=True
+    )
