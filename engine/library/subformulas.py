@@ -5,8 +5,9 @@ from functools import lru_cache
 import molmass
 import numpy as np
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, compiled
 from engine.chemistry import ELECTRON_MASS, atom_mass, composition
+from engine.tolerance import UNIT_BOUNDARY
 
 _HYDROGEN = atom_mass("H")
 # How many more hydrogens each atom lets an ion carry: its valence less two.
@@ -44,7 +45,29 @@ def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Fl
     return np.nonzero(possible)[0], mz[possible]
 
 
-@lru_cache(maxsize=2000)
+@lru_cache(maxsize=4000)
+def subformula_spans(formula: str) -> tuple[Floats, Floats] | None:
+    """The lightest and heaviest such cation at each nominal mass, which is the index; NaN where there is none."""
+    skeletons = _skeletons(formula)
+    return None if skeletons is None else _spans(*skeletons, _HYDROGEN, 1 - UNIT_BOUNDARY)
+
+
+@compiled
+def _spans(masses: Floats, most_hydrogens: Floats, hydrogen: float, rounding: float) -> tuple[Floats, Floats]:
+    size = int(masses.max() + max(most_hydrogens.max(), 0) * hydrogen) + 3
+    lightest, heaviest = np.full(size, np.nan), np.full(size, np.nan)
+    for skeleton in range(len(masses)):
+        for hydrogens in range(int(most_hydrogens[skeleton]) + 1):
+            mz = masses[skeleton] + hydrogens * hydrogen
+            nominal = int(mz + rounding)
+            if not lightest[nominal] <= mz:
+                lightest[nominal] = mz
+            if not heaviest[nominal] >= mz:
+                heaviest[nominal] = mz
+    return lightest, heaviest
+
+
+@lru_cache(maxsize=4000)
 def _skeletons(formula: str) -> tuple[Floats, Floats] | None:
     """Every choice of the atoms other than hydrogen: its mass as a cation, and the most hydrogens it can carry."""
     counts = dict(composition(formula))
@@ -57,7 +80,7 @@ def _skeletons(formula: str) -> tuple[Floats, Floats] | None:
             return None
         skeletons = (skeletons[:, None] + options).reshape(-1, 3)
         skeletons = skeletons[skeletons[:, 2] <= 1]
-    return skeletons[:, 0], np.minimum(skeletons[:, 1], hydrogens)
+    return skeletons[:, 0].copy(), np.minimum(skeletons[:, 1], hydrogens)
 
 
 @lru_cache(maxsize=2000)

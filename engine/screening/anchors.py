@@ -46,12 +46,12 @@ def learn_drift(search: PeakSearch, queries: Sequence[Query], anchors: Sequence[
 
 def _clear_peaks(search: PeakSearch, query: Query) -> list[Peak]:
     time_s = query.expected.time_s
-    start, end = (-np.inf, np.inf) if time_s is None else (time_s - _REACH_S, time_s + _REACH_S)
+    bounds = (-np.inf, np.inf) if time_s is None else (time_s - _REACH_S, time_s + _REACH_S)
     chosen = choose_ions(query, _IONS)
     fewest = max(min(_CLEAR_IONS, len(chosen)), 3)
     return [
         peak
-        for peak in search.peaks(_widened(query), chosen, start, end, most=2)
+        for peak in search.peaks(_widened(query), chosen, bounds, most=2)
         if peak.match >= _CLEAR_MATCH and peak.agreeing >= fewest and peak.evidence >= _CLEAR_EVIDENCE * fewest / 6
     ]
 

@@ -127,7 +127,8 @@ def _has_own_ions(claim: Claim, from_rival: Floats, rival_height: float, isomers
         return True
     # Ions that the matrix has everywhere could come from a third compound.
     weight = np.sqrt(claim.query.share[chosen]) * (1 - ions["chance"]) ** 4
-    return bool(own.sum() >= 2 and weight[own].sum() >= (0.3 if isomers else 0.12) * weight[agrees].sum())
+    needed = 0.3 if isomers or own.sum() < 2 else 0.12
+    return bool(weight[own].sum() > needed * weight[agrees].sum())
 
 
 def _ratio_odds(first: Claim, second: Claim, from_first: Floats, from_second: Floats) -> float:

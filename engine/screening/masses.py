@@ -1,18 +1,27 @@
-"""What a peak's accurate masses add to a match: their error, and whether the formula can make them."""
+"""What accurate masses add to a match: their error, and whether the formula can make them."""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from engine.arrays import Floats, Ints
+from engine.chemistry import composition
 from engine.errors import InputError
-from engine.library.subformulas import subformula_masses
+from engine.library.subformulas import subformula_masses, subformula_spans
 from engine.run import Run
 from engine.screening.peak_fit import height_filter
 from engine.screening.peak_search import Peak
 from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
-from engine.tolerance import Tolerance
+from engine.tolerance import Tolerance, nominal_mass
 
 _CHECKED_IONS = 12
+# A unit-mass library cannot show the run's mass drift, so its windows leave this much room for it.
+_UNKNOWN_DRIFT_PPM = 15.0
+# A formula that cannot make this share of its own spectrum is of another compound, such as the underivatised one.
+_FORMULA_FITS = 0.85
 
 
 def measured_masses(run: Run, query: Query, peak: Peak) -> tuple[Floats, Floats]:
@@ -25,20 +34,67 @@ def measured_masses(run: Run, query: Query, peak: Peak) -> tuple[Floats, Floats]
     return query.mz[ions][signal > 0], moments.sum(axis=1)[signal > 0] / signal[signal > 0]
 
 
+def narrowed(query: Query, tolerance: Tolerance) -> Query:
+    """A unit-mass query with each window cut down to the masses that its formula can make there.
+
+    That keeps most of an oily matrix out of the windows of compounds that are poor in hydrogen.
+    """
+    spans = _usable_spans(query) if query.tolerance.is_unit and not tolerance.is_unit else None
+    if spans is None:
+        return query
+    lightest, heaviest = spans
+    room = query.mz * 1e-6 * _UNKNOWN_DRIFT_PPM
+    # NaN, where no sub-formula has this nominal mass, leaves the window whole.
+    low = np.fmax(query.low, tolerance.bounds(lightest)[0] - room)
+    return replace(query, low=low, high=np.fmin(query.high, tolerance.bounds(heaviest)[1] + room))
+
+
+def _usable_spans(query: Query) -> tuple[Floats, Floats] | None:
+    try:
+        spans = subformula_spans(query.entry.formula) if query.entry.formula else None
+    except InputError:
+        return None
+    if spans is None:
+        return None
+    nominal, last = nominal_mass(query.mz).astype(int), len(spans[0]) - 1
+    lightest, heaviest = spans[0][np.minimum(nominal, last)], spans[1][np.minimum(nominal, last)]
+    if _doubly_charged(query.entry.formula):
+        # Bins reach from -0.35 to +0.65, so they take in the half masses above them.
+        for doubled in (np.minimum(2 * nominal, last), np.minimum(2 * nominal + 1, last)):
+            lightest, heaviest = np.fmin(lightest, spans[0][doubled] / 2), np.fmax(heaviest, spans[1][doubled] / 2)
+    fits = query.share[~np.isnan(lightest)].sum() >= _FORMULA_FITS * query.share.sum()
+    return (lightest, heaviest) if fits else None
+
+
+@lru_cache(maxsize=4000)
+def _doubly_charged(formula: str) -> bool:
+    """Whether the molecule is unsaturated enough, or rich enough in silicon, to give ions with two charges."""
+    counts = dict(composition(formula))
+    monovalent = sum(counts.get(symbol, 0) for symbol in ("H", "2H", "F", "Cl", "Br", "I"))
+    return counts.get("C", 0) - monovalent / 2 + 1 >= 4 or counts.get("Si", 0) >= 3
+
+
 def formula_share(run: Run, query: Query, peak: Peak, tolerance: Tolerance, drift_ppm: float) -> float | None:
     """The share of the matched signal at masses that the entry's formula can make. None without a usable formula.
 
-    For a unit-mass entry this is the one use of the run's accurate masses: it tells C8H5O3+ from C11H17+ at m/z 149.
+    For a unit-mass entry, this tells an ion from the matrix ions of the same nominal mass.
     """
     agreeing = np.flatnonzero(peak.ions["state"] == IonState.AGREES)[:_CHECKED_IONS]
     ions = peak.chosen[agreeing]
-    try:
-        found = subformula_masses(query.entry.formula, query.low[ions] - 0.001, query.high[ions] + 0.001)
-    except InputError:
+    if not len(ions) or _usable_spans(query) is None:
         return None
-    if found is None or not len(ions):
-        return None
-    owner, low, high = _joined_windows(found[0], *tolerance.bounds(found[1] * (1 + 1e-6 * drift_ppm)))
+    owners, masses = [], []
+    for charge in (1, 2) if _doubly_charged(query.entry.formula) else (1,):
+        # A window that is doubled has to be looked through in two halves.
+        edges = np.linspace(charge * query.low[ions], charge * query.high[ions], charge + 1)
+        for lower, upper in pairwise(edges):
+            owner, mz = subformula_masses(query.entry.formula, lower, upper) or (np.empty(0, int), np.empty(0))
+            owners.append(owner)
+            masses.append(mz / charge)
+    mz = np.concatenate(masses) * (1 + 1e-6 * drift_ppm)
+    room = mz * 1e-6 * _UNKNOWN_DRIFT_PPM * query.tolerance.is_unit
+    low, high = tolerance.bounds(mz)
+    owner, low, high = _joined_windows(np.concatenate(owners), low - room, high + room)
     first, stop = run.times_s.searchsorted((peak.apex_s - 3 * peak.front_s, peak.apex_s + 3 * peak.tail_s))
     first, stop = max(int(first) - 1, 0), min(int(stop) + 1, run.scans)
     interval = (run.times_s[stop - 1] - run.times_s[first]) / (stop - first - 1)

@@ -23,6 +23,7 @@ class IonTrace:
     label: str
     low: float
     high: float
+    is_exact_mass: bool = False
 
 
 def paper_traces(context: Context, query: Query) -> list[IonTrace]:
@@ -41,7 +42,7 @@ def paper_traces(context: Context, query: Query) -> list[IonTrace]:
         bounds = tuple(bound[0] for bound in query.tolerance.bounds(np.array([exact])))
     else:
         return traces
-    return [*traces, IonTrace(f"exact mass {exact:.4f}", *bounds)]
+    return [*traces, IonTrace(f"exact mass {exact:.4f}", bounds[0], bounds[1], is_exact_mass=True)]
 
 
 def judge_paper(context: Context, task: Task) -> Hit:

@@ -21,6 +21,8 @@ ION_FIT = np.dtype(
         ("ceiling", "f8"),
         ("baseline", "f8"),
         ("coelutes", "?"),
+        # It has a peak of its own, but a little off.
+        ("shifted", "?"),
         # The share of the run around it in which this ion rises as high by itself.
         ("chance", "f8"),
         ("expected", "f8"),
@@ -140,7 +142,8 @@ def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None
             ion.ceiling = min(ion.ceiling, max(height, 0.0) + _SIGNIFICANT * np.sqrt(counted + 2 * misfit))
         ion.ceiling += noise[3]
         is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
-        ion.coelutes = is_peak and shift <= _LARGEST_SHIFT and height < 1.5 * highest
+        is_peak = is_peak and height < 1.5 * highest
+        ion.coelutes, ion.shifted = is_peak and shift <= _LARGEST_SHIFT, is_peak and shift > _LARGEST_SHIFT
 
 
 @compiled

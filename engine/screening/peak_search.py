@@ -13,20 +13,17 @@ from engine.screening.peak_fit import (
     HALF_WIDTH_PER_SIGMA,
     ION_FIT,
     NoiseTerms,
-    Shape,
-    dot,
     fit_ions,
-    height_filter,
     refine_shape,
-    variance,
 )
+from engine.screening.proposals import propose_apexes
 from engine.screening.query import Query
 from engine.screening.reverse_match import RATIO_LIMIT, IonState, grade, score
 
 Index = tuple[Ints, Ints, Floats, Floats]
 
 FITTED_IONS = 40
-# The ions that propose apexes.
+# The molecular ion is placed among this many, however weak it is.
 _LEAD_IONS = 12
 # Fast scans are averaged down to about this many points per peak width: more only cost time.
 _POINTS_PER_WIDTH = 7
@@ -35,6 +32,8 @@ _MARGIN = 5
 _SURROUNDINGS = 100
 # A detector at its limit gives ions within this share of the run's highest point.
 _SATURATED = 0.9
+# In scans. A narrower model peak would fit a spike.
+_NARROWEST_SIGMA = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,38 +70,46 @@ class PeakSearch:
 
     def __init__(self, run: Run, profile: RunProfile) -> None:
         self.run, self.profile = run, profile
-        self._scans = np.arange(run.scans, dtype=float)
-        front, tail = profile.half_widths_s(run.times_s)
         # SIM periods and MS2 scans change the rate along a run.
-        interval = np.maximum(np.gradient(_smoothed(run.times_s)), run.scan_interval_s / 20)
-        self._interval_s = interval
-        self._front, self._tail = (np.maximum(half / HALF_WIDTH_PER_SIGMA / interval, 0.6) for half in (front, tail))
+        self._interval_s = np.maximum(np.gradient(_smoothed(run.times_s)), run.scan_interval_s / 20)
+        sigmas_s = np.column_stack(profile.half_widths_s(run.times_s)) / HALF_WIDTH_PER_SIGMA
+        self._sigmas = np.maximum(sigmas_s / self._interval_s[:, None], _NARROWEST_SIGMA)
         self._limit = _SATURATED * float(run.intensity.max(initial=0))
 
-    def peaks(self, query: Query, chosen: Ints, start_s: float, end_s: float, most: int) -> list[Peak]:
-        """Up to `most` peaks with an apex in or near the window, whether or not they match well."""
-        first, last = self.run.times_s.searchsorted((start_s, end_s))
-        return self._search(query, chosen, int(first), int(last), most)
+    def peaks(
+        self, query: Query, chosen: Ints, bounds_s: tuple[float, float], most: int, also_s: float | None = None
+    ) -> list[Peak]:
+        """Up to `most` peaks with an apex in or near the bounds, and any at `also_s`, whether they match or not."""
+        first, last = self.run.times_s.searchsorted(bounds_s).tolist()
+        likeliest = -float(self.run.scans) if also_s is None else self._position(also_s)
+        front, tail = self._sigmas[min((first + last) // 2, self.run.scans - 1)].tolist()
+        return self._search(query, chosen, (first, last, likeliest), (front, tail), most)
 
-    def at(self, query: Query, chosen: Ints, time_s: float) -> Peak:
-        """The ions fitted at a given time, to show what is there when no peak is."""
+    def at(self, query: Query, chosen: Ints, time_s: float, sigmas_s: tuple[float, float] | None = None) -> Peak:
+        """The ions fitted at a given time, with the given shape or the run's, whether or not a peak is there."""
         scan = self.run.scan_at(time_s)
-        return self._search(query, chosen, scan, scan, 0)[0]
+        front, tail = self._sigmas[scan] if sigmas_s is None else np.array(sigmas_s) / self._interval_s[scan]
+        return self._search(query, chosen, (scan, scan, self._position(time_s)), (front, tail), 0)[0]
 
     def saturates(self, peak: Peak) -> bool:
         """Whether the base peak stops at the run's highest signal though the other ions say it should go on."""
-        base = peak.ions[0]
-        scan = self.run.scan_at(peak.apex_s)
-        return bool(base["height"] < 0.8 * base["expected"] and self.run.spectrum(scan)[1].max(initial=0) > self._limit)
+        base, intensities = peak.ions[0], self.run.spectrum(self.run.scan_at(peak.apex_s))[1]
+        return bool(base["height"] < 0.7 * base["expected"] and intensities.max(initial=0) > self._limit)
 
-    def _search(self, query: Query, chosen: Ints, first: int, last: int, most: int) -> list[Peak]:
-        middle = min((first + last) // 2, self.run.scans - 1)
+    def _position(self, time_s: float) -> float:
+        after = min(max(int(self.run.times_s.searchsorted(time_s)), 1), self.run.scans - 1)
+        before_s, after_s = self.run.times_s[after - 1 : after + 1].tolist()
+        return after - min(max((after_s - time_s) / max(after_s - before_s, 1e-9), 0.0), 1.0)
+
+    def _search(
+        self, query: Query, chosen: Ints, window: tuple[int, int, float], sigmas: tuple[float, float], most: int
+    ) -> list[Peak]:
         noise = self.profile.noise
         found, fits = _search(
             self.run.index.arrays,
             (query.low[chosen], query.high[chosen], query.share[chosen]),
-            (first, last, self.run.scans),
-            (self._front[middle], self._tail[middle]),
+            (*window, self.run.scans),
+            sigmas,
             (noise.constant, noise.counting, noise.flicker, noise.threshold),
             (self._limit, 0.0 if query.tolerance.is_unit else self.profile.resolved_ppm),
             most,
@@ -149,7 +156,7 @@ def _read(index: Index, low: float, high: float, first: int, step: int, out: Flo
 def _search(
     index: Index,
     spectrum: tuple[Floats, Floats, Floats],
-    window: tuple[int, int, int],
+    window: tuple[int, int, float, int],
     sigmas: tuple[float, float],
     scan_noise: NoiseTerms,
     limits: tuple[float, float],
@@ -157,25 +164,22 @@ def _search(
 ) -> tuple[Floats, Any]:
     """Rows of (apex, front, tail, height, match, agreeing, evidence), in scans, and each row's ion fits.
 
-    With `most` zero there is one row, for the window's first scan.
+    With `most` zero there is one row, for the likeliest scan.
     """
     low, high, share = spectrum
-    first, last, scans = window
+    first, last, likeliest, scans = window
     width = HALF_WIDTH_PER_SIGMA * (sigmas[0] + sigmas[1])
     step = max(int(width / _POINTS_PER_WIDTH), 1)
     noise = (scan_noise[0] / step, scan_noise[1] / step, scan_noise[2] / step, scan_noise[3])
     origin = max(first - int(_MARGIN * width), 0)
     traces = np.empty((len(share), max((min(last + int(_MARGIN * width), scans) - origin) // step, 3)))
-    for j in range(min(len(share), _LEAD_IONS)):
+    for j in range(len(share)):
         _read(index, low[j], high[j], origin, step, traces[j])
     typical = (0.0, sigmas[0] / step, sigmas[1] / step)
-    apexes = np.full(1, (first - origin) / step)
+    apexes = np.full(1, (likeliest - origin + 0.5) / step - 0.5)
     if most:
-        apexes = _propose(
-            traces, share, typical, noise, (first - origin) // step - 1, (last - origin) // step + 1, most
-        )
-    for j in range(_LEAD_IONS, len(share) if len(apexes) else 0):
-        _read(index, low[j], high[j], origin, step, traces[j])
+        points = (first - origin) // step - 1, (last - origin) // step + 1, int(np.rint(apexes[0]))
+        apexes = propose_apexes(traces, share, typical, noise, points, most)
 
     found, fits, count = np.zeros((len(apexes), 7)), np.zeros((len(apexes), len(share)), ION_FIT), 0
     trial = np.zeros(len(share), ION_FIT)
@@ -187,7 +191,7 @@ def _search(
         for attempt in range(4 if most else 1):
             fit_ions(traces, shape, noise, trial)
             scan = origin + int((shape[0] + 0.5) * step)
-            _measure_chance(index, spectrum, trial, scan, scans, width, step)
+            _measure_chance(index, spectrum, trial, scan, scans, width)
             height = _grade_unmasked(index, spectrum, trial, scan, step, limits)
             match, agreeing, evidence = score(trial, share)
             # A refined shape is preferred unless it clearly loses ions, as when it has slid onto a neighbour.
@@ -199,9 +203,10 @@ def _search(
                 found[count, column] = value
             for j in range(len(trial)):
                 fits[count, j] = trial[j]
-            if agreeing < 2 or (attempt and match < 50) or match < 25:
+            astray = attempt == 0 and _mostly_shifted(trial, share)
+            if not astray and (agreeing < min(2, len(share)) or match < (50 if attempt else 35)):
                 break
-            before, shape = shape, refine_shape(_consensus(traces, trial), shape, typical)
+            before, shape = shape, refine_shape(_consensus(traces, trial, astray), shape, typical)
             if abs(shape[0] - before[0]) + abs(shape[1] - before[1]) + abs(shape[2] - before[2]) < 0.1 * before[1]:
                 break
         count += 1
@@ -209,58 +214,26 @@ def _search(
 
 
 @compiled
-def _propose(
-    traces: Floats, share: Floats, shape: Shape, noise: NoiseTerms, first: int, last: int, most: int
-) -> Floats:
-    """The likeliest apexes from `first` to `last`: where the lead ions curve downward together."""
-    lead = min(len(share), _LEAD_IONS)
-    before = int(2 * shape[1] + 1)
-    weights = height_filter((float(before), shape[1], shape[2]), 0, before + int(2 * shape[2] + 2))
-    first, last = max(first - 1, before), min(last + 1, traces.shape[1] - len(weights) + before)
-    strength, rising = np.zeros(max(last - first + 1, 0)), np.zeros(max(last - first + 1, 0))
-    norm = dot(weights, weights)
-    for j in range(lead):
-        for i in range(len(strength)):
-            start = first + i - before
-            height = dot(weights, traces[j, start : start + len(weights)])
-            if height > 0:
-                significance = height**2 / (norm * variance(traces[j, first + i], noise))
-                strength[i] += np.sqrt(share[j]) * np.log1p(significance)
-                rising[i] += significance > 4
-    merit = np.zeros(len(strength))
-    for i in range(1, len(strength) - 1):
-        if rising[i] >= 2 and strength[i - 1] < strength[i] >= strength[i + 1]:
-            merit[i] = strength[i] * _plausible(traces[:lead, first + i], share, noise)
-    apexes, count = np.empty(most), 0
-    while count < most and len(merit) and merit.max() > 0:
-        i = int(np.argmax(merit))
-        curvature = strength[i - 1] - 2 * strength[i] + strength[i + 1]
-        apexes[count] = first + i + 0.5 * (strength[i - 1] - strength[i + 1]) / curvature
-        merit[i] = 0
-        count += 1
-    return apexes[:count]
+def _mostly_shifted(ions: Any, share: Floats) -> bool:
+    """Whether it is the shape that is off, and not the ions."""
+    balance = 0.0
+    for j in range(len(ions)):
+        if ions[j].shifted:
+            balance += np.sqrt(share[j])
+        elif ions[j].state == IonState.AGREES or ions[j].state == IonState.SHORT:
+            balance -= np.sqrt(share[j])
+        else:
+            balance -= 0.25 * np.sqrt(share[j])
+    return balance > 0
 
 
 @compiled
-def _plausible(signal: Floats, share: Floats, noise: NoiseTerms) -> float:
-    """The share of the lead ions that have the signal to go with the base peak's, or with a third of the others'."""
-    scales = np.empty(len(signal))
-    for j in range(len(signal)):
-        scales[j] = (signal[j] + 2 * noise[3]) / share[j]
-    total, enough = 0.0, 0.0
-    for j in range(len(signal)):
-        total += np.sqrt(share[j])
-        enough += np.sqrt(share[j]) * min(1.0, 3 * scales[j] / scales[0])
-    return max(enough / total, 0.3)
-
-
-@compiled
-def _consensus(traces: Floats, ions: Any) -> Floats:
+def _consensus(traces: Floats, ions: Any, with_shifted: bool) -> Floats:
     """The agreeing ions' traces at equal height, summed with more weight on the clean ones."""
     total = np.zeros(traces.shape[1])
     for j in range(len(ions)):
         ion = ions[j]
-        if ion.state == IonState.AGREES:
+        if ion.state == IonState.AGREES or (with_shifted and ion.shifted):
             weight = min(ion.height / ion.error, 30.0) ** 2 * (1 - ion.chance) ** 2 / ion.height
             for i in range(len(total)):
                 total[i] += weight * traces[j, i]
@@ -269,11 +242,13 @@ def _consensus(traces: Floats, ions: Any) -> Floats:
 
 @compiled
 def _measure_chance(
-    index: Index, spectrum: tuple[Floats, Floats, Floats], ions: Any, scan: int, scans: int, width: float, step: int
+    index: Index, spectrum: tuple[Floats, Floats, Floats], ions: Any, scan: int, scans: int, width: float
 ) -> None:
     """For each co-eluting ion, the share of the surrounding run in which it rises half as high."""
     reach = int(_SURROUNDINGS * width)
     first = max(min(scan - reach, scans - 2 * reach), 0)
+    # Averaged over half a peak's width, a stray count does not pass for a peak.
+    step = max(int(width / 2 + 0.5), 1)
     trace = np.empty((min(first + 2 * reach, scans) - first) // step)
     for j in range(len(ions)):
         ion = ions[j]
@@ -281,7 +256,7 @@ def _measure_chance(
             _read(index, spectrum[0][j], spectrum[1][j], first, step, trace)
             level, above = ion.baseline + ion.height / 2, 0
             for i in range(len(trace)):
-                above += trace[i] > level and abs(first + i * step - scan) > 1.5 * width
+                above += trace[i] > level and abs(first + (i + 0.5) * step - scan) > 1.5 * width
             # The added peak is the one at hand: a short run cannot show that an ion is very rare.
             ion.chance = min((above * step + width) / (len(trace) * step + width), 1.0)
 
@@ -293,9 +268,7 @@ def _grade_unmasked(
     """Grade the ions, and excuse a short one that the detector clipped or merged into a stronger neighbour."""
     low, high, share = spectrum
     saturation, resolved_ppm = limits
-    for j in range(len(ions)):
-        ions[j].state = IonState.UNCLEAR
-    height = grade(ions, share)
+    height = grade(ions, share, high)
     inside, around = np.empty(1), np.empty(1)
     for j in range(len(ions)):
         ion = ions[j]

@@ -20,9 +20,12 @@ class IonState(IntEnum):
     MASKED = 4
 
 
-# Ion ratios differ this much between instruments and tunes.
+# Ion ratios differ by this factor between instruments and tunes, and by up to twice as much for the minor ions.
 RATIO_LIMIT = 2.0
-_SCALE_TRIALS = 10
+_MINOR_SHARE = 0.05
+_SCALE_TRIALS = 8
+# An instrument favours light or heavy ions by at most this power of m/z.
+_STEEPEST_TILT = 1.0
 
 
 @compiled
@@ -32,57 +35,72 @@ def selectivity(chance: float) -> float:
 
 
 @compiled
-def _state(ion: Any, expected: float) -> IonState:
-    if ion.state == IonState.MASKED:
-        return IonState.MASKED
-    if ion.ceiling < expected / RATIO_LIMIT:
+def _state(ion: Any, scale: float, share: float) -> IonState:
+    expected, limit = scale * share, RATIO_LIMIT * (1 + _MINOR_SHARE / (_MINOR_SHARE + share))
+    if ion.ceiling < expected / limit:
         return IonState.SHORT
     if not ion.coelutes:
         return IonState.UNCLEAR
-    if ion.height - ion.error > expected * RATIO_LIMIT:
+    if ion.height - ion.error > expected * limit:
         return IonState.INFLATED
-    return IonState.AGREES if ion.height + ion.error > expected / RATIO_LIMIT else IonState.UNCLEAR
+    return IonState.AGREES if ion.height + ion.error > expected / limit else IonState.UNCLEAR
 
 
 @compiled
-def grade(ions: Any, share: Floats) -> float:
-    """Set each ion's expected height and state, and return the base peak's height that suits them best.
+def grade(ions: Any, share: Floats, mz: Floats) -> float:
+    """Set each ion's expected height and state, and return the first ion's height as they all imply it.
 
     An interferent can only add to an ion, so a scale that leaves ions short costs more than one that leaves them high.
     """
+    vote = np.empty(len(ions))
+    for j in range(len(ions)):
+        vote[j] = np.sqrt(share[j]) * selectivity(ions[j].chance) if ions[j].coelutes else 0.0
     scale, most, trials = 0.0, -np.inf, 0
     for lead in range(len(ions)):
         if ions[lead].coelutes and trials < _SCALE_TRIALS:
             trials += 1
-            trial = _centre(ions, share, ions[lead].height / share[lead])
-            merit = 0.0
+            trial, merit = ions[lead].height / share[lead], 0.0
             for j in range(len(ions)):
-                state, weight = _state(ions[j], trial * share[j]), np.sqrt(share[j])
+                state = _state(ions[j], trial, share[j])
                 if state == IonState.AGREES:
-                    merit += weight * selectivity(ions[j].chance)
+                    merit += vote[j]
                 elif state == IonState.SHORT:
-                    merit -= weight
+                    merit -= np.sqrt(share[j])
                 elif state == IonState.INFLATED:
-                    merit -= 0.3 * weight * selectivity(ions[j].chance)
+                    merit -= 0.3 * vote[j]
             if merit > most:
                 scale, most = trial, merit
+    tilted = share.copy()
+    for _ in range(2 if scale > 0 else 0):
+        scale, tilt = _fit_response(ions, share, mz, vote, scale, tilted)
+        for j in range(len(ions)):
+            tilted[j] = share[j] * (mz[j] / mz[0]) ** tilt
     for j in range(len(ions)):
-        ions[j].expected = scale * share[j]
-        ions[j].state = _state(ions[j], ions[j].expected)
+        ions[j].expected = scale * tilted[j]
+        ions[j].state = _state(ions[j], scale, tilted[j])
     return scale
 
 
 @compiled
-def _centre(ions: Any, share: Floats, scale: float) -> float:
-    """The weighted geometric mean of the scales that the agreeing ions imply."""
-    total, weights = 0.0, 0.0
+def _fit_response(
+    ions: Any, share: Floats, mz: Floats, vote: Floats, scale: float, tilted: Floats
+) -> tuple[float, float]:
+    """The scale, and the power of m/z, that bring the library's shares to the agreeing ions' heights."""
+    total = sum_x = sum_y = sum_xx = sum_xy = 0.0
+    count = 0
     for j in range(len(ions)):
         ion = ions[j]
-        if _state(ion, scale * share[j]) == IonState.AGREES:
-            weight = np.sqrt(share[j]) * selectivity(ion.chance) / (0.04 + (ion.error / ion.height) ** 2)
-            total += weight * np.log(ion.height / share[j])
-            weights += weight
-    return np.exp(total / weights) if weights > 0 else scale
+        if _state(ion, scale, tilted[j]) == IonState.AGREES:
+            weight = vote[j] / (0.04 + (ion.error / ion.height) ** 2)
+            x, y = np.log(mz[j] / mz[0]), np.log(ion.height / share[j])
+            total, sum_x, sum_y = total + weight, sum_x + weight * x, sum_y + weight * y
+            sum_xx, sum_xy, count = sum_xx + weight * x * x, sum_xy + weight * x * y, count + 1
+    if not count:
+        return scale, 0.0
+    # Held towards zero, so that a few ions, or ions close in mass, cannot tilt the rest.
+    spread = sum_xx - sum_x**2 / total + 0.3 * total / count
+    tilt = min(max((sum_xy - sum_x * sum_y / total) / spread, -_STEEPEST_TILT), _STEEPEST_TILT) if count > 4 else 0.0
+    return np.exp((sum_y - tilt * sum_x) / total), tilt
 
 
 @compiled
@@ -110,10 +128,20 @@ def score(ions: Any, share: Floats) -> tuple[float, int, float]:
     if not agreeing:
         return 0.0, 0, 0.0
     match = 100 * cross**2 / (observed * library) * (1 - 0.5 * inflated / (inflated + library))
-    # Ions of one interferent rise together, so each further ion proves less than the one before.
+    return match, agreeing, combined_evidence(rarity)
+
+
+@compiled
+def combined_evidence(rarity: Floats) -> float:
+    """The sum of the ions' -log10 chances, which it uses up.
+
+    The ions of one interferent rise together, so each further ion proves less than the one before.
+    """
     evidence = 0.0
-    for rank in range(agreeing):
+    for rank in range(len(rarity)):
         rarest = np.argmax(rarity)
+        if rarity[rarest] <= 0:
+            break
         evidence += rarity[rarest] / np.sqrt(rank + 1)
         rarity[rarest] = 0
-    return match, agreeing, evidence
+    return evidence

@@ -15,6 +15,7 @@ from engine.screening.coelution import Coelution
 from engine.screening.decoys import decoy_shifts_s, decoys_per_entry, moved, q_values
 from engine.screening.drift import Drift
 from engine.screening.hits import Hit, Screening, Verdict
+from engine.screening.masses import narrowed
 from engine.screening.one_ion import judge_one_ion
 from engine.screening.paper import judge_paper
 from engine.screening.peak_search import Peak, PeakSearch
@@ -42,10 +43,7 @@ def screen(
     progress(0.0, "Measuring peak shape and noise")
     context = make_context(run, settings)
     expected = expected or [Expectation(entry.rt_s) for entry in entries]
-    queries = [
-        make_query(run, context.profile, entry, expectation, context.tolerance)
-        for entry, expectation in zip(entries, expected, strict=True)
-    ]
+    queries = [prepare(context, entry, expectation) for entry, expectation in zip(entries, expected, strict=True)]
     obstacles = [_obstacle(context, query) for query in queries]
     searched = [query for query, obstacle in zip(queries, obstacles, strict=True) if not obstacle]
 
@@ -57,7 +55,7 @@ def screen(
         drift = learn_drift(search, searched, anchors)
 
     progress(0.4, f"Searching for {len(searched):,} compounds")
-    tasks = [_task(context, query, drift) for query in searched]
+    tasks = [make_task(context, query, drift) for query in searched]
     decoys = [_decoys(context, query, drift, len(searched), number) for number, query in enumerate(searched)]
     hits = _judge(context, search, drift, tasks + [decoy for own in decoys for decoy in own])
     hits, decoy_hits = hits[: len(tasks)], hits[len(tasks) :]
@@ -81,19 +79,24 @@ def make_context(run: Run, settings: ScreenSettings) -> Context:
     return Context(run, profile, settings, (settings.tolerance or usual) if run.accurate_mass else UNIT)
 
 
+def prepare(context: Context, entry: Entry, expected: Expectation) -> Query:
+    query = make_query(context.run, context.profile, entry, expected, context.tolerance)
+    # The other rules are kept as they were published, and SIM masses are set, not measured.
+    narrow = context.settings.rule is Rule.COELUTION and not context.run.is_sim and not query.obstacle
+    return narrowed(query, context.tolerance) if narrow else query
+
+
 def _obstacle(context: Context, query: Query) -> str:
     time_s, times = query.expected.time_s, context.run.times_s
     if time_s is None and context.settings.mode is Mode.TARGET:
         return query.expected.note or "the entry has no retention time: search for it as a suspect"
     if time_s is not None:
-        start, end = _task(context, query, Drift()).window.bounds
+        start, end = make_task(context, query, Drift()).window.bounds
         slack = context.profile.fwhm_s(time_s)
         if end < times[0] or start > times[-1]:
             return _outside(context, time_s)
         if times.searchsorted(end + slack) - times.searchsorted(start - slack) < 2:
             return f"the run has no scans near {time_s / 60:.2f} min"
-    if not query.obstacle and len(query.mz) < 2 and context.settings.rule is not Rule.ONE_ION:
-        return "only one of its ions was recorded: use the one-ion rule"
     return query.obstacle
 
 
@@ -102,7 +105,7 @@ def _outside(context: Context, time_s: float) -> str:
     return f"expected at {time_s / 60:.2f} min, outside the run ({start:.2f} to {end:.2f} min)"
 
 
-def _task(context: Context, query: Query, drift: Drift, decoy: bool = False) -> Task:
+def make_task(context: Context, query: Query, drift: Drift, decoy: bool = False) -> Task:
     expected = query.expected
     fwhm_s, retention = context.profile.fwhm_s(expected.time_s), drift.retention.get(expected.origin)
     window = choose_window(expected, context.settings, fwhm_s, context.run.scan_interval_s, retention)
@@ -114,13 +117,13 @@ def _task(context: Context, query: Query, drift: Drift, decoy: bool = False) -> 
 def _decoys(context: Context, query: Query, drift: Drift, entries: int, number: int) -> list[Task]:
     if context.settings.mode is not Mode.SUSPECT:
         return []
-    run, window = context.run, _task(context, query, Drift()).window
+    run, window = context.run, make_task(context, query, Drift()).window
     fwhm_s, span = context.profile.fwhm_s(window.centre_s), (run.times_s[0], run.times_s[-1])
     shifts = decoy_shifts_s(window, fwhm_s, span, decoys_per_entry(entries), 1 if number % 2 else -1)
     if run.is_sim:
         # Where its ions were not monitored, a decoy could never be found.
         shifts = [shift for shift in shifts if run.covers(query.mz, (window.centre_s or 0) + shift).all()]
-    return [_task(context, moved(query, shift), drift, decoy=True) for shift in shifts]
+    return [make_task(context, moved(query, shift), drift, decoy=True) for shift in shifts]
 
 
 def _judge(context: Context, search: PeakSearch, drift: Drift, tasks: Sequence[Task]) -> list[Hit]:

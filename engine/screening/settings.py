@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.settings import Settings, setting
 from engine.tolerance import Tolerance
 
@@ -44,5 +45,17 @@ class ScreenSettings(Settings):
         True,
         "Correct drift",
         "For the coelution rule: learn the run's mass and retention drift from its clearest hits.",
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class SampleCalibration(CalibrationSettings):
+    """Mass calibration for samples, which is off unless it is asked for."""
+
+    calibrant: Calibrant = setting(
+        Calibrant.NONE,
+        "Calibrate masses on",
+        "PFTBA (heptacosa), siloxane column bleed or the ions you list, before the search.",
         advanced=True,
     )

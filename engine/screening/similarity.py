@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Floats, Ints, compiled, frozen
 from engine.run import Run
 from engine.screening.query import Query
-from engine.tolerance import UNIT_BOUNDARY
+from engine.tolerance import UNIT, UNIT_BOUNDARY
 
 # A grid is a bin width and the position of one bin edge, in Da. With no width, each centroid stands alone.
 CENTROIDS = (0.0, 0.0)
@@ -26,8 +26,10 @@ def similarity_ceiling(mz: Floats, intensity: Floats) -> float:
 
 def similarity_matrix(run: Run, query: Query, first: int, stop: int) -> Floats:
     """Eq. 1 of Samanipour et al. 2016, library ions by scans. A column's sum is that scan's similarity."""
-    grid = NOMINAL_GRID if query.tolerance.is_unit else CENTROIDS
-    sample = scan_weights(run, query.mz, query.low, query.high, grid, first, stop)
+    if query.tolerance.is_unit:
+        sample = scan_weights(run, query.mz, *UNIT.bounds(query.mz), NOMINAL_GRID, first, stop)
+    else:
+        sample = scan_weights(run, query.mz, query.low, query.high, CENTROIDS, first, stop)
     return sample * eq1_weights(query.mz, query.share)[:, None]
 
 

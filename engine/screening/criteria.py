@@ -1,0 +1,87 @@
+"""What a single peak must show to meet the co-elution rule, before other compounds have their say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.screening.crowding import selective_evidence
+from engine.screening.drift import MassDrift
+from engine.screening.hits import Criterion
+from engine.screening.masses import formula_share
+from engine.screening.peak_search import Peak
+from engine.screening.query import Query
+from engine.screening.task import Context, Task
+
+# For each ion that must co-elute, up to three.
+_SELECTIVITY_PER_ION = 0.6
+_LEAST_FORMULA_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Assessed:
+    peak: Peak
+    criteria: tuple[Criterion, ...]
+    # The selectivity, which also ranks hits against decoys.
+    strength: float
+    signal_to_noise: float
+    formula_share: float | None
+
+    @property
+    def failed(self) -> list[Criterion]:
+        return [criterion for criterion in self.criteria if not criterion.passed]
+
+
+def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> Assessed:
+    query, window, settings = task.query, task.window, context.settings
+    fewest, width = fewest_ions(query, settings.min_ions), context.profile.fwhm_s(peak.apex_s)
+    selectivity = _selectivity(context, task, peak, width)
+    criteria = [
+        _at_least("Co-eluting ions", peak.agreeing, fewest, 0),
+        _at_least("Reverse match", peak.match, settings.min_score, 1),
+        _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, 3), 2),
+    ]
+    signal_to_noise = peak.height / float(context.profile.noise.sd(peak.ions[0]["baseline"]))
+    if fewest < 3:
+        criteria.append(_at_least("S/N", signal_to_noise, settings.min_signal_to_noise, 1))
+    if window.centre_s is not None and peak.agreeing:
+        off = peak.apex_s - window.centre_s
+        reach = window.reach_s + (max(peak.fwhm_s - 1.5 * width, 0) if window.stretches else 0)
+        criteria.append(Criterion("Retention", f"{off:+.1f} s", f"within {reach:.3g} s", abs(off) <= reach))
+    share = None
+    if query.tolerance.is_unit and all(criterion.passed for criterion in criteria):
+        share = explained_by_formula(context, query, peak, mass_drift)
+    if share is not None:
+        needed = f"at least {_LEAST_FORMULA_SHARE:.0%}"
+        criteria.append(
+            Criterion("Signal that fits the formula", f"{share:.0%}", needed, share >= _LEAST_FORMULA_SHARE)
+        )
+    return Assessed(peak, tuple(criteria), selectivity, signal_to_noise, share)
+
+
+def fewest_ions(query: Query, wanted: int) -> int:
+    """The ions that must co-elute: fewer than wanted where SIM or a sparse spectrum offers no more."""
+    return min(wanted, int(np.count_nonzero(query.share >= 0.01)))
+
+
+def explained_by_formula(context: Context, query: Query, peak: Peak, mass_drift: MassDrift) -> float | None:
+    # A user who asks for unit mass does not trust the decimals, and SIM masses are set, not measured.
+    if context.tolerance.is_unit or context.run.is_sim or not query.entry.formula:
+        return None
+    drift_ppm = float(np.mean(mass_drift.ppm(query.mz, peak.apex_s)))
+    return formula_share(context.run, query, peak, context.tolerance, drift_ppm)
+
+
+def _selectivity(context: Context, task: Task, peak: Peak, width: float) -> float:
+    """Roughly -log10 of the chance that the run would offer these ions together, this near the expected time."""
+    run, window = context.run, task.window
+    evidence = selective_evidence(run, task.query, peak) if peak.agreeing else 0.0
+    whole_run = (run.times_s[-1] - run.times_s[0]) / 2
+    distance = whole_run if window.centre_s is None else abs(window.deviation_s(peak.apex_s))
+    # Ions in the wrong ratios prove little, however rare they are.
+    return max(evidence * (peak.match / 100) ** 4 - float(np.log10(1 + distance / width)), 0.0)
+
+
+def _at_least(name: str, value: float, needed: float, digits: int) -> Criterion:
+    # Rounded down, so that a value which fails never reads as the limit itself.
+    shown = int(value * 10**digits + 1e-9) / 10**digits
+    return Criterion(name, f"{shown:.{digits}f}", f"at least {needed:.3g}", bool(value >= needed - 1e-9))

@@ -1,0 +1,39 @@
+"""The whole treatment of one sample: calibrate its masses if asked, then search it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
+from engine.library.entry import Entry
+from engine.progress import Progress, silent
+from engine.run import Run
+from engine.screening.hits import Screening
+from engine.screening.query import Expectation
+from engine.screening.search import screen
+from engine.screening.settings import ScreenSettings
+
+
+def calibrated(run: Run, calibration: CalibrationSettings) -> tuple[Run, tuple[str, ...]]:
+    """The run as it is searched, and what the user should know of its calibration."""
+    if calibration.calibrant is Calibrant.NONE and not calibration.calibrant_ions_mz:
+        return run, ()
+    # Put off, because it loads scipy.
+    from engine.chromatography.mass_calibration import calibrate_run
+
+    if calibration.calibrant is Calibrant.NONE:
+        calibration = replace(calibration, calibrant=Calibrant.LISTED)
+    run, report = calibrate_run(run, calibration)
+    return run, tuple(dict.fromkeys((report.summary, *report.warnings)))
+
+
+def screen_sample(
+    run: Run,
+    entries: Sequence[Entry],
+    settings: ScreenSettings,
+    calibration: CalibrationSettings,
+    expected: Sequence[Expectation] | None = None,
+    progress: Progress = silent,
+) -> Screening:
+    run, notes = calibrated(run, calibration)
+    screening = screen(run, entries, settings, expected, progress)
+    return replace(screening, notes=(*notes, *screening.notes))
