@@ -2,4 +2,7 @@
 
 import typer
 
+from engine.cli.batch_import import import_
+
 app = typer.Typer(help="Import, integrate and review quantitative batches.", no_args_is_help=True)
+app.command("import")(import_)

@@ -72,6 +72,10 @@ COLUMNS: Mapping[str, str] = {
     "edit_reason": "text",
     "reported_amount": "number",  # The vendor software's own result.
     "response_factor": "number",  # The vendor software's own, for a table without calibrants.
+    "sample_name": "text",
+    "level": "text",  # The label of a calibrant or check, such as "3" or "Low".
+    "transition": "text",  # The one that the area is of, where the source has several.
+    "proposed": "text",  # Which of the row's values the source does not state, and why they were proposed.
     "not_measured": "flag",  # The source says "n.a.": no result, which is not a non-detect.
 }
 

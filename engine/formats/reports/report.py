@@ -1,0 +1,119 @@
+"""What every reader of a report returns, and the columns that it may fill."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import InputError
+from engine.formats.tables import Table, header_key
+from engine.formats.tables.table import Column
+from engine.quantitation.batch_table import COLUMNS, batch_frame
+
+# What only the import needs, beside the batch table's own columns.
+_WORKING = {"vendor_type": "text", "vendor_flags": "text", "accuracy_pct": "number", "standard": "flag"}
+KINDS = {**COLUMNS, **_WORKING}
+# No run lasts a thousand minutes, which shows 9,754 to have a decimal comma.
+_NEVER_REACHED = {"rt_min": 1000.0, "is_rt_min": 1000.0}
+# Vendors write 0 in these for "no peak" or "not entered".
+_ZERO_IS_MISSING = ("area", "is_area", "is_amount", "sample_amount", "dilution", "rt_min", "is_rt_min")
+_NOT_MEASURED = frozenset({"na", "notanalysed", "notanalyzed", "notmeasured"})
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What one file states, before anything is proposed.
+
+    `rows` has a row per injection and compound, with the batch table's columns and a few more. The type is still the
+    vendor's word, and internal standards are rows too: `standard` marks them, and `nominal_amount` is their amount.
+    """
+
+    name: str
+    format: str
+    rows: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+def read_columns(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
+    """The table's columns, each read as what its field holds. Those that the table lacks are left out."""
+    values: dict[str, Any] = {}
+    for field, column in columns.items():
+        if column not in table:
+            continue
+        if field == "acquired":
+            values[field] = table.dates(column)
+        elif KINDS.get(field) == "number":
+            values[field] = table.numbers(column, below=_NEVER_REACHED.get(field))
+        else:
+            values[field] = table.text(column)
+        if field == "area":
+            values["not_measured"] = [header_key(cell) in _NOT_MEASURED for cell in table.text(column)]
+    return values
+
+
+def first_present(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[str, Column]:
+    """For each field, the first of its headings that the table has. Per cent signs and brackets count."""
+    spelt = [_spelling(heading) for heading in table.header]
+    found: dict[str, Column] = {}
+    for field, options in headings.items():
+        positions = [spelt.index(_spelling(option)) for option in options if _spelling(option) in spelt]
+        if positions:
+            found[field] = positions[0]
+    return found
+
+
+def _spelling(heading: str) -> str:
+    return "".join(sign for sign in heading.casefold() if sign.isalnum() or sign in "%#(/")
+
+
+def complete(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with every column of a report, each of its own type."""
+    rows = rows.reset_index(drop=True)
+    working = rows.reindex(columns=list(_WORKING))
+    return batch_frame(rows[[name for name in COLUMNS if name in rows]]).assign(
+        vendor_type=working["vendor_type"].astype(object).fillna("").astype(str),
+        vendor_flags=working["vendor_flags"].astype(object).fillna("").astype(str),
+        accuracy_pct=working["accuracy_pct"].astype(float),
+        standard=working["standard"].eq(True),
+    )
+
+
+def make_report(name: str, format: str, parts: Sequence[pd.DataFrame], notes: Sequence[str] = ()) -> Report:
+    """Join a reader's rows. An area of zero, and the concentration that follows from it, is a non-detect."""
+    parts = [part for part in parts if len(part)]
+    if not parts:
+        raise InputError(f"this {format} report holds no results", name)
+    rows = complete(pd.concat(parts, ignore_index=True))
+    for column in _ZERO_IS_MISSING:
+        rows[column] = rows[column].where(rows[column] != 0)
+    no_peak = rows["area"].isna()
+    rows.loc[no_peak & (rows["reported_amount"] == 0), "reported_amount"] = np.nan
+    rows.loc[no_peak, "rt_min"] = np.nan
+    return Report(name, format, rows, tuple(dict.fromkeys(notes)))
+
+
+def require_names(table: Table, column: Column, what: str) -> None:
+    """Refuse a row whose results belong to nothing."""
+    for row, name in enumerate(table.text(column)):
+        if not name:
+            raise table.error(f"the {what} has no name", row, column)
+
+
+def tell_apart(names: Sequence[str], marks: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Compounds' names, with a mark added where several share one, and a note on them."""
+    repeated = sorted({name for name in names if names.count(name) > 1}) if len(set(names)) < len(names) else []
+    distinct = [f"{name} ({mark})" if name in repeated else name for name, mark in zip(names, marks, strict=True)]
+    note = f"compounds that share a name got their number added to it: {listed(repeated)}"
+    return distinct, [note] if repeated else []
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def file_name(path: str) -> str:
+    """The last part of a path from any system."""
+    return path.replace("\\", "/").rstrip("/").rpartition("/")[2]
