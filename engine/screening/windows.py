@@ -9,7 +9,7 @@ from engine.screening.query import Expectation
 from engine.screening.settings import Mode, Rule, ScreenSettings
 
 # EPA 8270E allows 10 s from the standard; Samanipour et al. 2016 use the others.
-_TARGET_S, _SUSPECT_S, _ONE_ION_S, _PAPER_S = 10.0, 30.0, 5.0, 0.5
+TARGET_S, SUSPECT_S, _ONE_ION_S, _PAPER_S = 10.0, 30.0, 5.0, 0.5
 # The paper's counts of scans suit peaks up to this wide.
 _PAPER_FWHM_S = 4.0
 
@@ -50,9 +50,9 @@ def choose_window(
         return Window(None)
     given = settings.rt_window_s or expected.window_s
     if settings.mode is Mode.SUSPECT:
-        usual = _SUSPECT_S
+        usual = SUSPECT_S
     elif settings.rule is Rule.COELUTION:
-        usual = max(_TARGET_S, 1.5 * fwhm_s)
+        usual = max(TARGET_S, 1.5 * fwhm_s)
     else:
         usual = _ONE_ION_S if settings.rule is Rule.ONE_ION else max(_PAPER_S * paper_scale(fwhm_s), interval_s)
     reach = given or usual

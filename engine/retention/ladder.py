@@ -1,0 +1,117 @@
+"""A ladder of retention markers, and the conversion between times and indices."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+from engine.errors import InputError
+from engine.retention.settings import Scale
+
+# The kind of a workspace document whose body is `Ladder.to_record()`.
+LADDER = "ladder"
+# Across more carbons than this, a straight line no longer follows an oven programme.
+_WIDEST_GAP = 4
+
+
+@dataclass(frozen=True)
+class Rung:
+    retention_index: float
+    rt_s: float
+    # What its number rests on, such as "molecular ion" or "spacing".
+    evidence: str = ""
+    sure: bool = True
+
+    @property
+    def carbons(self) -> int | None:
+        return int(self.retention_index // 100) if self.retention_index % 100 == 0 else None
+
+    @property
+    def label(self) -> str:
+        return f"C{self.carbons}" if self.carbons else f"index {self.retention_index:g}"
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Two or more rungs whose times rise with their indices. Carbon numbers may be missing."""
+
+    rungs: tuple[Rung, ...]
+    scale: Scale = Scale.ALKANE
+    # The run or file that it came from.
+    source: str = ""
+    # What was assumed or doubted, for the user.
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_rungs(self.rungs, self.source or None)
+        object.__setattr__(self, "rungs", tuple(sorted(self.rungs, key=lambda rung: rung.retention_index)))
+
+    def index_at(self, time_s: float) -> float:
+        """van den Dool and Kratz 1963: I = I₁ + (I₂ − I₁)(t − t₁) / (t₂ − t₁), from the rungs on either side."""
+        below, above = self._around([rung.rt_s for rung in self.rungs], time_s)
+        share = (time_s - below.rt_s) / (above.rt_s - below.rt_s)
+        return below.retention_index + share * (above.retention_index - below.retention_index)
+
+    def time_at(self, index: float) -> float:
+        """The same equation, solved for the time. Past either end, the last step is carried on."""
+        below, above = self._around([rung.retention_index for rung in self.rungs], index)
+        share = (index - below.retention_index) / (above.retention_index - below.retention_index)
+        return below.rt_s + share * (above.rt_s - below.rt_s)
+
+    def beyond_s(self, index: float) -> float:
+        """How far outside the ladder an index falls; zero within it."""
+        time_s = self.time_at(index)
+        return 0.0 if self.spans(index) else max(self.rungs[0].rt_s - time_s, time_s - self.rungs[-1].rt_s)
+
+    def spans(self, index: float) -> bool:
+        return self.rungs[0].retention_index <= index <= self.rungs[-1].retention_index
+
+    def caution(self, index: float) -> str:
+        """Why a conversion at this index is less certain than usual, if it is."""
+        if not self.spans(index):
+            return f"index {index:.0f} is extrapolated past the ladder ({self.span})"
+        around = self._around([rung.retention_index for rung in self.rungs], index)
+        used = [rung for rung in around if rung.retention_index == index] or around
+        if not all(rung.sure for rung in used):
+            return f"the ladder's numbering is unsure near index {index:.0f}"
+        if used[-1].retention_index - used[0].retention_index > 100 * _WIDEST_GAP:
+            return f"index {index:.0f} lies in a wide gap of the ladder ({used[0].label} to {used[-1].label})"
+        return ""
+
+    @property
+    def span(self) -> str:
+        return f"{self.rungs[0].label} to {self.rungs[-1].label}"
+
+    def to_record(self) -> dict[str, Any]:
+        """Plain JSON values."""
+        rungs = [asdict(rung) for rung in self.rungs]
+        return {"rungs": rungs, "scale": self.scale.value, "source": self.source, "notes": list(self.notes)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        rungs = tuple(Rung(**rung) for rung in record["rungs"])
+        return cls(rungs, Scale(record["scale"]), record["source"], tuple(record["notes"]))
+
+    def _around(self, values: Sequence[float], value: float) -> tuple[Rung, Rung]:
+        above = min(max(bisect_right(values, value), 1), len(values) - 1)
+        return self.rungs[above - 1], self.rungs[above]
+
+
+def check_rungs(rungs: Sequence[Rung], file: str | None = None, places: Sequence[str] = ()) -> None:
+    """Refuse what is not a ladder. `places` says where in the file each rung stands."""
+    placed = list(zip(rungs, places or [""] * len(rungs), strict=True))
+    for rung, place in placed:
+        if not (0 < rung.retention_index < math.inf and 0 < rung.rt_s < math.inf):
+            raise InputError("a rung's number and its time must both be above zero", file, place)
+    if len(rungs) < 2:
+        raise InputError(f"a ladder needs at least two rungs, and this has {len(rungs)}", file)
+    placed.sort(key=lambda pair: pair[0].retention_index)
+    for (lower, lower_place), (upper, place) in pairwise(placed):
+        other = f" ({lower_place})" if lower_place else ""
+        if upper.retention_index == lower.retention_index:
+            raise InputError(f"{upper.label} is already in the ladder{other}", file, place)
+        if upper.rt_s <= lower.rt_s:
+            first, second = (f"{rung.label} at {rung.rt_s / 60:.3f} min" for rung in (lower, upper))
+            raise InputError(f"the ladder is out of order: {second} does not come after {first}{other}", file, place)
