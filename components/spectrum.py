@@ -13,8 +13,8 @@ Spectrum = tuple[Floats, Floats]
 """m/z and intensities."""
 
 _LABELS = 10
-# Labels closer than this share of the axis would overlap.
-_LABEL_SPACING = 0.06
+# About the share of the axis that one digit of a label takes.
+_DIGIT_WIDTH = 0.0115
 
 
 def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, relative: bool = False) -> go.Figure:
@@ -68,7 +68,7 @@ def add_sticks(
         showlegend=False,
         **shared,
     )
-    named = _labelled(mz, np.abs(heights), labels)
+    named = _labelled(mz, np.abs(heights), labels, _DIGIT_WIDTH * (4 + decimals))
     figure.add_scatter(
         x=mz[named],
         y=heights[named],
@@ -92,12 +92,12 @@ def _span(mz: Floats) -> list[float]:
     return [low - margin, high + margin]
 
 
-def _labelled(mz: Floats, heights: Floats, count: int) -> Ints:
+def _labelled(mz: Floats, heights: Floats, count: int, spacing: float) -> Ints:
     low, high = _span(mz)
     chosen: list[int] = []
     for ion in np.argsort(-heights)[:300]:
         if len(chosen) == count or heights[ion] < 0.02 * heights.max():
             break
-        if np.all(np.abs(mz[chosen] - mz[ion]) > _LABEL_SPACING * (high - low)):
+        if np.all(np.abs(mz[chosen] - mz[ion]) > spacing * (high - low)):
             chosen.append(int(ion))
     return np.array(chosen, int)

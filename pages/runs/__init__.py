@@ -12,11 +12,13 @@ from pages.shell import Page, Query, workspace
 def _layout(query: Query) -> Any:
     records = workspace().runs.find()
     present = [record.id for record in records]
-    chosen = [id for id in query.ids("run") if id in present] or present[:1]
+    wanted = query.ids("run") or present[:1]
+    chosen = [id for id in wanted if id in present]
     left = dmc.Stack([importing.section(), listing.section(records, chosen)], gap="sm")
     return layout.page(
         "Runs",
-        layout.columns(left, viewer.sections(query), widths=(9, 11)),
+        layout.notes(f"Run number {id} is in the bin or not in this workspace" for id in wanted if id not in present),
+        layout.columns(left, viewer.sections(query), widths=(12, 13)),
         lead="Import and label runs. Tick several to overlay them, and click a time for its spectrum.",
     )
 

@@ -19,7 +19,7 @@ from pages.shell import Role, callback, clientside, export, notify, workspace
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
 _COLUMNS = [
-    text_column("name", "Run", editable=True, minWidth=190),
+    text_column("name", "Run", editable=True, minWidth=250),
     choice_column("role", "Role", ROLES, width=104),
     # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
     text_column(
@@ -52,6 +52,7 @@ def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
         height=405,
         empty="No runs yet: drop some files above",
         selectedRows=selection(chosen),
+        scrollTo={"rowId": str(chosen[0])} if chosen else None,
         options={"selectionColumnDef": {"width": 38}},
     )
     hint = dmc.Text("Double-click a cell under ✎ to change it.", size="xs", c="gray.7")
@@ -146,8 +147,10 @@ def _ticked(chosen: list[int] | None) -> list[int]:
 def _label_ticked(role: str | None, chosen: list[int]) -> tuple[Any, None]:
     if not role:
         raise PreventUpdate
+    if not chosen:
+        notify("Tick some runs first", "bad")
     with workspace().transaction():
-        for id in _ticked(chosen):
+        for id in chosen:
             workspace().runs.update(id, role=role)
     return current_rows(), None
 

@@ -40,7 +40,7 @@ class _Line:
 def sections(query: Query) -> Any:
     field: dict[str, Any] = {"size": "xs", "debounce": True}
     controls = [
-        dmc.TextInput(id="runs-mz", value=query.text("mz"), placeholder="m/z, then Enter", w=135, **field),
+        dmc.TextInput(id="runs-mz", value=query.text("mz"), placeholder="m/z, then Enter", w=120, **field),
         dmc.TextInput(id="runs-tolerance", value=query.text("window"), placeholder="Window: auto", w=105, **field),
         dmc.Checkbox(id="runs-scaled", label="Same height", checked=query.flag("scaled"), size="xs"),
         export_buttons("runs-traces"),
@@ -52,7 +52,7 @@ def sections(query: Query) -> Any:
     ]
     upper = layout.section(
         "Chromatogram",
-        graph("runs-chromatogram", height=255, name="chromatogram"),
+        graph("runs-chromatogram", height=285, name="chromatogram"),
         html.Div(id="runs-trace-notes"),
         actions=controls,
     )

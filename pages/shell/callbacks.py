@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import flask
 from dash import Dash, Output, no_update, set_props
 
 from components.theme import TONE_COLOURS, TONE_SIGNS, Tone
@@ -67,7 +68,10 @@ def notify(message: str, tone: Tone = "good") -> None:
         "withBorder": True,
         "className": f"notice {tone}",
     }
-    set_props(NOTICES, {"sendNotifications": [notice]})
+    # A second `set_props` in one callback replaces the first.
+    notices = flask.g.setdefault("notices", [])
+    notices.append(notice)
+    set_props(NOTICES, {"sendNotifications": notices})
 
 
 def report_fault(error: Exception) -> None:

@@ -19,7 +19,7 @@ from components.upload import upload, uploaded
 from engine.settings import Settings, setting
 from engine.tolerance import Tolerance
 from engine.workspace.work import Work
-from pages.shell import Page, Role, callback, export, go_to, job, keep_in_url, uploaded_file, workspace
+from pages.shell import Page, Role, callback, export, go_to, job, keep_in_url, notify, uploaded_file, workspace
 from tests import tasks
 
 
@@ -103,6 +103,7 @@ def read(sent):
 
 @callback(Input("sample-fault", "n_clicks"), role=Role.VIEWER, prevent_initial_call=True)
 def go_wrong(_clicks):
+    notify("Starting")
     raise KeyError("a secret")
 
 

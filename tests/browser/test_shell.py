@@ -35,15 +35,13 @@ def test_a_job_is_run_once_and_its_result_outlasts_a_restart(page, sample_server
     assert exported[["run", "height"]].values.tolist() == [["=toluene", 2000], ["benzene", 500]]
 
 
-@pytest.mark.parametrize(
-    ("behaviour", "message"), [("refuse", "blank.cdf: has no peaks"), ("die", "its process died (status 9)")]
-)
-def test_a_failed_job_says_why(page, sample_server, behaviour, message):
+def test_a_failed_job_says_why(page, sample_server):
     visit(page, sample_server, "/sample")
-    choose(page, setting(page, "sample", "behaviour"), behaviour)
-    page.locator("#sample-start").click()
-    expect(page.locator("#sample-job")).to_contain_text(message)
-    expect(page.locator("#sample-start")).to_be_enabled()
+    for behaviour, message in ("refuse", "blank.cdf: has no peaks"), ("die", "its process died (status 9)"):
+        choose(page, setting(page, "sample", "behaviour"), behaviour)
+        page.locator("#sample-start").click()
+        expect(page.locator("#sample-job")).to_contain_text(message)
+        expect(page.locator("#sample-start")).to_be_enabled()
 
 
 def test_one_person_cancels_and_another_with_equal_inputs_leaves_and_finds_the_result(new_page, sample_server):
@@ -90,13 +88,14 @@ def test_a_small_upload_and_one_over_the_limit(page, sample_server, tmp_path):
 def test_a_fault_is_shown_without_its_details_and_logged_with_them(page, sample_server):
     visit(page, sample_server, "/sample")
     page.locator("#sample-fault").click()
-    expect(notice(page)).to_contain_text("may be out of date")
+    expect(notice(page)).to_contain_text(["Starting", "may be out of date"])
     assert "a secret" not in page.content()
     assert "KeyError: 'a secret'" in sample_server.new_log()
 
 
 def test_odd_addresses_still_open(page, sample_server):
-    visit(page, sample_server, "/runs?run=999&run=x&time=nan&shown=-1&mz=abc")
+    visit(page, sample_server, "/runs?run=999&run=x&run=1&time=nan&shown=-1&mz=abc")
+    expect(page.get_by_text("Run number 999 is in the bin or not in this workspace")).to_be_visible()
     expect(page.locator("#runs-trace-notes")).to_contain_text("'abc' is not a number")
     visit(page, sample_server, "/nowhere")
     expect(page.get_by_text("There is no such page")).to_be_visible()
