@@ -1,0 +1,1 @@
+"""Deconvolution of a run into components, in the manner of AMDIS (Stein 1999), and their identification."""

@@ -1,0 +1,131 @@
+"""From a run to its components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints
+from engine.chromatography.profile import run_profile
+from engine.deconvolution.extraction import Shares, extract
+from engine.deconvolution.ion_peaks import IonPeaks, find_ion_peaks, scan_skew
+from engine.deconvolution.models import Models, build_models
+from engine.deconvolution.settings import DeconvolutionSettings
+from engine.deconvolution.traces import Traces, ion_traces, without_skew
+from engine.errors import InputError
+from engine.progress import Progress, silent
+from engine.run import Run
+
+_FEWEST_SCANS = 8
+# In standard deviations of the baseline.
+_LEAST_HEIGHT = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One compound as the run shows it. Its spectrum is each ion's deconvolved area, in counts × seconds."""
+
+    rt_s: float
+    width_s: float
+    mz: Floats
+    areas: Floats
+    # An uncertain ion may be a neighbour's. It counts only towards an entry that has it.
+    certain: Bools
+    # For each ion, what its fit leaves unexplained as a share of its height, and whether it was clipped.
+    misfit: Floats
+    saturated: Bools
+    ion_signal_to_noise: Floats
+    # The model peak, with an area of 1.
+    times_s: Floats
+    shape: Floats
+    model_mz: float
+    # The component's share of all the signal across the upper half of its peak.
+    purity: float
+    # The area that an ion of this shape needs in order to be found at all.
+    least_area: float
+    # Separated with the help of a library entry, and not by its shape alone.
+    guided: bool = False
+
+    @property
+    def spectrum(self) -> tuple[Floats, Floats]:
+        return self.mz[self.certain], self.areas[self.certain]
+
+    @property
+    def area(self) -> float:
+        return float(self.areas[self.certain].sum())
+
+    @property
+    def signal_to_noise(self) -> float:
+        return float(np.linalg.norm(self.ion_signal_to_noise[self.certain]))
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """A run's components in order of time, with the steps that led to them."""
+
+    components: list[Component]
+    # The model behind each component.
+    model_numbers: Ints
+    traces: Traces
+    peaks: IonPeaks
+    models: Models
+    shares: Shares
+
+
+def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: Progress = silent) -> Separation:
+    """Deconvolve a run, after Stein 1999."""
+    settings = settings or DeconvolutionSettings()
+    if run.scans < _FEWEST_SCANS or not run.points:
+        raise InputError(f"deconvolution needs at least {_FEWEST_SCANS} scans with signal", run.name)
+    progress(0.0, "Finding ion peaks")
+    traces = ion_traces(run, run_profile(run), settings.peak_width_s)
+    peaks = find_ion_peaks(traces)
+    skew = 0.0 if run.accurate_mass else scan_skew(peaks)
+    # Skew matters once it parts a compound's ions by a fiftieth of the peak width.
+    if skew and abs(skew) * np.ptp(peaks.mz) > 0.02 * traces.widths.min():
+        traces = without_skew(traces, skew)
+        peaks = find_ion_peaks(traces)
+    progress(0.4, "Forming model peaks")
+    models = build_models(traces, peaks)
+    progress(0.6, "Extracting spectra")
+    shares = extract(traces, peaks, models, run.scan_interval_s)
+    ions = np.bincount(shares.model[shares.certain], minlength=len(models))
+    strength = np.sqrt(np.bincount(shares.model, shares.own * shares.signal_to_noise**2, len(models)))
+    # Where only chosen ions were recorded, a compound may show just one.
+    fewest = (
+        1
+        if run.is_sim or np.count_nonzero(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2])) < 30
+        else settings.min_ions
+    )
+    kept = np.flatnonzero((ions >= fewest) & (strength >= settings.min_signal_to_noise))
+    bounds = np.searchsorted(shares.model, np.arange(len(models) + 1))
+    parts = Separation([], kept, traces, peaks, models, shares)
+    for model in kept:
+        rows = np.arange(bounds[model], bounds[model + 1])
+        parts.components.append(make_component(run, parts, model, rows, shares.area[rows], shares.certain[rows]))
+    return parts
+
+
+def make_component(run: Run, parts: Separation, model: int, rows: Ints, areas: Floats, certain: Bools) -> Component:
+    """The component that has this model's shape and these rows of the shares."""
+    traces, models, shares = parts.traces, parts.models, parts.shares
+    shape, first = models.shape(model), int(models.shapes[1][model])
+    times = traces.times_s[first : first + len(shape)]
+    interval = shares.intervals_s[model] * traces.step
+    upper = np.flatnonzero(shape >= shape.max() / 2)
+    total = run.tic[(first + upper[0]) * traces.step : (first + upper[-1] + 1) * traces.step].sum()
+    own = areas[certain].sum() * shape[upper[0] : upper[-1] + 1].sum() / shape.sum() / shares.intervals_s[model]
+    return Component(
+        rt_s=float(np.interp(models.apex[model] - first, np.arange(len(times)), times)),
+        width_s=float(models.width[model] * interval),
+        mz=shares.mz[rows],
+        areas=areas,
+        certain=certain,
+        misfit=shares.misfit[rows],
+        saturated=parts.peaks.saturated[shares.peak[rows]],
+        ion_signal_to_noise=shares.signal_to_noise[rows],
+        times_s=times,
+        shape=shape / (shape.sum() * interval),
+        model_mz=float(models.mz[model]),
+        purity=float(min(own / max(total, 1e-30), 1.0)),
+        least_area=float(_LEAST_HEIGHT * np.sqrt(traces.noise.constant) / traces.step * shape.sum() * interval),
+    )

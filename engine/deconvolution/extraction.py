@@ -1,0 +1,128 @@
+"""Sharing each ion's peak out among the model peaks near it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints, compiled, thread_map
+from engine.deconvolution.ion_peaks import IonPeaks, noise_variance
+from engine.deconvolution.least_squares import fit_models
+from engine.deconvolution.models import Models, apex_reach
+from engine.deconvolution.traces import Ragged, Traces, add_values
+
+# No model follows an ion more closely than this share of its height.
+_MODEL_ERROR = 0.01
+_BATCH = 4000
+_MOST_SHARES = 6
+# Models closer than this, in widths, are too alike to say which of them a shared ion belongs to.
+_CROWDED = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """What each ion peak gives to each model, in order of model and m/z."""
+
+    model: Ints
+    peak: Ints
+    mz: Floats
+    height: Floats
+    # In counts × seconds.
+    area: Floats
+    signal_to_noise: Floats
+    # The root mean square of what the fit leaves beyond the noise, as a share of this height.
+    misfit: Floats
+    # The ion peaks at the model's apex.
+    own: Bools
+    # Own, or clearly parted from a neighbour. Stein 1999 likewise flags the rest as uncertain.
+    certain: Bools
+    # By model: the time from scan to scan.
+    intervals_s: Floats
+
+
+def extract(traces: Traces, peaks: IonPeaks, models: Models, interval_s: float) -> Shares:
+    usual = traces.widths[peaks.apex.astype(int)]
+    reach = np.maximum(peaks.width, usual)
+    low = np.maximum(np.minimum(peaks.left - usual / 2, peaks.apex - 1.5 * reach), 0).astype(int)
+    high = np.minimum(np.maximum(peaks.right + usual / 2, peaks.apex + 1.5 * reach) + 2, len(traces.times_s)).astype(
+        int
+    )
+    near = np.searchsorted(models.apex, [low - 2 * reach, high + reach])
+    windows = np.column_stack([peaks.trace, low, high, peaks.valley_before, peaks.valley_after, *near])
+
+    def batch(first: int) -> Floats:
+        limits = first, min(first + _BATCH, len(peaks))
+        noise = traces.variance_terms, traces.ceiling
+        return _fit_peaks(traces.ragged, windows, peaks.height, models.shapes, models.apex, *noise, *limits)
+
+    rows = np.concatenate([np.empty((0, 6)), *thread_map(batch, range(0, len(peaks), _BATCH))])
+    rows = rows[np.lexsort((peaks.mz[rows[:, 1].astype(int)], rows[:, 0]))]
+    model, peak = rows[:, 0].astype(int), rows[:, 1].astype(int)
+    height, error, excess, part = rows[:, 2:].T
+    strength = height / error
+    centred = np.abs(peaks.apex[peak] - models.apex[model]) <= 1.5 * apex_reach(peaks)[peak]
+    own = (centred | peaks.saturated[peak]) & (part > 0.6)
+    gaps = np.diff(models.apex, prepend=-np.inf, append=np.inf)
+    crowded = np.minimum(gaps[:-1], gaps[1:]) < _CROWDED * models.width
+    certain = own | (~crowded[model] & (strength >= 3.5) & (excess < 0.25 * height))
+    sums = np.add.reduceat(models.shapes[2], models.shapes[0][:-1]) if len(models) else np.empty(0)
+    intervals = _local_interval(traces, models, interval_s)
+    area = height * sums[model] * intervals[model]
+    return Shares(
+        model, peak, peaks.mz[peak], height / traces.step, area, strength, excess / height, own, certain, intervals
+    )
+
+
+def _local_interval(traces: Traces, models: Models, interval_s: float) -> Floats:
+    """The time per scan under each model: the rate changes between the periods of a SIM method."""
+    steps = np.diff(traces.times_s) / traces.step
+    if not len(steps):
+        return np.full(len(models), interval_s)
+    around = np.clip(models.apex.astype(int)[:, None] + np.arange(-3, 4), 0, len(steps) - 1)
+    local = steps[around]
+    # The mean evens out rounded times; a pause in the acquisition is left out of it.
+    usual = local <= 2.5 * np.maximum(np.median(local, axis=1, keepdims=True), interval_s)
+    return (local * usual).sum(axis=1) / usual.sum(axis=1)
+
+
+@compiled
+def _fit_peaks(
+    traces: Ragged,
+    windows: Ints,
+    heights: Floats,
+    shapes: Ragged,
+    apex: Floats,
+    terms: tuple[float, float, float],
+    ceiling: float,
+    first: int,
+    stop: int,
+) -> Floats:
+    """Rows of (model, peak, height, error, misfit, part of the peak) for the models between each peak's valleys."""
+    rows, count = np.empty((_MOST_SHARES * (stop - first), 6)), 0
+    for peak in range(first, stop):
+        window = windows[peak]
+        low, before, after = window[1], window[3], window[4]
+        y, weights = np.zeros(window[2] - low), np.zeros(window[2] - low)
+        add_values(traces, window[0], low, 1.0, y)
+        for point in range(len(y)):
+            level = (y[max(point - 1, 0)] + y[point] + y[min(point + 1, len(y) - 1)]) / 3
+            variance = noise_variance(terms, level) + (_MODEL_ERROR * heights[peak]) ** 2 + (0.03 * level) ** 2
+            weights[point] = 1 / variance if y[point] < ceiling else 0.0
+        found, errors, misfit = fit_models(y, weights, low, shapes, np.arange(window[5], window[6]))
+        start, total = count, 0.0
+        for column in range(len(found)):
+            model = window[5] + column
+            if (
+                found[column] > 0
+                and max(before, low) <= apex[model] < min(after, window[2])
+                and count - start < _MOST_SHARES
+            ):
+                row = rows[count]
+                row[0], row[1], row[2], row[3] = model, peak, found[column], errors[column]
+                row[4] = np.sqrt(
+                    max(misfit - 1, 0.0) * (noise_variance(terms, heights[peak] / 2) + (0.02 * heights[peak]) ** 2)
+                )
+                total += found[column]
+                count += 1
+        for row_number in range(start, count):
+            rows[row_number, 5] = rows[row_number, 2] / total
+    return rows[:count]

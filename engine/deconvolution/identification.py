@@ -1,0 +1,223 @@
+"""Deconvolving a run and naming its components from a library."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.chromatography.profile import run_profile
+from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
+from engine.deconvolution.components import Component, Separation, separate
+from engine.deconvolution.guided import Carver
+from engine.deconvolution.matching import FORWARD, REVERSE, SpectralIndex, combined
+from engine.deconvolution.naming import Hit, Naming, assign_names, compound_numbers, judge, learn_drift
+from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.library.entry import Entry
+from engine.progress import Progress, silent
+from engine.run import Run
+from engine.screening.drift import RetentionDrift
+from engine.screening.query import Expectation
+from engine.tolerance import UNIT, Tolerance
+
+# A near miss within this many points of the least match is reported with the unknown.
+_NEAR_MISS = 10.0
+_MOST_CANDIDATES = 25
+# What a component must show of an entry for a closer look, and how many such components an entry gets.
+_HINT_REVERSE, _HINT_IONS, _MOST_HINTS = 30.0, 3, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A component and what the library says of it."""
+
+    component: Component
+    # The entry and evidence for its name or, if the hit has an objection, for the nearest miss.
+    entry: Entry | None = None
+    hit: Hit | None = None
+    # The isomers that cannot be told apart, its own name among them.
+    group: tuple[Entry, ...] = ()
+
+    @property
+    def named(self) -> bool:
+        return self.hit is not None and not self.hit.objection
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution:
+    run: Run
+    # In order of time.
+    findings: list[Finding]
+    tolerance: Tolerance
+    # The entries that this run could not have shown, by position in the library, with the reason.
+    not_searched: dict[int, str]
+    notes: tuple[str, ...]
+
+
+def deconvolve(
+    run: Run,
+    entries: Sequence[Entry] = (),
+    settings: DeconvolutionSettings | None = None,
+    identification: IdentificationSettings | None = None,
+    expected: Sequence[Expectation] | None = None,
+    progress: Progress = silent,
+) -> Deconvolution:
+    """A run's components, named where an entry fits. `expected` replaces the entries' own retention times."""
+    identification = identification or IdentificationSettings()
+    parts = separate(run, settings, lambda share, step: progress(0.75 * share, step))
+    profile = run_profile(run)
+    tolerance = (identification.tolerance or _suitable(profile.tolerance)) if run.accurate_mass else UNIT
+    if not entries:
+        return Deconvolution(run, [Finding(component) for component in parts.components], tolerance, {}, ())
+    progress(0.75, "Searching the library")
+    index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm)
+    search = Search(run, index, *_expected_times(entries, expected, identification), index.masses)
+    components = parts.components
+    pairs = screen_components(search, components, min(_HINT_REVERSE, identification.min_match))
+    candidates = _candidates(search, components, pairs, identification)
+    drift = learn_drift(search, components, candidates)
+    hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
+    naming = assign_names(search, hits)
+    if identification.guided and index.reach.any():
+        components = _with_guided(search, parts, pairs, naming, drift, identification)
+        unchanged = {id(component): number for number, component in enumerate(parts.components)}
+        pairs = _screened_again(search, components, pairs, unchanged, identification)
+        candidates = _candidates(search, components, pairs, identification)
+        hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
+        naming = assign_names(search, hits)
+    skipped = _not_searched(search)
+    return Deconvolution(
+        run, _findings(entries, components, hits, naming), tolerance, skipped, _notes(search, skipped, identification)
+    )
+
+
+def _suitable(tolerance: Tolerance) -> Tolerance:
+    """A whole peak's mass is steadier than one scan's, but a library and a drifting calibration add a few mDa."""
+    return Tolerance(max(tolerance.value, 3.0), "mDa")
+
+
+def _expected_times(
+    entries: Sequence[Entry], expected: Sequence[Expectation] | None, settings: IdentificationSettings
+) -> tuple[Floats, Floats]:
+    if expected is None or not settings.use_retention:
+        expected = [Expectation(entry.rt_s if settings.use_retention else None) for entry in entries]
+    windows = [max(item.window_s or 0, settings.rt_window_s) for item in expected]
+    return np.array([item.time_s for item in expected], float), np.array(windows)
+
+
+def _candidates(
+    search: Search, components: Sequence[Component], pairs: Floats, settings: IdentificationSettings
+) -> list[Candidate]:
+    match = combined(pairs[:, 2], pairs[:, 3])
+    close = np.flatnonzero(match >= settings.min_match - _NEAR_MISS)
+    close = close[np.lexsort((-match[close], pairs[close, 0]))]
+    rank = np.arange(len(close)) - np.searchsorted(pairs[close, 0], pairs[close, 0])
+    close = close[rank < np.where(match[close] >= settings.min_match, _MOST_CANDIDATES, 1)]
+    found = (
+        examine(search, components[int(number)], int(number), int(entry), forward, reverse)
+        for number, entry, forward, reverse, _ in pairs[close].tolist()
+    )
+    return [candidate for candidate in found if candidate]
+
+
+def _with_guided(
+    search: Search,
+    parts: Separation,
+    pairs: Floats,
+    naming: Naming,
+    drift: RetentionDrift | None,
+    settings: IdentificationSettings,
+) -> list[Component]:
+    """The components again, with one more for each unnamed entry whose ions turn out to be there."""
+    carver = Carver(search, parts)
+    for number, hit in naming.hits.items():
+        carver.reserve(number, hit.candidate.entry)
+    named = {hit.candidate.entry for hit in naming.hits.values()}
+    hints = defaultdict(list)
+    for number, entry, _, _, ions in pairs[np.argsort(-pairs[:, 3], kind="stable")].astype(int).tolist():
+        if entry not in named and ions >= _HINT_IONS and search.index.reach[search.index.starts[entry]] > 0:
+            hints[entry].append(number)
+
+    def attempt(number: int, entry: int) -> Hit | None:
+        carved = carver.carve(number, entry)
+        if not carved:
+            return None
+        found = search.matches(carved[0], np.array([entry]))[0]
+        candidate = examine(search, carved[0], number, entry, found[FORWARD], found[REVERSE])
+        hit = candidate and judge(search, carved[0], candidate, drift, settings)
+        return hit if hit and not hit.objection and not hit.stray else None
+
+    attempts = (attempt(number, entry) for entry, numbers in hints.items() for number in numbers[:_MOST_HINTS])
+    compound = compound_numbers(search, sorted(named | set(hints)))
+    done, added = {compound[entry] for entry in named}, []
+    for hit in sorted(filter(None, attempts), key=lambda hit: -hit.score):
+        number, entry = hit.candidate.component, hit.candidate.entry
+        # Tried again, because a better entry may have taken the ions meanwhile.
+        if compound[entry] not in done and attempt(number, entry) and (carved := carver.carve(number, entry)):
+            carver.take(*carved[1:])
+            added.append(carved[0])
+            done.add(compound[entry])
+    remainders = (carver.remainder(number) for number in range(len(parts.components)))
+    return sorted([*filter(None, remainders), *added], key=lambda component: component.rt_s)
+
+
+def _screened_again(
+    search: Search,
+    components: Sequence[Component],
+    pairs: Floats,
+    before: dict[int, int],
+    settings: IdentificationSettings,
+) -> Floats:
+    """The pairs renumbered for the new list of components, with only the changed ones matched afresh."""
+    renumbered, fresh = np.full(len(before), -1), []
+    for number, component in enumerate(components):
+        if id(component) in before:
+            renumbered[before[id(component)]] = number
+        else:
+            fresh.append(number)
+    old = np.column_stack([renumbered[pairs[:, 0].astype(int)], pairs[:, 1:]])
+    new = screen_components(search, [components[number] for number in fresh], min(_HINT_REVERSE, settings.min_match))
+    new[:, 0] = np.array(fresh)[new[:, 0].astype(int)]
+    return np.concatenate([old[old[:, 0] >= 0], new])
+
+
+def _findings(
+    entries: Sequence[Entry], components: Sequence[Component], hits: Sequence[Hit], naming: Naming
+) -> list[Finding]:
+    nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: hit.match)}
+    findings = []
+    for number, component in enumerate(components):
+        hit = naming.hits.get(number) or nearest.get(number)
+        if hit and number not in naming.hits and not hit.objection:
+            hit = replace(hit, objection="another component fits it better")
+        group = tuple(entries[entry] for entry in naming.groups.get(number, ()))
+        findings.append(Finding(component, entries[hit.candidate.entry] if hit else None, hit, group))
+    return findings
+
+
+def _not_searched(search: Search) -> dict[int, str]:
+    run, index, reasons = search.run, search.index, {}
+    start, end = run.times_s[0], run.times_s[-1]
+    fixed = not run.is_sim and not len(run.scan_segments)
+    recorded = search.recorded(start)
+    for entry, time_s in enumerate(search.expected_s.tolist()):
+        ions = index.ions(entry)
+        if time_s < start or time_s > end:
+            reasons[entry] = "its expected time lies outside the run"
+        elif fixed or np.isfinite(time_s):
+            seen = (recorded if fixed else search.recorded(time_s))[index.nominal[ions]]
+            if index.intensity[ions][seen].max(initial=0) <= 0.1 * index.intensity[ions].max(initial=0):
+                reasons[entry] = "its main ions were not recorded"
+    return reasons
+
+
+def _notes(search: Search, skipped: dict[int, str], settings: IdentificationSettings) -> tuple[str, ...]:
+    count, reasons = len(search.expected_s), list(skipped.values())
+    notes = [
+        f"{reasons.count(reason)} of {count} entries could be missed: for each, {reason}"
+        for reason in dict.fromkeys(reasons)
+    ]
+    if settings.use_retention and (untimed := int(np.isnan(search.expected_s).sum())):
+        notes.append(f"{untimed} of {count} entries have no expected time, and are matched by spectrum alone")
+    return tuple(notes)

@@ -1,0 +1,211 @@
+"""The peaks of single ions, with apexes finer than a scan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints, compiled, thread_map
+from engine.deconvolution.traces import Ragged, Traces
+
+# How far a smoothed trace must rise and fall, in its own standard deviations and as a share of the peak.
+_PROMINENCE, _LEAST_DIP = 4.5, 0.06
+# Anything wider, in usual widths, is background.
+_WIDEST = 15.0
+_BATCH_POINTS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class IonPeaks:
+    """In order of apex. Positions and widths are in points of the traces."""
+
+    trace: Ints
+    mz: Floats
+    apex: Floats
+    width: Floats
+    height: Floats
+    signal_to_noise: Floats
+    # The feet, and the valleys that part it from the trace's other peaks.
+    left: Ints
+    right: Ints
+    valley_before: Ints
+    valley_after: Ints
+    # Area over height, stretched by uneven feet: least for the ion that no neighbour shares.
+    bluntness: Floats
+    saturated: Bools
+
+    def __len__(self) -> int:
+        return len(self.apex)
+
+
+def smoothing_kernel(traces: Traces) -> Floats:
+    sigma = max(float(np.median(traces.widths)) / 6, 0.55)
+    kernel = np.exp(-0.5 * (np.arange(-int(2.5 * sigma), int(2.5 * sigma) + 1) / sigma) ** 2)
+    return kernel / kernel.sum()
+
+
+def find_ion_peaks(traces: Traces) -> IonPeaks:
+    kernel = smoothing_kernel(traces)
+    cuts = np.searchsorted(traces.starts, np.arange(0, traces.starts[-1], _BATCH_POINTS))
+    cuts = np.r_[cuts, len(traces.first)] if len(cuts) else np.zeros(2, int)
+
+    def batch(i: int) -> Floats:
+        return _peaks(traces.ragged, traces.masses, traces.widths, traces.variance_terms, kernel, cuts[i], cuts[i + 1])
+
+    rows = np.concatenate(thread_map(batch, range(len(cuts) - 1)))
+    columns = np.ascontiguousarray(rows[np.argsort(rows[:, 2], kind="stable")].T)
+    trace, mz, apex, width, height, strength, *limits, bluntness, top = columns
+    left, right, before, after = (limit.astype(np.int64) for limit in limits)
+    saturated = top >= traces.ceiling
+    return IonPeaks(
+        trace.astype(np.int64), mz, apex, width, height, strength, left, right, before, after, bluntness, saturated
+    )
+
+
+def scan_skew(peaks: IonPeaks) -> float:
+    """How much later an ion peaks per Da, in points: a quadrupole measures one mass after another. 0 if unclear."""
+    clear = np.flatnonzero((peaks.signal_to_noise > 12) & ~peaks.saturated)
+    apex, mz = peaks.apex[clear], peaks.mz[clear]
+    # Each peak is paired with an arbitrary one within a scan of it, which is mostly of the same compound.
+    low, high = np.searchsorted(apex, [apex - 1, apex + 1])
+    partner = np.random.default_rng(0).integers(low, high)
+    weight = np.abs(mz[partner] - mz)
+    apart = weight >= 20
+    slope, weight = (apex[partner] - apex)[apart] / (mz[partner] - mz)[apart], weight[apart]
+    if len(slope) < 20 or abs(np.average(np.sign(slope), weights=weight)) < 0.3:
+        return 0.0
+    return float(np.quantile(slope, 0.5, weights=weight, method="inverted_cdf"))
+
+
+@compiled
+def noise_variance(terms: tuple[float, float, float], level: float) -> float:
+    level = max(level, 0.0)
+    return terms[0] + terms[1] * level + terms[2] * level * level
+
+
+@compiled
+def smoothed(values: Floats, kernel: Floats) -> Floats:
+    result, reach, last = np.zeros(len(values)), len(kernel) // 2, len(values) - 1
+    for point in range(len(values)):
+        for tap in range(len(kernel)):
+            result[point] += kernel[tap] * values[min(max(point + tap - reach, 0), last)]
+    return result
+
+
+@compiled
+def foot(y: Floats, top: int, limit: int, terms: tuple[float, float, float]) -> int:
+    """Where a peak has come down to the lowest level between its top and a limit, give or take the noise."""
+    direction, lowest = 1 if limit > top else -1, y[top]
+    for point in range(min(top, limit), max(top, limit) + 1):
+        lowest = min(lowest, y[point])
+    level = (
+        lowest + min(0.5 * np.sqrt(noise_variance(terms, lowest)), 0.05 * (y[top] - lowest)) + 1e-3 * (y[top] - lowest)
+    )
+    point = top
+    while point != limit and y[point] > level:
+        point += direction
+    return point
+
+
+@compiled
+def crossing(y: Floats, top: int, limit: int, level: float) -> float:
+    """Where a peak falls through a level on the way from its top to a limit."""
+    direction, point = 1 if limit > top else -1, top
+    while point != limit and y[point] > level:
+        point += direction
+    if y[point] > level or point == top:
+        return float(point)
+    return point - direction * (level - y[point]) / (y[point - direction] - y[point])
+
+
+@compiled
+def _peaks(
+    traces: Ragged,
+    masses: Floats,
+    widths: Floats,
+    terms: tuple[float, float, float],
+    kernel: Floats,
+    first: int,
+    stop: int,
+) -> Floats:
+    """Rows of the fields of `IonPeaks`. A peak is a rise and a fall that are both well above the noise."""
+    starts, firsts, values = traces
+    rows, count, gain, blur = np.empty(((starts[stop] - starts[first]) // 2 + 1, 12)), 0, 0.0, 0.0
+    for tap in range(len(kernel)):
+        gain += kernel[tap] ** 2
+        blur += kernel[tap] * (tap - len(kernel) // 2) ** 2
+    for trace in range(first, stop):
+        raw, offset = values[starts[trace] : starts[trace + 1]], firsts[trace]
+        y = smoothed(raw, kernel)
+        before, top, after = 0, 0, 0
+        for point in range(1, len(y) + 1):
+            end = point == len(y)
+            if not end and y[point] <= y[after]:
+                after = point
+            elif end or y[point] > y[after]:
+                needed = _PROMINENCE * np.sqrt(gain * noise_variance(terms, (y[top] + y[after]) / 2))
+                fell = y[top] - y[after] > max(needed, _LEAST_DIP * (y[top] - y[before]))
+                if fell and (
+                    end or y[point] - y[after] > _PROMINENCE * np.sqrt(gain * noise_variance(terms, y[after]))
+                ):
+                    row, mass = rows[count], masses[starts[trace] : starts[trace + 1]]
+                    if _measure(raw, y, mass, before, top, after, widths[offset + top], terms, gain, blur, row):
+                        row[0] = trace
+                        for column in (2, 6, 7, 8, 9):
+                            row[column] += offset
+                        count += 1
+                    before, top, after = after, point, point
+                elif not end and y[point] > y[top]:
+                    before = after if y[after] <= y[before] else before
+                    top, after = point, point
+    return rows[:count]
+
+
+@compiled
+def _measure(
+    raw: Floats,
+    y: Floats,
+    masses: Floats,
+    before: int,
+    top: int,
+    after: int,
+    usual: float,
+    terms: tuple[float, float, float],
+    gain: float,
+    blur: float,
+    row: Floats,
+) -> bool:
+    """Fill the row of the peak between two valleys. False for a spike, a step or a swell of the background."""
+    width, left, right, base = 1.5 * usual, top, top, 0.0
+    for _ in range(2):
+        left = foot(y, top, max(before, top - int(2.5 * max(width, usual))), terms)
+        right = foot(y, top, min(after, top + int(4 * max(width, usual))), terms)
+        base = max(y[left], y[right])
+        half = (y[top] + base) / 2
+        width = crossing(y, top, right, half) - crossing(y, top, left, half)
+    height, floor = y[top] - base, min(y[left], y[right])
+    # A ragged peak is noisier than the run's model says. Smoothing also takes a little off a true peak.
+    roughness, low, high = 0.0, max(left, top - int(2 * width) - 1), min(right, top + int(2 * width) + 1)
+    for point in range(low, high + 1):
+        roughness += (raw[point] - y[point]) ** 2 / (high + 1 - low)
+    roughness -= (2.5 * height * blur / max(width, usual) ** 2) ** 2
+    variance = noise_variance(terms, (y[top] + base) / 2)
+    strength = height / np.sqrt(gain * min(max(variance, 3 * roughness), 9 * variance))
+    if strength < _PROMINENCE or width > _WIDEST * usual:
+        return False
+    area, signal, moment, highest, second = 0.0, 0.0, 0.0, 0.0, 0.0
+    for point in range(left, right + 1):
+        area += y[point] - floor
+        highest, second = max(highest, raw[point]), max(second, min(highest, raw[point]))
+        if y[point] >= base + height / 2:
+            signal += raw[point]
+            moment += raw[point] * masses[point]
+    if second - base < (0.25 if usual > 3.5 else 0.08) * (highest - base) or signal <= 0:
+        return False
+    # The middle of the upper part is steadier than the highest point, above all on a flat top.
+    apex = 0.0
+    for share in (0.6, 0.7, 0.8):
+        apex += (crossing(y, top, left, base + share * height) + crossing(y, top, right, base + share * height)) / 6
+    row[1], row[2], row[3], row[4], row[5] = moment / signal, apex, width, height, strength
+    row[6], row[7], row[8], row[9] = left, right, before, after
+    row[10], row[11] = area / (y[top] - floor) * (1 + 2 * (base - floor) / (y[top] - floor)), highest
+    return True

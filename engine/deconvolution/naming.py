@@ -1,0 +1,156 @@
+"""Giving each component at most one name, and each name at most one component."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from engine.arrays import Floats, Ints
+from engine.chemistry import cas_is_valid, normalise_cas
+from engine.deconvolution.candidates import Candidate, Search
+from engine.deconvolution.components import Component
+from engine.deconvolution.settings import IdentificationSettings
+from engine.screening.drift import RetentionDrift, fit_retention_drift
+
+# Points lost at the edge of the window, and at most for standing apart from a run whose other hits are on time.
+_EDGE_PENALTY, _STRAY_PENALTY = 10.0, 15.0
+_CLEAR_MATCH = 80.0
+# Rival names within this many points cannot be told apart.
+_TIE = 2.5
+# An entry with a time that fits is a better explanation than the same spectrum without one.
+_UNTIMED = 3.0
+
+
+@dataclass(frozen=True)
+class Hit:
+    candidate: Candidate
+    # After the penalty for retention.
+    match: float
+    # The apex less the expected time, after the run's drift; NaN without an expected time.
+    rt_error_s: float
+    # Well outside the scatter of the run's other hits.
+    stray: bool
+    # What ranks rivals: the match, less the unlikeliness of the time.
+    score: float
+    # Why it cannot be the name; empty if it can.
+    objection: str
+
+
+def learn_drift(
+    search: Search, components: Sequence[Component], candidates: Sequence[Candidate]
+) -> RetentionDrift | None:
+    """From the entries that match one component clearly."""
+    clear = defaultdict(list)
+    for candidate in candidates:
+        if candidate.spectral >= _CLEAR_MATCH and np.isfinite(search.expected_s[candidate.entry]):
+            clear[candidate.entry].append(components[candidate.component])
+    sole = {entry: found[0] for entry, found in clear.items() if len(found) == 1}
+    if not sole:
+        return None
+    width = float(np.median([component.width_s for component in sole.values()]))
+    return fit_retention_drift(search.expected_s[list(sole)], np.array([c.rt_s for c in sole.values()]), width)
+
+
+def judge(
+    search: Search,
+    component: Component,
+    candidate: Candidate,
+    drift: RetentionDrift | None,
+    settings: IdentificationSettings,
+) -> Hit:
+    """Apply the penalty for retention, then the data quality objectives of Bergmann et al. 2018."""
+    expected, window = float(search.expected_s[candidate.entry]), float(search.window_s[candidate.entry])
+    error, penalty, unlikeliness, stray = component.rt_s - expected, 0.0, _UNTIMED, False
+    if np.isfinite(expected):
+        # An entry whose time is only estimated, with a window to suit, does not follow the drift of measured ones.
+        drift = drift if window <= settings.rt_window_s else None
+        error -= drift.offset_s(expected) if drift else 0.0
+        scatter = max(drift.scatter_s, component.width_s / 4) if drift else max(window / 8, component.width_s / 2)
+        # Student's t with 4 degrees of freedom, at two points for each factor of e.
+        unlikeliness = 5 * float(np.log1p((error / scatter) ** 2 / 4))
+        penalty = _EDGE_PENALTY * min(abs(error) / window, 1.0)
+        if drift and drift.tight and drift.spans(expected):
+            stray = abs(error) > 5 * scatter
+            penalty += _STRAY_PENALTY * float(np.clip(abs(error) / scatter / 5 - 1, 0, 1))
+    match, objection = max(candidate.spectral - penalty, 0.0), ""
+    if match < settings.min_match:
+        objection = f"match under {settings.min_match:g}"
+    elif candidate.qualifier_firm and candidate.qualifier_error > settings.qualifier_percent / 100:
+        objection = f"no qualifier within {settings.qualifier_percent:g}%" if candidate.base_area else "no base peak"
+    return Hit(candidate, match, error, stray, candidate.spectral - min(unlikeliness, 20.0), objection)
+
+
+def compound_numbers(search: Search, entries: Sequence[int]) -> dict[int, int]:
+    """One number for entries of one name, or of one structure at about one time: derivatives share a CAS number."""
+    links, seen = [], defaultdict[tuple[str, str], list[int]](list)
+    for position, number in enumerate(entries):
+        entry = search.index.entries[number]
+        keys = {"name": entry.name.strip().casefold(), "inchikey": entry.inchikey}
+        keys["cas"] = cas if (cas := normalise_cas(entry.cas)) and cas_is_valid(cas) else ""
+        for kind, key in keys.items():
+            for other in seen[kind, key] if key else ():
+                apart = abs(search.expected_s[entries[other]] - search.expected_s[number]) > search.window_s[number] / 3
+                if kind == "name" or not apart:
+                    links.append((position, other))
+            seen[kind, key].append(position)
+    return dict(zip(entries, _clusters(links, len(entries)).tolist(), strict=True))
+
+
+def _clusters(links: Sequence[tuple[int, int]], count: int) -> Ints:
+    first, second = np.array(links, int).reshape(-1, 2).T
+    return connected_components(coo_array((np.ones(len(first)), (first, second)), (count, count)), directed=False)[1]
+
+
+@dataclass(frozen=True)
+class Naming:
+    """By component: its name, and for isomers that cannot be told apart, all the entries of the group."""
+
+    hits: dict[int, Hit]
+    groups: dict[int, tuple[int, ...]]
+
+
+def assign_names(search: Search, hits: Sequence[Hit]) -> Naming:
+    allowed = sorted((hit for hit in hits if not hit.objection), key=lambda hit: hit.score)
+    if not allowed:
+        return Naming({}, {})
+    compound = compound_numbers(search, sorted({hit.candidate.entry for hit in allowed}))
+    best = {(hit.candidate.component, compound[hit.candidate.entry]): hit for hit in allowed}
+    pairs = np.array(list(best))
+    (components, rows), (compounds, columns) = np.unique_inverse(pairs[:, 0]), np.unique_inverse(pairs[:, 1])
+    gain = np.zeros((len(components), len(compounds)))
+    gain[rows, columns] = _gain(np.array([hit.score for hit in best.values()]))
+    chosen = zip(*linear_sum_assignment(gain, maximize=True), strict=True)
+    named = {int(components[row]): int(compounds[column]) for row, column in chosen if gain[row, column] > 0}
+    return Naming({component: best[component, name] for component, name in named.items()}, _groups(best, named))
+
+
+def _gain(score: Floats) -> Floats:
+    """Steep, so that a good name is not given up to make room for two poor ones."""
+    return np.exp(score / 7)
+
+
+def _groups(best: dict[tuple[int, int], Hit], named: dict[int, int]) -> dict[int, tuple[int, ...]]:
+    """Join the names that could take each other's place, or swap places, at no real loss."""
+    place = {name: component for component, name in named.items()}
+    links, entry_of = [], {name: best[component, name].candidate.entry for name, component in place.items()}
+    for (component, rival), hit in best.items():
+        if named.get(component, rival) == rival:
+            continue
+        name = named[component]
+        loss = best[component, name].score - hit.score
+        if rival in place:
+            swapped = best.get((place[rival], name))
+            loss += best[place[rival], rival].score - swapped.score if swapped else np.inf
+        if loss < _TIE:
+            links.append((name, rival))
+            entry_of.setdefault(rival, hit.candidate.entry)
+    cluster = _clusters(links, max(entry_of) + 1)
+    members = defaultdict(list)
+    for name, entry in entry_of.items():
+        members[cluster[name]].append(entry)
+    grouped = {component: members[cluster[name]] for component, name in named.items()}
+    return {component: tuple(sorted(entries)) for component, entries in grouped.items() if len(entries) > 1}
