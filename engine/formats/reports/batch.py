@@ -1,6 +1,6 @@
 """From reports to the batch table: the sample sheet, then proposals for what is still lacking."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,10 +30,11 @@ def import_reports(reports: Sequence[Report], sheet: SampleSheet | None = None, 
     rows = pd.concat([report.rows for report in reports], ignore_index=True)
     tied = set(rows["is_name"])
     before = rows["is_name"].copy()
-    made, stated = describe_injections(rows, sheet or SampleSheet(), notes, propose)
+    levels = {key: amount for report in reports for key, amount in report.levels.items()}
+    made, stated = _describe_injections(rows, sheet or SampleSheet(), levels, notes, propose)
     chosen = stated.get("is_name", np.zeros(len(rows), bool))
     _change_standards(rows, chosen & (rows["is_name"] != before), stated, sheet or SampleSheet())
-    if propose:
+    if propose and not all(report.standards_settled for report in reports):
         made += _enter(rows, proposals.propose_standards(rows, set(rows["analyte"][chosen])))
     _link_standards(rows)
     # A standard that the export itself assigns is in its analytes' columns. Any other keeps its own rows too.
@@ -48,31 +49,35 @@ def import_reports(reports: Sequence[Report], sheet: SampleSheet | None = None, 
     return ImportedBatch(table, tuple(made), (*notes, *doubts(table)))
 
 
-def describe_injections(
-    rows: pd.DataFrame, sheet: SampleSheet, notes: list[str], propose: bool = True
+def _describe_injections(
+    rows: pd.DataFrame, sheet: SampleSheet, levels: Mapping[tuple[str, str], float], notes: list[str], propose: bool
 ) -> tuple[list[Proposal], dict[str, np.ndarray]]:
-    """Enter types and levels in a report's rows. Returns the proposals, and the rows that the sheet set by column."""
+    """Enter types and levels. Returns the proposals, and for each column the rows that the sheet set."""
     kinds = {word: names.vendor_type(word) for word in rows["vendor_type"].unique()}
     rows["type"] = rows["vendor_type"].map({word: str(kind or "") for word, kind in kinds.items()})
-    unnamed = rows["level"] == ""
-    for label in ("injection", "sample_name"):
-        found = rows[label].map({name: _level(name) for name in rows[label].unique()})
-        rows["level"] = found.where(unnamed & (found != ""), rows["level"])
+    labels = {label for _, label in levels} | {row.level for row in sheet.rows if row.level}
+    made: list[Proposal] = []
+    if propose and labels:
+        # The sheet may give amounts by level, so the labels come first; a trial shows which it states itself.
+        settled = apply_sheet(rows.copy(), sheet)[0]["level"]
+        made += _enter(rows, proposals.propose_labels(rows[~settled], labels))
     stated, unmatched = apply_sheet(rows, sheet)
     notes += unmatched
-    made: list[Proposal] = []
     if propose:
         made += _enter(rows, proposals.propose_types(rows, set(rows["injection"][stated.get("type", [])])))
-        made += _enter(rows, proposals.propose_blank_kinds(rows) + proposals.propose_levels(rows))
     untyped = rows["type"] == ""
     if unknown := [f"'{word}'" for word in rows["vendor_type"][untyped].unique() if word]:
         notes.append(f"injections of the type {listed(unknown)} are taken as samples")
     rows.loc[untyped, "type"] = str(InjectionType.SAMPLE)
+    if levels:
+        folded = {(analyte, label.casefold()): amount for (analyte, label), amount in levels.items()}
+        keys = zip(rows["analyte"], rows["level"].str.casefold(), strict=True)
+        amounts = pd.Series([folded.get(key, np.nan) for key in keys])
+        wanted = rows["type"].isin(proposals.HOLD_KNOWN_AMOUNTS) & amounts.notna()
+        rows.loc[wanted & ~stated.get("nominal_amount", np.zeros(len(rows), bool)), "nominal_amount"] = amounts
+    if propose:
+        made += _enter(rows, proposals.propose_blank_kinds(rows) + proposals.propose_levels(rows))
     return made, stated
-
-
-def _level(name: str) -> str:
-    return names.level_in_name(name) if names.type_in_name(name) == InjectionType.CALIBRATION else ""
 
 
 def _enter(rows: pd.DataFrame, made: list[Proposal]) -> list[Proposal]:

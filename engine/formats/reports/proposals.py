@@ -13,7 +13,7 @@ from engine.quantitation.batch_table import InjectionType as Kind
 
 # Amounts in fewer names than this are as likely a dose or a label claim as a calibration series.
 _SERIES = 3
-_HOLD_KNOWN_AMOUNTS = (Kind.CALIBRATION, Kind.CHECK, Kind.SPIKE, Kind.SPIKE_DUPLICATE)
+HOLD_KNOWN_AMOUNTS = (Kind.CALIBRATION, Kind.CHECK, Kind.SPIKE, Kind.SPIKE_DUPLICATE)
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,25 @@ def _amount(labels: list[str]) -> names.Amount | None:
     return next(filter(None, map(names.amount_in_name, labels)), None)
 
 
+def propose_labels(rows: pd.DataFrame, known: Collection[str]) -> list[Proposal]:
+    """Levels from names: "3" for "Cal 3", "25" for "25 ng/mL" or "Low" for "QC low", if such a level is known."""
+    by_key = {label.casefold(): label for label in known}
+    proposals = []
+    for name, labels, _ in injections(rows[rows["level"] == ""]):
+        for label in labels:
+            amount, kind = names.amount_in_name(label), names.type_in_name(label)
+            options = [f"{amount.value:g}"] if amount else []
+            if kind in HOLD_KNOWN_AMOUNTS and not amount:
+                options = [names.level_in_name(label), *re.findall(r"[^\W\d_]{3,}", label)]
+            if level := next((by_key[key] for key in map(str.casefold, options) if key in by_key), None):
+                proposals.append(Proposal(name, "", "level", level, f"it is called '{label}'"))
+                break
+    return proposals
+
+
 def propose_levels(rows: pd.DataFrame) -> list[Proposal]:
     """Amounts for standards that have none: from the vendor's accuracy, or else from their names."""
-    wanting = rows[rows["type"].isin(_HOLD_KNOWN_AMOUNTS) & ~rows["standard"]]
+    wanting = rows[rows["type"].isin(HOLD_KNOWN_AMOUNTS) & ~rows["standard"] & (rows["role"] != "surrogate")]
     proposals = _from_accuracy(wanting[wanting["nominal_amount"].isna()])
     stated = wanting[wanting["nominal_amount"].notna()]
     known = set(stated["injection"]) | {proposal.injection for proposal in proposals}

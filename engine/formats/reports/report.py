@@ -1,7 +1,7 @@
 """What every reader of a report returns, and the columns that it may fill."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,21 +34,25 @@ class Report:
     format: str
     rows: pd.DataFrame
     notes: tuple[str, ...] = ()
+    # Amounts by analyte and the label of a level, where a method gives them.
+    levels: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    # An analyte without a standard is meant to have none.
+    standards_settled: bool = False
 
 
 def read_columns(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
     """The table's columns, each read as what its field holds. Those that the table lacks are left out."""
     values: dict[str, Any] = {}
-    for field, column in columns.items():
+    for name, column in columns.items():
         if column not in table:
             continue
-        if field == "acquired":
-            values[field] = table.dates(column)
-        elif KINDS.get(field) == "number":
-            values[field] = table.numbers(column, below=_NEVER_REACHED.get(field))
+        if name == "acquired":
+            values[name] = table.dates(column)
+        elif KINDS.get(name) == "number":
+            values[name] = table.numbers(column, below=_NEVER_REACHED.get(name))
         else:
-            values[field] = table.text(column)
-        if field == "area":
+            values[name] = table.text(column)
+        if name == "area":
             values["not_measured"] = [header_key(cell) in _NOT_MEASURED for cell in table.text(column)]
     return values
 
@@ -57,10 +61,10 @@ def first_present(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[s
     """For each field, the first of its headings that the table has. Per cent signs and brackets count."""
     spelt = [_spelling(heading) for heading in table.header]
     found: dict[str, Column] = {}
-    for field, options in headings.items():
+    for name, options in headings.items():
         positions = [spelt.index(_spelling(option)) for option in options if _spelling(option) in spelt]
         if positions:
-            found[field] = positions[0]
+            found[name] = positions[0]
     return found
 
 
