@@ -18,7 +18,7 @@ def _layout(query: Query) -> Any:
     return layout.page(
         "Runs",
         layout.notes(f"Run number {id} is in the bin or not in this workspace" for id in wanted if id not in present),
-        layout.columns(left, viewer.sections(query), widths=(12, 13)),
+        layout.columns(left, viewer.sections(query), widths=(7, 8)),
         lead="Import and label runs. Tick several to overlay them, and click a time for its spectrum.",
     )
 

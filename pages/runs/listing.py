@@ -19,7 +19,7 @@ from pages.shell import Role, callback, clientside, export, notify, workspace
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
 _COLUMNS = [
-    text_column("name", "Run", editable=True, minWidth=250),
+    text_column("name", "Run", editable=True, minWidth=220),
     choice_column("role", "Role", ROLES, width=104),
     # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
     text_column(

@@ -52,7 +52,7 @@ def sections(query: Query) -> Any:
     ]
     upper = layout.section(
         "Chromatogram",
-        graph("runs-chromatogram", height=285, name="chromatogram"),
+        graph("runs-chromatogram", height=275, name="chromatogram"),
         html.Div(id="runs-trace-notes"),
         actions=controls,
     )
