@@ -7,6 +7,7 @@ import typer
 from engine import __version__
 from engine.cli import batch, library
 from engine.cli.info import info
+from engine.cli.limits import limits
 from engine.cli.screen import screen
 from engine.errors import InputError
 
@@ -20,6 +21,7 @@ app = typer.Typer(
 app.add_typer(library.app, name="library")
 app.add_typer(batch.app, name="batch")
 app.command()(info)
+app.command()(limits)
 app.command()(screen)
 
 

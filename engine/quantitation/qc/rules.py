@@ -205,7 +205,7 @@ EPA_8270E = RuleSet(
         Rule("is_recovery", 50, 150, _MAJOR, _OWN),
         Rule("surrogate_recovery", 70, 130, _MAJOR, _OWN),
         Rule("method_blank", None, 50, _CRITICAL, "8270E 9.5.2"),
-        Rule("spike_recovery", 70, 130, _MAJOR, "8000D 9.4, interim limits"),
+        Rule("spike_recovery", 70, 130, _MAJOR, "8000D 9.4.4, interim limits"),
         Rule("duplicate_rpd", None, 30, _MAJOR, _OWN),
         Rule("reference_material", 70, 130, _MAJOR, _OWN),
         Rule("carry_over", None, 50, _MAJOR, "8270E 4.3, with the blank's limit"),

@@ -1,0 +1,1 @@
+"""A review as a report that stands alone, and as a workbook."""

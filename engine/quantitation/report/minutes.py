@@ -1,0 +1,61 @@
+"""What people added to a review: decisions, comments, exclusions, changes and the signature."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from engine.quantitation.attention import Item
+
+# Each has `by` and `at`, besides its own fields.
+Entry = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Minutes:
+    name: str
+    version: int = 1
+    simulated: bool = False
+    signature: Entry | None = None
+    # By the key of the item.
+    decisions: Mapping[str, Entry] = field(default_factory=dict)
+    comments: Sequence[Entry] = ()
+    exclusions: Sequence[Entry] = ()
+    changes: Sequence[Entry] = ()
+    # Remarks of the readers and the integrator.
+    notes: Sequence[str] = ()
+
+
+def stamp(entry: Entry) -> str:
+    """Who and when. Stored times are in UTC."""
+    return f"{entry['by']}, {entry['at'][:16].replace('T', ' ')} UTC"
+
+
+def decisions_table(items: Sequence[Item], minutes: Minutes) -> pd.DataFrame:
+    records = []
+    for item in items:
+        made = minutes.decisions.get(item.key)
+        decision = (made["decision"], made["comment"], stamp(made)) if made else ("open", "", "")
+        records.append((item.severity.value, item.title, item.subject, item.detail, *decision))
+    return pd.DataFrame(records, columns=["severity", "matter", "where", "detail", "decision", "comment", "by"])
+
+
+def changes_table(minutes: Minutes) -> pd.DataFrame:
+    entries = [*({**entry, "what": "excluded"} for entry in minutes.exclusions), *minutes.changes]
+    records = [
+        (entry["injection"], entry["analyte"], entry["what"], entry["reason"], stamp(entry))
+        for entry in sorted(entries, key=lambda entry: entry["at"])
+    ]
+    return pd.DataFrame(records, columns=["injection", "analyte", "change", "reason", "by"])
+
+
+def comments_table(minutes: Minutes) -> pd.DataFrame:
+    return pd.DataFrame([(entry["text"], stamp(entry)) for entry in minutes.comments], columns=["comment", "by"])
+
+
+def signature_text(minutes: Minutes) -> str:
+    signature = minutes.signature
+    if not signature:
+        return "Draft: not signed off"
+    return f"Signed off by {signature['name']} ({stamp(signature)})"

@@ -1,0 +1,95 @@
+"""A review as the tables that are shown and exported."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from engine.quantitation.flags import Flag, flag_words, has
+from engine.quantitation.review import LIMITS, Review
+from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
+
+RESULT_COLUMNS = ["injection", "analyte", "amount", "concentration", "lod_mdpa", "lod_idl", "lod_hv", "lod", "flags"]
+RESULT_COLUMNS += [
+    "qualifiers",
+    "type",
+    "unit",
+    "decision_limit",
+    "loq",
+    "mdl",
+    "accuracy_pct",
+    "recovery_pct",
+    "batch",
+]
+
+
+def figures(value: float | None, digits: int = 4) -> str:
+    """A number to so many significant figures, without an exponent where a chemist would write none."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e10 else f"{value + 0.0:.{digits}g}"
+
+
+def results_table(review: Review) -> pd.DataFrame:
+    return review.rows.assign(injection=review.rows["given_name"])[RESULT_COLUMNS]
+
+
+def reported(rows: pd.DataFrame) -> list[str]:
+    """Each result as a report gives it: a non-detect as "< LOD", never as a number."""
+    censored = has(rows["bits"], Flag.NO_PEAK | Flag.BELOW_LOD)
+    texts = []
+    for below, value, lod in zip(censored, rows["concentration"], rows["lod"], strict=True):
+        if below:
+            texts.append(f"< {figures(lod, 3)}" if math.isfinite(lod) else "not detected")
+        else:
+            texts.append(figures(value, 3) if math.isfinite(value) else "no result")
+    return texts
+
+
+def curves_table(review: Review) -> pd.DataFrame:
+    records = []
+    for analyte in review.analytes.values():
+        record = {"analyte": analyte.name, "model": MODEL_NAMES[analyte.model], "weight": WEIGHT_NAMES[analyte.weight]}
+        numbers = dict(zip(("intercept", "slope", "quadratic"), analyte.coefficients, strict=True))
+        numbers |= {name: getattr(analyte.curve, name, np.nan) for name in ("r2", "rsd_pct", "rse_pct")}
+        numbers |= {"points": len(analyte.points), "blanks": len(analyte.blank_rows), "sac": analyte.sac}
+        words = {"flags": flag_words([int(analyte.flags)])[0], "notes": " ".join(analyte.notes)}
+        records.append(record | numbers | {"idl_amount": analyte.idl_amount} | words)
+    return pd.DataFrame(records)
+
+
+def _samples(review: Review) -> pd.DataFrame:
+    """The samples, or whatever comes nearest in a batch that has none."""
+    rows = review.rows[review.rows["role"] != "surrogate"]
+    return next((rows[chosen] for chosen in (rows["type"] == "sample", rows["field"]) if chosen.any()), rows)
+
+
+def limits_table(review: Review, injection: str = "") -> pd.DataFrame:
+    """Each analyte's limits side by side (Ragland et al. 2014, Figure 1): in one injection, or the samples' median."""
+    rows = review.rows[review.rows["injection"] == injection] if injection else _samples(review)
+    groups = rows.groupby("analyte", sort=False)
+    return groups[list(LIMITS)].median().assign(unit=groups["unit"].first()).reset_index()
+
+
+def censoring_table(review: Review) -> pd.DataFrame:
+    """How many of the samples' peaks each limit would censor."""
+    rows = _samples(review)
+    rows = rows[(rows["type"] == "sample") & rows["amount"].notna()]
+    records = []
+    for name, title in LIMITS.items():
+        limit = rows[f"{name}_amount"]
+        judged = int(limit.notna().sum())
+        censored = int((rows["amount"] * (1 + 1e-9) < limit).sum())
+        numbers = {"censored": censored, "censored_pct": 100 * censored / judged} if judged else {}
+        records.append({"method": title, "peaks": judged, "without_limit": len(rows) - judged} | numbers)
+    return pd.DataFrame(records, columns=["method", "peaks", "censored", "censored_pct", "without_limit"])
+
+
+def settings_table(review: Review) -> pd.DataFrame:
+    record = review.settings.to_record()
+    rows = []
+    for item in review.settings.describe():
+        value = record[item.name]
+        text = ("yes" if value else "no") if item.kind is bool else f"{value:g}" if item.kind is float else str(value)
+        rows.append((item.description.label, text.replace("_", " ") + item.description.unit))
+    return pd.DataFrame(rows, columns=["setting", "value"])
