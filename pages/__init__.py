@@ -4,4 +4,5 @@
 PAGES = [
     "pages.home",
     "pages.runs",
+    "pages.library",
 ]

@@ -1,0 +1,111 @@
+"""One entry: its spectrum, alone or against a pinned one, and what is known of it."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, dcc, html
+
+from components import layout
+from components.graph import empty_figure, graph
+from components.spectrum import mirror_spectrum, stick_spectrum
+from engine.library.entry import Entry
+from engine.library.spectra import cosine
+from engine.tolerance import UNIT, Tolerance
+from pages.shell import Query, Role, callback, clientside, workspace
+
+_ACCURATE = Tolerance(10, "mDa")
+
+
+def section(query: Query) -> Any:
+    buttons = {"pin": "Pin to compare", "edit": "Edit", "delete": "Delete"}
+    pinned = query.id("compare")
+    return layout.section(
+        html.Span(id="library-entry-name"),
+        graph("library-entry-spectrum", height=350, name="spectrum"),
+        html.Div(id="library-comparison"),
+        html.Div(id="library-facts"),
+        dcc.Store(id="library-pinned", data=workspace().libraries.entry(pinned).id if pinned else None),
+        actions=[
+            dmc.Button(label, id=f"library-{name}", variant="default", size="xs") for name, label in buttons.items()
+        ],
+    )
+
+
+def _number(value: float | None, form: str, unit: str = "") -> str:
+    return "" if value is None else f"{value:{form}} {unit}".strip()
+
+
+def _facts(entry: Entry) -> Any:
+    estimated = " (estimated)" * entry.boiling_point_estimated
+    facts = {
+        "Formula": entry.formula,
+        "CAS number": entry.cas,
+        "Exact mass (cation)": _number(entry.exact_mass, ".4f"),
+        "Ions": f"{len(entry.mz)}, {'accurate' if entry.accurate_mass else 'unit'} mass",
+        "Retention time": _number(None if entry.rt_s is None else entry.rt_s / 60, ".3f", "min"),
+        "Retention index": _number(entry.retention_index, "g", f"({entry.index_scale})" * bool(entry.index_scale)),
+        "Boiling point": _number(entry.boiling_point_c, ".4g", "°C" + estimated),
+        "log Kow": _number(entry.log_kow, ".3g"),
+        "Class": entry.compound_class,
+    }
+    others = {
+        name: value
+        for name, value in {"SMILES": entry.smiles, "InChIKey": entry.inchikey, **entry.extra}.items()
+        if value
+    }
+    lines = [
+        dmc.Text(f"{name}: {value}", size="sm", style={"overflowWrap": "anywhere"}) for name, value in others.items()
+    ]
+    cells = [_fact(name, value) for name, value in facts.items()]
+    cells.append(html.Div(_fact("Source", entry.source), style={"gridColumn": "span 3"}))
+    return [dmc.SimpleGrid(cells, cols=4, verticalSpacing=6), layout.folded("Other fields", *lines) if lines else None]
+
+
+def _fact(name: str, value: str) -> html.Div:
+    return html.Div([dmc.Text(name, size="xs", c="gray.7"), dmc.Text(value or "–", size="sm")])
+
+
+def _comparison(entry: Entry, pinned: Entry) -> tuple[Any, Any]:
+    accurate = entry.accurate_mass and pinned.accurate_mass
+    spectra = (entry.mz, entry.intensity), (pinned.mz, pinned.intensity)
+    figure = mirror_spectrum(*spectra, (entry.name, pinned.name), decimals=4 if accurate else 1)
+    score = cosine(*spectra, _ACCURATE if accurate else UNIT)
+    how = f"within {_ACCURATE.value:g} mDa" if accurate else "at unit mass"
+    return figure, layout.notes([f"Cosine against {pinned.name}: {score:.3f}, with ions matched {how}."], "neutral")
+
+
+@callback(
+    Output("library-entry-name", "children"),
+    Output("library-entry-spectrum", "figure"),
+    Output("library-comparison", "children"),
+    Output("library-facts", "children"),
+    Output("library-pin", "children"),
+    Input("library-entry", "data"),
+    Input("library-pinned", "data"),
+    Input("library-changed", "data"),
+    role=Role.VIEWER,
+)
+def _show(entry_id: int | None, pinned_id: int | None, _changed: Any) -> tuple[Any, ...]:
+    pin = "Unpin" if pinned_id else "Pin to compare"
+    if not entry_id:
+        return "Entry", empty_figure("Choose an entry"), None, None, pin
+    libraries = workspace().libraries
+    stored = libraries.entry(entry_id)
+    entry, library = stored.entry, libraries.get(stored.library_id)
+    if pinned_id and pinned_id != entry_id:
+        figure, note = _comparison(entry, libraries.entry(pinned_id).entry)
+    else:
+        figure = stick_spectrum((entry.mz, entry.intensity), decimals=4 if entry.accurate_mass else 0, relative=True)
+        note = layout.notes(["Pinned. Now choose another entry, in any library."] if pinned_id else [], "neutral")
+    deleted = layout.notes(["This entry has been deleted."] if stored.deleted_at or library.deleted_at else [], "bad")
+    return [entry.name, " ", layout.simulated_badge(library.simulated)], figure, [deleted, note], _facts(entry), pin
+
+
+clientside(
+    "(clicks, entry, pinned) => clicks ? (pinned ? null : entry) : window.dash_clientside.no_update",
+    Output("library-pinned", "data"),
+    Input("library-pin", "n_clicks"),
+    State("library-entry", "data"),
+    State("library-pinned", "data"),
+    prevent_initial_call=True,
+)

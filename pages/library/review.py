@@ -1,0 +1,135 @@
+"""Going through a build: what became of each standard, the mass calibration, and saving the spectra."""
+
+from pathlib import PurePath
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, dcc, html
+
+from components import layout
+from components.cleaning import residual_figure
+from components.export import export_buttons
+from components.graph import graph
+from components.pickers import pick_one
+from components.table import number_column, status_column, table, text_column
+from engine.tasks.library_build import save_build
+from engine.workspace.results import Result
+from pages.library import steps
+from pages.shell import Query, Role, callback, clientside, export, go_to, link, workspace
+
+_COLUMNS = [
+    text_column("name", "Standard", flex=3),
+    status_column(
+        "status",
+        "Result",
+        {"built": "good", "check": "warning", "overlaps": "warning", "ambiguous": "bad", "not_found": "bad"},
+        width=108,
+    ),
+    number_column("rt_min", "Time (min)", 3, width=104),
+    text_column("found_in", "Seen in", width=78),
+    number_column("ions", "Ions", 0, width=62),
+]
+
+
+def view(result: Result, query: Query) -> Any:
+    frame = workspace().results.frame(result.id, "table")
+    doubtful = (frame.status == "built") & (frame.notes != "")
+    frame.loc[doubtful, "status"] = ["overlaps" if names else "check" for names in frame.overlaps[doubtful]]
+    chosen = min(query.id("standard") or 0, len(frame) - 1)
+    standards = table(
+        "library-standards",
+        _COLUMNS,
+        frame.assign(id=range(len(frame))),
+        row_id="id",
+        select="one",
+        height=300,
+        selectedRows=[{"id": chosen}],
+        options={"initialState": {"scroll": {"top": 32 * max(chosen - 3, 0), "left": 0}}},
+    )
+    counts = result.summary["text"] + (f", {doubtful.sum()} to check" if doubtful.any() else "")
+    listing = layout.section(
+        counts, standards, actions=export_buttons("library-build-export"), id="library-build-summary"
+    )
+    parts = [
+        _save_bar(result),
+        layout.notes(workspace().results.data(result.id, "notes")),
+        layout.columns(listing, steps.peak_section(), widths=(2, 3)),
+        steps.spectrum_section(query),
+        _calibration(result),
+        dcc.Store(id="library-result", data=result.id),
+        dcc.Store(id="library-standard", data=chosen),
+    ]
+    return dmc.Stack(parts, gap="sm")
+
+
+def _save_bar(result: Result) -> Any:
+    run = result.inputs[0]
+    origin = [
+        dmc.Text(["Built from ", link(run.name, "/runs", run=run.id)], size="sm"),
+        layout.simulated_badge(result.simulated),
+        dmc.Text(link("Change list or settings", "/library", view="build", like=result.id), size="sm"),
+    ]
+    hint = "Or add to a library"
+    replaces = "In an existing library, entries of the same name are replaced"
+    libraries = workspace().libraries.find()
+    saving = [
+        dmc.Text("Name", size="sm"),
+        dmc.TextInput(
+            id="library-save-name", value=PurePath(run.name).stem, size="xs", w=250, **{"aria-label": "Name"}
+        ),
+        pick_one("library-save-into", None, libraries, placeholder=hint, clearable=True, size="xs", w=210),
+        html.Div(dmc.Button("Save to library", id="library-save", size="xs"), title=replaces),
+    ]
+    return layout.section(
+        None, dmc.Group([dmc.Group(origin, gap="sm"), dmc.Group(saving, gap="xs")], justify="space-between")
+    )
+
+
+def _calibration(result: Result) -> Any:
+    report = workspace().results.data(result.id, "calibration")
+    residuals = workspace().results.frame(result.id, "residuals")
+    figures = [
+        graph(f"library-residuals-{axis}", residual_figure(residuals, axis), height=260, name="mass-residuals")
+        for axis in ("mz", "rt_min")
+    ]
+    explanation = (
+        "Means, with the standard deviation of single readings. Each ion is checked by a fit that leaves it out."
+    )
+    return layout.section(
+        "Mass calibration",
+        dmc.Text(report["summary"], size="sm"),
+        layout.notes(warning for warning in report["warnings"] if warning != report["summary"]),
+        *([] if residuals.empty else [layout.columns(*figures), dmc.Text(explanation, size="xs", c="gray.7")]),
+        id="library-calibration-report",
+    )
+
+
+clientside(
+    "(rows, now) => rows?.length && rows[0].id !== now ? rows[0].id : window.dash_clientside.no_update",
+    Output("library-standard", "data"),
+    Input("library-standards", "selectedRows"),
+    State("library-standard", "data"),
+    prevent_initial_call=True,
+)
+clientside("(into) => Boolean(into)", Output("library-save-name", "disabled"), Input("library-save-into", "value"))
+
+
+@callback(
+    Input("library-save", "n_clicks"),
+    State("library-result", "data"),
+    State("library-save-name", "value"),
+    State("library-save-into", "value"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+    running=[(Output("library-save", "disabled"), True, False)],
+)
+def _save(clicks: int | None, result_id: int, name: str | None, library_id: str | None) -> None:
+    if clicks:
+        go_to("/library", library=save_build(workspace(), result_id, name or "", library_id or None).id)
+
+
+@export("library-build-export", State("library-result", "data"))
+def _export(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
+    parts = {"Standards": "table", "Mass residuals": "residuals"}
+    return "library-build", {sheet: workspace().results.frame(result_id, part) for sheet, part in parts.items()}
