@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints
+from engine.arrays import Bools, Floats
 from engine.chromatography.profile import run_profile
 from engine.deconvolution.extraction import Shares, extract
 from engine.deconvolution.ion_peaks import IonPeaks, find_ion_peaks, scan_skew
@@ -58,21 +58,8 @@ class Component:
         return float(np.linalg.norm(self.ion_signal_to_noise[self.certain]))
 
 
-@dataclass(frozen=True, eq=False)
-class Separation:
-    """A run's components in order of time, with the steps that led to them."""
-
-    components: list[Component]
-    # The model behind each component.
-    model_numbers: Ints
-    traces: Traces
-    peaks: IonPeaks
-    models: Models
-    shares: Shares
-
-
-def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: Progress = silent) -> Separation:
-    """Deconvolve a run, after Stein 1999."""
+def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: Progress = silent) -> list[Component]:
+    """A run's components in order of time, after Stein 1999."""
     settings = settings or DeconvolutionSettings()
     if run.scans < _FEWEST_SCANS or not run.points:
         raise InputError(f"deconvolution needs at least {_FEWEST_SCANS} scans with signal", run.name)
@@ -98,22 +85,16 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
     )
     kept = np.flatnonzero((ions >= fewest) & (strength >= settings.min_signal_to_noise))
     bounds = np.searchsorted(shares.model, np.arange(len(models) + 1))
-    parts = Separation([], kept, traces, peaks, models, shares)
-    for model in kept:
-        rows = np.arange(bounds[model], bounds[model + 1])
-        parts.components.append(make_component(run, parts, model, rows, shares.area[rows], shares.certain[rows]))
-    return parts
+    return [_component(run, traces, peaks, models, shares, model, slice(*bounds[model : model + 2])) for model in kept]
 
 
-def make_component(run: Run, parts: Separation, model: int, rows: Ints, areas: Floats, certain: Bools) -> Component:
-    """The component that has this model's shape and these rows of the shares."""
-    traces, models, shares = parts.traces, parts.models, parts.shares
+def _component(
+    run: Run, traces: Traces, peaks: IonPeaks, models: Models, shares: Shares, model: int, rows: slice
+) -> Component:
     shape, first = models.shape(model), int(models.shapes[1][model])
     times = traces.times_s[first : first + len(shape)]
     interval = shares.intervals_s[model] * traces.step
-    upper = np.flatnonzero(shape >= shape.max() / 2)
-    total = run.tic[(first + upper[0]) * traces.step : (first + upper[-1] + 1) * traces.step].sum()
-    own = areas[certain].sum() * shape[upper[0] : upper[-1] + 1].sum() / shape.sum() / shares.intervals_s[model]
+    span, areas, certain = shape.sum() * interval, shares.area[rows], shares.certain[rows]
     return Component(
         rt_s=float(np.interp(models.apex[model] - first, np.arange(len(times)), times)),
         width_s=float(models.width[model] * interval),
@@ -121,11 +102,19 @@ def make_component(run: Run, parts: Separation, model: int, rows: Ints, areas: F
         areas=areas,
         certain=certain,
         misfit=shares.misfit[rows],
-        saturated=parts.peaks.saturated[shares.peak[rows]],
+        saturated=peaks.saturated[shares.peak[rows]],
         ion_signal_to_noise=shares.signal_to_noise[rows],
         times_s=times,
-        shape=shape / (shape.sum() * interval),
+        shape=shape / span,
         model_mz=float(models.mz[model]),
-        purity=float(min(own / max(total, 1e-30), 1.0)),
-        least_area=float(_LEAST_HEIGHT * np.sqrt(traces.noise.constant) / traces.step * shape.sum() * interval),
+        purity=purity(run, times, shape / span * areas[certain].sum()),
+        least_area=float(_LEAST_HEIGHT * np.sqrt(traces.noise.constant) / traces.step * span),
     )
+
+
+def purity(run: Run, times_s: Floats, signal: Floats) -> float:
+    """A component's share of the total ion current across the upper half of its peak."""
+    upper = signal >= signal.max() / 2
+    near = slice(max(int(run.times_s.searchsorted(times_s[0])) - 1, 0), int(run.times_s.searchsorted(times_s[-1])) + 1)
+    total = np.interp(times_s[upper], run.times_s[near], run.tic[near]).sum()
+    return float(min(signal[upper].sum() / max(total, 1e-30), 1.0))

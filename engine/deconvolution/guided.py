@@ -1,107 +1,151 @@
 """Parting a library compound from what elutes with it, by its accurate masses where its shape cannot."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats, Ints
-from engine.deconvolution.candidates import Search
-from engine.deconvolution.components import Component, Separation, make_component
-from engine.deconvolution.matching import REVERSE
-from engine.deconvolution.models import apex_reach
+from engine.arrays import Floats
+from engine.deconvolution.candidates import Candidate, Search
+from engine.deconvolution.components import Component, purity
+from engine.deconvolution.naming import Naming
+from engine.screening.drift import RetentionDrift
+from engine.screening.hits import Hit, Verdict
+from engine.screening.peak_search import PeakSearch, choose_ions
+from engine.screening.query import Expectation, Query
+from engine.screening.reverse_match import IonState
+from engine.screening.search import make_context, make_task, prepare, screen
+from engine.screening.settings import ScreenSettings
 
-# Several exact masses that peak together in the library's ratios do not come about by chance.
-_FEWEST_IONS, _LEAST_REVERSE = 5, 70.0
-# Shares within this many widths of the apex are the compound's, whichever model they were fitted to.
-_POOLED = 0.6
-# An ion stronger than this many times the library's ratio is mostly another compound's.
-_EXCESS = 2.0
-
-
-class Carver:
-    """Takes components out of the shares that no named component has."""
-
-    def __init__(self, search: Search, parts: Separation) -> None:
-        self.search, self.parts = search, parts
-        self.reach = apex_reach(parts.peaks)
-        self.bounds = np.searchsorted(parts.shares.model, np.arange(len(parts.models) + 1))
-        # The part of each share that is still with its first model.
-        self.left = np.ones(len(parts.shares.mz))
-        self.reserved = np.zeros(len(parts.shares.mz), bool)
-
-    def reserve(self, component: int, entry: int) -> None:
-        """Keep a named component's own ions from being used again."""
-        rows = self.rows(component)
-        self.reserved[rows[self.search.index.measured(entry, self.parts.shares.mz[rows]) >= 0]] = True
-
-    def rows(self, component: int) -> Ints:
-        model = self.parts.model_numbers[component]
-        return np.arange(self.bounds[model], self.bounds[model + 1])
-
-    def carve(self, component: int, entry: int) -> tuple[Component, Ints, Floats] | None:
-        """The entry's component near this one, with the shares that it would take and how much of each."""
-        parts, index = self.parts, self.search.index
-        shares, peaks, models = parts.shares, parts.peaks, parts.models
-        model = parts.model_numbers[component]
-        centre, width = models.apex[model], models.width[model]
-        low, high = np.searchsorted(models.apex, [centre - 2 * _POOLED * width, centre + 2 * _POOLED * width])
-        rows = np.arange(self.bounds[low], self.bounds[high])
-        ion = index.measured(entry, shares.mz[rows])
-        free = (ion >= 0) & ~self.reserved[rows]
-        rows, ion = rows[free], ion[free]
-        apexes, reach = peaks.apex[shares.peak[rows]], 1.5 * self.reach[shares.peak[rows]]
-        library = index.intensity[index.ions(entry)]
-        near = np.abs(apexes - centre) < _POOLED * width
-        if np.count_nonzero(near) < _FEWEST_IONS:
-            return None
-        apex = _weighted_median(apexes[near], np.sqrt(library[ion[near]]))
-        pooled = np.abs(models.apex[shares.model[rows]] - apex) < _POOLED * width
-        rows, ion, together = rows[pooled], ion[pooled], (np.abs(apexes - apex) <= reach)[pooled]
-        areas = np.bincount(ion, shares.area[rows], len(library))
-        own = np.bincount(ion, together, len(library)) > 0
-        if np.count_nonzero(own) < _FEWEST_IONS:
-            return None
-        expected = library * _weighted_median(areas[own] / library[own], np.sqrt(library[own]))
-        certain = own & (areas <= _EXCESS * expected)
-        if np.count_nonzero(certain) < _FEWEST_IONS or library[certain].sum() < 0.4 * library.sum():
-            return None
-        taken = np.where(areas <= _EXCESS * expected, areas, expected)
-        found = self._component(rows, ion, taken, certain, apex, model)
-        if self.search.matches(found, np.array([entry]))[0, REVERSE] < _LEAST_REVERSE:
-            return None
-        return found, rows, taken[ion] / areas[ion]
-
-    def _component(self, rows: Ints, ion: Ints, areas: Floats, certain: Floats, apex: float, model: int) -> Component:
-        parts, shares = self.parts, self.parts.shares
-        order = np.lexsort((-shares.area[rows], ion))
-        largest = order[np.diff(ion[order], prepend=-1) > 0]
-        # The shape is that of the model which has most of these ions.
-        model = int(np.argmax(np.bincount(shares.model[rows], shares.area[rows] * certain[ion])))
-        present = ion[largest]
-        host = make_component(self.search.run, parts, model, rows[largest], areas[present], certain[present] > 0)
-        rt_s = float(parts.traces.seconds(np.array(apex)))
-        return replace(
-            host, rt_s=rt_s, times_s=host.times_s + rt_s - parts.traces.seconds(parts.models.apex[model]), guided=True
-        )
-
-    def take(self, rows: Ints, part: Floats) -> None:
-        self.left[rows] -= part
-        self.reserved[rows] = True
-
-    def remainder(self, component: int) -> Component | None:
-        """A component without what was taken from it; None if too little is left to be one."""
-        rows, before = self.rows(component), self.parts.components[component]
-        if self.left[rows].min() == 1:
-            return before
-        rows, shares = rows[self.left[rows] > 1e-9], self.parts.shares
-        areas = shares.area[rows] * self.left[rows]
-        if np.count_nonzero(shares.certain[rows]) < 3 or areas[shares.certain[rows]].sum() < 0.1 * before.area:
-            return None
-        model = self.parts.model_numbers[component]
-        return make_component(self.search.run, self.parts, model, rows, areas, shares.certain[rows])
+_FEWEST_IONS = 4
+_MOST_IONS = 150
+# Components within this many widths may hold a share of the compound's ions.
+_NEAR = 0.75
+# What is left of a component is none, under this share of it.
+_LEAST_REMAINDER = 0.3
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    total = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(total, total[-1] / 2)]])
+def guided_components(
+    search: Search,
+    components: Sequence[Component],
+    entries: Sequence[int],
+    naming: Naming,
+    drift: RetentionDrift | None,
+) -> list[Component]:
+    """A component for each of these entries that the co-elution rule finds where deconvolution gave it none.
+
+    The named entries are searched too, so that they compete for the peaks.
+    """
+    run, index = search.run, search.index
+    wanted = sorted({*entries, *(hit.candidate.entry for hit in naming.hits.values())})
+    expected = [_expectation(search, entry, drift) for entry in wanted]
+    settings = ScreenSettings(min_ions=_FEWEST_IONS)
+    screening = screen(run, [index.entries[entry] for entry in wanted], settings, expected)
+    context = make_context(run, settings)
+    fitter, added = PeakSearch(run, context.profile), []
+    found = dict(zip(wanted, screening.hits, strict=True))
+    taken = {
+        index.entries[hit.candidate.entry].name: components[number].rt_s
+        for number, hit in naming.hits.items()
+        if not _disturbed(components[number], hit.candidate, found[hit.candidate.entry])
+    }
+    ranked = sorted(zip(wanted, expected, screening.hits, strict=True), key=lambda item: -item[2].strength)
+    for entry, expectation, hit in ranked:
+        if hit.apex_s is None or hit.sigmas_s is None or not _convincing(hit):
+            continue
+        # Rivals for one peak share one component, and naming settles whose it is.
+        if any(abs(taken.get(name, np.inf) - hit.apex_s) < sum(hit.sigmas_s) for name in (hit.name, *hit.rivals)):
+            continue
+        taken[hit.name] = hit.apex_s
+        query = make_task(context, prepare(context, index.entries[entry], expectation), screening.drift).query
+        added.append(_component(fitter, query, hit.apex_s, hit.sigmas_s))
+    return added
+
+
+def _disturbed(component: Component, candidate: Candidate, hit: Hit) -> bool:
+    """Whether a named component is so mixed with others that it has the wrong area."""
+    if not _convincing(hit) or not hit.area or component.purity > 0.7:
+        return False
+    return candidate.reverse < 90 and not 0.75 < candidate.base_area / hit.area < 1 / 0.75
+
+
+def _convincing(hit: Hit) -> bool:
+    certain = hit.verdict is Verdict.DETECTED or (hit.verdict.found and bool(hit.rivals))
+    return certain and (hit.ions or 0) >= _FEWEST_IONS
+
+
+def _expectation(search: Search, entry: int, drift: RetentionDrift | None) -> Expectation:
+    """Where the run's hits keep to their times, the rule's own narrow window does."""
+    time_s, window_s = float(search.expected_s[entry]), float(search.window_s[entry])
+    if np.isnan(time_s):
+        return Expectation(None)
+    if drift and drift.tight and window_s <= search.window_s.min():
+        return Expectation(time_s + drift.offset_s(time_s))
+    return Expectation(time_s, window_s=window_s)
+
+
+def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[float, float]) -> Component:
+    run, (front, tail) = fitter.run, sigmas_s
+    peak = fitter.at(query, choose_ions(query, _MOST_IONS), apex_s, sigmas_s)
+    fits, state = peak.ions, peak.ions["state"]
+    certain = (state == IonState.AGREES) | ((state == IonState.SHORT) & fits["coelutes"])
+    # An ion under another compound's is taken at the library's ratio, and marked uncertain.
+    hidden = np.where(state == IonState.MASKED, fits["expected"], np.minimum(fits["expected"], fits["ceiling"]))
+    heights = np.where(certain, fits["height"], np.where(state == IonState.SHORT, 0.0, hidden))
+    first, stop = run.times_s.searchsorted((apex_s - front, apex_s + tail))
+    signal, moments = run.index.traces_and_masses(query.low[peak.chosen], query.high[peak.chosen], first, stop + 1)
+    seen = np.flatnonzero((heights > 0) & (signal.sum(axis=1) > 0))
+    seen = seen[np.argsort(peak.chosen[seen])]
+    mz = moments[seen].sum(axis=1) / signal[seen].sum(axis=1)
+    times = run.times_s[slice(*run.times_s.searchsorted((apex_s - 3.5 * front, apex_s + 3.5 * tail)))]
+    span = np.sqrt(np.pi / 2) * (front + tail)
+    shape = np.exp(-0.5 * ((times - apex_s) / np.where(times < apex_s, front, tail)) ** 2) / span
+    areas, certain = heights[seen] * span, certain[seen]
+    return Component(
+        rt_s=apex_s,
+        width_s=peak.fwhm_s,
+        mz=mz,
+        areas=areas,
+        certain=certain,
+        misfit=fits["error"][seen] / heights[seen],
+        saturated=heights[seen] >= fitter.run.intensity.max() if fitter.saturates(peak) else np.zeros(len(seen), bool),
+        ion_signal_to_noise=heights[seen] / fits["error"][seen],
+        times_s=times,
+        shape=shape,
+        model_mz=float(mz[np.argmax(areas * certain)]) if len(mz) else np.nan,
+        purity=purity(run, times, shape * areas[certain].sum()),
+        least_area=float(3 * np.median(fits["error"]) * span),
+        guided=True,
+    )
+
+
+def without_ions_of(search: Search, components: Sequence[Component], added: Sequence[Component]) -> list[Component]:
+    """The components less the signal that the added ones account for, so that none is counted twice."""
+    left: list[Component | None] = list(components)
+    times = np.array([component.rt_s for component in components])
+    for new in added:
+        owed = new.areas.copy()
+        near = np.flatnonzero(np.abs(times - new.rt_s) < _NEAR * new.width_s)
+        for number in near[np.argsort(np.abs(times[near] - new.rt_s))]:
+            if (old := left[number]) is None:
+                continue
+            ion = np.searchsorted((new.mz[1:] + new.mz[:-1]) / 2, old.mz)
+            low, high = search.index.tolerance.bounds(new.mz[ion])
+            paid = np.where((low <= old.mz) & (old.mz < high), np.minimum(owed[ion], old.areas), 0.0)
+            # Two estimates of one signal differ, and their difference is no ion.
+            paid = np.where(paid > 0.6 * old.areas, old.areas, paid)
+            owed = np.maximum(owed - np.bincount(ion, paid, len(owed)), 0)
+            left[number] = _less(old, paid, components[number].area) if paid.any() else old
+    return [component for component in left if component]
+
+
+def _less(component: Component, paid: Floats, whole: float) -> Component | None:
+    areas = component.areas - paid
+    kept = areas > 0
+    remaining = areas[component.certain].sum()
+    if np.count_nonzero(kept & component.certain) < 3 or remaining < _LEAST_REMAINDER * whole:
+        return None
+    by_ion = {
+        name: getattr(component, name)[kept] for name in ("mz", "certain", "misfit", "saturated", "ion_signal_to_noise")
+    }
+    return replace(component, areas=areas[kept], purity=component.purity * remaining / component.area, **by_ion)

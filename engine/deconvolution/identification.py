@@ -1,6 +1,5 @@
 """Deconvolving a run and naming its components from a library."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,23 +8,22 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chromatography.profile import run_profile
 from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
-from engine.deconvolution.components import Component, Separation, separate
-from engine.deconvolution.guided import Carver
-from engine.deconvolution.matching import FORWARD, REVERSE, SpectralIndex, combined
-from engine.deconvolution.naming import Hit, Naming, assign_names, compound_numbers, judge, learn_drift
+from engine.deconvolution.components import Component, separate
+from engine.deconvolution.guided import guided_components, without_ions_of
+from engine.deconvolution.matching import SpectralIndex, combined
+from engine.deconvolution.naming import Hit, Naming, assign_names, judge, learn_drift
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.library.entry import Entry
 from engine.progress import Progress, silent
 from engine.run import Run
-from engine.screening.drift import RetentionDrift
 from engine.screening.query import Expectation
 from engine.tolerance import UNIT, Tolerance
 
 # A near miss within this many points of the least match is reported with the unknown.
 _NEAR_MISS = 10.0
 _MOST_CANDIDATES = 25
-# What a component must show of an entry for a closer look, and how many such components an entry gets.
-_HINT_REVERSE, _HINT_IONS, _MOST_HINTS = 30.0, 3, 3
+# What a component must show of an entry for a closer look.
+_HINT_REVERSE, _HINT_IONS = 10.0, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +63,24 @@ def deconvolve(
 ) -> Deconvolution:
     """A run's components, named where an entry fits. `expected` replaces the entries' own retention times."""
     identification = identification or IdentificationSettings()
-    parts = separate(run, settings, lambda share, step: progress(0.75 * share, step))
+    components = separate(run, settings, lambda share, step: progress(0.75 * share, step))
     profile = run_profile(run)
     tolerance = (identification.tolerance or _suitable(profile.tolerance)) if run.accurate_mass else UNIT
     if not entries:
-        return Deconvolution(run, [Finding(component) for component in parts.components], tolerance, {}, ())
+        return Deconvolution(run, [Finding(component) for component in components], tolerance, {}, ())
     progress(0.75, "Searching the library")
     index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm)
     search = Search(run, index, *_expected_times(entries, expected, identification), index.masses)
-    components = parts.components
     pairs = screen_components(search, components, min(_HINT_REVERSE, identification.min_match))
     candidates = _candidates(search, components, pairs, identification)
     drift = learn_drift(search, components, candidates)
     hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
     naming = assign_names(search, hits)
-    if identification.guided and index.reach.any():
-        components = _with_guided(search, parts, pairs, naming, drift, identification)
-        unchanged = {id(component): number for number, component in enumerate(parts.components)}
+    if identification.guided and (hinted := _hinted(search, pairs)):
+        progress(0.85, "Separating by the library")
+        added = guided_components(search, components, hinted, naming, drift)
+        unchanged = {id(component): number for number, component in enumerate(components)}
+        components = sorted([*without_ions_of(search, components, added), *added], key=lambda item: item.rt_s)
         pairs = _screened_again(search, components, pairs, unchanged, identification)
         candidates = _candidates(search, components, pairs, identification)
         hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
@@ -121,45 +120,12 @@ def _candidates(
     return [candidate for candidate in found if candidate]
 
 
-def _with_guided(
-    search: Search,
-    parts: Separation,
-    pairs: Floats,
-    naming: Naming,
-    drift: RetentionDrift | None,
-    settings: IdentificationSettings,
-) -> list[Component]:
-    """The components again, with one more for each unnamed entry whose ions turn out to be there."""
-    carver = Carver(search, parts)
-    for number, hit in naming.hits.items():
-        carver.reserve(number, hit.candidate.entry)
-    named = {hit.candidate.entry for hit in naming.hits.values()}
-    hints = defaultdict(list)
-    for number, entry, _, _, ions in pairs[np.argsort(-pairs[:, 3], kind="stable")].astype(int).tolist():
-        if entry not in named and ions >= _HINT_IONS and search.index.reach[search.index.starts[entry]] > 0:
-            hints[entry].append(number)
-
-    def attempt(number: int, entry: int) -> Hit | None:
-        carved = carver.carve(number, entry)
-        if not carved:
-            return None
-        found = search.matches(carved[0], np.array([entry]))[0]
-        candidate = examine(search, carved[0], number, entry, found[FORWARD], found[REVERSE])
-        hit = candidate and judge(search, carved[0], candidate, drift, settings)
-        return hit if hit and not hit.objection and not hit.stray else None
-
-    attempts = (attempt(number, entry) for entry, numbers in hints.items() for number in numbers[:_MOST_HINTS])
-    compound = compound_numbers(search, sorted(named | set(hints)))
-    done, added = {compound[entry] for entry in named}, []
-    for hit in sorted(filter(None, attempts), key=lambda hit: -hit.score):
-        number, entry = hit.candidate.component, hit.candidate.entry
-        # Tried again, because a better entry may have taken the ions meanwhile.
-        if compound[entry] not in done and attempt(number, entry) and (carved := carver.carve(number, entry)):
-            carver.take(*carved[1:])
-            added.append(carved[0])
-            done.add(compound[entry])
-    remainders = (carver.remainder(number) for number in range(len(parts.components)))
-    return sorted([*filter(None, remainders), *added], key=lambda component: component.rt_s)
+def _hinted(search: Search, pairs: Floats) -> list[int]:
+    """The timed, accurate-mass entries of which some component shows a few ions."""
+    entries = np.unique(pairs[pairs[:, 4] >= _HINT_IONS, 1]).astype(int)
+    return entries[
+        (search.index.reach[search.index.starts[entries]] > 0) & np.isfinite(search.expected_s[entries])
+    ].tolist()
 
 
 def _screened_again(

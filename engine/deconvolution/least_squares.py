@@ -3,7 +3,6 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
-
 from engine.deconvolution.traces import Ragged, add_values
 
 # A model enters when it lowers chi-squared by this much: two standard errors.

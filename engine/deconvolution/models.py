@@ -68,9 +68,10 @@ def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     arrays = (sums, variances, shapes, near, apex, width, height, live)
     _shape_all(*arrays, kernel, np.argsort(-size, kind="stable"), False)
     strength = np.sqrt(np.add.reduceat(peaks.signal_to_noise[members] ** 2, bounds[:-1]))
-    _drop_mixtures(*arrays, strength, np.argsort(strength, kind="stable"))
+    ranking = strength, usual[lead], np.argsort(strength, kind="stable")
+    _drop_mixtures(*arrays, *ranking)
     _shape_all(*arrays, kernel, np.argsort(-size, kind="stable"), True)
-    _drop_mixtures(*arrays, strength, np.argsort(strength, kind="stable"))
+    _drop_mixtures(*arrays, *ranking)
     return _trimmed(shapes, apex, width, peaks.mz[lead], live)
 
 
@@ -254,6 +255,7 @@ def _drop_mixtures(
     height: Floats,
     live: Bools,
     strength: Floats,
+    usual: Floats,
     order: Ints,
 ) -> None:
     """Drop each model whose ions are explained by sharper or coincident neighbours: they are shared, not new."""
@@ -264,7 +266,8 @@ def _drop_mixtures(
         others, count = np.empty(near[1, model] - near[0, model], np.int64), 0
         for other in range(near[0, model], near[1, model]):
             distance = abs(apex[other] - apex[model]) / max(width[other], width[model])
-            sharper = width[other] < 0.95 * width[model]
+            # A mixture of two peaks is wider than either, and than the run's peaks are.
+            sharper = max(width[other] / 0.95, 1.15 * usual[model]) < width[model]
             sound = live[other] and strength[other] >= min(0.7 * strength[model], 40.0)
             if other != model and sound and (sharper or distance < 1.5 * TOGETHER or distance > 0.6):
                 others[count] = other

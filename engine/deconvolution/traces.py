@@ -6,13 +6,15 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, compiled, thread_map
 from engine.chromatography.profile import Noise, RunProfile
+from engine.mz_index import BUCKETS_PER_DA
 from engine.run import Run
-from engine.tolerance import UNIT, nominal_mass
+from engine.tolerance import UNIT, UNIT_BOUNDARY, nominal_mass
 
 # More points than this across a peak add work and no information, so scans are summed.
 _POINTS_PER_WIDTH = 6
 _NARROWEST_PPM = 10.0
 _CLIPPED = 0.97
+_BAND = 8 * BUCKETS_PER_DA
 
 # What compiled code takes: where each trace starts in `values`, its first point in the run, and the values.
 Ragged = tuple[Ints, Ints, Floats]
@@ -84,33 +86,58 @@ def _lone_pulse(values: Floats) -> float:
 
 
 def _nominal_traces(run: Run, step: int, count: int) -> tuple[Ints, Ints, Floats, Floats]:
-    mz = np.arange(nominal_mass(np.array(run.mz_range[0])), nominal_mass(np.array(run.mz_range[1])) + 1)
-    present, trace = np.unique_inverse(nominal_mass(run.mz)) if len(mz) > 2000 else (mz, nominal_mass(run.mz) - mz[0])
+    nominal = nominal_mass(run.mz).astype(int)
+    used = np.bincount(nominal) > 0
+    present, trace = np.flatnonzero(used).astype(float), (np.cumsum(used) - 1)[nominal]
     point = np.repeat(np.arange(run.scans) // step, np.diff(run.offsets))
     whole = point < count
-    values = np.bincount((trace.astype(int) * count + point)[whole], run.intensity[whole], len(present) * count)
+    values = np.bincount((trace * count + point)[whole], run.intensity[whole], len(present) * count)
     return np.arange(len(present) + 1) * count, np.zeros(len(present), int), values, np.repeat(present, count)
 
 
 def _accurate_traces(run: Run, profile: RunProfile, step: int, count: int) -> tuple[Ints, Ints, Floats, Floats]:
     window = (max(profile.resolved_ppm / 2, _NARROWEST_PPM), profile.mass_variance, profile.mass_counting)
-    scans = (run.offsets[: count * step + 1], run.mz, run.intensity)
-    gap = max(2, step + 1)
-    edges = np.linspace(0, count * step, 9).astype(int)
-    seeds = np.concatenate(thread_map(lambda i: _seeds(scans, window, edges[i], edges[i + 1]), range(8)))
-    seeds = seeds[np.argsort(-run.intensity[seeds], kind="stable")]
-    seed_scans = np.searchsorted(run.offsets, seeds, "right") - 1
-    owner = np.full(run.points, -1, np.int32)
-    spans = _follow(scans, window, seeds, seed_scans, gap, owner)
+    index, last = run.index, count * step
+
+    def band(bucket: int) -> tuple[Ints, Ints, Floats, Floats]:
+        points = slice(index.starts[max(bucket, 0)], index.starts[min(bucket + _BAND, len(index.starts) - 1)])
+        scan, mz, intensity = index.scan[points], index.mz[points], index.intensity[points]
+        offsets = np.r_[0, np.cumsum(np.bincount(scan, minlength=run.scans))]
+        order = _scan_order(scan, offsets)[: offsets[last]]
+        return _band_traces((offsets[: last + 1], mz[order], intensity[order]), scan[order], window, step)
+
+    # Bands fit in the processor's cache, and are cut between nominal masses, where few ions lie.
+    bands = thread_map(band, range(int(UNIT_BOUNDARY * BUCKETS_PER_DA) - _BAND, len(index.starts) - 1, _BAND))
+    lengths, first, values, masses = (np.concatenate(column) for column in zip(*bands, strict=True))
+    return np.r_[0, np.cumsum(lengths)], first, values, masses
+
+
+def _band_traces(
+    scans: tuple[Ints, Floats, Floats], scan: Ints, window: tuple[float, float, float], step: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """The lengths, first points, values and masses of the traces in one band of m/z."""
+    offsets, mz, intensity = scans
+    seeds = _seeds(scans, window)
+    seeds = seeds[np.argsort(-intensity[seeds], kind="stable")]
+    owner = np.full(len(mz), -1, np.int32)
+    spans = _follow(scans, window, seeds, scan[seeds].astype(np.int64), step + 1, owner)
     first = np.maximum(spans[:, 0] // step - 2, 0)
-    lengths = np.minimum(spans[:, 1] // step + 3, count) - first
-    starts = np.r_[0, np.cumsum(lengths)]
+    lengths = np.minimum(spans[:, 1] // step + 3, (len(offsets) - 1) // step) - first
     points = np.flatnonzero(owner >= 0)
-    scan = np.repeat(np.arange(run.scans, dtype=np.int32), np.diff(run.offsets))[points]
-    slots = (starts[:-1] - first)[owner[points]] + scan // step
-    values = np.bincount(slots, run.intensity[points], starts[-1]).astype(float)
-    moments = np.bincount(slots, run.intensity[points] * run.mz[points], starts[-1])
-    return starts, first, values, moments / np.maximum(values, 1e-30)
+    slots = (np.cumsum(lengths) - lengths - first)[owner[points]] + scan[points] // step
+    values = np.bincount(slots, intensity[points], lengths.sum()).astype(float)
+    moments = np.bincount(slots, intensity[points] * mz[points], lengths.sum())
+    return lengths, first, values, moments / np.maximum(values, 1e-30)
+
+
+@compiled
+def _scan_order(scan: Ints, offsets: Ints) -> Ints:
+    """The order that files points by scan, and keeps their order within one."""
+    order, free = np.empty(len(scan), np.int64), offsets.copy()
+    for point in range(len(scan)):
+        order[free[scan[point]]] = point
+        free[scan[point]] += 1
+    return order
 
 
 @compiled
@@ -120,11 +147,11 @@ def _reach(window: tuple[float, float, float], mz: float, intensity: float) -> f
 
 
 @compiled
-def _seeds(scans: tuple[Ints, Floats, Floats], window: tuple[float, float, float], first: int, stop: int) -> Ints:
+def _seeds(scans: tuple[Ints, Floats, Floats], window: tuple[float, float, float]) -> Ints:
     """The points that have a weaker one of the same mass in the scans before and after. Stray points have none."""
     offsets, mz, intensity = scans
-    found, count = np.empty(offsets[stop] - offsets[first], np.int64), 0
-    for scan in range(max(first, 1), min(stop, len(offsets) - 2)):
+    found, count = np.empty(len(mz), np.int64), 0
+    for scan in range(1, len(offsets) - 2):
         before, after = offsets[scan - 1], offsets[scan + 1]
         for point in range(offsets[scan], offsets[scan + 1]):
             reach = 1.5 * _reach(window, mz[point], intensity[point])
