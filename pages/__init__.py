@@ -5,4 +5,5 @@ PAGES = [
     "pages.home",
     "pages.runs",
     "pages.library",
+    "pages.mass_accuracy",
 ]

@@ -11,6 +11,7 @@ from engine.workspace.workspace import Workspace
 # "module:function", each called once and in this order as `function(workspace, progress)`.
 STEPS: list[str] = [
     "engine.tasks.demo_study:add_study",
+    "engine.tasks.mass_accuracy:add_demo_study",
 ]
 
 _DONE = "demo step"
