@@ -6,7 +6,9 @@ import typer
 
 from engine import __version__
 from engine.cli import batch, library
+from engine.cli.bins import bins
 from engine.cli.info import info
+from engine.cli.ladder import ladder
 from engine.cli.limits import limits
 from engine.cli.screen import screen
 from engine.errors import InputError
@@ -21,8 +23,10 @@ app = typer.Typer(
 app.add_typer(library.app, name="library")
 app.add_typer(batch.app, name="batch")
 app.command()(info)
+app.command()(ladder)
 app.command()(limits)
 app.command()(screen)
+app.command()(bins)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,13 +8,19 @@ import typer
 from engine.cli.common import Output, for_each_run, warn, with_settings
 from engine.cli.reading import ReadSettings, load_run
 from engine.formats.libraries import LibraryFileSettings
+from engine.retention.settings import LadderSettings, RetentionSettings
 from engine.screening.settings import SampleCalibration, ScreenSettings
 
 if TYPE_CHECKING:
+    from engine.library.entry import Entry
     from engine.screening.hits import Screening
 
 _BLANK_HELP = "A blank run; hits that are also in it are flagged. May be repeated."
 _CANDIDATES_HELP = "Also write a table of every peak that meets the rule, with its runner-up names."
+_LADDER_HELP = "Turns indices into times: a table, an AMDIS .cal, or a run of n-alkanes or FAMEs."
+_STANDARDS_HELP = "The library whose measured entries the boiling-point line is fitted on, if not the one searched."
+_BOILING_HELP = "A table of boiling points: boiling_point_c, by cas or name."
+_LOOK_UP_HELP = "Look up missing boiling points by CAS number, offline. Needs the chemistry extra."
 
 
 @with_settings
@@ -23,24 +29,38 @@ def screen(
     library: Annotated[Path, typer.Option(metavar="LIB", help="The spectral library.")],
     output: Output,
     settings: ScreenSettings,
+    retention: RetentionSettings,
+    ladder_settings: LadderSettings,
     calibration: SampleCalibration,
     reading: ReadSettings,
     library_file: LibraryFileSettings,
     blank: Annotated[list[Path] | None, typer.Option(metavar="RUN", help=_BLANK_HELP)] = None,
     candidates: Annotated[Path | None, typer.Option(metavar="OUT", help=_CANDIDATES_HELP)] = None,
+    ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
+    standards: Annotated[Path | None, typer.Option(metavar="LIB", help=_STANDARDS_HELP)] = None,
+    boiling_points: Annotated[Path | None, typer.Option(metavar="TABLE", help=_BOILING_HELP)] = None,
+    look_up: Annotated[bool, typer.Option("--look-up-boiling-points", help=_LOOK_UP_HELP)] = False,
 ) -> None:
     """Search runs for targets or suspects. Writes a row per run and compound."""
-    from engine.formats.libraries import read_library
+    from engine.formats.ladders import load_ladder
     from engine.formats.tables import write_table
+    from engine.retention import expected_times
     from engine.screening.blanks import flag_blanks
     from engine.screening.samples import screen_sample
     from engine.screening.table import candidates_table, hits_table
 
-    compounds = read_library(library, library_file)
-    warn(compounds.summary(), library.name)
+    entries = _read_entries(library, library_file, boiling_points, look_up)
+    times = expected_times(
+        entries,
+        settings.mode,
+        ladder=load_ladder(ladder, ladder_settings) if ladder else None,
+        settings=retention,
+        standards=_read_entries(standards, library_file, boiling_points, look_up) if standards else None,
+    )
+    warn(times.notes)
 
     def search(path: Path) -> "Screening":
-        screening = screen_sample(load_run(path, reading), compounds.entries, settings, calibration)
+        screening = screen_sample(load_run(path, reading), entries, settings, calibration, times.expected)
         warn(screening.notes, screening.run)
         return screening
 
@@ -54,3 +74,19 @@ def screen(
             write_table(candidates_table(flagged), candidates)
 
     for_each_run(runs, lambda path: blanks.get(path.resolve()) or search(path), write)
+
+
+def _read_entries(path: Path, settings: LibraryFileSettings, boiling: Path | None, look_up: bool) -> list["Entry"]:
+    from engine.formats.libraries import read_library
+    from engine.retention.boiling_points import looked_up, with_table
+
+    compounds = read_library(path, settings)
+    entries, notes = list(compounds.entries), list(compounds.summary())
+    if boiling:
+        entries, imported = with_table(entries, boiling)
+        notes += imported
+    if look_up:
+        entries, found = looked_up(entries)
+        notes += found
+    warn(notes, path.name)
+    return entries

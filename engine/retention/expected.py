@@ -87,7 +87,7 @@ def _measured(
         expected, notes = converted_times(entries, mode, ladder, settings)
         if all(entry.retention_index is None for entry in entries):
             notes.insert(0, "The ladder was not used: no entry has a retention index.")
-        return expected, [*ladder.notes, *notes]
+        return expected, [*ladder.warnings, *notes]
     stranded = [entry.rt_s is None and entry.retention_index is not None for entry in entries]
     reason = _NEEDS_LADDER if mode is Mode.TARGET else ""
     expected = [Expectation(e.rt_s, note=reason if flag else "") for e, flag in zip(entries, stranded, strict=True)]

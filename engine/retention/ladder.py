@@ -81,6 +81,14 @@ class Ladder:
         return ""
 
     @property
+    def warnings(self) -> list[str]:
+        """The notes, and which rungs are unsure."""
+        unsure = [f"{rung.label} ({rung.rt_s / 60:.3f} min)" for rung in self.rungs if not rung.sure]
+        if len(unsure) > 6:
+            unsure[3:-1] = ["…"]
+        return [*self.notes, *([f"The numbering is unsure for {', '.join(unsure)}."] if unsure else [])]
+
+    @property
     def span(self) -> str:
         return f"{self.rungs[0].label} to {self.rungs[-1].label}"
 

@@ -14,10 +14,21 @@ _ALKYL = np.arange(57, 1000, 14)
 _HYDROCARBON = np.concatenate([_ALKYL + offset for offset in (-2, -1, 0, 1)])
 _ESTER = np.concatenate([[59, 74, 75], np.arange(87, 1000, 14), np.arange(88, 1000, 14)])
 
+_UNITS = ("", "hen", "do", "tri", "tetra", "penta", "hexa", "hepta", "octa", "nona")
+_TENS = ("dec", "cos", "triacont", "tetracont", "pentacont", "hexacont")
+_STEMS = {unit + ten: 10 * tens + units for tens, ten in enumerate(_TENS, 1) for units, unit in enumerate(_UNITS)}
+_STEMS |= {"pent": 5, "hex": 6, "hept": 7, "oct": 8, "non": 9, "undec": 11}
+_STEMS |= {"eicos": 20, "icos": 20, "heneicos": 21, "henicos": 21}
+
 
 def formula_of(scale: Scale, carbons: int) -> str:
     """A FAME is numbered by the carbons of its acid."""
     return f"C{carbons}H{2 * carbons + 2}" if scale is Scale.ALKANE else f"C{carbons + 1}H{2 * carbons + 2}O2"
+
+
+def alkane_carbons(name: str) -> int | None:
+    """The carbons of "Dodecane" or "n-Dodecane"; None for any other name."""
+    return _STEMS.get(name.strip().lower().removeprefix("n-").removesuffix("e").removesuffix("an"))
 
 
 def molecular_mz(scale: Scale, carbons: int) -> float:
@@ -37,7 +48,7 @@ def looks_like(scale: Scale, spectrum: Floats) -> bool:
     if scale is Scale.ALKANE:
         leading = spectrum[[57, 71, 85]]
         alkyl, hydrocarbon = spectrum[_ALKYL].sum() / total, spectrum[_HYDROCARBON].sum() / total
-        return bool(leading.max() == strongest and leading[1] > 0.1 * strongest and alkyl > 0.4 and hydrocarbon > 0.75)
+        return bool(leading.max() == strongest and leading[1] > 0.04 * strongest and alkyl > 0.4 and hydrocarbon > 0.75)
     # The McLafferty ion and the first of the methoxycarbonyl series.
     leading = spectrum[[74, 87]]
     ester = spectrum[np.union1d(_ESTER, _HYDROCARBON)].sum() / total

@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from engine.settings import Settings, setting
 
+MOST_CARBONS = 70
+
 
 class Scale(StrEnum):
     """The series whose members have an index of 100 for each carbon: n-alkanes, or the acids of methyl esters."""
@@ -53,6 +55,14 @@ class RetentionSettings(Settings):
 class LadderSettings(Settings):
     series: Scale | None = setting(
         None, "Ladder series", "n-Alkanes or FAMEs. Left empty, it is taken from the file.", flag="--series"
+    )
+    first_carbon: int | None = setting(
+        None,
+        "First carbon",
+        "Of the ladder's first peak, for a run that shows no molecular ions.",
+        minimum=5,
+        maximum=MOST_CARBONS,
+        advanced=True,
     )
 
 

@@ -1,0 +1,129 @@
+"""The peaks of a run that look like members of a series, and what each one's spectrum says of its carbon number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks, peak_widths
+
+from engine.arrays import Bools, Floats
+from engine.chemistry import atom_mass
+from engine.chromatography.profile import RunProfile, run_profile
+from engine.retention.series import LOWEST_MZ, looks_like, molecular_mz
+from engine.retention.settings import MOST_CARBONS, Scale
+from engine.run import Run
+from engine.tolerance import UNIT
+
+FEWEST_CARBONS = 4
+_MARKERS = {Scale.ALKANE: (57.07, 71.09, 85.10), Scale.FAME: (74.04, 87.04)}
+_LOWEST_SN = 10
+_MOST_TRIED, _MOST_KEPT = 500, 120
+# Wide enough for an uncalibrated time-of-flight run, and narrow enough to part an alkyl ion from column bleed.
+_ACCURATE_WINDOW_DA = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesPeak:
+    """The arrays have a value for each carbon number from 0 to `MOST_CARBONS`."""
+
+    time_s: float
+    height: float
+    # Whether the molecular ion of that carbon number clearly rises and falls with the peak, or is just visible.
+    clear: Bools
+    faint: Bools
+    # The carbons of its heaviest fragment of the series. A molecule has two more, or at the least one.
+    heaviest_fragment: int
+    branched: bool
+    # The run ends before the peak falls.
+    cut: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """For each ion: its height at the apex, that height's standard error, and the scans in which it was recorded."""
+
+    height: Floats
+    error: Floats
+    scans: Floats
+
+    def seen(self, errors: float, scans: int) -> Bools:
+        return (self.height > errors * self.error) & (self.scans >= scans)
+
+
+def series_peaks(run: Run, scale: Scale) -> list[SeriesPeak]:
+    """In order of time."""
+    profile = run_profile(run)
+    trace = run.traces(np.array(_MARKERS[scale]), UNIT).sum(axis=0)
+    carbons = range(FEWEST_CARBONS, MOST_CARBONS + 1)
+    molecular = np.r_[np.zeros(FEWEST_CARBONS), [molecular_mz(scale, count) for count in carbons]]
+    nominal = np.arange(LOWEST_MZ, min(int(run.mz_range[1]) + 2, 1001), dtype=float)
+    peaks = []
+    for position, width, height in _trace_peaks(trace, run, profile)[:_MOST_TRIED]:
+        reach = max(1.5 * width, 3)
+        first, stop = max(round(position - reach), 0), min(round(position + reach) + 1, run.scans)
+        shape = trace[first:stop] - trace[first:stop].min()
+        if len(shape) < 4 or not shape.any():
+            continue
+        fit, spectrum = _fit(run.traces(nominal, UNIT, first, stop), shape), np.zeros(1001)
+        spectrum[nominal.astype(int)] = fit.height * fit.seen(3, 2)
+        if not looks_like(scale, spectrum):
+            continue
+        # A fragment of the series is one hydrogen lighter than the molecule with as many carbons.
+        whole, fragments = (_fit(_traces(run, molecular - lost, first, stop), shape) for lost in (0, atom_mass("H")))
+        # A fragment's 13C partner has the molecule's nominal mass too, but is the weaker of the two.
+        own = whole.height > (0.3 + 0.02 * np.arange(len(molecular))) * np.maximum(fragments.height, 0)
+        heaviest = _heaviest(fragments.seen(3, 2))
+        own &= np.arange(len(molecular)) >= heaviest
+        branched = scale is Scale.ALKANE and _has_favoured_fragment(fragments, profile.noise.threshold)
+        time_s = float(np.interp(position, np.arange(run.scans), run.times_s))
+        clear, faint, cut = own & whole.seen(5, 3), own & whole.seen(1.5, 1), position >= run.scans - 1
+        peaks.append(SeriesPeak(time_s, height, clear, faint, heaviest, branched, cut))
+        if len(peaks) == _MOST_KEPT:
+            break
+    return sorted(peaks, key=lambda peak: peak.time_s)
+
+
+def _trace_peaks(trace: Floats, run: Run, profile: RunProfile) -> list[tuple[float, float, float]]:
+    """Position and width in scans, and height, from the tallest down."""
+    fwhm = profile.fwhm_s() / run.scan_interval_s
+    smooth = gaussian_filter1d(trace, max(fwhm / 6, 0.4), mode="nearest")
+    # A last peak counts even if the run ends on it, since a method is often just long enough for its ladder.
+    padded = np.r_[smooth, smooth[-int(20 * fwhm) - 2 :].min()]
+    tops, found = find_peaks(padded, prominence=3 * profile.noise.threshold, wlen=int(40 * fwhm) + 3)
+    heights = found["prominences"]
+    bases = heights, found["left_bases"], found["right_bases"]
+    widths = peak_widths(padded, tops, 0.5, bases)[0]
+    # The middle of the top holds still on a flat or noisy peak, where the highest scan does not.
+    _, _, before, after = peak_widths(padded, tops, 0.15, bases)
+    positions = np.where(tops == len(trace) - 1, tops, (before + after) / 2)
+    widths = np.where(tops == len(trace) - 1, 2 * widths, widths)
+    clear = (heights > _LOWEST_SN * profile.noise.sd(padded[tops] - heights)) & (widths > 0.3 * fwhm)
+    order = np.flatnonzero(clear)[np.argsort(-heights[clear])]
+    return [(float(positions[peak]), float(widths[peak]), float(heights[peak])) for peak in order]
+
+
+def _traces(run: Run, mz: Floats, first: int, stop: int) -> Floats:
+    # Near C33 the mass defect passes one half, and instruments round such an ion either way.
+    below, above = (_ACCURATE_WINDOW_DA, _ACCURATE_WINDOW_DA) if run.accurate_mass else (0.6, 0.5)
+    return run.index.traces(mz - below, mz + above, first, stop)
+
+
+def _fit(traces: Floats, shape: Floats) -> _Fit:
+    """Each ion as the peak's shape on a level background, by least squares."""
+    centred = (shape - shape.mean()) / shape.max()
+    height = traces @ centred / (centred @ centred)
+    residual = traces - traces.mean(axis=1, keepdims=True) - np.outer(height, centred)
+    error = np.sqrt((residual**2).sum(axis=1) / (len(shape) - 2) / (centred @ centred))
+    return _Fit(height, error, np.count_nonzero(traces[:, shape > 0.2 * shape.max()], axis=1).astype(float))
+
+
+def _heaviest(seen: Bools) -> int:
+    """The end of the last run of three fragments: a lone heavy ion is more likely some other compound's."""
+    ends = np.flatnonzero(seen[2:] & seen[1:-1] & seen[:-2]) + 2
+    return int(ends[-1]) if len(ends) else FEWEST_CARBONS
+
+
+def _has_favoured_fragment(fragments: _Fit, threshold: float) -> bool:
+    """A straight chain's alkyl ions fall off steadily from hexyl up; cleavage at a branch makes one stand out."""
+    least, most = (fragments.height + sign * 2 * fragments.error for sign in (-1, 1))
+    return bool(np.any((least[7:] > 1.4 * np.maximum(most[6:-1], 2 * threshold)) & fragments.seen(5, 3)[7:]))
