@@ -4,7 +4,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import html
+from dash import dcc, html
 
 from components import layout
 from components.error_figures import error_figure
@@ -21,7 +21,7 @@ def _tolerance_text(opened: Study) -> str:
 def hand_over(opened: Study, id: str) -> Any:
     run, library = opened.result.inputs[0], opened.result.inputs[-1]
     address = href("/screening", run=run.id, library=library.id, tolerance=opened.advice.tolerance)
-    return dmc.Anchor(dmc.Button(f"Screen at {_tolerance_text(opened)} →", component="span"), href=address, id=id)
+    return dcc.Link(f"Screen at {_tolerance_text(opened)} →", address, id=id, className="hand-over")
 
 
 def section(opened: Study) -> Any:
