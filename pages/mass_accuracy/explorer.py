@@ -108,8 +108,8 @@ def _reading(result_id: int, label: str | None, bins: Bins) -> tuple[Focus, Read
 
 
 @callback(
-    [Output(f"mass-accuracy-{name}", "figure") for name in ("trace", "mirror", "inside")],
-    [Output(f"mass-accuracy-{name}", "children") for name in ("width-text", "contrast", "verdict", "sentence")],
+    *[Output(f"mass-accuracy-{name}", "figure") for name in ("trace", "mirror", "inside")],
+    *[Output(f"mass-accuracy-{name}", "children") for name in ("width-text", "contrast", "verdict", "sentence")],
     Output("mass-accuracy-drawn", "data"),
     Input("mass-accuracy-width", "data"),
     COMPOUND,
@@ -122,7 +122,7 @@ def _redraw(width: float, label: str | None, placement: str, result_id: int) -> 
     seen = _reading(result_id, label, bins)
     if isinstance(seen, str):
         texts = [width_text(width), "–", layout.status("Not searched"), f"{seen[0].upper()}{seen[1:]}."]
-        return [message(seen)] * 3, texts, width
+        return *[message(seen)] * 3, *texts, width
     focus, reading = seen
     subject = focus.subject
     readings = [reading if item is bins.placement else read_at(subject, Bins(width, item)) for item in Placement]
@@ -133,7 +133,7 @@ def _redraw(width: float, label: str | None, placement: str, result_id: int) -> 
     ]
     verdict = layout.status("Detected", "good") if reading.verdict.found else layout.status("Not detected", "bad")
     sentence = _sentence(study(result_id).places[str(label)], focus, reading)
-    return figures, [width_text(width), f"{reading.contrast:.1f}×", verdict, sentence], width
+    return *figures, width_text(width), f"{reading.contrast:.1f}×", verdict, sentence, width
 
 
 def _sentence(place: Place, focus: Focus, reading: Reading) -> str:
