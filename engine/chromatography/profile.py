@@ -148,11 +148,17 @@ def _fit_variance(terms: list[Floats], variances: Floats, counts: Floats) -> Flo
 
 
 def _noise(traces: Floats, intensity: Floats) -> Noise:
-    threshold = float(np.quantile(intensity[:: max(len(intensity) // 50_000, 1)], 0.02)) if len(intensity) else 1.0
+    sample = intensity[:: max(len(intensity) // 50_000, 1)] if len(intensity) else np.ones(1)
+    # In a clean run nearly every point may be the calibrant's, and only the very weakest show the threshold.
+    threshold = float(np.min(np.quantile(sample, [0.02, 0.002]) * [1, 10]))
     levels, variances, counts = _spread_by_level(*_fourth_differences(traces))
     if not len(levels):
         return Noise((threshold / 3) ** 2, threshold / 3, 0.0, threshold)
-    constant, counting, flicker = _fit_variance([np.ones_like(levels), levels, levels**2], variances, counts)
+    if variances[0] < (0.02 * levels[0]) ** 2:
+        # Only strong ions were measured. They cannot show a constant, and one fitted to them would drown weak peaks.
+        constant, counting, flicker = 0.0, *_fit_variance([levels, levels**2], variances, counts)
+    else:
+        constant, counting, flicker = _fit_variance([np.ones_like(levels), levels, levels**2], variances, counts)
     # Whatever the fit says, a signal near the threshold comes and goes.
     return Noise(max(float(constant), (threshold / 3) ** 2), float(counting), float(flicker), threshold)
 

@@ -27,3 +27,9 @@ def test_a_run_without_peaks_says_so(scans):
     profile = run_profile(run_from_scans(scans))
     assert profile.peaks == 0
     assert profile.fwhm_s() > 0
+
+
+def test_a_strong_calibrant_is_not_taken_for_the_threshold():
+    run = make_run([({91.0: 1, 92.0: 0.6}, 100, 300)], background={69.0 + n: 1e5 for n in range(6)}, seed=1)
+    noise = run_profile(run).noise
+    assert max(noise.threshold, noise.sd(0)) < 100
