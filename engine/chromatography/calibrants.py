@@ -77,7 +77,7 @@ def read_calibrants(run: Run, profile: RunProfile, ions: dict[str, float], searc
     # A jump that all ions share is the instrument's, and is to be corrected.
     shared = _median_of(swing, weight > 0, axis=0) * (np.count_nonzero(weight, axis=0) >= 3)
     weight[(swing - shared) ** 2 * weight > _OUTLIER_SD**2] = 0
-    return Readings(tuple(ions), mz, error, weight).only(weight.any(axis=1))
+    return Readings(tuple(ions), mz, error, weight).only(weight.sum(axis=1) > 0)
 
 
 def typical_errors_ppm(readings: Readings) -> Floats:

@@ -152,7 +152,7 @@ def _resolved(scan: Ints, mz: Floats, counts: Floats, instrument: Instrument) ->
     scan, mz, counts = scan[order], mz[order], counts[order]
     apart = np.diff(mz) > (mz[1:] / instrument.resolution if instrument.resolution else 0.5)
     centroid = np.r_[0, np.cumsum(apart | (np.diff(scan) != 0))]
-    total = np.bincount(centroid, counts)
+    total = np.bincount(centroid, counts).astype(float)
     centres = np.bincount(centroid, counts * mz) / total
     return (
         scan[np.searchsorted(centroid, np.arange(len(total)))],
@@ -165,6 +165,6 @@ def _mass_errors_ppm(
     elapsed: Floats, mz: Floats, counts: Floats, instrument: Instrument, rng: np.random.Generator
 ) -> Floats:
     """The flight tube warms through the run, the mass axis bows, and a weak ion's centroid is less certain."""
-    offset, warming, bow = instrument.drift_ppm * rng.uniform(0.3, 0.8, 3) * rng.choice([-1, 1], 3)
+    offset, warming, bow = instrument.drift_ppm * rng.uniform(0.3, 0.8, 3) * rng.choice([-1, 1])
     drift = offset + warming * (1 - np.exp(-2 * elapsed)) + bow * (np.sqrt(mz / instrument.highest_mz) - 0.6)
     return drift + instrument.scatter_ppm * np.hypot(1, 8 / np.sqrt(counts)) * rng.standard_normal(len(mz))

@@ -144,7 +144,7 @@ def _extract(
     if view.settings.select_ions and view.settings.separate_neighbours:
         cleaning = _without_rivals(check, cleaning, standard, rivals)
     calibrated = check.calibration.correct(cleaning.mz, view.scan(cleaning.apex))
-    rt_s = view.time_s(cleaning.apex)
+    rt_s = round(view.time_s(cleaning.apex), 3)
     if not cleaning.has_signal or not cleaning.clean.any():
         cause = f"No ion rises above the noise with its apex at {rt_s / 60:.3f} min."
         return Extraction(standard, Status.NOT_FOUND, (cause,), None, cleaning, calibrated)
@@ -181,7 +181,7 @@ def _entry(run: Run, standard: Standard, rt_s: float, mz: Floats, intensity: Flo
         np.maximum(np.round(BASE_PEAK * heights / heights.max(), 3), 0.001),
         cas=standard.cas,
         formula=standard.formula,
-        rt_s=round(rt_s, 3),
+        rt_s=rt_s,
         retention_index=standard.retention_index,
         boiling_point_c=standard.boiling_point_c,
         log_kow=standard.log_kow,

@@ -69,7 +69,7 @@ def _groupings(expected: Floats, fwhm: float) -> Iterator[list[list[int]]]:
     """Ways to sort the standards into two or more peaks, in their order of time."""
     order = [int(member) for member in np.argsort(expected)]
     gaps = np.diff(expected[order]) / fwhm
-    possible, needed = np.flatnonzero(gaps >= _SAME_TIME) + 1, np.flatnonzero(gaps > _OTHER_TIME) + 1
+    possible, needed = (np.flatnonzero(gaps >= _SAME_TIME) + 1).tolist(), np.flatnonzero(gaps > _OTHER_TIME) + 1
     for count in range(1, len(possible) + 1):
         for cuts in combinations(possible, count):
             if set(needed) <= set(cuts):

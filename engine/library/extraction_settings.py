@@ -18,7 +18,7 @@ class ExtractionSettings(Settings):
     detect_peaks: bool = setting(True, "1. Find the peak", "Off: the listed time is taken as the apex.")
     average: bool = setting(True, "2. Average at the apex", "Off: the apex scan alone is used.")
     subtract_background: bool = setting(True, "3. Subtract the background")
-    select_ions: bool = setting(True, "4. Keep only ions that peak with the standard")
+    select_ions: bool = setting(True, "4. Select unique ions", "Those that peak with the standard.")
     rt_window_s: float = setting(
         15.0,
         "Retention window",

@@ -144,7 +144,7 @@ def _select(
     settings, window = view.settings, view.windows(apex).apex
     curves = shapes.curves(np.arange(first, first + traces.shape[1], dtype=float))
     fitted = slice(shapes.first - first, shapes.stop - first)
-    heights, signal_to_noise = _heights(view, curves[:, fitted], traces[:, fitted])
+    heights, baseline, signal_to_noise = _heights(view, curves[:, fitted], traces[:, fitted])
     parts = heights * curves[:, at_apex].mean(axis=1)[:, None]
     own_share = parts[0] / np.maximum(parts.sum(axis=0), 1e-30)
 
@@ -157,7 +157,10 @@ def _select(
     here[found.ion[inside & (found.signal_to_noise >= settings.signal_to_noise)]] = True
     elsewhere[found.ion[~inside & (distance <= 2 * shapes.width(0))]] = True
 
-    significant = (signal_to_noise >= settings.signal_to_noise) & (heights[0] > 0)
+    # A calibrant's ions are there at every peak of every run, so chance gets many more tries with them.
+    steady = baseline > heights[0]
+    significant = (signal_to_noise >= settings.signal_to_noise * (1 + 0.5 * steady)) & (heights[0] > 0)
+    here &= significant | ~steady
     shared = own_share < 1 - _SMALLEST_SHARE / 2
     # An ion too weak to show a top of its own is judged by how well the peak's shape fits it.
     kept = here | (significant & ~elsewhere & ~shared)
@@ -172,8 +175,8 @@ def _select(
     return fate, own_share, parts[0]
 
 
-def _heights(view: RunView, curves: Floats, traces: Floats) -> tuple[Floats, Floats]:
-    """Each peak's height in each ion, and the first peak's height over its standard error."""
+def _heights(view: RunView, curves: Floats, traces: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each peak's height in each ion, the ion's baseline, and the first peak's height over its standard error."""
     flat_curves, flat = without_baseline(curves), without_baseline(traces)
     heights = share(flat_curves, flat)
     residual = flat - heights.T @ flat_curves
@@ -182,7 +185,7 @@ def _heights(view: RunView, curves: Floats, traces: Floats) -> tuple[Floats, Flo
     sd = np.maximum(scatter, view.noise_sd(heights[0] / 3, baseline))
     used = (heights.T > 0) | (np.arange(len(curves)) == 0)
     normal = (flat_curves @ flat_curves.T) * (used[:, :, None] & used[:, None]) + 1e-9 * np.eye(len(curves))
-    return heights, heights[0] / (sd * np.sqrt(np.linalg.inv(normal)[:, 0, 0]))
+    return heights, baseline, heights[0] / (sd * np.sqrt(np.linalg.inv(normal)[:, 0, 0]))
 
 
 def _mass_weights(curves: Floats, at_apex: Bools, own_share: Floats) -> Floats:

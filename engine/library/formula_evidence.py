@@ -69,6 +69,7 @@ def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
     limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
     # A rearrangement can leave one hydrogen more than the molecule has.
     hydrogens = np.arange(counts.get("H", 0) + 2)
+    half: Floats | float
     if half_window is None:
         masses, targets, half = _whole_masses(formula), (nominal_mass(mz)[:, None] - hydrogens).ravel(), 0.5
     else:

@@ -49,7 +49,7 @@ class _Locator:
         self.peaks = without_phantoms(self.view, find_compound_peaks(self.view, self._wanted_scans()))
         # How much later than listed the standards elute, and how much that varies.
         self.offset_s, self.spread_s = 0.0, self.view.settings.rt_window_s / 2
-        self._tried: set[tuple[Peak | int, ...]] = set()
+        self._tried: set[tuple[object, ...]] = set()
 
     def _wanted_scans(self) -> Bools:
         view, times = self.view, self.view.run.times_s

@@ -86,7 +86,11 @@ def build(
 
 
 def _standards(records: list[dict[str, Any]]) -> list[Standard]:
-    return [Standard(**record | {"limits_s": record["limits_s"] and tuple(record["limits_s"])}) for record in records]
+    standards = [Standard(**record) for record in records]
+    # JSON has no tuples.
+    return [
+        replace(item, limits_s=(item.limits_s[0], item.limits_s[1])) if item.limits_s else item for item in standards
+    ]
 
 
 def _details(view: "RunView", item: "Extraction") -> dict[str, Any]:
