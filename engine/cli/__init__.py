@@ -5,8 +5,10 @@ import sys
 import typer
 
 from engine import __version__
-from engine.cli import batch, library
+from engine.cli import batch, library, response
 from engine.cli.bins import bins
+from engine.cli.deconvolve import deconvolve
+from engine.cli.features import cleanup, features
 from engine.cli.info import info
 from engine.cli.ladder import ladder
 from engine.cli.limits import limits
@@ -22,11 +24,15 @@ app = typer.Typer(
 )
 app.add_typer(library.app, name="library")
 app.add_typer(batch.app, name="batch")
+app.add_typer(response.app, name="response")
 app.command()(info)
+app.command()(deconvolve)
 app.command()(ladder)
 app.command()(limits)
 app.command()(screen)
 app.command()(bins)
+app.command()(features)
+app.command()(cleanup)
 
 
 def _show_version(wanted: bool) -> None:

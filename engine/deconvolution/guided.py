@@ -11,7 +11,7 @@ from engine.deconvolution.components import Component, purity
 from engine.deconvolution.naming import Naming
 from engine.screening.drift import RetentionDrift
 from engine.screening.hits import Hit, Verdict
-from engine.screening.peak_search import PeakSearch, choose_ions
+from engine.screening.peak_search import PeakSearch
 from engine.screening.query import Expectation, Query
 from engine.screening.reverse_match import IonState
 from engine.screening.search import make_context, make_task, prepare, screen
@@ -59,7 +59,7 @@ def guided_components(
         taken[hit.name] = hit.apex_s
         query = make_task(context, prepare(context, index.entries[entry], expectation), screening.drift).query
         added.append(_component(fitter, query, hit.apex_s, hit.sigmas_s))
-    return added
+    return [component for component in added if np.count_nonzero(component.certain) >= _FEWEST_IONS]
 
 
 def _disturbed(component: Component, candidate: Candidate, hit: Hit) -> bool:
@@ -86,7 +86,7 @@ def _expectation(search: Search, entry: int, drift: RetentionDrift | None) -> Ex
 
 def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[float, float]) -> Component:
     run, (front, tail) = fitter.run, sigmas_s
-    peak = fitter.at(query, choose_ions(query, _MOST_IONS), apex_s, sigmas_s)
+    peak = fitter.at(query, apex_s, sigmas_s, _MOST_IONS)
     fits, state = peak.ions, peak.ions["state"]
     certain = (state == IonState.AGREES) | ((state == IonState.SHORT) & fits["coelutes"])
     # An ion under another compound's is taken at the library's ratio, and marked uncertain.
@@ -107,7 +107,7 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
         mz=mz,
         areas=areas,
         certain=certain,
-        misfit=fits["error"][seen] / heights[seen],
+        misfit=np.zeros(len(seen)),
         saturated=heights[seen] >= fitter.run.intensity.max() if fitter.saturates(peak) else np.zeros(len(seen), bool),
         ion_signal_to_noise=heights[seen] / fits["error"][seen],
         times_s=times,

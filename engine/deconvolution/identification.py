@@ -47,6 +47,7 @@ class Deconvolution:
     run: Run
     # In order of time.
     findings: list[Finding]
+    settings: IdentificationSettings
     tolerance: Tolerance
     # The entries that this run could not have shown, by position in the library, with the reason.
     not_searched: dict[int, str]
@@ -67,7 +68,7 @@ def deconvolve(
     profile = run_profile(run)
     tolerance = (identification.tolerance or _suitable(profile.tolerance)) if run.accurate_mass else UNIT
     if not entries:
-        return Deconvolution(run, [Finding(component) for component in components], tolerance, {}, ())
+        return Deconvolution(run, [Finding(component) for component in components], identification, tolerance, {}, ())
     progress(0.75, "Searching the library")
     index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm)
     search = Search(run, index, *_expected_times(entries, expected, identification), index.masses)
@@ -86,9 +87,8 @@ def deconvolve(
         hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
         naming = assign_names(search, hits)
     skipped = _not_searched(search)
-    return Deconvolution(
-        run, _findings(entries, components, hits, naming), tolerance, skipped, _notes(search, skipped, identification)
-    )
+    findings, notes = _findings(entries, components, hits, naming), _notes(search, skipped, identification)
+    return Deconvolution(run, findings, identification, tolerance, skipped, notes)
 
 
 def _suitable(tolerance: Tolerance) -> Tolerance:

@@ -1,0 +1,76 @@
+"""`ionsieve deconvolve`: part runs into components, and name them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from engine.cli.common import Output, for_each_run, warn, with_settings
+from engine.cli.reading import ReadSettings, load_run
+from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.formats.libraries import LibraryFileSettings
+from engine.retention.settings import LadderSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from engine.library.entry import Entry
+
+_LIBRARY_HELP = "A spectral library; may be repeated. Without one, every component is an unknown."
+_SPECTRA_HELP = "Also write every component's spectrum, in the order of the rows: .msp or .msl."
+_LADDER_HELP = "Turns indices into times: a table, an AMDIS .cal, or a run of n-alkanes or FAMEs."
+
+
+@with_settings
+def deconvolve(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The runs to deconvolve.")],
+    output: Output,
+    identification: IdentificationSettings,
+    settings: DeconvolutionSettings,
+    ladder_settings: LadderSettings,
+    reading: ReadSettings,
+    library_file: LibraryFileSettings,
+    library: Annotated[list[Path] | None, typer.Option(metavar="LIB", help=_LIBRARY_HELP)] = None,
+    spectra: Annotated[Path | None, typer.Option(metavar="OUT.msp", help=_SPECTRA_HELP)] = None,
+    ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
+) -> None:
+    """Deconvolve runs and name their components. Writes a row per component."""
+    import pandas as pd
+
+    from engine.deconvolution import identification as engine
+    from engine.deconvolution.table import component_entries, components_table
+    from engine.formats.ladders import load_ladder
+    from engine.formats.libraries.write import library_format, write_library
+    from engine.formats.tables import write_table
+    from engine.retention import expected_times
+    from engine.screening.settings import Mode
+
+    if spectra:
+        library_format(spectra)
+    entries = read_libraries(library or [], library_file)
+    times = expected_times(entries, Mode.TARGET, ladder=load_ladder(ladder, ladder_settings) if ladder else None)
+    warn(times.notes)
+
+    def work(path: Path) -> "tuple[pd.DataFrame, list[Entry]]":
+        result = engine.deconvolve(load_run(path, reading), entries, settings, identification, times.expected)
+        warn(result.notes, result.run.name)
+        return components_table(result), component_entries(result) if spectra else []
+
+    def write(results: "list[tuple[pd.DataFrame, list[Entry]]]") -> None:
+        write_table(pd.concat([table for table, _ in results], ignore_index=True), output)
+        if spectra:
+            warn(write_library([entry for _, own in results for entry in own], spectra), spectra.name)
+
+    for_each_run(runs, work, write)
+
+
+def read_libraries(paths: list[Path], settings: LibraryFileSettings | None = None) -> "list[Entry]":
+    """The entries of several libraries, with their problems printed as warnings."""
+    from engine.formats.libraries import read_library
+
+    entries = []
+    for path in paths:
+        library = read_library(path, settings)
+        warn(library.summary(), path.name)
+        entries += library.entries
+    return entries

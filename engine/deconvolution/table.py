@@ -1,0 +1,83 @@
+"""Components as a table and as library entries."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats
+from engine.deconvolution.flags import SEPARATOR, flags_of
+from engine.deconvolution.identification import Deconvolution, Finding
+from engine.library.entry import Entry
+
+GROUP_JOINER = " + "
+_TEXT = ("run", "name", "flags", "cas", "group", "nearest")
+COLUMNS = (
+    *("run", "rt_min", "name", "match", "reverse_match", "area", "purity", "flags"),
+    *("forward_match", "signal_to_noise", "width_s", "ions", "base_mz", "base_peak_area", "fractional_abundance"),
+    *("rt_error_s", "cas", "group", "group_area", "nearest"),
+)
+_DECIMALS = {"rt_min": 4, "purity": 3, "width_s": 3, "base_mz": 4, "fractional_abundance": 5, "rt_error_s": 2}
+_DECIMALS |= dict.fromkeys(("match", "reverse_match", "forward_match", "signal_to_noise"), 1)
+
+
+def components_table(result: Deconvolution) -> pd.DataFrame:
+    """A row per component. Areas are in counts × seconds."""
+    table = pd.DataFrame([_row(result, finding) for finding in result.findings], columns=list(COLUMNS))
+    for column in COLUMNS:
+        table[column] = table[column].fillna("").astype(str) if column in _TEXT else table[column].astype(float)
+    table["group_area"] = table.groupby("group")["area"].transform("sum").where(table["group"] != "")
+    return table.round(_DECIMALS).astype({"ions": int})
+
+
+def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
+    component, entry, hit = finding.component, finding.entry, finding.hit
+    mz, areas = component.spectrum
+    row = {
+        "run": result.run.name,
+        "rt_min": component.rt_s / 60,
+        "area": component.area,
+        "purity": component.purity,
+        "flags": SEPARATOR.join(flags_of(finding, result.run, result.settings.qualifier_percent)),
+        "signal_to_noise": component.signal_to_noise,
+        "width_s": component.width_s,
+        "ions": len(mz),
+        "base_mz": mz[np.argmax(areas)],
+        "base_peak_area": areas.max(),
+    }
+    if entry is None or hit is None:
+        return row
+    if not finding.named:
+        return row | {"nearest": f"{entry.name} (match {hit.match:.0f}): {hit.objection}"}
+    return row | {
+        "name": entry.name,
+        "match": hit.match,
+        "reverse_match": hit.candidate.reverse,
+        "forward_match": hit.candidate.forward,
+        "base_mz": hit.candidate.base_mz,
+        "base_peak_area": hit.candidate.base_area,
+        "fractional_abundance": hit.candidate.base_share,
+        "rt_error_s": hit.rt_error_s,
+        "cas": entry.cas,
+        "group": GROUP_JOINER.join(member.name for member in finding.group),
+    }
+
+
+def spectrum_entry(run: str, rt_min: float, name: str, mz: Floats, areas: Floats) -> Entry:
+    """A component's spectrum as a library entry, with its base peak at 999."""
+    masses, ion = np.unique_inverse(np.round(mz, 5))
+    intensity = np.bincount(ion, areas)
+    label = name or f"Unknown at {rt_min:.3f} min in {run}"
+    return Entry(label, masses, 999 * intensity / intensity.max(), rt_s=60 * rt_min, source=f"{run}, {rt_min:.3f} min")
+
+
+def component_entries(result: Deconvolution) -> list[Entry]:
+    """Every component's spectrum, in the order of the table's rows."""
+    entries = []
+    for finding in result.findings:
+        known = finding.entry if finding.named else None
+        rt_min, name = round(finding.component.rt_s / 60, 4), known.name if known else ""
+        entry = spectrum_entry(result.run.name, rt_min, name, *finding.component.spectrum)
+        entries.append(replace(entry, cas=known.cas, formula=known.formula) if known else entry)
+    return entries
