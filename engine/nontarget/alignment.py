@@ -1,0 +1,138 @@
+"""Joining the features of several runs into rows. Each run is matched once, against the rows so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats, Ints
+from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
+from engine.nontarget.detection import Detection
+from engine.nontarget.pairing import close_pairs, one_to_one
+from engine.nontarget.presets import Parameters
+from engine.nontarget.settings import ExtractionSettings
+from engine.nontarget.warping import Warp, fit_warp
+
+_PAPER_WINDOW_S = 60.0
+_MOST_ANCHORS = 1500
+# Where no drift can be measured, features this many peak widths apart are still one.
+_UNALIGNED_WIDTHS = 3
+_DUPLICATE_PPM, _DUPLICATE_S = 3.0, 0.03 * 60
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """How a run lies against the table."""
+
+    warp: Warp = field(default_factory=Warp)
+    # The run's masses less the table's.
+    offset_ppm: float = 0.0
+    window_s: float = 0.0
+    # The time and shift of the pairs that the warp rests on. Empty for the first run, and where there is no warp.
+    anchors: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    failed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    # For each row and run, the position of the run's feature, or -1.
+    members: Ints
+    fits: list[Fit]
+    # The rows that were merged into others as duplicates: mz, rt_s, height and parent_mz.
+    duplicates: pd.DataFrame
+
+
+def align(detections: Sequence[Detection], settings: ExtractionSettings) -> Alignment:
+    """Verkh et al. (2018), RANSAC aligner and duplicate filter, for runs of one polarity."""
+    features = [detection.features for detection in detections]
+    # The fullest run leads, and the order of the sample sheet has no say.
+    order = sorted(range(len(features)), key=lambda run: (-len(features[run]), -features[run].area.sum()))
+    table = _Table()
+    fits, places = [Fit()] * len(features), [np.empty(0, int)] * len(features)
+    for run in order:
+        parameters = detections[run].parameters
+        if run != order[0]:
+            fits[run] = _fit(table, features[run], parameters, settings)
+        places[run] = table.join(features[run], fits[run], parameters)
+    members = np.full((len(table.mz), len(features)), -1)
+    for run, rows in enumerate(places):
+        members[rows, run] = np.arange(len(rows))
+    members, duplicates = _without_duplicates(table, members, detections[order[0]].parameters)
+    return Alignment(members, fits, duplicates)
+
+
+class _Table:
+    """The mean mass and aligned time of each row, so far."""
+
+    def __init__(self) -> None:
+        self.mz, self.rt_s, self.height, self.charge, self.runs = (np.empty(0) for _ in range(5))
+
+    def join(self, features: pd.DataFrame, fit: Fit, parameters: Parameters) -> Ints:
+        """Add a run's features to the nearest rows, or as new ones, and return their rows."""
+        mz = features.mz.to_numpy() / (1 + 1e-6 * fit.offset_ppm)
+        times, height = fit.warp.aligned(features.rt_s.to_numpy()), features.height.to_numpy()
+        # The apex of a broad peak wanders further.
+        windows = np.maximum(fit.window_s, 0 if parameters.paper else (features.area.to_numpy() / height))
+        pairs = close_pairs(mz, times, self.mz, self.rt_s, parameters.match_ppm, windows)
+        # Without an isotope peak the charge is a guess, and is no ground for keeping two features apart.
+        charge = np.where(features.isotope_peaks > 0, features.charge, 0)
+        own, other = charge[pairs.first], self.charge[pairs.second]
+        pairs = pairs.where((own == other) | (own * other == 0))
+        cost = (pairs.ppm / parameters.match_ppm) ** 2 / 4 + (
+            pairs.seconds / np.broadcast_to(windows, len(mz))[pairs.first]
+        ) ** 2
+        pairs = one_to_one(pairs, cost)
+
+        rows = np.full(len(mz), -1)
+        rows[pairs.first] = pairs.second
+        new = len(mz) - len(pairs)
+        rows[rows < 0] = len(self.mz) + np.arange(new)
+        columns = self.mz, self.rt_s, self.height, self.charge, self.runs
+        self.mz, self.rt_s, self.height, self.charge, self.runs = (np.pad(column, (0, new)) for column in columns)
+        self.runs[rows] += 1
+        for column, values in ((self.mz, mz), (self.rt_s, times), (self.height, height)):
+            column[rows] += (values - column[rows]) / self.runs[rows]
+        self.charge[rows] = np.maximum(self.charge[rows], charge)
+        return rows
+
+
+def _fit(table: _Table, features: pd.DataFrame, parameters: Parameters, settings: ExtractionSettings) -> Fit:
+    strongest = features.nlargest(_MOST_ANCHORS, "height")
+    times = strongest.rt_s.to_numpy()
+    # The mass scale drifts between runs too, so the adaptive preset looks further and measures by how much.
+    ppm = parameters.match_ppm * (1 if parameters.paper else 3)
+    pairs = close_pairs(strongest.mz.to_numpy(), times, table.mz, table.rt_s, ppm, 60 * settings.max_shift_min)
+    if not parameters.paper:
+        # Among isomers, the like-sized are the likeliest pairs.
+        ratios = np.log(strongest.height.to_numpy()[pairs.first] / table.height[pairs.second])
+        pairs = one_to_one(pairs, np.abs(ratios - np.median(ratios)) if len(pairs) else ratios)
+    threshold = _PAPER_WINDOW_S if parameters.paper else 1.5 * max(parameters.width_s, parameters.coelution_s)
+    found = fit_warp(times[pairs.first], pairs.seconds, threshold, parameters.min_inlier_share, settings.seed)
+    given = 60 * settings.align_window_min if settings.align_window_min else None
+    window = given or (_PAPER_WINDOW_S if parameters.paper else None)
+    if found is None:
+        return Fit(window_s=window or _UNALIGNED_WIDTHS * parameters.width_s, failed=True)
+    warp, inliers = found
+    anchors = np.column_stack([times[pairs.first], pairs.seconds])[inliers]
+    scatter = np.median(np.abs(anchors.sum(axis=1) - warp.aligned(anchors[:, 0]))) / MEDIAN_DEVIATION_PER_SIGMA
+    offset = 0.0 if parameters.paper else -float(np.median(pairs.ppm[inliers]))
+    return Fit(warp, offset, window or max(threshold, 5 * scatter), anchors)
+
+
+def _without_duplicates(table: _Table, members: Ints, parameters: Parameters) -> tuple[Ints, pd.DataFrame]:
+    """Of rows within 3 ppm and 0.03 min the higher stays, and takes over the features that only the other has."""
+    pairs = close_pairs(table.mz, table.rt_s, table.mz, table.rt_s, _DUPLICATE_PPM, _DUPLICATE_S)
+    rank = np.argsort(np.argsort(-table.height, kind="stable"))
+    pairs = pairs.where(rank[pairs.first] < rank[pairs.second])
+    parents = np.full(len(members), -1)
+    for stays, goes in sorted(zip(pairs.first, pairs.second, strict=True), key=lambda pair: rank[pair[0]]):
+        # Two peaks of one run are two compounds, however close fast chromatography puts them.
+        resolved = not parameters.paper and ((members[stays] >= 0) & (members[goes] >= 0)).any()
+        other_charge = table.charge[stays] * table.charge[goes] == 2
+        if parents[stays] < 0 and parents[goes] < 0 and not resolved and not other_charge:
+            members[stays] = np.where(members[stays] >= 0, members[stays], members[goes])
+            parents[goes] = stays
+    gone = parents >= 0
+    columns = {"mz": table.mz, "rt_s": table.rt_s, "height": table.height, "parent_mz": table.mz[parents]}
+    return members[~gone], pd.DataFrame(columns)[gone]

@@ -1,0 +1,76 @@
+"""What extraction keeps besides the table, so that every number and every removal can be traced."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.nontarget.alignment import Alignment
+from engine.nontarget.detection import LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
+from engine.nontarget.patterns import CLUSTERS, Observed
+from engine.nontarget.standards import InternalStandard
+from engine.nontarget.study import Injection
+
+DUPLICATE = "Duplicate rows"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def run_notes(
+    injections: Sequence[Injection], detections: Sequence[Detection], standards: Sequence[InternalStandard]
+) -> list[str]:
+    """The runs' notes, with each wording once."""
+    sources: dict[str, list[str]] = {}
+    for injection, detection in zip(injections, detections, strict=True):
+        for note in detection.notes:
+            if not (injection.blank and note.startswith("no features")):
+                sources.setdefault(note, []).append(injection.name)
+    notes = [f"{listed(names)}: {note}" for note, names in sources.items()]
+    found = {name for detection in detections for name in detection.standards.standard}
+    if missing := [standard.name for standard in standards if standard.name not in found]:
+        notes.append(f"Internal standards found in no run: {listed(missing, 8)}")
+    return notes if standards else ["Skipped the mass correction: there is no list of internal standards", *notes]
+
+
+def collect(
+    injections: Sequence[Injection],
+    detections: Sequence[Detection],
+    alignments: Sequence[tuple[list[int], Alignment]],
+    patterns: Sequence[Observed],
+) -> dict[str, pd.DataFrame]:
+    """The frames of `Study.evidence`. Their `injection` is a position in the study's list, or -1."""
+    fits = {run: fit for columns, aligned in alignments for run, fit in zip(columns, aligned.fits, strict=True)}
+    removed, standards, anchors, warps, runs = [], [], [], [], []
+    for number, detection in enumerate(detections):
+        fit, peaks, parameters = fits[number], detection.peaks, detection.parameters
+        gone = peaks.loc[peaks.step != "", ["mz", "rt_s", "height", "step", "parent_mz", "form"]]
+        removed.append(gone.assign(injection=number, polarity=injections[number].polarity))
+        standards.append(detection.standards.assign(injection=number))
+        anchors.append(pd.DataFrame(fit.anchors, columns=["rt_s", "shift_s"]).assign(injection=number))
+        warps.append(pd.DataFrame({"rt_s": fit.warp.times_s, "shift_s": fit.warp.shifts_s, "injection": number}))
+        measured = {name: getattr(parameters, name) for name in ("floor", "min_height", "width_s", "trace_ppm")}
+        runs.append({"peaks": len(peaks), "features": len(peaks) - len(gone), "gap_ppm": parameters.gap_ppm} | measured)
+    for columns, aligned in alignments:
+        polarity = injections[columns[0]].polarity
+        removed.append(aligned.duplicates.assign(step=DUPLICATE, form="", injection=-1, polarity=polarity))
+    frames = {"removed": removed, "standards": standards, "anchors": anchors, "warps": warps}
+    joined = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
+    return joined | {"runs": pd.DataFrame(runs), "steps": _steps(detections), "patterns": _patterns(patterns)}
+
+
+def _steps(detections: Sequence[Detection]) -> pd.DataFrame:
+    """The steps that act on each run's peaks under this preset. The paper's shoulder filter acts before them."""
+    parameters = detections[0].parameters
+    used = {SHOULDER: not parameters.paper, LONE: parameters.require_isotope, POINTS: parameters.paper}
+    return pd.DataFrame({"step": [step for step in PEAK_STEPS if used.get(step, True)]})
+
+
+def _patterns(patterns: Sequence[Observed]) -> pd.DataFrame:
+    columns = {}
+    for name in ("ratio", "shift", "ceiling"):
+        values = np.concatenate([getattr(observed, name) for observed in patterns])
+        columns |= {f"{name}_{cluster}": values[:, cluster] for cluster in range(CLUSTERS)}
+    return pd.DataFrame(columns)

@@ -1,0 +1,132 @@
+"""All the molecular formulas that fit a neutral mass, and what follows from a formula."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats, Ints, ranges
+from engine.chemistry import atom_mass, composition
+from engine.errors import InputError
+from engine.nontarget.settings import ELEMENTS, FormulaSettings
+
+MASSES = np.array([atom_mass(symbol) for symbol in ELEMENTS])
+C, H, BR, CL, F, N, O, P, S = range(len(ELEMENTS))  # noqa: E741
+# What an atom adds to twice the DBE.
+_BONDS = np.array([2, -1, -1, -1, -1, 1, 0, 1, 0], "i2")
+_MAX_P_C = 0.3
+
+_LARGEST_TABLE, _MOST_PASSES, _CHUNK = 8_000_000, 2_000, 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Remainders:
+    """Every carbon-free part of a formula, sorted by its mass modulo 12. Carbon makes up the rest exactly."""
+
+    remainder: Floats
+    mass: Floats
+    # Counts of the elements but C and H, and for each part its row of these and its hydrogens.
+    skeletons: Ints
+    skeleton: Ints
+    hydrogens: Ints
+
+
+class FormulaSearch:
+    """Finds formulas for masses up to `heaviest`, by the rules of Verkh et al. (2018), formula prediction."""
+
+    def __init__(self, settings: FormulaSettings, heaviest: float) -> None:
+        self._settings, self._limits = settings, settings.ranges()
+        self._heaviest = min(heaviest + 1, settings.max_mass_da)
+        # Elements that would make the table too large are gone through one count at a time.
+        tabled = [element for element in (O, N, S, CL, BR, P, F) if self._limits[element][1]]
+        looped: list[int] = []
+        while math.prod(len(self._counts(element)) for element in (H, *tabled)) > _LARGEST_TABLE:
+            looped.append(tabled.pop())
+        if math.prod(len(self._counts(element)) for element in looped) > _MOST_PASSES:
+            raise InputError("these ranges allow too many formulas: narrow them", place="Elements")
+        self._extras = self._combinations(looped)
+        parities = np.unique(self._extras @ _BONDS % 2)
+        self._tables = {int(parity): self._table(self._combinations(tabled), parity) for parity in parities}
+
+    def candidates(self, masses: Floats, half_windows: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Batches of (index of the mass, counts of `ELEMENTS`, exact mass). A batch has all that its masses get."""
+        wanted = np.flatnonzero((masses > 0) & (masses - half_windows < self._heaviest))
+        largest = max((len(table.mass) for table in self._tables.values()), default=0)
+        work = np.cumsum(1 + half_windows[wanted] / 6 * largest * len(self._extras))
+        for batch in np.split(wanted, np.flatnonzero(np.diff(work // _CHUNK)) + 1):
+            parts = [self._search(masses[batch], half_windows[batch], extra) for extra in self._extras]
+            if parts:
+                which, counts, exact = (np.concatenate(column) for column in zip(*parts, strict=True))
+                yield batch[which], counts, exact
+
+    def _counts(self, element: int) -> range:
+        low, high = self._limits[element]
+        return range(low, min(high, int(self._heaviest / MASSES[element])) + 1)
+
+    def _combinations(self, elements: Sequence[int]) -> Ints:
+        combinations = list(itertools.product(*map(self._counts, elements)))
+        counts = np.zeros((len(combinations), len(ELEMENTS)), "i2")
+        counts[:, elements] = np.array(combinations).reshape(len(combinations), len(elements))
+        return counts[counts @ MASSES < self._heaviest]
+
+    def _table(self, skeletons: Ints, parity: int) -> _Remainders:
+        hydrogens, limits = np.array(self._counts(H), "i2"), self._settings
+        mass = (skeletons @ MASSES)[:, None] + hydrogens * MASSES[H]
+        # A molecule with all its electrons paired has a whole DBE.
+        whole = ((skeletons @ _BONDS)[:, None] + hydrogens + parity) % 2 == 0
+        ratios = skeletons[:, [O, N, S]] / [limits.max_o_c, limits.max_n_c, limits.max_s_c]
+        carbons = np.maximum(ratios.max(axis=1, initial=1)[:, None], hydrogens / limits.max_h_c)
+        skeleton, column = np.nonzero(whole & (mass + 12 * carbons < self._heaviest))
+        mass = mass[skeleton, column]
+        order = np.argsort(mass % 12)
+        return _Remainders(mass[order] % 12, mass[order], skeletons, skeleton[order], hydrogens[column[order]])
+
+    def _search(self, masses: Floats, half_windows: Floats, extra: Ints) -> tuple[Ints, Ints, Floats]:
+        table, rest = self._tables[int(extra @ _BONDS % 2)], masses - extra @ MASSES
+        # The remainders lie on a circle, so a window may run on past the table's end.
+        low, high = (rest - half_windows) % 12, (rest + half_windows) % 12
+        first = np.searchsorted(table.remainder, low)
+        found = np.searchsorted(table.remainder, high, side="right") + (high < low) * len(table.mass) - first
+        which, parts = np.repeat(np.arange(len(masses)), found), ranges(first, found) % max(len(table.mass), 1)
+        carbons = np.rint((rest[which] - table.mass[parts]) / 12)
+        enough = np.flatnonzero(carbons * self._settings.max_h_c > table.hydrogens[parts])
+        which, parts, carbons = which[enough], parts[enough], carbons[enough]
+
+        counts = table.skeletons[table.skeleton[parts]] + extra
+        counts[:, C], counts[:, H] = carbons, table.hydrogens[parts]
+        exact = table.mass[parts] + 12 * carbons + extra @ MASSES
+        allowed = np.flatnonzero(self._allowed(counts) & (exact < self._settings.max_mass_da))
+        return which[allowed], counts[allowed], exact[allowed]
+
+    def _allowed(self, counts: Ints) -> np.ndarray:
+        limits, carbons, dbe = self._settings, counts[:, C], double_bond_equivalents(counts)
+        allowed = (carbons >= self._limits[C][0]) & (carbons <= self._limits[C][1])
+        allowed &= (dbe >= limits.min_dbe) & (dbe <= limits.max_dbe)
+        for element, ratio in ((H, limits.max_h_c), (O, limits.max_o_c), (N, limits.max_n_c), (S, limits.max_s_c)):
+            allowed &= counts[:, element] / np.maximum(carbons, 1) < ratio
+        # One phosphorus is let through on any carbon count, or glyphosate would have no formula.
+        return allowed & (counts[:, P] <= np.maximum(_MAX_P_C * carbons, 1))
+
+
+def double_bond_equivalents(counts: Ints) -> Floats:
+    """DBE = C + 1 + (N − X − H) / 2, with X the halogens (Verkh et al. 2018, cleanup). P counts as N does."""
+    return 1 + (counts @ _BONDS) / 2
+
+
+def formula_text(counts: Sequence[int]) -> str:
+    """In Hill's order."""
+    return "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in zip(ELEMENTS, counts, strict=True) if n)
+
+
+def element_counts(formulas: Sequence[str]) -> pd.DataFrame:
+    """A column per element of `ELEMENTS`, and one for I; NaN where there is no formula. Labelled atoms count as any."""
+    symbols = (*ELEMENTS, "I")
+    counts = np.full((len(formulas), len(symbols)), np.nan)
+    for row, formula in zip(counts, formulas, strict=True):
+        if formula:
+            atoms = [(symbol.lstrip("0123456789"), count) for symbol, count in composition(formula)]
+            row[:] = [sum(count for name, count in atoms if name == symbol) for symbol in symbols]
+    return pd.DataFrame(counts, columns=list(symbols))

@@ -1,0 +1,133 @@
+"""Isotope patterns by nominal mass, and how well a formula's agrees with a measured one."""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Self
+
+import molmass
+import numpy as np
+
+from engine.arrays import Bools, Floats, Ints
+from engine.nontarget.settings import ELEMENTS
+
+# M to M+4. Summing each nominal mass makes the comparison the same at any resolution.
+CLUSTERS = 5
+# A cluster's mass defects are carried as phases, in radians per Da: the sum's angle is then their mean and its
+# shortening their spread. Any number will do that keeps the angles small.
+_PHASE = 5.0
+# Differences up to this many standard deviations are noise.
+_NOISE_ALLOWANCE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Measured patterns, a row each and a column per cluster, relative to M."""
+
+    ratio: Floats
+    # The most that the ratio can be, if the scans that lack the cluster hid it under the noise floor.
+    ceiling: Floats
+    error: Floats
+    # The cluster's mass less that of M, in Da; NaN where it was not seen.
+    shift: Floats
+    # How far a shift may be off, one value per row.
+    slack: Floats
+
+    @classmethod
+    def nothing(cls, count: int) -> Self:
+        """Patterns of which nothing is known."""
+        ratio, shape = np.eye(1, CLUSTERS).repeat(count, axis=0), (count, CLUSTERS)
+        return cls(ratio, np.where(ratio, 1, np.inf), np.zeros(shape), np.where(ratio, 0, np.nan), np.zeros(count))
+
+    def take(self, rows: Ints | slice) -> Self:
+        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
+
+    def put(self, rows: Ints, other: Self) -> None:
+        for item in fields(self):
+            getattr(self, item.name)[rows] = getattr(other, item.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    ratio: Floats
+    shift: Floats
+    spread: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    # From 0 to 1.
+    score: Floats
+    # Minus the log-likelihood, up to a constant.
+    cost: Floats
+    # Whether an isotope peak was seen where the formula has one.
+    supported: Bools
+
+
+def cluster_windows(cluster: int) -> tuple[float, float]:
+    """The least and greatest mass that M+n is heavier by: from 15N or 34S to 13C."""
+    return (0.997 if cluster == 1 else 0.9979 * cluster), 1.00336 * cluster
+
+
+@cache
+def _logarithms(phase: float) -> np.ndarray:
+    """For each element, the power series of the logarithm of its isotope polynomial."""
+    series = np.zeros((len(ELEMENTS), CLUSTERS), complex)
+    for row, symbol in zip(series, ELEMENTS, strict=True):
+        isotopes = molmass.ELEMENTS[symbol].isotopes
+        light, terms = isotopes[min(isotopes)], np.zeros(CLUSTERS, complex)
+        for number, isotope in isotopes.items():
+            step = number - light.massnumber
+            terms[step] = isotope.abundance / light.abundance * np.exp(1j * phase * (isotope.mass - light.mass - step))
+        for n in range(1, CLUSTERS):
+            row[n] = terms[n] - sum(k * row[k] * terms[n - k] for k in range(1, n)) / n
+    return series if phase else series.real
+
+
+def _expand(counts: Floats, phase: float) -> np.ndarray:
+    """A molecule's polynomial is the product of its atoms', and so the exponential of the sum of their logarithms."""
+    logarithm = (_logarithms(phase) * np.arange(CLUSTERS)).T @ counts.T
+    terms = np.ones_like(logarithm)
+    for n in range(1, CLUSTERS):
+        terms[n] = sum(logarithm[k] * terms[n - k] for k in range(1, n + 1)) / n
+    return terms.T
+
+
+def predict_ratios(counts: Ints) -> Floats:
+    """The height of each cluster relative to M, for rows of counts of `ELEMENTS`."""
+    return np.maximum(_expand(counts.astype(float), 0.0), 0)
+
+
+def predict(counts: Ints) -> Predicted:
+    ratio, phased = predict_ratios(counts), _expand(counts.astype(float), _PHASE)
+    length = np.clip(np.abs(phased) / np.maximum(ratio, 1e-300), 0.99, 1)
+    return Predicted(ratio, np.arange(CLUSTERS) + np.angle(phased) / _PHASE, np.sqrt(-2 * np.log(length)) / _PHASE)
+
+
+def best_possible_score(ratio: Floats, ceiling: Floats, error: Floats) -> Floats:
+    """An upper bound on the score from missing signal alone, which is cheap enough for millions of candidates."""
+    lacking = np.maximum(ratio - ceiling - _NOISE_ALLOWANCE * error, 0)
+    return np.prod(1 - lacking / np.maximum(ratio.max(axis=1), ceiling[:, 0])[:, None], axis=1)
+
+
+def compare(predicted: Predicted, observed: Observed, *, allow_for_noise: bool) -> Agreement:
+    """The isotope score that Verkh et al. (2018) take from MZmine: the product of 1 − |difference| over the peaks.
+
+    Heights are relative to the highest peak. A peak at the wrong mass is one too many, and the right one is missing.
+    """
+    seen = observed.ratio > 0
+    # The minor isotopologues of a cluster may be lost under the floor, which moves it by up to its spread.
+    distance = np.abs(observed.shift - predicted.shift) - predicted.spread
+    placed = seen & (distance <= observed.slack[:, None])
+    ratio = np.where(placed, observed.ratio, 0)
+    lacking = np.maximum(predicted.ratio - (observed.ceiling - observed.ratio + ratio), 0)
+    excess = np.maximum(ratio - predicted.ratio, 0) + (observed.ratio - ratio)
+
+    allowance = _NOISE_ALLOWANCE * observed.error * allow_for_noise
+    differences = np.maximum(np.stack([lacking, excess]) - allowance, 0)
+    highest = np.maximum(predicted.ratio.max(axis=1), 1)[:, None]
+    score = np.prod(1 - np.minimum(differences / highest, 1), axis=(0, 2))
+    # Heavy tails, since another compound's ion may fall into a window. That can only add signal.
+    error = np.maximum(observed.error, 1e-3)
+    cost = 3 * np.log1p((lacking / error) ** 2 / 5) + 1.5 * np.log1p((excess / error) ** 2 / 3)
+    within = np.maximum(lacking, excess) <= 3 * error + 0.3 * predicted.ratio
+    return Agreement(score, cost.sum(axis=1), (placed & within)[:, 1:].any(axis=1))
