@@ -10,10 +10,14 @@ def merge_ions(mz: Floats, intensity: Floats, tolerance: Tolerance) -> tuple[Flo
     """Sum the ions that a tolerance cannot tell apart, at their nominal or intensity-weighted mass."""
     if not len(mz):
         return np.empty(0), np.empty(0)
-    order = np.argsort(mz, kind="stable")
-    mz, intensity = np.asarray(mz, float)[order], np.asarray(intensity, float)[order]
+    mz = np.asarray(mz, float)
+    order = mz.argsort(kind="stable")
+    mz, intensity = mz[order], np.asarray(intensity, float)[order]
     # Neighbours fall together when the upper one lies in the lower one's window.
-    starts = np.flatnonzero(np.r_[True, mz[1:] >= tolerance.bounds(mz[:-1])[1]])
+    apart = mz[1:] >= tolerance.bounds(mz[:-1])[1]
+    if apart.all():
+        return nominal_mass(mz) if tolerance.is_unit else mz, intensity
+    starts = np.concatenate(([0], apart.nonzero()[0] + 1))
     total = np.add.reduceat(intensity, starts)
     if tolerance.is_unit:
         return nominal_mass(mz[starts]), total

@@ -8,8 +8,9 @@ import numpy as np
 from engine.arrays import Floats, thread_map
 from engine.screening.drift import Drift, fit_mass_drift, fit_retention_drift
 from engine.screening.masses import measured_masses
-from engine.screening.peak_search import Peak, PeakSearch, choose_ions
+from engine.screening.peak_search import Peak, PeakSearch
 from engine.screening.query import MEASURED_ORIGINS, Query
+from engine.screening.task import Context
 
 _REACH_S = 30.0
 _IONS = 12
@@ -18,25 +19,26 @@ _CLEAR_MATCH, _CLEAR_IONS, _CLEAR_EVIDENCE = 88.0, 6, 5.5
 _WINDOW_FACTOR, _NARROWEST_DA = 2.0, 0.004
 
 
-def find_anchors(search: PeakSearch, queries: Sequence[Query]) -> list[list[Peak]]:
+def find_anchors(context: Context, queries: Sequence[Query]) -> list[list[Peak]]:
     """For each query, its clear peaks within half a minute of the expected time."""
+    search = PeakSearch(context.run, context.profile, fair_match=_CLEAR_MATCH - 8)
     return thread_map(lambda query: _clear_peaks(search, query), queries)
 
 
-def learn_drift(search: PeakSearch, queries: Sequence[Query], anchors: Sequence[list[Peak]]) -> Drift:
+def learn_drift(context: Context, queries: Sequence[Query], anchors: Sequence[list[Peak]]) -> Drift:
     sole = [(query, peaks[0]) for query, peaks in zip(queries, anchors, strict=True) if len(peaks) == 1]
     retention = {}
     for origin in MEASURED_ORIGINS:
         pairs = [(q.expected.time_s, peak.apex_s) for q, peak in sole if q.expected.origin == origin]
         expected, apexes = np.array([pair for pair in pairs if pair[0] is not None]).reshape(-1, 2).T
-        fit = fit_retention_drift(expected, apexes, search.profile.fwhm_s())
+        fit = fit_retention_drift(expected, apexes, context.profile.fwhm_s())
         if fit:
             retention[origin] = fit
 
     times, masses, errors = [], list[Floats](), list[Floats]()
     for query, peaks in zip(queries, anchors, strict=True):
         if peaks and not query.tolerance.is_unit:
-            mz, measured = measured_masses(search.run, _widened(query), peaks[0])
+            mz, measured = measured_masses(context.run, _widened(query), peaks[0])
             if len(mz) >= 3:
                 times.append(peaks[0].apex_s)
                 masses.append(mz)
@@ -47,11 +49,10 @@ def learn_drift(search: PeakSearch, queries: Sequence[Query], anchors: Sequence[
 def _clear_peaks(search: PeakSearch, query: Query) -> list[Peak]:
     time_s = query.expected.time_s
     bounds = (-np.inf, np.inf) if time_s is None else (time_s - _REACH_S, time_s + _REACH_S)
-    chosen = choose_ions(query, _IONS)
-    fewest = max(min(_CLEAR_IONS, len(chosen)), 3)
+    fewest = max(min(_CLEAR_IONS, len(query.mz)), 3)
     return [
         peak
-        for peak in search.peaks(_widened(query), chosen, bounds, most=2)
+        for peak in search.peaks(_widened(query), bounds, most=2, ions=_IONS)
         if peak.match >= _CLEAR_MATCH and peak.agreeing >= fewest and peak.evidence >= _CLEAR_EVIDENCE * fewest / 6
     ]
 

@@ -12,7 +12,7 @@ from engine.screening.doubts import doubt
 from engine.screening.drift import MassDrift
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.masses import measured_masses
-from engine.screening.peak_search import Peak, PeakSearch, choose_ions
+from engine.screening.peak_search import Peak, PeakSearch
 from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
 from engine.screening.task import Context, Task
@@ -22,8 +22,9 @@ _SOLE_NAME = "Sole name for the peak"
 
 
 class Coelution:
-    def __init__(self, context: Context, search: PeakSearch, mass_drift: MassDrift) -> None:
-        self.context, self.search, self.mass_drift = context, search, mass_drift
+    def __init__(self, context: Context, mass_drift: MassDrift) -> None:
+        self.context, self.mass_drift = context, mass_drift
+        self.search = PeakSearch(context.run, context.profile)
 
     def judge(self, tasks: Sequence[Task]) -> list[Hit]:
         assessed = thread_map(self._assess_window, tasks)
@@ -48,15 +49,14 @@ class Coelution:
         width = self.context.profile.fwhm_s(window.centre_s)
         start, end = window.bounds
         most = int(min(2.5 + window.reach_s / (2 * width), _MOST_PEAKS))
-        chosen = choose_ions(query)
         peaks: list[Peak] = []
-        found = self.search.peaks(query, chosen, (start - width / 2, end + width / 2), most, window.likeliest_s)
+        found = self.search.peaks(query, (start - width / 2, end + width / 2), most, window.likeliest_s)
         # Two starts may be refined onto one peak.
         for peak in sorted(found, key=lambda peak: -peak.match * peak.evidence):
             if peak.agreeing and all(abs(peak.apex_s - other.apex_s) > other.fwhm_s / 2 for other in peaks):
                 peaks.append(peak)
         if not task.decoy:
-            peaks = peaks or [self.search.at(query, chosen, window.likeliest_s or self._busiest_s(query))]
+            peaks = peaks or [self.search.at(query, window.likeliest_s or self._busiest_s(query))]
         # Only the best of the poor matches is ever shown.
         shown = [peak for rank, peak in enumerate(peaks) if peak.match >= self.context.settings.min_score or not rank]
         return [assess(self.context, task, peak, self.mass_drift) for peak in shown]

@@ -1,5 +1,6 @@
 """What a single peak must show to meet the co-elution rule, before other compounds have their say."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
         _at_least("Reverse match", peak.match, settings.min_score, 1),
         _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, 3), 2),
     ]
-    signal_to_noise = peak.height / float(context.profile.noise.sd(peak.ions[0]["baseline"]))
+    signal_to_noise = peak.height / float(context.profile.noise.sd(float(peak.ions["baseline"][0])))
     if fewest < 3:
         criteria.append(_at_least("S/N", signal_to_noise, settings.min_signal_to_noise, 1))
     if window.centre_s is not None and peak.agreeing:
@@ -74,11 +75,12 @@ def explained_by_formula(context: Context, query: Query, peak: Peak, mass_drift:
 def _selectivity(context: Context, task: Task, peak: Peak, width: float) -> float:
     """Roughly -log10 of the chance that the run would offer these ions together, this near the expected time."""
     run, window = context.run, task.window
-    evidence = selective_evidence(run, task.query, peak) if peak.agreeing else 0.0
+    matches = peak.agreeing and peak.match >= context.settings.min_score
+    evidence = selective_evidence(run, task.query, peak) if matches else peak.evidence
     whole_run = (run.times_s[-1] - run.times_s[0]) / 2
     distance = whole_run if window.centre_s is None else abs(window.deviation_s(peak.apex_s))
     # Ions in the wrong ratios prove little, however rare they are.
-    return max(evidence * (peak.match / 100) ** 4 - float(np.log10(1 + distance / width)), 0.0)
+    return max(evidence * (peak.match / 100) ** 4 - (math.log10(1 + distance / width)), 0.0)
 
 
 def _at_least(name: str, value: float, needed: float, digits: int) -> Criterion:

@@ -10,7 +10,7 @@ from engine.run import Run
 from engine.screening.drift import Drift
 from engine.screening.hits import Hit
 from engine.screening.paper import paper_traces
-from engine.screening.peak_search import PeakSearch, choose_ions
+from engine.screening.peak_search import PeakSearch
 from engine.screening.query import Expectation
 from engine.screening.reverse_match import IonState
 from engine.screening.search import make_context, prepare
@@ -70,7 +70,7 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
     traces = run.index.traces(np.array([i.low for i in ions]), np.array([i.high for i in ions]), first, stop)
     labelled = [(ion.label, trace) for ion, trace in zip(ions, traces, strict=True)]
     exact = labelled.pop() if ions[-1].is_exact_mass else None
-    peak = PeakSearch(run, context.profile).at(query, choose_ions(query), hit.apex_s, hit.sigmas_s)
+    peak = PeakSearch(run, context.profile).at(query(query), hit.apex_s, hit.sigmas_s)
     fitted = (
         FittedIon(
             float(query.mz[ion]),

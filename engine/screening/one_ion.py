@@ -27,7 +27,7 @@ def judge_one_ion(context: Context, task: Task) -> Hit:
     }
     passing = [top for top, peak in peaks.items() if peak.signal_to_noise >= least]
     # Quantitation packages take the peak nearest to the expected time.
-    best = min(passing, key=lambda top: abs(window.deviation_s(times[top]))) if passing else next(iter(peaks))
+    best = min(passing, key=lambda top: abs(window.deviation_s(float(times[top])))) if passing else next(iter(peaks))
     peak, apex_s = peaks[best], float(times[best])
     where = f"{window.deviation_s(apex_s):+.1f} s" if window.centre_s else f"{apex_s / 60:.3f} min"
     strong = Criterion("S/N", f"{peak.signal_to_noise:.1f}", f"at least {least:g}", bool(passing))

@@ -10,7 +10,7 @@ from engine.screening.query import Query
 from engine.screening.settings import Mode
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
 from engine.screening.task import Context, Task
-from engine.screening.traces import apexes, measure_peak, scan_range, smooth
+from engine.screening.traces import crest_apexes, measure_peak, scan_range, smooth
 from engine.screening.windows import paper_scale
 
 # 21 scans at 2 Hz, and the one scan by which two apexes may differ.
@@ -52,13 +52,14 @@ def judge_paper(context: Context, task: Task) -> Hit:
     centre = window.centre_s or 0.0
     first, stop = scan_range(context, (centre - reach, centre + reach), fwhm_s)
     times, width = run.times_s[first:stop], max(round(fwhm_s / run.scan_interval_s), 1)
-    similarity = smooth(context, similarity_matrix(run, query, first, stop).sum(axis=0), fwhm_s)
+    similarity = similarity_matrix(run, query, first, stop).sum(axis=0)
     ions = paper_traces(context, query)
     traces = run.index.traces(np.array([i.low for i in ions]), np.array([i.high for i in ions]), first, stop)
     ion_apexes = [
-        times[apexes(trace, width, 2 * context.profile.noise.sd(trace))] for trace in smooth(context, traces, fwhm_s)
+        times[crest_apexes(trace, smoothed, width, 2 * context.profile.noise.sd(smoothed))]
+        for trace, smoothed in zip(traces, smooth(context, traces, fwhm_s), strict=True)
     ]
-    tops = apexes(similarity, width)
+    tops = crest_apexes(similarity, smooth(context, similarity, fwhm_s), width)
     tops = tops[np.abs(times[tops] - centre) <= reach]
     tops = tops[np.argsort(-similarity[tops])[:_MOST_APEXES]]
     if not len(tops):
@@ -90,7 +91,7 @@ def judge_paper(context: Context, task: Task) -> Hit:
         candidates=tuple(
             Candidate(float(times[top]), float(scores[top]), "reported" if top == best else "also fits")
             for top in sorted(checked)
-            if _meets_rule(checked[top])
+            if _meets_rule(checked[top]) and (top == best or abs(top - best) > width)
         ),
     )
 

@@ -101,7 +101,7 @@ def height_filter(shape: Shape, first: int, stop: int) -> Floats:
 
 @compiled
 def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None:
-    """Fill in each ion's height, error, ceiling and baseline, and whether it rises and falls with the shape."""
+    """Fill in each ion's height, error, ceiling and baseline, whether it follows the shape, and a first chance."""
     apex, front, tail = shape
     first, stop = span(shape, 3.0, traces.shape[1])
     points, width = stop - first, HALF_WIDTH_PER_SIGMA * (front + tail)
@@ -144,6 +144,10 @@ def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None
         is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
         is_peak = is_peak and height < 1.5 * highest
         ion.coelutes, ion.shifted = is_peak and shift <= _LARGEST_SHIFT, is_peak and shift > _LARGEST_SHIFT
+        above = 0.15 * width
+        for i in range(traces.shape[1] if is_peak else 0):
+            above += traces[j, i] > ion.baseline + height / 2 and abs(i - apex) > 1.5 * width
+        ion.chance = above / traces.shape[1]
 
 
 @compiled

@@ -13,6 +13,7 @@ from engine.screening.peak_fit import (
     HALF_WIDTH_PER_SIGMA,
     ION_FIT,
     NoiseTerms,
+    Shape,
     fit_ions,
     refine_shape,
 )
@@ -23,13 +24,14 @@ from engine.screening.reverse_match import RATIO_LIMIT, IonState, grade, score
 Index = tuple[Ints, Ints, Floats, Floats]
 
 FITTED_IONS = 40
-# The molecular ion is placed among this many, however weak it is.
-_LEAD_IONS = 12
 # Fast scans are averaged down to about this many points per peak width: more only cost time.
 _POINTS_PER_WIDTH = 7
 # In peak widths: the room for a wide peak at the window's edge, and the stretch that selectivity is counted in.
 _MARGIN = 5
 _SURROUNDINGS = 100
+# An ion that rises this often in the window alone needs no wider look.
+_COMMON = 0.3
+_FAIR_MATCH = 55.0
 # A detector at its limit gives ions within this share of the run's highest point.
 _SATURATED = 0.9
 # In scans. A narrower model peak would fit a spike.
@@ -68,8 +70,8 @@ class Peak:
 class PeakSearch:
     """Searches one run. Threads may share it."""
 
-    def __init__(self, run: Run, profile: RunProfile) -> None:
-        self.run, self.profile = run, profile
+    def __init__(self, run: Run, profile: RunProfile, fair_match: float = _FAIR_MATCH) -> None:
+        self.run, self.profile, self._fair_match = run, profile, fair_match
         # SIM periods and MS2 scans change the rate along a run.
         self._interval_s = np.maximum(np.gradient(_smoothed(run.times_s)), run.scan_interval_s / 20)
         sigmas_s = np.column_stack(profile.half_widths_s(run.times_s)) / HALF_WIDTH_PER_SIGMA
@@ -77,19 +79,26 @@ class PeakSearch:
         self._limit = _SATURATED * float(run.intensity.max(initial=0))
 
     def peaks(
-        self, query: Query, chosen: Ints, bounds_s: tuple[float, float], most: int, also_s: float | None = None
+        self,
+        query: Query,
+        bounds_s: tuple[float, float],
+        most: int,
+        also_s: float | None = None,
+        ions: int = FITTED_IONS,
     ) -> list[Peak]:
         """Up to `most` peaks with an apex in or near the bounds, and any at `also_s`, whether they match or not."""
         first, last = self.run.times_s.searchsorted(bounds_s).tolist()
         likeliest = -float(self.run.scans) if also_s is None else self._position(also_s)
         front, tail = self._sigmas[min((first + last) // 2, self.run.scans - 1)].tolist()
-        return self._search(query, chosen, (first, last, likeliest), (front, tail), most)
+        return self._search(query, query.ranked[:ions], (first, last, likeliest), (front, tail), most)
 
-    def at(self, query: Query, chosen: Ints, time_s: float, sigmas_s: tuple[float, float] | None = None) -> Peak:
+    def at(
+        self, query: Query, time_s: float, sigmas_s: tuple[float, float] | None = None, ions: int = FITTED_IONS
+    ) -> Peak:
         """The ions fitted at a given time, with the given shape or the run's, whether or not a peak is there."""
         scan = self.run.scan_at(time_s)
         front, tail = self._sigmas[scan] if sigmas_s is None else np.array(sigmas_s) / self._interval_s[scan]
-        return self._search(query, chosen, (scan, scan, self._position(time_s)), (front, tail), 0)[0]
+        return self._search(query, query.ranked[:ions], (scan, scan, self._position(time_s)), (front, tail), 0)[0]
 
     def saturates(self, peak: Peak) -> bool:
         """Whether the base peak stops at the run's highest signal though the other ions say it should go on."""
@@ -113,6 +122,7 @@ class PeakSearch:
             (noise.constant, noise.counting, noise.flicker, noise.threshold),
             (self._limit, 0.0 if query.tolerance.is_unit else self.profile.resolved_ppm),
             most,
+            self._fair_match,
         )
         peaks = []
         for (apex, front, tail, height, match, agreeing, evidence), ions in zip(found.tolist(), fits, strict=True):
@@ -122,15 +132,6 @@ class PeakSearch:
             widths = front * interval, tail * interval
             peaks.append(Peak(apex_s, *widths, height, match, int(agreeing), evidence, chosen, ions))
         return peaks
-
-
-def choose_ions(query: Query, count: int = FITTED_IONS) -> Ints:
-    """The ions worth fitting, the base peak first. Heavy ions say more than light ones of the same height."""
-    merit = query.share * np.sqrt(query.mz)
-    if query.molecular_ion >= 0:
-        merit[query.molecular_ion] += np.partition(merit, -min(_LEAD_IONS, len(merit)))[-min(_LEAD_IONS, len(merit))]
-    merit[query.share.argmax()] = np.inf
-    return (-merit).argsort(kind="stable")[:count]
 
 
 def _smoothed(times: Floats) -> Floats:
@@ -161,6 +162,7 @@ def _search(
     scan_noise: NoiseTerms,
     limits: tuple[float, float],
     most: int,
+    fair_match: float,
 ) -> tuple[Floats, Any]:
     """Rows of (apex, front, tail, height, match, agreeing, evidence), in scans, and each row's ion fits.
 
@@ -181,36 +183,48 @@ def _search(
         points = (first - origin) // step - 1, (last - origin) // step + 1, int(np.rint(apexes[0]))
         apexes = propose_apexes(traces, share, typical, noise, points, most)
 
-    found, fits, count = np.zeros((len(apexes), 7)), np.zeros((len(apexes), len(share)), ION_FIT), 0
-    trial = np.zeros(len(share), ION_FIT)
-    for apex in apexes:
-        shape, merit = (apex, typical[1], typical[2]), -1.0
+    found, fits = np.zeros((len(apexes), 7)), np.zeros((len(apexes), len(share)), ION_FIT)
+    for row in range(len(apexes)):
+        ions = fits[row]
+        shape = _fit_peak(traces, spectrum, (apexes[row], typical[1], typical[2]), noise, ions, 4 if most else 1)
+        apex = origin + (shape[0] + 0.5) * step - 0.5
+        # The wider surroundings cost more to read than all the rest, so only a fair match earns them.
+        if score(ions, share)[0] >= fair_match:
+            _measure_chance(index, spectrum, ions, int(apex + 0.5), scans, width)
+        height = _grade_unmasked(index, spectrum, ions, int(apex + 0.5) - step // 2, step, limits)
+        match, agreeing, evidence = score(ions, share)
+        for column, value in enumerate(
+            (apex, shape[1] * step, shape[2] * step, height, match, 1.0 * agreeing, evidence)
+        ):
+            found[row, column] = value
+    return found, fits
+
+
+@compiled
+def _fit_peak(
+    traces: Floats, spectrum: tuple[Floats, Floats, Floats], start: Shape, noise: NoiseTerms, ions: Any, attempts: int
+) -> Shape:
+    """Fit and grade the ions. The shape and the set of clean ions take turns to improve each other."""
+    _, mz, share = spectrum
+    shape = best = start
+    trial, merit = ions.copy(), -1.0
+    for attempt in range(attempts):
+        fit_ions(traces, shape, noise, trial)
+        grade(trial, share, mz)
+        match, agreeing, evidence = score(trial, share)
+        # A refined shape is preferred unless it clearly loses ions, as when it has slid onto a neighbour.
+        if match * evidence < 0.85 * merit:
+            break
+        best, merit = shape, match * evidence
         for j in range(len(trial)):
-            trial[j].chance = 0
-        # The shape and the set of clean ions each improve the other.
-        for attempt in range(4 if most else 1):
-            fit_ions(traces, shape, noise, trial)
-            scan = origin + int((shape[0] + 0.5) * step)
-            _measure_chance(index, spectrum, trial, scan, scans, width)
-            height = _grade_unmasked(index, spectrum, trial, scan, step, limits)
-            match, agreeing, evidence = score(trial, share)
-            # A refined shape is preferred unless it clearly loses ions, as when it has slid onto a neighbour.
-            if match * evidence < 0.85 * merit:
-                break
-            merit = match * evidence
-            row = (origin + (shape[0] + 0.5) * step - 0.5, shape[1] * step, shape[2] * step, height, match)
-            for column, value in enumerate((*row, float(agreeing), evidence)):
-                found[count, column] = value
-            for j in range(len(trial)):
-                fits[count, j] = trial[j]
-            astray = attempt == 0 and _mostly_shifted(trial, share)
-            if not astray and (agreeing < min(2, len(share)) or match < (50 if attempt else 35)):
-                break
-            before, shape = shape, refine_shape(_consensus(traces, trial, astray), shape, typical)
-            if abs(shape[0] - before[0]) + abs(shape[1] - before[1]) + abs(shape[2] - before[2]) < 0.1 * before[1]:
-                break
-        count += 1
-    return found[:count], fits[:count]
+            ions[j] = trial[j]
+        astray = attempt == 0 and _mostly_shifted(trial, share)
+        if not astray and (agreeing < min(2, len(share)) or match < (50 if attempt else 35)):
+            break
+        shape = refine_shape(_consensus(traces, trial, astray), best, start)
+        if abs(shape[0] - best[0]) + abs(shape[1] - best[1]) + abs(shape[2] - best[2]) < 0.1 * best[1]:
+            break
+    return best
 
 
 @compiled
@@ -252,7 +266,7 @@ def _measure_chance(
     trace = np.empty((min(first + 2 * reach, scans) - first) // step)
     for j in range(len(ions)):
         ion = ions[j]
-        if ion.coelutes and ion.chance == 0:
+        if ion.coelutes and ion.chance < _COMMON:
             _read(index, spectrum[0][j], spectrum[1][j], first, step, trace)
             level, above = ion.baseline + ion.height / 2, 0
             for i in range(len(trace)):

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Floats, Ints
 from engine.chromatography.profile import RunProfile
 from engine.library.entry import Entry
 from engine.library.spectra import merge_ions
@@ -46,6 +46,8 @@ class Query:
     high: Floats
     # The index of the molecular ion, or -1 if the spectrum lacks it.
     molecular_ion: int
+    # The ions' indices, the base peak first and then by how much they say.
+    ranked: Ints
     # Why it cannot be looked for; empty if it can.
     obstacle: str = ""
 
@@ -76,12 +78,24 @@ def make_query(run: Run, profile: RunProfile, entry: Entry, expected: Expectatio
         between = (mz[1:] + mz[:-1]) / 2
         low[1:], high[:-1] = np.maximum(low[1:], between), np.minimum(high[:-1], between)
     share = intensity / intensity.max() if len(mz) else intensity
-    return Query(entry, expected, tolerance, mz, share, low, high, _holding(low, high, entry.exact_mass), obstacle)
+    molecular_ion = _holding(low, high, entry.exact_mass)
+    return Query(
+        entry, expected, tolerance, mz, share, low, high, molecular_ion, _rank(mz, share, molecular_ion), obstacle
+    )
+
+
+def _rank(mz: Floats, share: Floats, molecular_ion: int) -> Ints:
+    """Heavy ions say more than light ones of the same height, and the molecular ion counts however weak it is."""
+    merit = share * np.sqrt(mz)
+    if molecular_ion >= 0:
+        merit[molecular_ion] = 1e6
+    merit[share == 1] = np.inf
+    return (-merit).argsort(kind="stable")
 
 
 def _covered(run: Run, mz: Floats, time_s: float | None) -> Bools:
     if time_s is not None or not run.is_sim:
-        return run.covers(mz, float(np.clip(time_s or 0, run.times_s[0], run.times_s[-1])))
+        return run.covers(mz, min(max(time_s or 0, run.times_s[0]), run.times_s[-1]))
     # With no time to go by, take the SIM period that records most of the spectrum.
     return max((run.covers(mz, middle) for middle in np.unique(run.monitored[:, 1:].mean(axis=1))), key=np.sum)
 

@@ -18,11 +18,11 @@ from engine.screening.hits import Hit, Screening, Verdict
 from engine.screening.masses import narrowed
 from engine.screening.one_ion import judge_one_ion
 from engine.screening.paper import judge_paper
-from engine.screening.peak_search import Peak, PeakSearch
+from engine.screening.peak_search import Peak
 from engine.screening.query import Expectation, Query, make_query
 from engine.screening.settings import Mode, Rule, ScreenSettings
 from engine.screening.task import Context, Task
-from engine.screening.windows import choose_window
+from engine.screening.windows import Window, choose_window
 from engine.tolerance import UNIT, Tolerance
 
 _FEWEST_SCANS = 10
@@ -47,17 +47,17 @@ def screen(
     obstacles = [_obstacle(context, query) for query in queries]
     searched = [query for query, obstacle in zip(queries, obstacles, strict=True) if not obstacle]
 
-    search, drift = PeakSearch(run, context.profile), Drift()
+    drift = Drift()
     anchors: list[list[Peak]] = [[] for _ in searched]
     if settings.rule is Rule.COELUTION and settings.correct_drift:
         progress(0.15, "Learning the drift")
-        anchors = find_anchors(search, searched)
-        drift = learn_drift(search, searched, anchors)
+        anchors = find_anchors(context, searched)
+        drift = learn_drift(context, searched, anchors)
 
     progress(0.4, f"Searching for {len(searched):,} compounds")
     tasks = [make_task(context, query, drift) for query in searched]
     decoys = [_decoys(context, query, drift, len(searched), number) for number, query in enumerate(searched)]
-    hits = _judge(context, search, drift, tasks + [decoy for own in decoys for decoy in own])
+    hits = _judge(context, drift, tasks + [decoy for own in decoys for decoy in own])
     hits, decoy_hits = hits[: len(tasks)], hits[len(tasks) :]
     hits = _with_near_misses(hits, anchors)
     hits = [_finished(context, task, hit) for task, hit in zip(tasks, hits, strict=True)]
@@ -91,7 +91,7 @@ def _obstacle(context: Context, query: Query) -> str:
     if time_s is None and context.settings.mode is Mode.TARGET:
         return query.expected.note or "the entry has no retention time: search for it as a suspect"
     if time_s is not None:
-        start, end = make_task(context, query, Drift()).window.bounds
+        start, end = _window(context, query.expected, Drift()).bounds
         slack = context.profile.fwhm_s(time_s)
         if end < times[0] or start > times[-1]:
             return _outside(context, time_s)
@@ -105,19 +105,21 @@ def _outside(context: Context, time_s: float) -> str:
     return f"expected at {time_s / 60:.2f} min, outside the run ({start:.2f} to {end:.2f} min)"
 
 
-def make_task(context: Context, query: Query, drift: Drift, decoy: bool = False) -> Task:
-    expected = query.expected
+def _window(context: Context, expected: Expectation, drift: Drift) -> Window:
     fwhm_s, retention = context.profile.fwhm_s(expected.time_s), drift.retention.get(expected.origin)
-    window = choose_window(expected, context.settings, fwhm_s, context.run.scan_interval_s, retention)
-    if drift.mass.times_s:
-        query = query.shifted(drift.mass.ppm(query.mz, expected.time_s))
-    return Task(query, window, decoy)
+    return choose_window(expected, context.settings, fwhm_s, context.run.scan_interval_s, retention)
+
+
+def make_task(context: Context, query: Query, drift: Drift, decoy: bool = False) -> Task:
+    if drift.mass.times_s and not query.tolerance.is_unit:
+        query = query.shifted(drift.mass.ppm(query.mz, query.expected.time_s))
+    return Task(query, _window(context, query.expected, drift), decoy)
 
 
 def _decoys(context: Context, query: Query, drift: Drift, entries: int, number: int) -> list[Task]:
     if context.settings.mode is not Mode.SUSPECT:
         return []
-    run, window = context.run, make_task(context, query, Drift()).window
+    run, window = context.run, _window(context, query.expected, Drift())
     fwhm_s, span = context.profile.fwhm_s(window.centre_s), (run.times_s[0], run.times_s[-1])
     shifts = decoy_shifts_s(window, fwhm_s, span, decoys_per_entry(entries), 1 if number % 2 else -1)
     if run.is_sim:
@@ -126,9 +128,9 @@ def _decoys(context: Context, query: Query, drift: Drift, entries: int, number: 
     return [make_task(context, moved(query, shift), drift, decoy=True) for shift in shifts]
 
 
-def _judge(context: Context, search: PeakSearch, drift: Drift, tasks: Sequence[Task]) -> list[Hit]:
+def _judge(context: Context, drift: Drift, tasks: Sequence[Task]) -> list[Hit]:
     if context.settings.rule is Rule.COELUTION:
-        return Coelution(context, search, drift.mass).judge(tasks)
+        return Coelution(context, drift.mass).judge(tasks)
     judge = judge_paper if context.settings.rule is Rule.PAPER else judge_one_ion
     return thread_map(lambda task: judge(context, task), tasks)
 
@@ -176,7 +178,8 @@ def _with_q_values(hits: list[Hit], decoy_counts: Sequence[int], decoy_hits: Seq
     rated = [number for number, hit in enumerate(hits) if hit.verdict.found and decoy_counts[number]]
     if rated:
         unit = float(np.mean(weights))
-        values = q_values([hits[number].strength for number in rated], *np.array(false).reshape(-1, 2).T, unit)
+        decoy_strengths, decoy_weights = np.array(false).reshape(-1, 2).T
+        values = q_values([hits[number].strength for number in rated], decoy_strengths, decoy_weights, unit)
         for number, value in zip(rated, values.tolist(), strict=True):
             hits[number] = replace(hits[number], q_value=value)
     unrated = "no q-value: there is no wrong time at which to try a decoy"

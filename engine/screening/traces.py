@@ -11,6 +11,7 @@ from engine.screening.windows import paper_scale
 
 # Samanipour et al. 2016 smooth over 7 scans and take the noise from 10, at 2 Hz.
 _SMOOTHING_S, _NOISE_S = 3.5, 5.0
+_CREST = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,21 @@ def apexes(trace: Floats, width: int, least_rise: Floats | float = 0.0) -> Ints:
     highest = windows[:, 2 * width - near : 2 * width + near + 1].argmax(axis=1) == near
     rise = trace - np.maximum(windows[:, : 2 * width].min(axis=1), windows[:, 2 * width + 1 :].min(axis=1))
     return np.flatnonzero(highest & (rise > least_rise) & (trace > 0))
+
+
+def crest_apexes(trace: Floats, smoothed: Floats, width: int, least_rise: Floats | float = 0.0) -> Ints:
+    """The apexes of the smoothed trace, and every maximum of the raw one that lies on the crest of such a peak.
+
+    Noise on a rounded top moves the highest point by more than the one scan that the paper allows.
+    """
+    tops = apexes(smoothed, width, least_rise)
+    maxima = 1 + np.flatnonzero((trace[1:-1] > trace[:-2]) & (trace[1:-1] >= trace[2:]))
+    found = [tops]
+    for top in tops:
+        foot = smoothed[max(top - 2 * width, 0) : top + 2 * width + 1].min()
+        near = maxima[np.abs(maxima - top) <= width // 2]
+        found.append(near[smoothed[near] - foot >= _CREST * (smoothed[top] - foot)])
+    return np.unique(np.concatenate(found))
 
 
 def measure_peak(context: Context, trace: Floats, times_s: Floats, apex: int, fwhm_s: float) -> TracePeak:

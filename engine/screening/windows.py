@@ -1,8 +1,7 @@
 """The stretch of a run in which a compound's apex has to lie."""
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from engine.screening.drift import RetentionDrift
 from engine.screening.query import Expectation
@@ -18,10 +17,10 @@ _PAPER_FWHM_S = 4.0
 class Window:
     # None for the whole run.
     centre_s: float | None
-    reach_s: float = np.inf
+    reach_s: float = math.inf
     # Where the apex is most likely, after drift, and how far from there it usually lies.
     likeliest_s: float | None = None
-    scatter_s: float = np.inf
+    scatter_s: float = math.inf
     # A window that was not set by the user stretches for a peak that overload has widened.
     stretches: bool = False
 
@@ -34,7 +33,7 @@ class Window:
 
     def timing(self, apex_s: float) -> float:
         """The log likelihood of an apex, up to a constant: Student's t with 4 degrees of freedom."""
-        return float(-2.5 * np.log1p((self.deviation_s(apex_s) / self.scatter_s) ** 2 / 4))
+        return -2.5 * math.log1p((self.deviation_s(apex_s) / self.scatter_s) ** 2 / 4)
 
 
 def paper_scale(fwhm_s: float) -> float:
