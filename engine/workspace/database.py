@@ -5,17 +5,30 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DatabaseError, OperationalError
 
 from engine.errors import InputError
 from engine.workspace.encoding import to_json
 from engine.workspace.schema import REVISION
 
 _WAIT_FOR_WRITER_S = 60
+
+_refusal = ContextVar("refusal", default="")
+
+
+@contextmanager
+def read_only(refusal: str) -> Iterator[None]:
+    """Whatever tries to write within the block gets an `InputError` with this message."""
+    token = _refusal.set(refusal)
+    try:
+        yield
+    finally:
+        _refusal.reset(token)
 
 
 class Database:
@@ -49,6 +62,8 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A transaction that holds the write lock from its start, so that what it has read stays true."""
+        if refusal := _refusal.get():
+            raise InputError(refusal)
         if current := getattr(self._thread, "writer", None):
             with current.begin_nested():
                 yield current
@@ -62,6 +77,13 @@ class Database:
             raise InputError(f"nothing was saved: {_first_cause(error)}") from error
         finally:
             self._thread.writer = None
+
+    def answers(self) -> bool:
+        try:
+            with self.reading() as connection:
+                return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() == REVISION
+        except DatabaseError:
+            return False
 
     def close(self) -> None:
         self._engine.dispose()

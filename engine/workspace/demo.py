@@ -11,6 +11,7 @@ from engine.workspace.workspace import Workspace
 # "module:function", each called once and in this order as `function(workspace, progress)`.
 STEPS: list[str] = [
     "engine.tasks.demo_study:add_study",
+    "engine.tasks.retention:add_demo_ladder",
     "engine.tasks.mass_accuracy:add_demo_study",
 ]
 
@@ -21,7 +22,9 @@ def build_demo(folder: Path, progress: Progress = silent) -> None:
     """Take the steps that this workspace lacks. Each is one transaction, so a build that was cut off carries on."""
     workspace = Workspace(folder)
     try:
-        if not is_demo(workspace) and workspace.history.find(limit=1):
+        # Accounts may come first: a demo that is served to others needs them.
+        changes = workspace.history.find(limit=1000)
+        if not is_demo(workspace) and any(change.subject != "account" for change in changes):
             raise InputError("holds a lab's own data, which the demo is not mixed with: name another folder", folder)
         for number, step in enumerate(STEPS):
             with acting_as("demo"), workspace.transaction():

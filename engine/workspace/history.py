@@ -37,7 +37,7 @@ class Change:
     at: str
     actor: str
     action: str
-    # "run", "library", "library entry", "result" or "document".
+    # "run", "library", "library entry", "result", "document" or "account".
     subject: str
     subject_id: int
     name: str

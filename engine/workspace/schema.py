@@ -116,3 +116,22 @@ jobs = _numbered(
     *_columns(Text, "started_at ended_at", nullable=True),
     *_columns(JSON, "arguments cache_on outcome"),
 )
+
+accounts = _numbered(
+    "accounts",
+    "account",
+    # The name in lower case.
+    *_columns(Text, "key", unique=True),
+    *_columns(Text, "name role password_hash created_at"),
+    *_columns(Boolean, "disabled"),
+    *_columns(Integer, "revision"),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("token_hash", Text, primary_key=True),
+    Column("account_id", Integer, ForeignKey("accounts.id"), nullable=False),
+    # Seconds since 1970.
+    *_columns(Float, "expires"),
+)

@@ -10,6 +10,7 @@ from pathlib import Path
 import diskcache
 
 from engine.errors import InputError
+from engine.workspace.accounts import Accounts
 from engine.workspace.bin import Bin
 from engine.workspace.database import Database
 from engine.workspace.documents import Documents
@@ -35,6 +36,7 @@ class Workspace:
             raise InputError(f"cannot be used as a workspace: {error.strerror}", folder) from error
         self.database = Database(self.folder / "ionsieve.sqlite")
         self.history = History(self.database)
+        self.accounts = Accounts(self.database)
         self.bin = Bin(self.database)
         self.runs = Runs(self.database, self.folder / "runs")
         self.snapshots = Snapshots(self.database)

@@ -95,6 +95,19 @@ def upgrade() -> None:
         _optional(Text, "started_at ended_at"),
         _required(JSON, "arguments cache_on outcome"),
     )
+    _numbered(
+        "accounts",
+        [Column("key", Text, nullable=False, unique=True)],
+        _required(Text, "name role password_hash created_at"),
+        _required(Boolean, "disabled"),
+        _required(Integer, "revision"),
+    )
+    op.create_table(
+        "sessions",
+        Column("token_hash", Text, primary_key=True),
+        Column("account_id", Integer, ForeignKey("accounts.id"), nullable=False),
+        *_required(Float, "expires"),
+    )
     for table in ("history", "revisions"):
         for action in ("UPDATE", "DELETE"):
             op.execute(
