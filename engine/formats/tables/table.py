@@ -149,7 +149,7 @@ class Table:
         self, row: int, column: Column, cell: str, pair: tuple[float, float], marks: set[str], below: float | None
     ) -> float:
         """The value of a cell such as 1.234, whose one mark may be for decimals or for thousands."""
-        own = "." if "." in cell else ","
+        own = "." if "." in unicodedata.normalize("NFKC", cell) else ","
         decimal, thousands = pair if own == "." else pair[::-1]
         if marks == {own} or (below is not None and abs(thousands) >= below):
             return decimal

@@ -255,3 +255,8 @@ def test_altered_files_give_a_table_or_a_message(original):
             assert len(table.numbers("area")) == len(table.lines)
         except InputError as error:
             assert error.file == "t.csv"
+
+
+def test_a_full_width_point_is_a_decimal_point():
+    table = read_table(NamedContent("times.csv", "name,rt_min\nPyrene,１０．２５１\n"), ["name", "rt_min"])
+    assert table.numbers("rt_min").tolist() == [10.251]
