@@ -22,7 +22,7 @@ def find_peaks(run: Run, parameters: Parameters, resolution: float) -> pd.DataFr
         pick, margin, least = noise_amplitude.pick_by_noise_amplitude, noise_amplitude.MARGIN, 2
     else:
         pick, least = prominence.pick_by_prominence, parameters.min_points
-        margin = int(3 * prominence.smoothing_scans(run, parameters)) + 3
+        margin = prominence.margin_scans(run, parameters)
     traces = build_chromatograms(
         run,
         usable,

@@ -30,15 +30,20 @@ _SURROUNDINGS, _SIDE_SAMPLES = 8, 24
 _FOOT, _LONGEST_FLANK = 0.005, 4
 
 
-def smoothing_scans(run: Run, parameters: Parameters) -> float:
+def margin_scans(run: Run, parameters: Parameters) -> int:
+    """How far a chromatogram has to reach beyond its points."""
+    return 2 * round(3 * _smoothing_scans(run, parameters)) + 1
+
+
+def _smoothing_scans(run: Run, parameters: Parameters) -> float:
     return max(_SMOOTHING * parameters.width_s / run.scan_interval_s, 0.6)
 
 
 def pick_by_prominence(run: Run, traces: Chromatograms, parameters: Parameters) -> tuple[Ints, Ints]:
     """The start and stop of each peak."""
-    sigma, width = smoothing_scans(run, parameters), parameters.width_s / run.scan_interval_s
+    sigma, width = _smoothing_scans(run, parameters), parameters.width_s / run.scan_interval_s
     raw = _completed(traces, parameters.floor)
-    smooth = gaussian_filter1d(raw, sigma, truncate=3)
+    smooth = _smoothed(traces, raw, sigma)
     # Walls keep each search within its own chromatogram.
     walled = smooth.copy()
     walled[traces.starts[:-1]] = wall = 2 * smooth.max()
@@ -79,6 +84,16 @@ def _completed(traces: Chromatograms, floor: float) -> Floats:
     dropout = (values[1:-1] == 0) & (beside > 3 * floor)
     values[1:-1][dropout] = beside[dropout]
     return np.maximum(values, floor / 2)
+
+
+def _smoothed(traces: Chromatograms, raw: Floats, sigma: float) -> Floats:
+    radius = round(3 * sigma)
+    smooth = gaussian_filter1d(raw, sigma, radius=radius)
+    # The outer part of each margin has taken in some of the next chromatogram.
+    inward = np.arange(radius)
+    for outer in (traces.starts[:-1, None] + inward, traces.starts[1:, None] - 1 - inward):
+        smooth[outer] = raw[outer]
+    return smooth
 
 
 def _step_sd(top: Floats, valley: Floats, sigma: float, parameters: Parameters) -> Floats:
