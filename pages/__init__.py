@@ -2,8 +2,12 @@
 
 # Modules that each have a `PAGE`. The navigation shows them in the order of `Page.position`.
 PAGES = [
+    "pages.accounts",
     "pages.home",
     "pages.runs",
     "pages.library",
+    "pages.retention",
+    "pages.screening",
     "pages.mass_accuracy",
+    "pages.quantitative",
 ]

@@ -48,7 +48,7 @@ def _joined(parts: Any) -> str:
 
 def named_hits(components: pd.DataFrame) -> pd.DataFrame:
     """The rows of a components table that have a name which no reviewer rejected."""
-    hits = components.assign(review=components["review"] if "review" in components else "")
+    hits = components.assign(review=components.get("review", ""))
     return hits[(hits["name"] != "") & (hits["review"] != "rejected")].reset_index(drop=True)
 
 

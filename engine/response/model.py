@@ -61,13 +61,18 @@ class ResponseModel:
     # The mean of t × standard deviation over replicate injections, from which each chemical's LOQ follows.
     loq_response: float | None = None
     statistics: Mapping[str, float] = field(default_factory=dict)
+    # What the lab calls it. It is no part of the record.
+    name: str = ""
 
     @property
     def label(self) -> str:
         """Stands on every result."""
-        if self.kind is ModelKind.PUBLISHED:
-            return "published (not scaled to this instrument)"
-        return f"{'published, scaled by' if self.kind is ModelKind.SCALED else 'refit on'} {self.standards} standards"
+        kind = {
+            ModelKind.PUBLISHED: "published (not scaled to this instrument)",
+            ModelKind.SCALED: f"published, scaled by {self.standards} standards",
+            ModelKind.REFIT: f"refit on {self.standards} standards",
+        }[self.kind]
+        return f"{kind}: {self.name}" if self.name else kind
 
     @property
     def needs(self) -> list[str]:
@@ -81,7 +86,8 @@ class ResponseModel:
         )
 
     def to_record(self) -> dict[str, Any]:
-        return {"format": _FORMAT} | asdict(self) | {"kind": self.kind.value}
+        record = {name: value for name, value in asdict(self).items() if name != "name"}
+        return {"format": _FORMAT} | record | {"kind": self.kind.value}
 
     @classmethod
     def from_record(cls, record: Any, file: str | None = None) -> Self:

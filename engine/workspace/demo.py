@@ -11,8 +11,10 @@ from engine.workspace.workspace import Workspace
 # "module:function", each called once and in this order as `function(workspace, progress)`.
 STEPS: list[str] = [
     "engine.tasks.demo_study:add_study",
+    "engine.tasks.demo_screening:add_searches",
     "engine.tasks.retention:add_demo_ladder",
     "engine.tasks.mass_accuracy:add_demo_study",
+    "engine.tasks.quantitative.demo:add_wristbands",
 ]
 
 _DONE = "demo step"

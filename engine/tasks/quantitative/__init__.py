@@ -1,0 +1,1 @@
+"""The quantitative screen in a workspace."""

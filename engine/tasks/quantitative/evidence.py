@@ -1,0 +1,116 @@
+"""What a reviewer looks at for one component, and the search of a spectrum against a whole library."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Floats
+from engine.deconvolution.matching import SearchHit, SpectralIndex, search_spectrum
+from engine.errors import InputError
+from engine.formats.libraries import read_library
+from engine.formats.text import NamedContent
+from engine.library.entry import Entry
+from engine.library.spectra import merge_ions
+from engine.run import Run
+from engine.tasks.quantitative.deconvolving import StoredComponent, stored_components
+from engine.tasks.quantitative.study import Study
+from engine.tolerance import UNIT, Tolerance
+from engine.workspace import Workspace
+from engine.workspace.records import Id, Recent
+
+_IONS_SHOWN = 3
+_PASTED = Tolerance(10, "mDa")
+_indexes: Recent[SpectralIndex] = Recent(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    row: "pd.Series[Any]"
+    run: Run
+    tolerance: Tolerance
+    component: StoredComponent
+    # The entry that it is named after, or its nearest miss, with the ions that the run recorded.
+    entry: Entry | None
+    library: tuple[Floats, Floats] | None
+    raw: tuple[Floats, Floats]
+    times_s: Floats
+    # By m/z, the base peak first.
+    traces: dict[float, Floats]
+
+
+def gather_evidence(study: Study, number: int) -> Evidence:
+    if number not in study.components.index:
+        raise InputError(f"this result has no component number {number}")
+    row = study.components.loc[number]
+    about = study.runs[row["run"]]
+    run, (component,) = (
+        study.workspace.runs.load(about.source),
+        stored_components(study.workspace, study.result.id, [number]),
+    )
+    rt_s, entry = 60 * row["rt_min"], study.entries[row["entry"]] if row["entry"] >= 0 else None
+    tolerance = about.tolerance if entry is None or entry.accurate_mass else UNIT
+    mz, areas = merge_ions(*component.spectrum, tolerance)
+    base = int(np.argmin(np.abs(mz - row["base_mz"])))
+    others = [mz[ion] for ion in np.argsort(-areas) if ion != base or abs(mz[ion] - row["base_mz"]) > 0.5]
+    ions = np.array([row["base_mz"], *others[: _IONS_SHOWN - 1]])
+    first, stop = run.times_s.searchsorted([rt_s - 4 * row["width_s"], rt_s + 6 * row["width_s"]]).tolist()
+    traces = dict(zip(ions.tolist(), run.traces(ions, tolerance, first, stop), strict=True))
+    library = None
+    if entry:
+        recorded = run.covers(entry.mz, rt_s)
+        library = merge_ions(entry.mz[recorded], entry.intensity[recorded], tolerance)
+    return Evidence(
+        row, run, tolerance, component, entry, library, run.spectrum(run.scan_at(rt_s)), run.times_s[first:stop], traces
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumSearch:
+    spectrum: tuple[Floats, Floats]
+    tolerance: Tolerance
+    hits: list[SearchHit]
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            (
+                hit.entry.name,
+                hit.match,
+                hit.forward_match,
+                hit.reverse_match,
+                (hit.entry.rt_s or np.nan) / 60,
+                hit.entry.formula,
+                hit.entry.cas,
+            )
+            for hit in self.hits
+        ]
+        return pd.DataFrame(
+            rows, columns=["name", "match", "forward_match", "reverse_match", "rt_min", "formula", "cas"]
+        )
+
+
+def _index(workspace: Workspace, library_id: Id, tolerance: Tolerance) -> SpectralIndex:
+    key = workspace.libraries.get(library_id).checksum, tolerance
+    return _indexes.get(key, lambda: SpectralIndex.build(workspace.libraries.load(library_id), tolerance))
+
+
+def search_component(study: Study, number: int, library_id: Id) -> SpectrumSearch:
+    """Only the masses that its run recorded count."""
+    evidence = gather_evidence(study, number)
+    spectrum, tolerance = evidence.component.spectrum, study.runs[evidence.row["run"]].tolerance
+    index = _index(study.workspace, library_id, tolerance)
+    recorded = evidence.run.covers(index.masses, 60 * evidence.row["rt_min"])
+    return SpectrumSearch(spectrum, tolerance, search_spectrum(index, *spectrum, recorded=recorded))
+
+
+def search_text(workspace: Workspace, library_id: Id, text: str) -> SpectrumSearch:
+    """Search pairs of m/z and intensity, or the first record of pasted library text."""
+    if not re.search(r"[A-Za-z]\s*[:=]", text):
+        text = f"Name: pasted\nNum Peaks:\n{text.strip()}\n"
+    pasted = read_library(NamedContent("pasted spectrum", text.encode()))
+    entry = pasted.entries[0]
+    tolerance = _PASTED if entry.accurate_mass else UNIT
+    hits = search_spectrum(_index(workspace, library_id, tolerance), entry.mz, entry.intensity)
+    return SpectrumSearch((entry.mz, entry.intensity), tolerance, hits)

@@ -1,0 +1,217 @@
+"""The Limits and checks tab."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, html
+
+from components import layout, response_model
+from components.export import export_buttons
+from components.graph import empty_figure, graph
+from components.table import number_column, rows, status_column, table, text_column
+from components.theme import Tone
+from engine.errors import InputError
+from engine.quantitation.qc.findings import qc_table
+from engine.response.limits import LINEAR_R2, limits_table, linearity
+from engine.response.properties import name_key
+from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
+from engine.tasks.quantitative.study import Study
+from pages.quantitative.common import CHOSEN, open_study
+from pages.shell import Role, callback, export, link, workspace
+
+_RULES = "bergmann-2018"
+_LIMIT_COLUMNS = [
+    text_column("name", "Chemical", minWidth=170),
+    number_column("loq_variation_pg_ul", "By variation", digits=2, minWidth=125),
+    number_column("loq_extrapolation_pg_ul", "By extrapolation", digits=2, minWidth=150),
+    number_column("adjusted_r2", "Adj. R²", 4),
+    status_column("linear", "Linear", {"yes": "good", "no": "bad"}),
+    text_column("basis", "Response", minWidth=110),
+    text_column("reason", "Remark", minWidth=240),
+]
+_STATUS: dict[str, Tone] = {"passed": "good", "failed": "bad", "not evaluated": "warning"}
+_QC_COLUMNS = [
+    status_column("status", "Status", _STATUS, width=140),
+    text_column("title", "Rule", flex=2),
+    text_column("injection", "Run", flex=2),
+    text_column("analyte", "Chemical"),
+    number_column("value", "Value", digits=3, width=90),
+    text_column("unit", "Unit", width=90),
+    text_column("note", "Note", flex=2),
+]
+_QC_CHOICES = ("quant-verified", "quant-rules")
+_PAIR = ("quant-first", "quant-second")
+
+
+def content(study: Study) -> Any:
+    sections = [layout.notes(study.notes()), _limits(study), _recovery(study), _qc(study), _instruments(study)]
+    return dmc.Stack(sections, gap="xs")
+
+
+def _limits_of(study: Study) -> pd.DataFrame:
+    return limits_table(study.model, study.properties(whole_library=True), study.standards)
+
+
+def _limits(study: Study) -> Any:
+    title = "Limits of quantitation (pg/µL) and linearity"
+    if study.standards.empty:
+        advice = "The LOQ by variation needs three injections at one level; the rest needs three levels."
+        return layout.section(title, layout.empty_state("No standards", advice))
+    limits = _limits_of(study).sort_values("levels", ascending=False, kind="stable")
+    medians = [
+        f"{limits[column].median():.2g} by {way}"
+        for column, way in (("loq_variation_pg_ul", "variation"), ("loq_extrapolation_pg_ul", "extrapolation"))
+        if limits[column].notna().any()
+    ]
+    verdicts = limits.loc[limits["linear"] != "", "linear"]
+    linear = f"{(verdicts == 'yes').sum()} of {len(verdicts)} chemicals have an adjusted R² over {LINEAR_R2}."
+    summary = f"Median LOQ: {', '.join(medians) or 'none yet'}. {linear} Model: {study.model.label}."
+    first = [{"id": name} for name in limits["name"][:1]]
+    grid = table(
+        "quant-limits",
+        _LIMIT_COLUMNS,
+        limits.assign(id=limits["name"]),
+        row_id="id",
+        select="one",
+        height=280,
+        selectedRows=first,
+    )
+    return layout.section(
+        title,
+        dmc.Text(summary, size="sm", id="quant-limits-summary"),
+        layout.columns(grid, graph("quant-line", height=280, name="linearity"), widths=(2, 1)),
+        actions=export_buttons("quant-limits-export"),
+    )
+
+
+def _recovery(study: Study) -> Any:
+    recovery, factor, title = study.recovery(), study.model.factor, "Recovery by predicted responses"
+    if recovery.chemicals["recovery_pct"].isna().all():
+        advice = "Label runs as standard or spike, with the concentration added, and give the chemicals' properties."
+        return layout.section(title, layout.empty_state("No overspikes", advice))
+    height = 120 + 28 * len(recovery.runs)
+    figures = [
+        graph(
+            "quant-figure-2", response_model.detection_rates(recovery.runs, factor), height=height, name="detections"
+        ),
+        graph("quant-figure-3", response_model.recoveries(recovery.chemicals, factor), height=height, name="recovery"),
+    ]
+    return layout.section(title, layout.columns(*figures), actions=export_buttons("quant-recovery-export"))
+
+
+def _qc(study: Study) -> Any:
+    verified = study.verification_compounds()
+    names = sorted({*study.standards["name"], *verified}, key=name_key)
+    rule_sets: Any = [{"value": key, "label": name} for key, name in rule_set_names(workspace()).items()]
+    return layout.section(
+        "Blanks and verification standards around each set",
+        layout.columns(
+            dmc.MultiSelect(
+                id="quant-verified",
+                label="Verification compounds",
+                data=names,
+                value=verified,
+                searchable=True,
+                className="pick-many",
+            ),
+            dmc.Select(id="quant-rules", label="Rule set", data=rule_sets, value=_RULES, allowDeselect=False),
+            widths=(3, 1),
+        ),
+        html.Div(id="quant-qc-summary"),
+        table("quant-qc", _QC_COLUMNS, height=230),
+        dmc.Text(["Rule sets are edited on the ", link("LOD and QC", "/qc"), " page."], size="sm"),
+        actions=export_buttons("quant-qc-export"),
+    )
+
+
+def _instruments(study: Study) -> Any:
+    pickers = [
+        dmc.Select(id=id, label=label, data=list(study.runs), searchable=True)
+        for id, label in zip(_PAIR, ("Run on the first instrument", "The same solution on the second"), strict=True)
+    ]
+    return layout.section(
+        "Two instruments",
+        layout.columns(
+            dmc.Stack([*pickers, html.Div(id="quant-pair-summary")], gap="xs"),
+            graph("quant-pair", height=240, name="instruments"),
+        ),
+        actions=export_buttons("quant-pair-export"),
+    )
+
+
+@callback(Output("quant-line", "figure"), Input("quant-limits", "selectedRows"), *CHOSEN, role=Role.VIEWER)
+def _draw_line(selected: list[dict[str, Any]] | None, *chosen: str | None) -> Any:
+    standards = open_study(*chosen).standards
+    own = standards[standards["name"].map(name_key) == name_key(selected[0]["id"] if selected else "")]
+    line = linearity(own)
+    if line.empty:
+        return empty_figure("Select a chemical that has a standard")
+    return response_model.calibration_line(own, line["slope"][0], line["intercept"][0])
+
+
+def _findings(verified: list[str] | None, rules: str, *chosen: str | None) -> pd.DataFrame:
+    findings = qc_table(open_study(*chosen).findings(verified or [], load_rule_set(workspace(), rules)))
+    return findings.assign(status=findings["status"].str.replace("_", " "))
+
+
+@callback(
+    Output("quant-qc", "rowData"),
+    Output("quant-qc-summary", "children"),
+    *(Input(name, "value") for name in _QC_CHOICES),
+    *CHOSEN,
+    role=Role.VIEWER,
+)
+def _show_qc(*values: Any) -> tuple[Any, Any]:
+    findings = _findings(*values)
+    counts = findings["status"].value_counts()
+    summary = [
+        layout.status(f"{counts[status]} {status}", tone) for status, tone in _STATUS.items() if status in counts
+    ]
+    rank = findings["status"].map({"failed": 0, "not evaluated": 1}).fillna(2) + 0.5 * (findings["analyte"] != "")
+    return rows(findings.iloc[rank.argsort(kind="stable")]), dmc.Group(summary)
+
+
+def _comparison(first: str | None, second: str | None, *chosen: str | None) -> pd.DataFrame:
+    if not first or not second:
+        raise InputError("choose a run from each instrument")
+    return open_study(*chosen).compare(first, second)
+
+
+@callback(
+    Output("quant-pair", "figure"),
+    Output("quant-pair-summary", "children"),
+    *(Input(name, "value") for name in _PAIR),
+    *CHOSEN,
+    role=Role.VIEWER,
+)
+def _show_pair(*values: str | None) -> tuple[Any, Any]:
+    try:
+        both = _comparison(*values).dropna(subset="ratio")
+    except InputError as error:
+        return empty_figure(str(error).capitalize()), None
+    worst = both.loc[both["difference_pct"].idxmax()]
+    text = f"Mean difference {both['difference_pct'].mean():.1f}% over {len(both)} chemicals; "
+    text += f"largest {worst['difference_pct']:.1f}%, for {worst['name']}."
+    return response_model.instrument_comparison(both), dmc.Text(text, size="sm")
+
+
+@export("quant-limits-export", *CHOSEN)
+def _export_limits(*chosen: str | None) -> tuple[str, pd.DataFrame]:
+    return "limits", _limits_of(open_study(*chosen))
+
+
+@export("quant-recovery-export", *CHOSEN)
+def _export_recovery(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
+    recovery = open_study(*chosen).recovery()
+    return "recovery", {"Chemicals": recovery.chemicals, "Runs": recovery.runs}
+
+
+@export("quant-qc-export", *(State(name, "value") for name in _QC_CHOICES), *CHOSEN)
+def _export_qc(*values: Any) -> tuple[str, pd.DataFrame]:
+    return "qc", _findings(*values)
+
+
+@export("quant-pair-export", *(State(name, "value") for name in _PAIR), *CHOSEN)
+def _export_pair(*values: str | None) -> tuple[str, pd.DataFrame]:
+    return "instruments", _comparison(*values)

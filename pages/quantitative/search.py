@@ -1,0 +1,109 @@
+"""The tab that searches any spectrum against a whole library."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, html
+
+from components import layout
+from components.export import export_buttons
+from components.graph import empty_figure, graph
+from components.pickers import pick_one
+from components.spectrum import mirror_spectrum
+from components.table import number_column, rows, table, text_column
+from engine.errors import InputError
+from engine.library.spectra import merge_ions
+from engine.tasks.quantitative.evidence import SpectrumSearch, search_component, search_text
+from engine.tasks.quantitative.study import Study
+from pages.quantitative.common import RESULT, open_study
+from pages.quantitative.review import SELECTED
+from pages.shell import Role, callback, export, link, workspace
+
+_COLUMNS = [
+    text_column("name", "Name", flex=3),
+    number_column("match", "Match", 0),
+    number_column("forward_match", "Forward", 0),
+    number_column("reverse_match", "Reverse", 0),
+    number_column("rt_min", "Time (min)", 2),
+    text_column("formula", "Formula"),
+]
+_QUERY = ("quant-search-library", "quant-search-text")
+_CONTEXT = State(RESULT, "value"), State(SELECTED, "data")
+
+
+def content(study: Study | None, component: int | None) -> Any:
+    libraries = workspace().libraries.find()
+    if not libraries:
+        return layout.empty_state("There is no library yet", action=link("Import one", "/library"))
+    used = [source.id for source in study.result.inputs_of("library")] if study else []
+    hint = "Paste m/z and intensity, a pair on each line, or one MSP record."
+    if study and component in study.components.index:
+        row = study.components.loc[component]
+        hint += f" While this is empty, the component at {row['rt_min']:.3f} min in {row['run']} is searched."
+    return layout.columns(
+        layout.section(
+            "Spectrum",
+            pick_one(_QUERY[0], "Library", libraries, next(iter(used), libraries[0].id)),
+            dmc.Textarea(
+                id=_QUERY[1], label="Ions", placeholder=hint, autosize=True, minRows=4, maxRows=4, debounce=500
+            ),
+            graph("quant-search-mirror", height=250, name="library search"),
+        ),
+        layout.section(
+            "Best matches, whatever their retention",
+            html.Div(id="quant-search-problem"),
+            table("quant-search-hits", _COLUMNS, row_id="id", select="one", height=400, empty="No matches"),
+            actions=export_buttons("quant-search-export"),
+        ),
+    )
+
+
+def _search(library: str, text: str | None, result: str | None, component: int | None) -> SpectrumSearch | None:
+    if text and text.strip():
+        return search_text(workspace(), library, text)
+    return search_component(open_study(result), component, library) if result and component is not None else None
+
+
+@callback(
+    Output("quant-search-hits", "rowData"),
+    Output("quant-search-problem", "children"),
+    *(Input(name, "value") for name in _QUERY),
+    *_CONTEXT,
+    role=Role.VIEWER,
+)
+def _list_hits(*values: Any) -> tuple[Any, Any]:
+    try:
+        found = _search(*values)
+    except InputError as error:
+        return [], layout.notes([error], "bad")
+    return (rows(found.table().rename_axis("id").reset_index()) if found else []), None
+
+
+@callback(
+    Output("quant-search-mirror", "figure"),
+    Input("quant-search-hits", "selectedRows"),
+    *(Input(name, "value") for name in _QUERY),
+    *_CONTEXT,
+    role=Role.VIEWER,
+)
+def _draw(selected: list[dict[str, Any]] | None, *values: Any) -> Any:
+    try:
+        found = _search(*values)
+    except InputError:
+        return empty_figure()
+    if not found or not found.hits:
+        return empty_figure()
+    entry = found.hits[min(selected[0]["id"] if selected else 0, len(found.hits) - 1)].entry
+    spectra = (merge_ions(*spectrum, found.tolerance) for spectrum in (found.spectrum, (entry.mz, entry.intensity)))
+    return mirror_spectrum(
+        next(spectra), next(spectra), ("Searched", entry.name), decimals=0 if found.tolerance.is_unit else 3
+    )
+
+
+@export("quant-search-export", *(State(name, "value") for name in _QUERY), *_CONTEXT)
+def _export(*values: Any) -> tuple[str, pd.DataFrame]:
+    found = _search(*values)
+    if not found:
+        raise InputError("paste a spectrum, or select a component")
+    return "library search", found.table()
