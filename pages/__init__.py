@@ -10,4 +10,5 @@ PAGES = [
     "pages.screening",
     "pages.mass_accuracy",
     "pages.quantitative",
+    "pages.qc",
 ]

@@ -35,7 +35,7 @@ COMPOUNDS = (
     Compound("4,4'-DDE", "13C-DDE", 19.42, 1.25, 7800, 0.9),
     Compound("4,4'-DDD", "13C-DDT", 20.95, 1.40, 3600, 0.2),
     Compound("4,4'-DDT", "13C-DDT", 22.31, 0.75, 3100, 0.06),
-    Compound("BDE 47", "13C-BDE 47", 24.95, 0.64, 2900, 0.03),
+    Compound("BDE 47", "13C-BDE 47", 24.95, 0.64, 2900, 0.5),
     Compound("BDE 99", "13C-BDE 99", 27.58, 0.51, 1500, 0.015),
 )
 _NAMES = [compound.name for compound in COMPOUNDS]
@@ -65,7 +65,7 @@ def weekly_batch(week: int) -> pd.DataFrame:
         if vial.name.startswith("Check"):
             vials[number] = replace(vial, true_ng=vial.true_ng * drift)
         elif week == WEEKS and vial.name == "Blank 2":
-            vials[number] = replace(vial, true_ng=np.where(np.array(_NAMES) == "BDE 47", 0.42, 0.0))
+            vials[number] = replace(vial, true_ng=np.where(np.array(_NAMES) == "BDE 47", 0.8, 0.0))
         elif week in (9, WEEKS) and vial.name.endswith("-05"):
             vials[number] = replace(vial, recovery=0.17)
         elif vial.name == "DDT breakdown":

@@ -64,14 +64,17 @@ def _sentence(words: str) -> str:
 
 
 def _flag_items(review: Review) -> Iterator[Item]:
+    raised = Flag(int(np.bitwise_or.reduce(review.rows["bits"].to_numpy())))
     for flag, (severity, meaning) in MEANINGS.items():
+        if flag not in raised:
+            continue
         rows = review.rows.loc[has(review.rows["bits"], flag), ["injection", "given_name", "analyte", "field"]]
         title, topic = _sentence(WORDS[flag]), str(flag.name).lower()
         if flag & _OF_INJECTIONS:
             evidence = "internal_standard" if flag is Flag.NO_IS else "analyte"
             for name, group in rows.groupby("given_name", sort=False):
                 yield Item(topic, severity, title, str(name), meaning, tuple(group.index), evidence)
-        elif len(rows):
+        else:
             first = rows.sort_values("field", ascending=False, kind="stable").drop_duplicates("analyte")
             evidence = "curve" if flag & (_OF_CURVES | Flag.MDPA_NEGATIVE | Flag.MDPA_BELOW_IDL) else "analyte"
             yield Item(topic, severity, title, listed(first["analyte"]), meaning, tuple(first.index), evidence)

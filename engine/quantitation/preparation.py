@@ -9,8 +9,9 @@ from engine.quantitation.batch_table import COLUMNS
 from engine.quantitation.flags import Flag, where
 from engine.quantitation.qc.standards import FIELD_TYPES
 
+MANUAL_MDPA = "manual_mdpa"
 # An area that stands for the noise, where there was no peak.
-NOISE_SOURCES = ("mdpa", "threshold", "manual_mdpa")
+NOISE_SOURCES = ("mdpa", "threshold", MANUAL_MDPA)
 
 
 def split_batches(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -78,6 +78,8 @@ def review_batch(
     rows["mdl_amount"] = rows["analyte"].map({name: analyte.mdl for name, analyte in analytes.items()})
     rows = _with_limits(rows, shared, settings)
     _flag_results(rows, shared, settings)
+    # A copy gathers the columns that were added singly, which makes every selection of rows several times faster.
+    rows = rows.copy()
     findings = evaluate(rows, analytes, rule_set)
     rows["bits"] |= failure_flags(rows, findings)
     rows["qualifiers"] = np.where(rows["field"], qualifier_letters(rows["bits"]), "")

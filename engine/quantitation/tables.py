@@ -71,6 +71,15 @@ def limits_table(review: Review, injection: str = "") -> pd.DataFrame:
     return groups[list(LIMITS)].median().assign(unit=groups["unit"].first()).reset_index()
 
 
+def typical_row(review: Review, analyte: str, limit: str, injection: str = "") -> int | None:
+    """The row behind a cell of `limits_table`: the injection's own, or the sample nearest to the median."""
+    rows = review.rows[review.rows["injection"] == injection] if injection else _samples(review)
+    values = rows.loc[rows["analyte"] == analyte, limit]
+    if values.isna().all():
+        return int(values.index[0]) if len(values) else None
+    return int((values - values.median()).abs().idxmin())
+
+
 def censoring_table(review: Review) -> pd.DataFrame:
     """How many of the samples' peaks each limit would censor."""
     rows = _samples(review)

@@ -15,6 +15,7 @@ STEPS: list[str] = [
     "engine.tasks.retention:add_demo_ladder",
     "engine.tasks.mass_accuracy:add_demo_study",
     "engine.tasks.quantitative.demo:add_wristbands",
+    "engine.tasks.batches.demo:add_batches",
 ]
 
 _DONE = "demo step"

@@ -15,7 +15,7 @@ from engine.quantitation.qc.rules import RuleSet, Status
 from engine.quantitation.qc.standards import standard_checks
 
 _EITHER = ("calibration_r2", "calibration_rse")
-_FIT = ("calibration_rsd", "lowest_calibrant", *_EITHER)
+FIT_CHECKS = ("calibration_rsd", "lowest_calibrant", *_EITHER)
 
 
 def evaluate(rows: pd.DataFrame, analytes: Mapping[str, Analyte], rule_set: RuleSet) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def failure_flags(rows: pd.DataFrame, findings: pd.DataFrame) -> Ints:
     touched = pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(standards)) & rows["internal"]
     return (
         where(touched & rows["is_divisor"].notna(), Flag.IS_FAILED)
-        | where(rows["field"] & rows["analyte"].isin(of(*_FIT)["analyte"]), Flag.FIT_FAILED)
+        | where(rows["field"] & rows["analyte"].isin(of(*FIT_CHECKS)["analyte"]), Flag.FIT_FAILED)
         | where(rows.index.isin(of("retention", "ion_ratio")["row"]), Flag.IDENTITY_FAILED)
         | where(_beside_failed_check(rows, of("check_standard")["row"]), Flag.CHECK_FAILED)
     )

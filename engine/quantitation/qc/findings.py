@@ -17,11 +17,15 @@ def measured(rows: pd.DataFrame, value: ArrayLike, *operands: ArrayLike, note: A
     """A check's values for some rows of the results. `note` says why a value is NaN, or adds to one that is not."""
     numbers = dict(zip(("value", "a", "b", "c"), (value, *operands, np.nan, np.nan, np.nan), strict=False))
     columns = {name: np.broadcast_to(np.asarray(values, float), len(rows)) for name, values in numbers.items()}
-    frame = pd.DataFrame({"row": rows.index.to_numpy(), **columns})
-    frame["value"] = frame["value"].where(np.isfinite(frame["value"]))
-    for name, text in (("injection", rows["injection"]), ("analyte", rows["analyte"]), ("note", note)):
-        frame[name] = pd.Series(np.broadcast_to(np.asarray(text, object), len(rows)), dtype=object)
-    return frame
+    columns["value"] = np.where(np.isfinite(columns["value"]), columns["value"], np.nan)
+    texts = {"injection": rows["injection"], "analyte": rows["analyte"], "note": note}
+    return pd.DataFrame({"row": rows.index.to_numpy(), **columns, **_as_text(texts, len(rows))})
+
+
+def _as_text(columns: Mapping[str, Any], length: int) -> dict[str, pd.Series]:
+    """As plain objects: pandas would check every cell to make its own string type."""
+    arrays = {name: np.broadcast_to(np.asarray(text, object), length) for name, text in columns.items()}
+    return {name: pd.Series(array, dtype=object) for name, array in arrays.items()}
 
 
 def reasons(*cases: tuple[ArrayLike, str]) -> np.ndarray:
@@ -37,7 +41,7 @@ def judge(check: str, values: pd.DataFrame, rule_set: RuleSet) -> pd.DataFrame:
     for number, rule in enumerate(rules):
         chosen[(values["analyte"] == rule.analyte).to_numpy() if rule.analyte else slice(None)] = number
     covered = np.array([*(rule.enabled for rule in rules), False])[chosen]
-    findings, chosen = values[covered].copy(), chosen[covered]
+    findings, chosen = values if covered.all() else values[covered].reset_index(drop=True), chosen[covered]
     low = np.array([rule.low for rule in rules], float)[chosen]
     high = np.array([rule.high for rule in rules], float)[chosen]
     value = findings["value"].to_numpy()
@@ -46,23 +50,23 @@ def judge(check: str, values: pd.DataFrame, rule_set: RuleSet) -> pd.DataFrame:
     status = reasons((np.isnan(value), Status.NOT_EVALUATED.value), (outside, Status.FAILED.value))
     status[status == ""] = Status.PASSED.value
     severity = np.array([rule.severity.value for rule in rules], object)[chosen]
-    texts = {"check": np.full(len(findings), check, object), "severity": severity, "status": status}
-    columns = {name: pd.Series(text, findings.index, object) for name, text in texts.items()}
-    return findings.assign(low=low, high=high, **columns)
+    texts = _as_text({"check": check, "severity": severity, "status": status}, len(findings))
+    return pd.concat([findings, pd.DataFrame({"low": low, "high": high, **texts})], axis=1)
 
 
 def findings_of(measurements: Mapping[str, pd.DataFrame], rule_set: RuleSet) -> pd.DataFrame:
     """Every enabled rule's findings. A rule with nothing to judge gives one row, which is not evaluated."""
     parts = []
     for check in dict.fromkeys(rule.check for rule in rule_set.rules if rule.enabled):
-        found = judge(check, measurements[check], rule_set) if check in measurements else None
+        found = judge(check, measurements[check], rule_set) if len(measurements.get(check, ())) else None
         if found is None or found.empty:
             analytes = [rule.analyte for rule in rule_set.of(check) if rule.enabled]
             nowhere = pd.DataFrame({"injection": [""], "analyte": analytes[:1]}, index=[-1])
             found = judge(check, measured(nowhere, np.nan, note=CHECKS[check].lacking), rule_set)
         parts.append(found)
-    nothing = judge("is_area", measured(pd.DataFrame({"injection": [], "analyte": []}), []), RuleSet("", ()))
-    return pd.concat(parts or [nothing], ignore_index=True)
+    if not parts:
+        return judge("is_area", measured(pd.DataFrame({"injection": [], "analyte": []}), []), rule_set)
+    return pd.concat(parts, ignore_index=True)
 
 
 def qc_table(findings: pd.DataFrame) -> pd.DataFrame:

@@ -26,8 +26,9 @@ WESTGARD = {
     "4-1s": "four in a row beyond 1 SD on one side",
     "10x": "ten in a row on one side of the mean",
 }
+WARNING_RULE = "1-2s"
 FEWEST_BASELINE = 5
-_USUAL_BASELINE = 20
+USUAL_BASELINE = 20
 POINT_COLUMNS = ["metric", "analyte", "injection", "instrument", "analyst", "acquired", "unit", "value"]
 
 
@@ -55,10 +56,31 @@ def trend_points(review: Review) -> pd.DataFrame:
     return pd.concat([part[POINT_COLUMNS] for part in parts], ignore_index=True)
 
 
+def series_of(points: pd.DataFrame) -> pd.DataFrame:
+    """One metric's and analyte's points, less any in another unit than the latest."""
+    return points[points["unit"] == points["unit"].iloc[-1]] if len(points) else points
+
+
+def signals(points: pd.DataFrame, baseline: int | None = None) -> pd.DataFrame:
+    """The charts on which a point that is marked `watched` breaks a rule, the furthest out first."""
+    records = []
+    for (metric, analyte), group in points.groupby(["metric", "analyte"], sort=False):
+        series = series_of(group)
+        chart = control_chart(series["value"], baseline)
+        judged = zip(series["watched"], series["value"], chart.violations or [], strict=False)
+        broken = [(value, rules) for watched, value, rules in judged if watched and set(rules) - {WARNING_RULE}]
+        if broken:
+            furthest = max(((value - chart.mean) / chart.sd for value, _ in broken), key=abs)
+            names = dict.fromkeys(rule for _, rules in broken for rule in rules if rule != WARNING_RULE)
+            records.append((metric, analyte, furthest, ", ".join(names)))
+    records.sort(key=lambda record: -abs(record[2]))
+    return pd.DataFrame(records, columns=["metric", "analyte", "sd", "rules"])
+
+
 def control_chart(values: ArrayLike, baseline: int | None = None) -> ControlChart:
     """The first points set the limits, so that a later drift cannot widen them: half of them, and 20 at most."""
     series = np.asarray(values, float)
-    count = min(baseline or max(min(len(series) // 2, _USUAL_BASELINE), FEWEST_BASELINE), len(series))
+    count = min(baseline or max(min(len(series) // 2, USUAL_BASELINE), FEWEST_BASELINE), len(series))
     if count < FEWEST_BASELINE or np.ptp(series[:count]) == 0:
         return ControlChart(np.nan, np.nan, count, None)
     mean, sd = float(series[:count].mean()), float(series[:count].std(ddof=1))

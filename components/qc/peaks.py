@@ -1,0 +1,98 @@
+"""An integrated peak with limits that can be dragged, and one compound across a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from components.chromatogram import Trace, chromatogram
+from components.graph import new_figure, plain
+from components.theme import GREY, INK, MARKERS, PALETTE, VERMILION
+from engine.quantitation.batch_table import InjectionType
+from engine.quantitation.integration.measurement import MDPA, THRESHOLD, Measurement, outline
+from engine.quantitation.integration.traces import IonTraces
+
+_SHOWN_WIDTHS = 2.5
+
+
+def limits_of(traces: IonTraces, measurement: Measurement) -> tuple[float, float]:
+    """Where the handles stand, in seconds: a non-detect has them around its expected time."""
+    for candidate in (measurement, measurement.original):
+        if candidate and candidate.start_s is not None and candidate.end_s is not None:
+            return candidate.start_s, candidate.end_s
+    reach = 1.5 * max(traces.fwhm_s, 2 * traces.interval_s)
+    return measurement.expected_rt_s - reach, measurement.expected_rt_s + reach
+
+
+def peak_figure(traces: IonTraces, measurement: Measurement, view: str, movable: bool) -> go.Figure:
+    """The figure's two shapes are the limits. The zoom is kept while `view` stays the same."""
+    names = [f"m/z {mz:g}" + ("" if number else " (quantifier)") for number, mz in enumerate(traces.mz)]
+    lines = [Trace(name, traces.times_s, values) for name, values in zip(names, traces.intensity, strict=True)]
+    figure = chromatogram(lines)
+    original = measurement.original
+    tops = [_shade(figure, traces, original, "Original", "rgba(107,119,133,0.3)")] if original else []
+    noise = measurement.source in (MDPA, THRESHOLD)
+    tops.append(_shade(figure, traces, measurement, "MDPA" if noise else "Area", "rgba(0,114,178,0.25)"))
+    marker = {"symbol": "triangle-up", "size": 11, "color": INK}
+    figure.add_scatter(x=[measurement.expected_rt_s / 60], y=[0], mode="markers", marker=marker, name="Expected time")
+    for at in limits_of(traces, measurement):
+        line = {"color": VERMILION if movable else GREY, "width": 3}
+        figure.add_shape(type="line", x0=at / 60, x1=at / 60, yref="paper", y0=0, y1=1, line=line, opacity=0.7)
+
+    start, end = limits_of(traces, original or measurement)
+    reach = _SHOWN_WIDTHS * (end - start)
+    low, high = max(start - reach, traces.times_s[0]), min(end + reach, traces.times_s[-1])
+    near = traces.intensity[:, (low <= traces.times_s) & (traces.times_s <= high)]
+    top = max(float(near.max(initial=0)), *tops) or 1.0
+    axes = {"xaxis_range": [low / 60, high / 60], "yaxis_range": [-0.04 * top, 1.08 * top]}
+    # The shapes belong to each drawing, or a drag that was cancelled would stay where it was dropped.
+    return figure.update_layout(**axes, xaxis_uirevision=view, yaxis_uirevision=view)
+
+
+def _shade(figure: go.Figure, traces: IonTraces, measurement: Measurement, name: str, colour: str) -> float:
+    shape = outline(traces, measurement)
+    if shape is None:
+        return 0.0
+    x, y = [*shape.times_s / 60, *shape.times_s[::-1] / 60], [*shape.top, *shape.baseline[::-1]]
+    style = {"fill": "toself", "fillcolor": colour, "line": {"width": 1, "color": colour}, "hoverinfo": "skip"}
+    figure.add_scatter(x=x, y=y, mode="lines", name=name, **style)
+    return float(shape.top.max())
+
+
+def dragged_limits(relayout: Mapping[str, Any] | None, limits_s: tuple[float, float]) -> tuple[float, float] | None:
+    """The limits after a drag, or None if the event was no drag of a limit."""
+    moved, event = list(limits_s), relayout or {}
+    for number, before in enumerate(limits_s):
+        ends = [60 * float(event[key]) for key in (f"shapes[{number}].x0", f"shapes[{number}].x1") if key in event]
+        # A line that was taken by one end has moved only that end.
+        moved[number] = max(ends, key=lambda end: abs(end - before), default=before)
+    return None if moved == list(limits_s) else (min(moved), max(moved))
+
+
+def sequence_figure(rows: pd.DataFrame, column: str, title: str, injection: str, level: tuple[str, float]) -> go.Figure:
+    """One analyte's values in run order, with a line at `level`. Points carry their injection as `customdata`."""
+    log = column == "area"
+    figure = new_figure("Injection, in run order", title, showlegend=True)
+    for number, kind in enumerate(InjectionType):
+        points = rows[(rows["type"] == kind) & rows[column].notna()]
+        if len(points):
+            symbol = (*MARKERS, "star")[number]
+            figure.add_scatter(
+                x=(points["order"] + 1).tolist(),
+                y=points[column].tolist(),
+                mode="markers",
+                name=kind.replace("_", " "),
+                marker={"color": PALETTE[number], "symbol": symbol, "size": 9},
+                customdata=points["injection"].tolist(),
+                text=[plain(name) for name in points["injection"]],
+                hovertemplate="%{text}<br>%{y:.4~g}<extra></extra>",
+            )
+    name, value = level
+    if pd.notna(value):
+        ends, line = [1, rows["order"].max() + 1], {"color": GREY, "dash": "dash", "width": 1}
+        figure.add_scatter(x=ends, y=[value, value], mode="lines", name=name, line=line, hoverinfo="skip")
+    for order in rows.loc[rows["injection"] == injection, "order"]:
+        figure.add_vrect(order + 0.5, order + 1.5, fillcolor=GREY, opacity=0.18, line_width=0, layer="below")
+    scale = {"type": "log", "dtick": 1} if log else {"rangemode": "tozero"}
+    return figure.update_layout(yaxis=scale, legend_font_size=12)

@@ -1,0 +1,186 @@
+"""New batches, from reports or from raw runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from engine.errors import InputError
+from engine.formats.reports import Report, import_reports
+from engine.progress import Progress, part
+from engine.quantitation.integration.batch import check_method, describe_runs, integrate_batch
+from engine.quantitation.integration.method import QuantMethod
+from engine.quantitation.integration.settings import IntegrationSettings
+from engine.quantitation.integration.traces import extract_run
+from engine.quantitation.preparation import split_batches
+from engine.quantitation.qc.rules import EPA_8270E
+from engine.quantitation.settings import ReviewSettings
+from engine.tasks.batches.editing import editing, log_change
+from engine.tasks.batches.store import AREAS, BATCH, Batch, open_batch, stored_sheet
+from engine.workspace import Workspace
+from engine.workspace.records import Id, Source, checked_name
+from engine.workspace.results import Result
+from engine.workspace.runs import RunRecord
+from engine.workspace.work import Work
+
+# A run is a sample until somebody labels it, so that role states nothing.
+_TYPE_OF_ROLE = {role: role for role in ("blank", "calibration", "check", "spike", "spike_duplicate", "reference")}
+_TYPE_OF_ROLE["standard"] = "calibration"
+
+
+def new_batch(workspace: Workspace, areas: Result, **parts: Any) -> Batch:
+    """A batch of these areas. `parts` of the body take the place of the defaults."""
+    body = {
+        "areas": areas.id,
+        "all_areas": [areas.id],
+        "settings": ReviewSettings().to_record(),
+        "rules": EPA_8270E.to_record(),
+        "version": 1,
+        "signature": None,
+        "in_trends": True,
+        **{key: [] for key in ("sheet", "edits", "exclusions", "changes", "comments")},
+        **{key: {} for key in ("curves", "decisions")},
+    }
+    return open_batch(workspace, workspace.documents.create(BATCH, areas.title, body | parts).id)
+
+
+def _summary(injections: int, compounds: int) -> dict[str, str]:
+    return {"text": f"{injections} injections, {compounds} compounds"}
+
+
+def save_reports(workspace: Workspace, name: str, reports: Sequence[Report], files: Sequence[Source]) -> Result:
+    payload = {f"rows {number}": report.rows.dropna(axis=1, how="all") for number, report in enumerate(reports)}
+    payload["reports"] = [_about(report) for report in reports]
+    counts = (len({x for report in reports for x in report.rows[column]}) for column in ("injection", "analyte"))
+    return workspace.results.save(AREAS, name, settings={}, inputs=files, payload=payload, summary=_summary(*counts))
+
+
+def create_from_reports(
+    workspace: Workspace, name: str, reports: Sequence[Report], files: Sequence[Source] = ()
+) -> list[Batch]:
+    """One batch, or several if the reports hold several with calibrants of their own."""
+    name, labels = checked_name(name, "batch"), list(split_batches(import_reports(reports).table))
+    batches = []
+    with workspace.transaction():
+        for label in labels:
+            own, title = list(reports), name
+            if len(labels) > 1:
+                own = [replace(report, rows=report.rows[report.rows["batch"] == label]) for report in reports]
+                own, title = [report for report in own if len(report.rows)], f"{name}, {label or 'no batch'}"
+            batches.append(new_batch(workspace, save_reports(workspace, title, own, files)))
+            batches[-1].check()
+    return batches
+
+
+def _about(report: Report) -> dict[str, Any]:
+    levels = [[*key, amount] for key, amount in report.levels.items()]
+    about = {"name": report.name, "format": report.format, "notes": report.notes}
+    return about | {"levels": levels, "settled": report.standards_settled}
+
+
+def integration_work(
+    workspace: Workspace,
+    name: str,
+    run_ids: Sequence[Id],
+    method: QuantMethod,
+    settings: IntegrationSettings,
+    again: Batch | None = None,
+) -> Work:
+    """Integrate runs into a new batch, or `again` into one that exists."""
+    name = checked_name(name, "batch")
+    if not run_ids:
+        raise InputError("choose the runs of the batch")
+    if again and again.document.frozen:
+        raise InputError(f"'{again.document.name}' is signed off: reopen it first")
+    check_method(method)
+    arguments = {
+        "name": name,
+        "run_ids": [workspace.runs.get(id).id for id in run_ids],
+        "method": method.to_record(),
+        "settings": settings,
+        "again": again and [again.document.id, again.document.revision],
+    }
+    return Work(integrate, f"Integration of {name}", arguments)
+
+
+def integrate(
+    workspace: Workspace,
+    progress: Progress,
+    name: str,
+    run_ids: list[int],
+    method: dict[str, Any],
+    settings: dict[str, Any],
+    again: list[int] | None,
+) -> dict[str, Any]:
+    quant, chosen = QuantMethod.from_record(method), IntegrationSettings.from_record(settings)
+    old = open_batch(workspace, *again) if again else None
+    records = _in_run_order([workspace.runs.get(id) for id in run_ids])
+    runs = []
+    for number, record in enumerate(records):
+        part(progress, 0, 2)(number / len(records), f"Reading {record.name}")
+        runs.append(replace(extract_run(workspace.runs.load(record.source), quant, chosen), name=record.name))
+    known = set(old.imported.table["injection"]) if old else set()
+    sheet = _from_labels([record for record in records if record.name not in known], quant)
+    sheet += old.body["sheet"] if old else []
+    described = [(run.name, dict(run.metadata)) for run in runs]
+    sample_sheet = stored_sheet(sheet)
+    integrated = integrate_batch(runs, quant, sample_sheet, chosen, progress=part(progress, 1, 2))
+
+    # The notes on types and levels are made afresh whenever the sheet changes.
+    passing = describe_runs(described, quant, sample_sheet).notes
+    payload: dict[str, Any] = {
+        "method": method,
+        "runs": described,
+        "types": dict(zip(integrated.table["injection"], integrated.table["type"], strict=True)),
+        "notes": [note for note in integrated.notes if note not in passing],
+    }
+    for (injection, compound), measurement in integrated.measurements.items():
+        payload.setdefault(f"peaks of {injection}", {})[compound] = measurement.to_record()
+    sources, summary = [record.source for record in records], _summary(len(runs), len(quant.compounds))
+    with workspace.transaction():
+        areas = workspace.results.save(AREAS, name, settings=chosen, inputs=sources, payload=payload, summary=summary)
+        batch = _renew(old, areas, sheet, quant, name) if old else new_batch(workspace, areas, sheet=sheet)
+        batch.check()
+    return {"batch": batch.document.id, "new": old is None}
+
+
+def _in_run_order(records: list[RunRecord]) -> list[RunRecord]:
+    names = [record.name for record in records]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"more than one run is called {repeated[0]}: rename one on the Runs page")
+    timed = all(record.metadata.get("acquired") for record in records)
+    return sorted(records, key=lambda record: record.metadata["acquired"]) if timed else records
+
+
+def _from_labels(records: Sequence[RunRecord], method: QuantMethod) -> list[dict[str, Any]]:
+    """What the Runs page knows of each run, as rows of a sample sheet."""
+    units = {record.concentration_unit for record in records if record.concentration is not None} | {method.amount_unit}
+    comparable = len(units - {""}) < 2 and not any(compound.levels for compound in method.compounds)
+    rows = []
+    for record in records:
+        values: dict[str, Any] = {"type": _TYPE_OF_ROLE[record.role]} if record.role in _TYPE_OF_ROLE else {}
+        if values and comparable and record.concentration is not None:
+            values["nominal_amount"] = record.concentration
+            values |= {"amount_unit": record.concentration_unit} if record.concentration_unit else {}
+        if values:
+            rows.append({"values": values, "injection": record.name, "analyte": "", "level": ""})
+    return rows
+
+
+def _renew(old: Batch, areas: Result, sheet: list[dict[str, Any]], method: QuantMethod, name: str) -> Batch:
+    """Changes by hand stay where the run and the compound's ions are the same."""
+    ions = {compound.name: compound.ions for compound in method.compounds}
+    comparable = areas.settings["tolerance"] == old.areas.settings["tolerance"]
+    with editing(old, "integrated again", name) as body:
+        log_change(body, "", "", "integrated again", "")
+        body |= {"areas": areas.id, "all_areas": [*body["all_areas"], areas.id], "sheet": sheet, "edits": []}
+        for edit in old.body["edits"]:
+            injection, compound = edit["injection"], edit["compound"]
+            if (
+                comparable
+                and f"peaks of {injection}" in areas.parts
+                and ions.get(compound) == old.method[compound].ions
+            ):
+                body["edits"].append(edit)
+            else:
+                log_change(body, injection, compound, "change by hand dropped", "its run or its ions changed")
+    return open_batch(old.workspace, old.document.id)

@@ -1,0 +1,82 @@
+"""Signing a batch off, reopening it, and its report."""
+
+import pandas as pd
+
+from engine.errors import InputError
+from engine.quantitation.report.document import report_html
+from engine.quantitation.report.workbook import report_sheets
+from engine.tasks.batches.editing import editing, log_change, required, stamped
+from engine.tasks.batches.store import SIGNED, Batch, open_batch
+from engine.workspace.results import Result
+
+_REPORT = "report"
+_ALL = 1_000_000
+
+
+def sign_off(batch: Batch, name: str, comment: str = "") -> None:
+    """Freeze the batch, and keep its report and tables exactly as they were signed."""
+    name, comment, workspace = required(name, "the name of who signs"), (comment or "").strip(), batch.workspace
+    if batch.needs_integration:
+        raise InputError("blanks or calibrants have changed since the integration: integrate again first")
+    if batch.open_items and not comment:
+        raise InputError(f"matters are still open ({len(batch.open_items)}): decide them, or say why you sign anyway")
+    signature = stamped(name=name, comment=comment)
+    # Rendered before the transaction, which holds up everybody else's changes.
+    signed = [(batch.review, Batch(workspace, batch.document, {**batch.body, "signature": signature}).minutes)]
+    sheets = report_sheets(signed)
+    payload = {_REPORT: report_html(signed).encode(), "sheets": list(sheets), **sheets}
+    with workspace.transaction():
+        with editing(batch, comment) as body:
+            body["signature"] = signature
+        frozen = workspace.documents.freeze(batch.document.id, revision=batch.document.revision + 1, reason=comment)
+        workspace.results.save(
+            SIGNED,
+            f"{frozen.name}, version {body['version']}",
+            settings=batch.review.settings,
+            inputs=[frozen.source, batch.areas.source],
+            payload=payload,
+            summary={"text": f"signed off by {name}"},
+        )
+
+
+def reopen(batch: Batch, reason: str) -> None:
+    """Start a new version. The signed one stays as it is."""
+    reason, workspace, id = required(reason), batch.workspace, batch.document.id
+    with workspace.transaction():
+        workspace.documents.reopen(id, revision=batch.document.revision, reason=reason)
+        with editing(open_batch(workspace, id), reason) as body:
+            body |= {"version": body["version"] + 1, "signature": None}
+            log_change(body, "", "", f"reopened as version {body['version']}", reason)
+
+
+def signed_versions(batch: Batch) -> list[Batch]:
+    revisions = batch.workspace.documents.revisions(batch.document.id)
+    return [open_batch(batch.workspace, record.id, record.revision) for record in revisions if record.frozen]
+
+
+def _as_signed(batch: Batch) -> Result | None:
+    if not batch.document.frozen:
+        return None
+    results = batch.workspace.results.find(SIGNED, limit=_ALL)
+    return next((result for result in results if batch.document.source in result.inputs), None)
+
+
+def report_of(batch: Batch) -> bytes:
+    """For a signed version, the very report that was signed."""
+    if signed := _as_signed(batch):
+        return bytes(batch.workspace.results.data(signed.id, _REPORT))
+    return report_html([(batch.review, batch.minutes)]).encode()
+
+
+def sheets_of(batch: Batch) -> dict[str, pd.DataFrame]:
+    results = batch.workspace.results
+    if signed := _as_signed(batch):
+        return {title: results.frame(signed.id, title) for title in results.data(signed.id, "sheets")}
+    return report_sheets([(batch.review, batch.minutes)])
+
+
+def discard(batch: Batch) -> None:
+    """Move a batch to the bin, unless it was ever signed."""
+    if signed_versions(batch):
+        raise InputError(f"'{batch.document.name}' has a signed version, and is kept")
+    batch.workspace.documents.delete(batch.document.id)

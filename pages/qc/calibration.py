@@ -1,0 +1,173 @@
+"""The curves: choosing a model, excluding a point, and seeing how well each fits."""
+
+from dataclasses import replace
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, html, set_props
+
+from components import layout
+from components.export import export_buttons
+from components.graph import graph
+from components.qc.calibration import curve_figure, residual_figure
+from components.qc.formulas import formulas
+from components.table import number_column, rows, status_column, table, text_column
+from engine.quantitation.flags import WORDS
+from engine.quantitation.formulas import equation, explain_curve
+from engine.quantitation.qc.evaluation import FIT_CHECKS
+from engine.quantitation.qc.rules import Status
+from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model, Weight
+from engine.quantitation.tables import curves_table, figures
+from engine.tasks.batches import editing
+from engine.tasks.batches.store import Batch
+from pages.qc import dialog
+from pages.qc.state import (
+    ANALYTE,
+    ANALYTE_STATE,
+    BATCH,
+    BATCH_STATE,
+    Shown,
+    acted,
+    button,
+    focus,
+    hint,
+    opened,
+    refresh,
+    rows_of,
+    select,
+)
+from pages.shell import Role, callback, export
+from pages.shell.access import acting_with
+
+_GRAPHS = ("qc-curve", "qc-residuals", "qc-accuracy")
+
+
+def _choice(batch: Batch, analyte: str) -> tuple[str, str]:
+    settings = batch.review.settings
+    model, weight = batch.body["curves"].get(analyte, (settings.model.value, settings.weight.value))
+    return model, weight
+
+
+def tab(batch: Batch, _injection: str, analyte: str) -> Any:
+    frozen, (model, weight) = batch.document.frozen, _choice(batch, analyte)
+    columns = [
+        text_column("analyte", "Analyte", flex=2),
+        status_column("fit", "Fit", {"passed": "good", "failed": "bad", "unusable": "bad"}, width=105),
+        number_column("r2", "r²", 4, width=75),
+        number_column("rsd_pct", "RSD (%)", 1, width=80),
+        number_column("rse_pct", "RSE (%)", 1, width=80),
+    ]
+    listing = table("qc-curves", columns, row_id="analyte", select="one", height=535)
+    choosing = [
+        select("qc-model", "", MODEL_NAMES, model, w=200, disabled=frozen, **{"aria-label": "Curve"}),
+        select("qc-weight", "", WEIGHT_NAMES, weight, w=120, disabled=frozen, **{"aria-label": "Weighting"}),
+        button("Use for all analytes", "qc-curve-all", disabled=frozen),
+    ]
+    small = [graph("qc-residuals", height=200, name="residuals"), graph("qc-accuracy", height=200, name="accuracy")]
+    detail = layout.section(
+        html.Span(id="qc-curve-title"),
+        dmc.Text(id="qc-equation", size="sm"),
+        layout.columns(graph("qc-curve", height=400, name="calibration"), html.Div(small), widths=(3, 2)),
+        html.Div(id="qc-curve-notes"),
+        hint("Click a point to exclude it, or to take it back."),
+        layout.folded("Formulas, with the values put in", html.Div(id="qc-curve-formulas")),
+        actions=choosing,
+    )
+    left = layout.section("Curves", listing, actions=export_buttons("qc-curves-export"))
+    return layout.columns(left, detail, widths=(9, 16))
+
+
+@callback(Output("qc-curves", "rowData"), BATCH, role=Role.VIEWER)
+def _list(state: Shown) -> list[dict[str, Any]]:
+    review = opened(state).review
+    curves, findings = curves_table(review), review.findings[review.findings["check"].isin(FIT_CHECKS)]
+    verdicts = {}
+    for status in (Status.PASSED, Status.NOT_EVALUATED, Status.FAILED):
+        verdicts |= dict.fromkeys(findings.loc[findings["status"] == status.value, "analyte"], status.value)
+    verdicts |= {name: "unusable" for name, analyte in review.analytes.items() if not analyte.usable}
+    return rows(curves.assign(fit=[verdicts.get(name, Status.NOT_EVALUATED.value) for name in curves["analyte"]]))
+
+
+@callback(
+    *(Output(id, "figure") for id in _GRAPHS),
+    Output("qc-curve-title", "children"),
+    Output("qc-equation", "children"),
+    Output("qc-curve-notes", "children"),
+    Output("qc-curve-formulas", "children"),
+    Output("qc-model", "value"),
+    Output("qc-weight", "value"),
+    BATCH,
+    ANALYTE,
+    role=Role.VIEWER,
+)
+def _draw(state: Shown, name: str) -> tuple[Any, ...]:
+    batch = opened(state)
+    if name not in batch.review.analytes:
+        name = next(iter(batch.review.analytes))
+        focus(analyte=name)
+    analyte, own = batch.review.analytes[name], rows_of(batch, name)
+    set_props("qc-curves", {"selectedRows": [{"analyte": name}]})
+    words = equation(analyte)
+    if curve := analyte.curve:
+        words += f" · r² {figures(curve.r2, 5)} · RSD {figures(curve.rsd_pct, 3)}% · RSE {figures(curve.rse_pct, 3)}%"
+    excluded = [
+        f"{e['injection']} is excluded: {e['reason']}" for e in batch.body["exclusions"] if e["analyte"] == name
+    ]
+    flags = [WORDS[flag] for flag in analyte.flags]
+    plots = curve_figure(analyte, own), residual_figure(analyte, own, False), residual_figure(analyte, own, True)
+    notes = layout.notes([*flags, *analyte.notes, *excluded], "neutral" if analyte.usable else "bad")
+    return *plots, name, words, notes, formulas(explain_curve(batch.review, name)), *_choice(batch, name)
+
+
+@callback(Input("qc-curves", "cellClicked"), role=Role.VIEWER, prevent_initial_call=True)
+def _choose(clicked: dict[str, Any]) -> None:
+    acted()
+    focus(analyte=clicked["rowId"])
+
+
+@callback(
+    Input("qc-model", "value"),
+    Input("qc-weight", "value"),
+    BATCH_STATE,
+    State("qc-curve-title", "children"),
+    role=Role.VIEWER,
+    prevent_initial_call=True,
+)
+def _change_curve(model: str, weight: str, state: Shown, analyte: str | None) -> None:
+    """The fields also change when another analyte is drawn, so they are held against the one in the title."""
+    batch = opened(state)
+    if analyte and (model, weight) != _choice(batch, analyte):
+        with acting_with(Role.ANALYST):
+            editing.set_curve(batch, analyte, Model(model), Weight(weight))
+        refresh(state)
+
+
+@callback(Input("qc-curve-all", "n_clicks"), BATCH_STATE, ANALYTE_STATE, role=Role.ANALYST, prevent_initial_call=True)
+def _use_for_all(_clicks: int, state: Shown, analyte: str) -> None:
+    acted()
+    batch = opened(state)
+    model, weight = _choice(batch, analyte)
+    editing.set_settings(batch, replace(batch.review.settings, model=Model(model), weight=Weight(weight)), for_all=True)
+    refresh(state)
+
+
+@callback(
+    *(Input(id, "clickData") for id in _GRAPHS),
+    BATCH_STATE,
+    ANALYTE_STATE,
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _exclude(curve: Any, residuals: Any, accuracy: Any, state: Shown, analyte: str) -> None:
+    id = acted()
+    click = (curve, residuals, accuracy)[_GRAPHS.index(id)]
+    set_props(id, {"clickData": None})
+    if injection := click["points"][0].get("customdata"):
+        dialog.ask(opened(state), "exclude", injection, analyte)
+
+
+@export("qc-curves-export", BATCH_STATE)
+def _export(state: Shown) -> tuple[str, pd.DataFrame]:
+    batch = opened(state)
+    return f"{batch.document.name} curves", curves_table(batch.review)

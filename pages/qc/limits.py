@@ -1,0 +1,109 @@
+"""The limits side by side, what each censors, and how they follow the recovery."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, ctx, html
+
+from components import layout
+from components.export import export_buttons
+from components.graph import graph
+from components.qc.formulas import formulas
+from components.qc.limits import limits_figure, recovery_figure, variance_figure
+from components.table import number_column, rows, table, text_column
+from engine.quantitation.formulas import explain_result
+from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
+from engine.quantitation.review import LIMITS
+from engine.quantitation.tables import censoring_table, limits_table, typical_row
+from engine.tasks.batches.store import Batch
+from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, INJECTION_STATE, Shown, focus, hint, opened
+from pages.shell import Role, callback, export
+
+_SCOPE = Input("qc-limits-scope", "value")
+
+
+def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
+    scopes: Any = [{"value": "median", "label": "Median of the samples"}, {"value": "one", "label": "This injection"}]
+    scope = dmc.SegmentedControl(id="qc-limits-scope", data=scopes, value="median", size="xs")
+    censoring = [
+        text_column("method", "Limit", flex=2, minWidth=140),
+        number_column("censored", "Censored", 0),
+        number_column("peaks", "Of", 0, width=70),
+        number_column("censored_pct", "%", 0, width=60),
+    ]
+    columns = [text_column("analyte", "Analyte", flex=2), text_column("unit", "Unit")]
+    columns += [number_column(name, title, digits=3, minWidth=130) for name, title in LIMITS.items()]
+    top = layout.columns(
+        layout.section("Limits side by side", graph("qc-limits-figure", height=290, name="limits"), actions=scope),
+        layout.section("Sample peaks that each limit censors", table("qc-censoring", censoring, height=275)),
+        widths=(7, 3),
+    )
+    listing = layout.section(
+        "Limits",
+        table("qc-limits", columns, row_id="analyte", height=260),
+        html.Div(id="qc-limits-formulas"),
+        actions=[hint("Click a number for its formula."), export_buttons("qc-limits-export")],
+    )
+    recovery = layout.columns(
+        layout.section(
+            html.Span("Against recovery", id="qc-recovery-title"), graph("qc-recovery", height=420, name="recovery")
+        ),
+        layout.section("Variance against recovery", graph("qc-variance", height=420, name="variance")),
+    )
+    return dmc.Stack([top, listing, recovery], gap="sm")
+
+
+@callback(
+    Output("qc-limits-figure", "figure"),
+    Output("qc-limits", "rowData"),
+    Output("qc-censoring", "rowData"),
+    *(BATCH, INJECTION, _SCOPE),
+    role=Role.VIEWER,
+)
+def _draw(state: Shown, injection: str, scope: str) -> tuple[Any, ...]:
+    review = opened(state).review
+    limits = limits_table(review, injection if scope == "one" else "")
+    return limits_figure(limits), rows(limits), rows(censoring_table(review))
+
+
+@callback(
+    Output("qc-recovery-title", "children"),
+    Output("qc-recovery", "figure"),
+    Output("qc-variance", "figure"),
+    *(BATCH, ANALYTE),
+    role=Role.VIEWER,
+)
+def _draw_recovery(state: Shown, analyte: str) -> tuple[Any, ...]:
+    points = recovery_points(opened(state).review, analyte)
+    levels = variance_by_recovery(points)
+    return f"{analyte} against recovery", recovery_figure(points), variance_figure(levels, power_fit(levels))
+
+
+@callback(
+    Output("qc-limits-formulas", "children"),
+    Input("qc-limits", "cellClicked"),
+    BATCH,
+    INJECTION,
+    _SCOPE,
+    role=Role.VIEWER,
+)
+def _explain(clicked: dict[str, Any] | None, state: Shown, injection: str, scope: str) -> Any:
+    if not clicked:
+        return None
+    review, column = opened(state).review, clicked["colId"] if clicked["colId"] in LIMITS else "lod"
+    if ctx.triggered_id == "qc-limits":
+        focus(analyte=clicked["rowId"])
+    row = typical_row(review, clicked["rowId"], column, injection if scope == "one" else "")
+    if row is None:
+        return None
+    where = f"{clicked['rowId']} in {review.rows.at[row, 'injection']}"
+    steps = [step for step in explain_result(review, row) if step.name == column]
+    return [hint(where if scope == "one" else f"{where}, the sample nearest to the median"), formulas(steps)]
+
+
+@export("qc-limits-export", BATCH_STATE, INJECTION_STATE, State("qc-limits-scope", "value"))
+def _export(state: Shown, injection: str, scope: str) -> tuple[str, dict[str, pd.DataFrame]]:
+    batch = opened(state)
+    limits = limits_table(batch.review, injection if scope == "one" else "")
+    return f"{batch.document.name} limits", {"Limits": limits, "Censoring": censoring_table(batch.review)}

@@ -1,0 +1,213 @@
+"""An open batch: its heading, its tabs, its settings and its exports."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, dcc, html
+from dash.exceptions import PreventUpdate
+
+from components import layout
+from components.pickers import pick_one
+from components.settings_form import form_input, read_settings, settings_form
+from engine.quantitation.settings import ReviewSettings
+from engine.tasks.batches import editing, signing
+from engine.tasks.batches.store import BATCH as BATCH_KIND
+from engine.tasks.batches.store import Batch
+from pages.qc import calibration, decisions, dialog, injections, limits, results, rules, sign_off, trends
+from pages.qc.state import (
+    ANALYTE,
+    ANALYTE_STATE,
+    BATCH,
+    BATCH_STATE,
+    INJECTION,
+    INJECTION_STATE,
+    PATH,
+    Shown,
+    acted,
+    button,
+    hint,
+    opened,
+    refresh,
+    shown,
+)
+from pages.shell import Query, Role, callback, download, download_tables, go_to, href, keep_in_url, link, workspace
+from pages.shell.access import acting_with
+
+TITLE = "LOD and QC"
+_TABS = {
+    "decisions": ("Decisions", decisions.tab),
+    "results": ("Results", results.tab),
+    "calibration": ("Calibration", calibration.tab),
+    "limits": ("Limits", limits.tab),
+    "rules": ("QC rules", rules.tab),
+    "trends": ("Trends", trends.tab),
+    "injections": ("Injections", injections.tab),
+    "sign-off": ("Sign-off", sign_off.tab),
+}
+_WAYS_IN = {"runs": "From raw runs", "reports": "From reports"}
+
+
+def first_visit() -> Any:
+    advice = "Integrate runs that you have imported, or bring the areas from a vendor's report or any table."
+    ways = [dmc.Anchor(dmc.Button(text), href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
+    return layout.page(TITLE, layout.section("", layout.empty_state("No batches yet", advice, dmc.Group(ways))))
+
+
+def view(batch: Batch, query: Query) -> Any:
+    documents = workspace().documents
+    tab = query.text("tab") if query.text("tab") in _TABS else "decisions"
+    injection, analyte = _first_in_view(batch, query)
+    picker = pick_one("qc-pick", None, documents.find(BATCH_KIND)[::-1], batch.document.id, size="xs", w=320)
+    heading = [
+        dmc.Title(TITLE, order=1, size="h3"),
+        html.Label(picker, title="Batch"),
+        html.Div(id="qc-standing"),
+        layout.simulated_badge(batch.areas.simulated),
+    ]
+    ways = [dmc.MenuItem(text, href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
+    actions = [
+        dmc.Menu([dmc.MenuTarget(button("New batch ▾", "qc-new")), dmc.MenuDropdown(ways)]),
+        button("Settings", "qc-open-settings"),
+        button("↓ Report", "qc-report"),
+        button("↓ Workbook", "qc-workbook"),
+    ]
+    tabs = dmc.Tabs(dmc.TabsList([dmc.TabsTab(_TABS[key][0], value=key) for key in _TABS]), id="qc-tab", value=tab)
+    choices = [_chooser("qc-analyte", "Analyte", analyte), _chooser("qc-injection", "Injection", injection)]
+    choices[0].data, choices[1].data = _choices(batch)
+    drawer = dmc.Drawer(id="qc-settings", title="Settings of this batch", position="right", withOverlay=False, size=380)
+    return dmc.Stack(
+        [
+            dmc.Group([dmc.Group(heading, gap="sm"), dmc.Group(actions, gap=6)], justify="space-between"),
+            dmc.Group([tabs, dmc.Group(choices, gap=6)], justify="space-between", gap="xs"),
+            html.Div(id="qc-warning"),
+            html.Div(id="qc-content"),
+            drawer,
+            dialog.modal(),
+            dcc.Store(id="qc-batch", data=shown(batch)),
+        ],
+        gap="xs",
+    )
+
+
+def _chooser(id: str, label: str, value: str) -> dmc.Select:
+    caption = dmc.Text(label, size="xs", c="gray.7")
+    style: dict[str, Any] = {
+        "size": "xs",
+        "w": 270,
+        "leftSection": caption,
+        "leftSectionWidth": 62,
+        "aria-label": label,
+    }
+    return dmc.Select(id=id, value=value, searchable=True, allowDeselect=False, maxDropdownHeight=420, **style)
+
+
+def _choices(batch: Batch) -> tuple[list[str], list[dict[str, str]]]:
+    rows = batch.review.rows.drop_duplicates("injection").sort_values("order")
+    names = zip(rows["injection"], rows["sample_name"], strict=True)
+    labels = [
+        {"value": name, "label": f"{name} · {other}" if other not in ("", name) else name} for name, other in names
+    ]
+    return list(batch.review.analytes), labels
+
+
+def _first_in_view(batch: Batch, query: Query) -> tuple[str, str]:
+    """What the link names, or else the worst matter."""
+    rows, worst = batch.review.rows, batch.open_items or batch.items
+    row = rows.loc[worst[0].rows[0] if worst else (rows["type"] == "sample").idxmax()]
+    injection, analyte = (
+        query.text(name) if (rows[name] == query.text(name)).any() else row[name] for name in ("injection", "analyte")
+    )
+    return injection, analyte
+
+
+@callback(
+    Output("qc-content", "children"),
+    Input("qc-tab", "value"),
+    BATCH_STATE,
+    INJECTION_STATE,
+    ANALYTE_STATE,
+    role=Role.VIEWER,
+)
+def _show_tab(tab: str, state: Shown, injection: str, analyte: str) -> Any:
+    return html.Div(_TABS[tab][1](opened(state), injection, analyte), key=tab)
+
+
+@callback(
+    Output("qc-standing", "children"),
+    Output("qc-warning", "children"),
+    Output("qc-analyte", "data"),
+    Output("qc-injection", "data"),
+    BATCH,
+    role=Role.VIEWER,
+)
+def _show_standing(state: Shown) -> tuple[Any, ...]:
+    batch = opened(state)
+    document, version, count = batch.document, batch.body["version"], len(batch.open_items)
+    if document.frozen:
+        standing = layout.status(f"Version {version}, signed off", "good")
+    else:
+        standing = layout.status(
+            f"Version {version}, {count or 'nothing'} to decide", "warning" if count else "neutral"
+        )
+    warning = None
+    if document.deleted_at:
+        warning = "This batch is in the bin."
+    elif document.revision < workspace().documents.get(document.id).revision:
+        warning = ["This is an earlier state of the batch. ", link("Open the latest", PATH, batch=document.id)]
+    elif batch.needs_integration:
+        again = link("Integrate again", PATH, view="runs", batch=document.id)
+        warning = ["Blanks or calibrants have changed since the runs were integrated. ", again]
+    return dmc.Text(standing, size="sm"), warning and html.Div(warning, className="notes warning"), *_choices(batch)
+
+
+@callback(Input("qc-pick", "value"), BATCH_STATE, State("qc-tab", "value"), role=Role.VIEWER, prevent_initial_call=True)
+def _switch(id: str | None, state: Shown, tab: str) -> None:
+    if id and int(id) != state["id"]:
+        go_to(PATH, batch=id, tab=tab)
+
+
+@callback(
+    Output("qc-settings", "opened"),
+    Output("qc-settings", "children"),
+    Input("qc-open-settings", "n_clicks"),
+    BATCH_STATE,
+    role=Role.VIEWER,
+    prevent_initial_call=True,
+)
+def _open_settings(_clicks: int, state: Shown) -> tuple[bool, Any]:
+    acted()
+    batch = opened(state)
+    form = settings_form("qc-review", batch.review.settings, columns=2)
+    about = "The batch is signed off." if batch.document.frozen else "A change applies at once."
+    return True, html.Fieldset([hint(about, mb="xs"), form], disabled=batch.document.frozen, className="qc-fields")
+
+
+@callback(form_input("qc-review"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)
+def _settings_changed(values: list[Any], state: Shown) -> None:
+    if not values:
+        raise PreventUpdate
+    batch, settings = opened(state), read_settings(ReviewSettings, "qc-review")
+    # The form also reports itself when it opens, which a viewer may do.
+    if settings != batch.review.settings:
+        with acting_with(Role.ANALYST):
+            editing.set_settings(batch, settings)
+        refresh(state)
+
+
+@callback(
+    Input("qc-report", "n_clicks"),
+    Input("qc-workbook", "n_clicks"),
+    BATCH_STATE,
+    role=Role.VIEWER,
+    prevent_initial_call=True,
+)
+def _export(_report: int, _workbook: int, state: Shown) -> None:
+    wanted, batch = acted(), opened(state)
+    name = f"{batch.document.name}, version {batch.body['version']}" + ("" if batch.document.frozen else ", draft")
+    if wanted == "qc-report":
+        download(signing.report_of(batch), f"{name}.html")
+    else:
+        download_tables(signing.sheets_of(batch), f"{name}.xlsx")
+
+
+keep_in_url(PATH, batch=Input("qc-pick", "value"), tab=Input("qc-tab", "value"), analyte=ANALYTE, injection=INJECTION)

@@ -1,0 +1,86 @@
+"""The results, each number one click from its formula."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, dcc, no_update, set_props
+
+from components import layout
+from components.export import export_buttons
+from components.table import number_column, rows, table, text_column
+from engine.quantitation.flags import QUALIFIERS
+from engine.quantitation.review import LIMITS
+from engine.quantitation.tables import reported, results_table
+from engine.tasks.batches.store import Batch
+from pages.qc import evidence
+from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, Shown, acted, focus, hint, opened
+from pages.shell import Role, callback, export
+
+# More rows than this are slow to send after every change.
+_MOST_ROWS = 4000
+_SCOPES = {"samples": "All samples", "injection": "This injection", "analyte": "This analyte"}
+_NUMBERS = {"lod": "LOD", "amount": "Amount", "accuracy_pct": "Accuracy (%)", "recovery_pct": "IS recovery (%)"}
+_NUMBERS |= {name: title for name, title in LIMITS.items() if name != "lod"}
+
+
+def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
+    small = 0 < batch.review.rows["field"].sum() <= _MOST_ROWS
+    scopes: Any = [{"value": key, "label": text} for key, text in _SCOPES.items() if small or key != "samples"]
+    columns = [
+        text_column("injection", "Injection", width=135, pinned="left"),
+        text_column("analyte", "Analyte", width=110, pinned="left"),
+        text_column("concentration", "Result", width=100, type="rightAligned", sortable=False),
+        text_column("unit", "Unit", width=70),
+        text_column("qualifiers", "Qual.", width=66),
+        *(number_column(name, title, digits=3, width=max(88, 30 + 8 * len(title))) for name, title in _NUMBERS.items()),
+        text_column("flags", "Flags", width=420),
+    ]
+    listing = layout.section(
+        "",
+        dmc.Group(
+            [
+                dmc.SegmentedControl(id="qc-scope", data=scopes, value=scopes[0]["value"], size="xs"),
+                export_buttons("qc-results-export"),
+            ],
+            justify="space-between",
+        ),
+        table("qc-results", columns, row_id="id", select="one", height=455),
+        hint(f"Click a number for its formula. {'; '.join(f'{k}: {text}' for k, text in QUALIFIERS.items())}."),
+        dcc.Store(id="qc-results-of"),
+    )
+    return layout.columns(listing, evidence.panel(batch), widths=(6, 5))
+
+
+@callback(
+    Output("qc-results", "rowData"),
+    Output("qc-results-of", "data"),
+    *(BATCH, INJECTION, ANALYTE, Input("qc-scope", "value"), State("qc-results-of", "data")),
+    role=Role.VIEWER,
+)
+def _list(state: Shown, injection: str, analyte: str, scope: str, listed: Any) -> Any:
+    wanted = [state["revision"], scope, {"injection": injection, "analyte": analyte}.get(scope)]
+    if wanted == listed:
+        return no_update
+    found = opened(state).review.rows
+    found = found[found["field"] if scope == "samples" else found[scope] == wanted[2]].sort_values(
+        "order", kind="stable"
+    )
+    # A standard that has no sample amount has an amount, and no concentration to speak of.
+    texts = pd.Series(reported(found), found.index).where(found["field"] | found["factor"].notna(), "")
+    columns = ["injection", "analyte", "unit", "qualifiers", "flags", *_NUMBERS]
+    return rows(found[columns].assign(id=found.index, concentration=texts)), wanted
+
+
+@callback(Input("qc-results", "cellClicked"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)
+def _choose(clicked: dict[str, Any], state: Shown) -> None:
+    acted()
+    row = opened(state).review.rows.loc[int(clicked["rowId"])]
+    focus(row["injection"], row["analyte"])
+    set_props("qc-column", {"data": clicked["colId"]})
+
+
+@export("qc-results-export", BATCH_STATE)
+def _export(state: Shown) -> tuple[str, pd.DataFrame]:
+    batch = opened(state)
+    return f"{batch.document.name} results", results_table(batch.review)

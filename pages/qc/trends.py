@@ -1,0 +1,169 @@
+"""Control charts across batches."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, Output, State, html, set_props
+
+from components import layout
+from components.export import export_buttons
+from components.graph import empty_figure, graph
+from components.qc.trends import levey_jennings
+from components.table import number_column, rows, table, text_column
+from engine.quantitation.qc.trends import (
+    FEWEST_BASELINE,
+    METRICS,
+    USUAL_BASELINE,
+    WESTGARD,
+    control_chart,
+    series_of,
+    signals,
+)
+from engine.quantitation.tables import figures
+from engine.tasks.batches import editing
+from engine.tasks.batches.store import Batch
+from engine.tasks.batches.trending import all_points
+from pages.qc.state import (
+    ANALYTE,
+    ANALYTE_STATE,
+    BATCH,
+    BATCH_STATE,
+    PATH,
+    Shown,
+    acted,
+    focus,
+    hint,
+    opened,
+    refresh,
+    select,
+)
+from pages.shell import Role, callback, export, go_to, workspace
+from pages.shell.access import acting_with
+
+_FILTERS = ("qc-trend-instrument", "qc-trend-analyst", "qc-trend-baseline")
+
+
+def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
+    points = all_points(workspace())
+    choosers = [
+        select(
+            f"qc-trend-{name}",
+            name.capitalize(),
+            {x: x for x in points[name].unique() if x},
+            None,
+            placeholder="All",
+            clearable=True,
+            w=135,
+        )
+        for name in ("instrument", "analyst")
+    ]
+    label, counted = "Count this batch", batch.body["in_trends"]
+    top = [
+        select("qc-metric", "Quantity", METRICS, "check_standard", w=250),
+        *choosers,
+        dmc.NumberInput(
+            id="qc-trend-baseline",
+            label="Baseline points",
+            placeholder="auto",
+            min=FEWEST_BASELINE,
+            allowDecimal=False,
+            size="xs",
+            w=110,
+            debounce=True,
+        ),
+        dmc.Checkbox(id="qc-in-trends", label=label, checked=counted, disabled=batch.document.frozen, size="xs", pb=6),
+    ]
+    columns = [
+        text_column("chart", "Chart", flex=3),
+        number_column("sd", "SD", 1, width=62),
+        text_column("rules", "Rules", flex=2),
+    ]
+    chart = layout.section(
+        "",
+        dmc.Group(top, gap="xs", align="end"),
+        graph("qc-trend", height=400, name="levey-jennings"),
+        html.Div(id="qc-trend-about"),
+        layout.folded("Westgard rules", *(hint(f"{name}: {meaning}") for name, meaning in WESTGARD.items())),
+    )
+    listing = table(
+        "qc-signals", columns, row_id="id", select="one", height=500, empty="None, on the charts that have a baseline"
+    )
+    signalling = layout.section("Out of control in this batch", listing, actions=export_buttons("qc-trend-export"))
+    return layout.columns(chart, signalling, widths=(5, 3))
+
+
+def _points(instrument: str | None, analyst: str | None) -> pd.DataFrame:
+    points = all_points(workspace())
+    for column, wanted in (("instrument", instrument), ("analyst", analyst)):
+        points = points[points[column] == wanted] if wanted else points
+    return points
+
+
+def _series(metric: str, analyte: str, instrument: str | None, analyst: str | None) -> pd.DataFrame:
+    points = _points(instrument, analyst)
+    return series_of(points[(points["metric"] == metric) & (points["analyte"] == analyte)])
+
+
+@callback(
+    Output("qc-trend", "figure"),
+    Output("qc-trend-about", "children"),
+    *(BATCH, Input("qc-metric", "value"), ANALYTE, *(Input(id, "value") for id in _FILTERS)),
+    role=Role.VIEWER,
+)
+def _draw(_state: Shown, metric: str, analyte: str, instrument: str, analyst: str, baseline: Any) -> tuple[Any, Any]:
+    series = _series(metric, analyte, instrument, analyst)
+    if series.empty:
+        return empty_figure(f"No batch has this quantity for {analyte}"), None
+    chart, unit = control_chart(series["value"], int(baseline or 0)), series["unit"].iloc[-1]
+    title = f"{analyte}: {METRICS[metric]}" + (f" ({unit})" if unit not in ("", "%") else "")
+    if chart.violations is None:
+        about = (
+            f"Westgard rules not evaluated: they need a baseline of {FEWEST_BASELINE} points that are not all equal."
+        )
+    else:
+        about = f"Mean {figures(chart.mean)} and SD {figures(chart.sd, 3)}, "
+        about += f"from the first {chart.baseline} of {len(series)} points"
+        about += "." if chart.baseline >= USUAL_BASELINE else f"; with under {USUAL_BASELINE}, expect false alarms."
+    return levey_jennings(series, chart, title), hint(f"{about} Click a point to open its batch.")
+
+
+@callback(Output("qc-signals", "rowData"), BATCH, *(Input(id, "value") for id in _FILTERS), role=Role.VIEWER)
+def _list(state: Shown, instrument: str, analyst: str, baseline: Any) -> list[dict[str, Any]]:
+    points = _points(instrument, analyst)
+    found = rows(signals(points.assign(watched=points["batch_id"] == state["id"]), int(baseline or 0)))
+    names = {key: title.partition(" (")[0].removeprefix("Median ") for key, title in METRICS.items()}
+    return [
+        x | {"id": f"{x['metric']} {x['analyte']}", "chart": f"{x['analyte']}: {names[x['metric']]}"} for x in found
+    ]
+
+
+@callback(Input("qc-signals", "cellClicked"), role=Role.VIEWER, prevent_initial_call=True)
+def _choose(clicked: dict[str, Any]) -> None:
+    acted()
+    metric, _, analyte = clicked["rowId"].partition(" ")
+    set_props("qc-metric", {"value": metric})
+    focus(analyte=analyte)
+
+
+@callback(Input("qc-trend", "clickData"), ANALYTE_STATE, role=Role.VIEWER, prevent_initial_call=True)
+def _open_batch(click: dict[str, Any], analyte: str) -> None:
+    acted()
+    go_to(PATH, batch=click["points"][0]["customdata"], analyte=analyte)
+
+
+@callback(Input("qc-in-trends", "checked"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)
+def _count(counted: bool, state: Shown) -> None:
+    batch = opened(state)
+    if counted != batch.body["in_trends"]:
+        with acting_with(Role.ANALYST):
+            editing.set_in_trends(batch, counted)
+        refresh(state)
+
+
+@export("qc-trend-export", State("qc-metric", "value"), ANALYTE_STATE, *(State(id, "value") for id in _FILTERS))
+def _export(metric: str, analyte: str, instrument: str, analyst: str, baseline: Any) -> tuple[str, pd.DataFrame]:
+    series = _series(metric, analyte, instrument, analyst)
+    violations = control_chart(series["value"], int(baseline or 0)).violations
+    westgard = "not evaluated" if violations is None else [", ".join(rules) for rules in violations]
+    return f"{analyte} {metric}", series.drop(columns="batch_id").assign(westgard=westgard)
