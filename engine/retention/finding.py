@@ -6,7 +6,6 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.retention.ladder import Ladder, Rung
 from engine.retention.numbering import Numbered, number_peaks
@@ -31,7 +30,7 @@ def find_ladder(run: Run, settings: LadderSettings = _DEFAULTS) -> Ladder:
     found, causes = [], []
     for scale in [settings.series] if settings.series else Scale:
         peaks = series_peaks(run, scale)
-        chain, score = number_peaks(peaks, run_profile(run).fwhm_s())
+        chain, score = number_peaks(peaks)
         chain, stray = _without_strays(_without_look_alikes(chain, peaks))
         if cause := _shortfall(chain, peaks, scale):
             causes.append(cause)

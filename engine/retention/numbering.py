@@ -45,9 +45,9 @@ class _Links:
         return _Links(self.end, self.start, -self.gap, self.log_step, self.cost)
 
 
-def number_peaks(peaks: Sequence[SeriesPeak], fwhm_s: float) -> tuple[list[Numbered], float]:
+def number_peaks(peaks: Sequence[SeriesPeak]) -> tuple[list[Numbered], float]:
     """The best chain, in order of time, and its score."""
-    links = _links(peaks, fwhm_s)
+    links = _links(peaks)
     if not len(links.gap):
         return [], 0.0
     rewards = np.array([_rewards(peak) for peak in peaks])
@@ -74,7 +74,7 @@ def _rewards(peak: SeriesPeak) -> Floats:
     return np.where((spare >= 0) & (_NUMBERS > FEWEST_CARBONS), reward, -np.inf)
 
 
-def _links(peaks: Sequence[SeriesPeak], fwhm_s: float) -> _Links:
+def _links(peaks: Sequence[SeriesPeak]) -> _Links:
     heights, rows = np.array([peak.height for peak in peaks]), []
     for start, end in zip(*np.triu_indices(len(peaks), 1), strict=True):
         passed = np.count_nonzero(heights[start + 1 : end] > min(heights[start], heights[end]))
@@ -82,7 +82,7 @@ def _links(peaks: Sequence[SeriesPeak], fwhm_s: float) -> _Links:
             step_s = (peaks[end].time_s - peaks[start].time_s) / gap
             # Some mixtures have every fifth alkane at double strength, and heavy ones fade steadily.
             jump = max(abs(np.log(heights[end] / heights[start])) - np.log(2.5) - 0.1 * gap, 0)
-            if 1.5 * fwhm_s < step_s < _LONGEST_STEP_S:
+            if peaks[start].fwhm_s + peaks[end].fwhm_s < step_s < _LONGEST_STEP_S:
                 rows.append((start, end, gap, np.log(step_s), 0.3 * np.log(gap) + 3 * jump))
     starts, ends, gaps, log_steps, costs = np.array(rows).reshape(-1, 5).T
     return _Links(starts.astype(int), ends.astype(int), gaps.astype(int), log_steps, costs)

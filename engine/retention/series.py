@@ -5,10 +5,12 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chemistry import cation_mass
 from engine.retention.settings import Scale
-from engine.tolerance import nominal_mass
+from engine.run import Run
+from engine.tolerance import UNIT, nominal_mass
 
 # Shares of the signal from m/z 50 up: runs differ in whether they scan below it.
 LOWEST_MZ = 50
+_MARKERS = {Scale.ALKANE: (57, 71, 85), Scale.FAME: (74, 87)}
 _ALKYL = np.arange(57, 1000, 14)
 # The ions one and two hydrogens lighter than an alkyl ion, and its 13C partner.
 _HYDROCARBON = np.concatenate([_ALKYL + offset for offset in (-2, -1, 0, 1)])
@@ -33,6 +35,15 @@ def alkane_carbons(name: str) -> int | None:
 
 def molecular_mz(scale: Scale, carbons: int) -> float:
     return cation_mass(formula_of(scale, carbons))
+
+
+def marker_trace(run: Run, scale: Scale) -> Floats:
+    """The sum of the ions that every member of the series gives."""
+    return run.traces(np.array(_MARKERS[scale], float), UNIT).sum(axis=0)
+
+
+def marker_name(scale: Scale) -> str:
+    return "m/z " + " + ".join(map(str, _MARKERS[scale]))
 
 
 def unit_spectrum(mz: Floats, intensity: Floats) -> Floats:

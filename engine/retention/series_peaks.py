@@ -1,6 +1,8 @@
 """The peaks of a run that look like members of a series, and what each one's spectrum says of its carbon number."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -9,13 +11,12 @@ from scipy.signal import find_peaks, peak_widths
 from engine.arrays import Bools, Floats
 from engine.chemistry import atom_mass
 from engine.chromatography.profile import RunProfile, run_profile
-from engine.retention.series import LOWEST_MZ, looks_like, molecular_mz
+from engine.retention.series import LOWEST_MZ, looks_like, marker_trace, molecular_mz
 from engine.retention.settings import MOST_CARBONS, Scale
 from engine.run import Run
 from engine.tolerance import UNIT
 
 FEWEST_CARBONS = 4
-_MARKERS = {Scale.ALKANE: (57.07, 71.09, 85.10), Scale.FAME: (74.04, 87.04)}
 _LOWEST_SN = 10
 _MOST_TRIED, _MOST_KEPT = 500, 120
 # Wide enough for an uncalibrated time-of-flight run, and narrow enough to part an alkyl ion from column bleed.
@@ -27,6 +28,7 @@ class SeriesPeak:
     """The arrays have a value for each carbon number from 0 to `MOST_CARBONS`."""
 
     time_s: float
+    fwhm_s: float
     height: float
     # Whether the molecular ion of that carbon number clearly rises and falls with the peak, or is just visible.
     clear: Bools
@@ -53,39 +55,64 @@ class _Fit:
 def series_peaks(run: Run, scale: Scale) -> list[SeriesPeak]:
     """In order of time."""
     profile = run_profile(run)
-    trace = run.traces(np.array(_MARKERS[scale]), UNIT).sum(axis=0)
-    carbons = range(FEWEST_CARBONS, MOST_CARBONS + 1)
-    molecular = np.r_[np.zeros(FEWEST_CARBONS), [molecular_mz(scale, count) for count in carbons]]
-    nominal = np.arange(LOWEST_MZ, min(int(run.mz_range[1]) + 2, 1001), dtype=float)
-    peaks = []
-    for position, width, height in _trace_peaks(trace, run, profile)[:_MOST_TRIED]:
-        reach = max(1.5 * width, 3)
-        first, stop = max(round(position - reach), 0), min(round(position + reach) + 1, run.scans)
-        shape = trace[first:stop] - trace[first:stop].min()
-        if len(shape) < 4 or not shape.any():
-            continue
-        fit, spectrum = _fit(run.traces(nominal, UNIT, first, stop), shape), np.zeros(1001)
-        spectrum[nominal.astype(int)] = fit.height * fit.seen(3, 2)
-        if not looks_like(scale, spectrum):
-            continue
-        # A fragment of the series is one hydrogen lighter than the molecule with as many carbons.
-        whole, fragments = (_fit(_traces(run, molecular - lost, first, stop), shape) for lost in (0, atom_mass("H")))
-        # A fragment's 13C partner has the molecule's nominal mass too, but is the weaker of the two.
-        own = whole.height > (0.3 + 0.02 * np.arange(len(molecular))) * np.maximum(fragments.height, 0)
-        heaviest = _heaviest(fragments.seen(3, 2))
-        own &= np.arange(len(molecular)) >= heaviest
-        branched = scale is Scale.ALKANE and _has_favoured_fragment(fragments, profile.noise.threshold)
-        time_s = float(np.interp(position, np.arange(run.scans), run.times_s))
-        clear, faint, cut = own & whole.seen(5, 3), own & whole.seen(1.5, 1), position >= run.scans - 1
-        peaks.append(SeriesPeak(time_s, height, clear, faint, heaviest, branched, cut))
-        if len(peaks) == _MOST_KEPT:
-            break
-    return sorted(peaks, key=lambda peak: peak.time_s)
+    trace = marker_trace(run, scale)
+    peaks = (_examined(run, scale, trace, *peak) for peak in _trace_peaks(trace, run, profile)[:_MOST_TRIED])
+    return sorted(islice(filter(None, peaks), _MOST_KEPT), key=lambda peak: peak.time_s)
+
+
+def _examined(run: Run, scale: Scale, trace: Floats, position: float, width: float, height: float) -> SeriesPeak | None:
+    reach = max(1.5 * width, 3)
+    first, stop = max(round(position - reach), 0), min(round(position + reach) + 1, run.scans)
+    shape = trace[first:stop] - trace[first:stop].min()
+    if len(shape) < 4 or not shape.any() or _is_edge(shape, width):
+        return None
+    nominal = np.arange(LOWEST_MZ, min(int(run.mz_range[1]) + 2, 1001))
+    fit, spectrum = _fit(run.traces(nominal.astype(float), UNIT, first, stop), shape), np.zeros(1001)
+    spectrum[nominal] = fit.height * fit.seen(3, 2)
+    if not looks_like(scale, spectrum):
+        return None
+    # A fragment of the series is one hydrogen lighter than the molecule with as many carbons.
+    molecular, carbons = _molecular_ions(scale), np.arange(MOST_CARBONS + 1)
+    whole = _fit(_traces(run, molecular, 0.5, first, stop), shape)
+    fragments = _fit(_traces(run, molecular - atom_mass("H"), 0.4, first, stop), shape)
+    heaviest = _heaviest(fragments.seen(3, 2))
+    # A fragment's 13C partner has the molecule's nominal mass too, but is the weaker of the two.
+    own = (whole.height > (0.3 + 0.02 * carbons) * np.maximum(fragments.height, 0)) & (carbons >= heaviest)
+    clear, faint = own & whole.seen(5, 3), own & whole.seen(1.5, 1)
+    return SeriesPeak(
+        time_s=float(np.interp(position, np.arange(run.scans), run.times_s)),
+        fwhm_s=width * run.scan_interval_s,
+        height=height,
+        clear=clear,
+        # Where several are just visible, they are noise.
+        faint=faint if faint.sum() <= 2 else own & whole.seen(3, 2),
+        heaviest_fragment=heaviest,
+        branched=scale is Scale.ALKANE and _has_favoured_fragment(fragments, run_profile(run).noise.threshold),
+        cut=position >= run.scans - 1,
+    )
+
+
+@cache
+def _molecular_ions(scale: Scale) -> Floats:
+    counts = range(FEWEST_CARBONS, MOST_CARBONS + 1)
+    return np.r_[np.zeros(FEWEST_CARBONS), [molecular_mz(scale, count) for count in counts]]
+
+
+def _is_edge(shape: Floats, width: float) -> bool:
+    """Whether it jumps far too steeply for its width, as a peak's tail does where the detector comes back on."""
+    return bool(np.abs(np.diff(shape)).max() / shape.max() > max(0.7, 3 / width))
+
+
+def _usual_width(trace: Floats) -> float:
+    """Of the tallest peaks, in scans. A run's other ions may be mostly bleed, and show no width at all."""
+    tops, found = find_peaks(trace, prominence=0.2 * np.ptp(trace))
+    bases = found["prominences"], found["left_bases"], found["right_bases"]
+    return float(np.median(peak_widths(trace, tops, 0.5, bases)[0])) if len(tops) else np.inf
 
 
 def _trace_peaks(trace: Floats, run: Run, profile: RunProfile) -> list[tuple[float, float, float]]:
     """Position and width in scans, and height, from the tallest down."""
-    fwhm = profile.fwhm_s() / run.scan_interval_s
+    fwhm = min(profile.fwhm_s() / run.scan_interval_s, 2 * _usual_width(trace))
     smooth = gaussian_filter1d(trace, max(fwhm / 6, 0.4), mode="nearest")
     # A last peak counts even if the run ends on it, since a method is often just long enough for its ladder.
     padded = np.r_[smooth, smooth[-int(20 * fwhm) - 2 :].min()]
@@ -102,9 +129,9 @@ def _trace_peaks(trace: Floats, run: Run, profile: RunProfile) -> list[tuple[flo
     return [(float(positions[peak]), float(widths[peak]), float(heights[peak])) for peak in order]
 
 
-def _traces(run: Run, mz: Floats, first: int, stop: int) -> Floats:
+def _traces(run: Run, mz: Floats, above_da: float, first: int, stop: int) -> Floats:
     # Near C33 the mass defect passes one half, and instruments round such an ion either way.
-    below, above = (_ACCURATE_WINDOW_DA, _ACCURATE_WINDOW_DA) if run.accurate_mass else (0.6, 0.5)
+    below, above = (_ACCURATE_WINDOW_DA, _ACCURATE_WINDOW_DA) if run.accurate_mass else (0.6, above_da)
     return run.index.traces(mz - below, mz + above, first, stop)
 
 

@@ -13,8 +13,9 @@ from components import layout
 from components.theme import MANTINE_THEME
 from engine.errors import InputError
 from engine.workspace.demo import is_demo
-from pages.shell.access import Role, acting_with
+from pages.shell.access import LOCAL, NotAllowedError, Role, acting_with, current_user, signed_in
 from pages.shell.callbacks import NOTICES, clientside
+from pages.shell.controls import switch_off
 from pages.shell.page import Page, all_pages
 from pages.shell.service import workspace
 from pages.shell.transfer import DOWNLOAD
@@ -27,11 +28,12 @@ def frame() -> dmc.MantineProvider:
     brand = dcc.Link(
         [html.Img(src=href("/assets/icon.svg"), height=26, alt=""), "Ionsieve"], href("/"), className="brand"
     )
-    links = [dcc.Link(page.title, href(page.path), id={"navigation": page.position}) for page in all_pages()]
+    listed = [page for page in all_pages() if page.in_navigation]
+    links = [dcc.Link(page.title, href(page.path), id={"navigation": page.title}) for page in listed]
     # Dash also lays the frame out once at start, outside any request.
     demo = flask.has_app_context() and is_demo(workspace())
     badge = dmc.Badge("Demo: simulated data", color="yellow.4", c="black") if demo else None
-    header = dmc.Group([brand, html.Nav(links), badge], h="100%", px="md", wrap="nowrap")
+    header = dmc.Group([brand, html.Nav(links), badge, _person()], h="100%", px="md", wrap="nowrap")
     shell = dmc.AppShell(
         [dmc.AppShellHeader(header, className="frame-header"), dmc.AppShellMain(dash.page_container)],
         header={"height": 46},
@@ -46,6 +48,22 @@ def frame() -> dmc.MantineProvider:
     return dmc.MantineProvider([shell, *unseen], theme=MANTINE_THEME, forceColorScheme="light")
 
 
+def _person() -> html.Details | None:
+    user = signed_in()
+    if user is None:
+        return None
+    items: list[Any] = [
+        html.Span("Only this computer is served" if user is LOCAL else f"{user.name}: {user.role.label}")
+    ]
+    if user.role is Role.ADMINISTRATOR:
+        items.append(html.A("Accounts", href=href("/accounts")))
+    if user.by_password:
+        items.append(html.A("Change password", href=href("/password")))
+        items.append(html.Form(html.Button("Sign out"), action=href("/sign-out"), method="post"))
+    title = "No sign-in" if user is LOCAL else f"{user.name} (read only)" if user.role is Role.VIEWER else user.name
+    return html.Details([html.Summary(title), html.Div(items)], id="shell-person", className="person")
+
+
 def register_pages() -> None:
     for page in all_pages():
         dash.register_page(page.path, path=page.path, title=f"{page.title} · Ionsieve", layout=_visited(page))
@@ -57,8 +75,11 @@ def _visited(page: Page) -> Callable[..., Any]:
         if shell_visit:
             query = parse_qs(shell_visit["search"].removeprefix("?"))
         try:
-            with acting_with(Role.VIEWER):
+            with acting_with(page.role):
                 content = page.layout(Query(query))
+            switch_off(content, current_user().role)
+        except NotAllowedError:
+            content = layout.empty_state(f"This page needs the role of {page.role.label}", action=_home_link())
         except InputError as error:
             content = layout.page(page.title, layout.notes([error], "bad"), link("Start afresh", page.path))
         # A new key makes React drop what the last visit's widgets remember.
@@ -68,9 +89,11 @@ def _visited(page: Page) -> Callable[..., Any]:
 
 
 def _not_found(**_query: Any) -> Any:
-    return html.Div(
-        layout.empty_state("There is no such page", action=link("Go to the home page", "/")), id="shell-page"
-    )
+    return html.Div(layout.empty_state("There is no such page", action=_home_link()), id="shell-page")
+
+
+def _home_link() -> dmc.Anchor:
+    return link("Go to the home page", "/")
 
 
 clientside(

@@ -1,0 +1,33 @@
+"""The ladder that is on the page: its record, with the run that it is shown on. It may be out of order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from engine.errors import InputError
+from engine.retention.ladder import Ladder, Rung
+from engine.settings import Description, Setting
+
+DRAFT = "retention-draft"
+Draft = dict[str, Any]
+
+CARBONS = Setting("carbons", int, False, None, Description("Carbons", minimum=1, maximum=200))
+MINUTES = Setting("rt_min", float, False, None, Description("Time", unit="min", minimum=0.001, maximum=10_000))
+
+
+def blank_draft() -> Draft:
+    return {"rungs": [], "scale": "alkane", "source": "", "notes": [], "run": None}
+
+
+def rungs_of(draft: Mapping[str, Any]) -> list[Rung]:
+    return [Rung(**rung) for rung in draft["rungs"]]
+
+
+def with_rungs(draft: Draft, rungs: Sequence[Rung]) -> Draft:
+    return draft | {"rungs": [asdict(rung) for rung in rungs]}
+
+
+def ladder_of(draft: Mapping[str, Any]) -> Ladder:
+    if not draft["rungs"]:
+        raise InputError("Find a ladder in a run, or read one from a file, first")
+    return Ladder.from_record(draft)

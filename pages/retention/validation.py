@@ -1,0 +1,135 @@
+"""The validation of suspect screening against target screening, beside the published figure."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import pandas as pd
+from dash import Input, State, dcc
+
+from components import layout
+from components.export import export_buttons
+from components.job_panel import job_done, job_panel
+from components.pickers import pick_many, pick_one
+from components.settings_form import form_state, read_settings, settings_form
+from components.table import number_column, status_column, table, text_column
+from components.theme import Tone
+from engine.retention.settings import ValidationSettings
+from engine.screening.settings import ScreenSettings
+from engine.screening.validation import EXTRA, MISSED, OTHER_PEAK, OUTCOMES, PAPER_AGREEMENT
+from engine.tasks.retention import VALIDATION, validation_work
+from engine.workspace.results import Result
+from engine.workspace.work import Work
+from pages.shell import Query, Role, callback, export, go_to, job, workspace
+
+_TONES: dict[str, Tone] = {MISSED: "warning", EXTRA: "bad", OTHER_PEAK: "bad"}
+_ROUND_COLUMNS = [
+    number_column("round", "Round", 0, width=80, filter=False),
+    number_column("r_squared", "R²", 4, width=80, filter=False),
+    number_column("window_s", "Window (± s)", 0, filter=False),
+    *(number_column(name.replace(" ", "_"), name.capitalize(), 0, filter=False) for name in OUTCOMES),
+    number_column("agreement_percent", "Agree (%)", 1, filter=False),
+]
+_COLUMNS = [
+    number_column("round", "Round", 0, width=80, filter=False),
+    text_column("run", "Run", flex=2),
+    text_column("name", "Suspect", flex=2),
+    status_column("outcome", "Outcome", _TONES, width=130),
+    number_column("prediction_error_s", "Line off by (s)", 0, width=120, filter=False),
+    number_column("window_s", "± s", 0, width=60, filter=False),
+    text_column("reason", "As a suspect", flex=3),
+]
+_ADVICE = (
+    "In each round, some entries drawn at random keep their times. The others become suspects, placed by a "
+    "boiling-point line through those. For the published setting, choose the paper rule and a window of 30 s."
+)
+
+
+def view(query: Query) -> Any:
+    earlier = workspace().results.find(VALIDATION)
+    wanted = query.id("result") or max((result.id for result in earlier), default=None)
+    result = workspace().results.get(wanted, VALIDATION) if wanted else None
+    shown = (
+        _report(result, earlier) if result else layout.section(None, layout.empty_state("Not validated yet", _ADVICE))
+    )
+    return layout.columns(_form(result), shown, widths=(1, 3))
+
+
+def _form(result: Result | None) -> Any:
+    libraries, runs = workspace().libraries.find(), workspace().runs.find()
+    stored = result.settings if result else {}
+    library_ids = [item.id for item in (result.inputs_of("library") if result else libraries)]
+    run_ids = [item.id for item in (result.inputs_of("run") if result else workspace().runs.find("sample")[:3])]
+    search = ScreenSettings.from_record(stored.get("search", {}))
+    return layout.section(
+        None,
+        pick_one("retention-check-library", "Library", libraries, next(iter(library_ids), None)),
+        pick_many("retention-check-runs", "Runs", runs, run_ids),
+        settings_form("retention-check", ValidationSettings.from_record(stored.get("validation", {})), columns=2),
+        settings_form("retention-search", search, columns=1, omit=["mode"]),
+        dmc.Checkbox(id="retention-check-classes", label="A line per class", checked=stored.get("per_class", False)),
+        dmc.Button("Validate", id="retention-validate"),
+        job_panel("retention-validate-job"),
+    )
+
+
+def _report(result: Result, earlier: list[Result]) -> Any:
+    results = workspace().results
+    comparisons = results.frame(result.id, "comparisons")
+    figures = [
+        _figure(result.summary["agreement"], f"agree on the peak, of {len(comparisons):,} comparisons", "peak"),
+        _figure(result.summary["on_presence"], "agree on presence", "presence"),
+        _figure(PAPER_AGREEMENT, "on presence in Samanipour et al. 2016, on their own samples", "paper"),
+    ]
+    differing = comparisons[~comparisons.agrees]
+    picker = pick_one("retention-check-result", None, earlier, result.id, size="xs", w=440)
+    return layout.section(
+        "Agreement",
+        layout.columns(*figures),
+        layout.notes(results.data(result.id, "notes")),
+        table("retention-rounds", _ROUND_COLUMNS, results.frame(result.id, "rounds"), height=200),
+        dmc.Title("Disagreements", order=3, size="h6"),
+        table("retention-disagreements", _COLUMNS, differing, height=230, empty="None"),
+        dcc.Store(id="retention-check-shown", data=result.id),
+        actions=[layout.simulated_badge(result.simulated), picker, export_buttons("retention-check-export")],
+    )
+
+
+def _figure(share: float, caption: str, name: str) -> Any:
+    # Rounded down, so that one disagreement in thousands does not read as 100%.
+    number = dmc.Text(f"{int(1000 * share + 1e-9) / 10:g}%", id=f"retention-agreement-{name}", size="xl", fw=700)
+    return dmc.Stack([number, dmc.Text(caption, size="sm", c="gray.7")], gap=0)
+
+
+@job(
+    "retention-validate-job",
+    Input("retention-validate", "n_clicks"),
+    State("retention-check-runs", "value"),
+    State("retention-check-library", "value"),
+    State("retention-check-classes", "checked"),
+    form_state("retention-check"),
+    form_state("retention-search"),
+    page="/retention",
+    disable=["retention-validate"],
+)
+def _start(_clicks: int, run_ids: list[str], library_id: str | None, per_class: bool, *_forms: Any) -> Work:
+    settings = read_settings(ValidationSettings, "retention-check")
+    search = read_settings(ScreenSettings, "retention-search")
+    return validation_work(workspace(), run_ids, library_id, settings, search, bool(per_class))
+
+
+@callback(job_done("retention-validate-job"), role=Role.VIEWER, prevent_initial_call=True)
+def _done(outcome: dict[str, Any] | None) -> None:
+    if outcome:
+        go_to("/retention", result=outcome["result"])
+
+
+@callback(Input("retention-check-result", "value"), role=Role.VIEWER, prevent_initial_call=True)
+def _open(result_id: str | None) -> None:
+    if result_id:
+        go_to("/retention", result=result_id)
+
+
+@export("retention-check-export", State("retention-check-shown", "data"))
+def _export(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
+    parts = ("comparisons", "rounds")
+    return "validation", {part.capitalize(): workspace().results.frame(result_id, part) for part in parts}
