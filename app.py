@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -20,18 +21,25 @@ from engine.workspace.demo import build_demo
 from engine.workspace.import_folders import ImportFolders
 from engine.workspace.runner import Runner
 from engine.workspace.uploads import PIECE_BYTES
-from pages.shell import frame, transfer
+from pages.accounts import forms
+from pages.shell import frame, gate, transfer
 from pages.shell.callbacks import register_callbacks, report_fault
 from pages.shell.jobs import JobManager
+from pages.shell.network import Network
 from pages.shell.service import Service, service
 
 _THREADS = 12
 # Uploads come in pieces, so the largest requests are callbacks that carry a table.
 _MAX_REQUEST_BYTES = 16 * PIECE_BYTES
 
+_log = logging.getLogger("ionsieve")
 
-def create_app(data: Path, *, import_folders: Sequence[Path] = (), url_prefix: str = "/") -> Dash:
+
+def create_app(
+    data: Path, *, import_folders: Sequence[Path] = (), url_prefix: str = "/", network: Network | None = None
+) -> Dash:
     """The dashboard on the workspace in `data`. End it with `service(app.server).close()`."""
+    url_prefix = _checked_prefix(url_prefix)
     folders = ImportFolders(import_folders)
     workspace = Workspace(data)
     app = Dash(
@@ -53,12 +61,21 @@ def create_app(data: Path, *, import_folders: Sequence[Path] = (), url_prefix: s
     )
     icon = f'<link rel="icon" href="{app.get_asset_url("icon.svg")}">'
     app.index_string = app.index_string.replace("{%favicon%}", icon).replace("<html>", '<html lang="en">')
-    Service(workspace, Runner(workspace), folders).attach(app.server)
-    app.server.register_blueprint(transfer.routes, url_prefix=url_prefix.rstrip("/"))
+    Service(workspace, Runner(workspace), folders, network or Network()).attach(app.server)
+    gate.install(app)
+    for routes in transfer.routes, forms.routes:
+        app.server.register_blueprint(routes, url_prefix=url_prefix.rstrip("/"))
     frame.register_pages()
     register_callbacks(app)
     app.layout = frame.frame
     return app
+
+
+def _checked_prefix(text: str) -> str:
+    parts = [part for part in text.split("/") if part]
+    if not all(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", part) for part in parts):
+        raise InputError(f"--url-prefix: '{text}' is not a path of letters, digits and hyphens, such as /ionsieve")
+    return "/".join(["", *parts, ""])
 
 
 def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -69,6 +86,10 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--host", default="127.0.0.1", metavar="H", help="the address to listen on (default: %(default)s)")
     add("--port", type=int, default=8050, metavar="N", help="0 takes any free port (default: %(default)s)")
     add("--import-folder", type=Path, action="append", metavar="DIR", help="a folder to import runs from; repeatable")
+    add("--url-prefix", default="/", metavar="PATH", help="the path that every page lies under, such as /ionsieve")
+    add("--allow-host", action="append", metavar="NAME", help="a host name that people reach it by; repeatable")
+    add("--trusted-proxy", action="append", metavar="ADDRESS", help="a proxy whose headers are believed; repeatable")
+    add("--user-header", metavar="NAME", help="the header in which a trusted proxy names the person (default: none)")
     add("--version", action="version", version=__version__)
     options = parser.parse_args(arguments)
     if not 0 <= options.port < 2**16:
@@ -79,18 +100,45 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
 def _serve(app: Dash, host: str, port: int) -> None:
     try:
         server = waitress.create_server(
-            app.server, host=host, port=port, threads=_THREADS, max_request_body_size=_MAX_REQUEST_BYTES
+            app.server,
+            host=host,
+            port=port,
+            threads=_THREADS,
+            max_request_body_size=_MAX_REQUEST_BYTES,
+            ident="Ionsieve",
+            # The gate has to see them, to know that a proxy is there. It believes only listed proxies.
+            clear_untrusted_proxy_headers=False,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot listen on {host}, port {port}: {error}") from error
     # A name such as localhost may stand for several addresses.
     port = server.effective_listen[0][1] if hasattr(server, "effective_listen") else server.effective_port
-    print(f"Ionsieve is at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
-    if host not in ("127.0.0.1", "::1", "localhost"):
-        print("warning: there is no sign-in, so whoever reaches this address can change the data", file=sys.stderr)
+    name = f"[{host}]" if ":" in host and "[" not in host else host
+    print(f"Ionsieve is at http://{name}:{port}{app.get_relative_path('/')}", flush=True)
+    _log.info("Ionsieve %s serves %s", __version__, service(app.server).workspace.folder)
     service(app.server).runner.warm_up()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     server.run()
+
+
+def _network(options: argparse.Namespace, data: Path) -> Network:
+    # To waitress, * is every address.
+    listening = "0.0.0.0" if options.host == "*" else options.host
+    network = Network([listening, *(options.allow_host or ())], options.trusted_proxy or (), options.user_header)
+    if network.serves_others:
+        with closing(Workspace(data)) as workspace:
+            if not workspace.accounts.exist():
+                command = f'ionsieve user add NAME --data "{workspace.folder}"'
+                raise InputError(f"{gate.NEEDS_ACCOUNTS} Add the first administrator with: {command}")
+    return network
+
+
+def _start_log() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    for name in "ionsieve", "pages", "engine":
+        logging.getLogger(name).setLevel(logging.INFO)
+    # It warns whenever a request has to wait, which a page's burst of callbacks does.
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
 
 
 def _demo_progress() -> Progress:
@@ -107,14 +155,13 @@ def _demo_progress() -> Progress:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = _options(arguments)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    # It warns whenever a request has to wait, which a page's burst of callbacks does.
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    _start_log()
     data = options.data or Path("ionsieve-demo" if options.demo else "ionsieve-data")
     try:
+        network, prefix = _network(options, data), _checked_prefix(options.url_prefix)
         if options.demo:
             build_demo(data, _demo_progress())
-        app = create_app(data, import_folders=options.import_folder or ())
+        app = create_app(data, import_folders=options.import_folder or (), url_prefix=prefix, network=network)
         with closing(service(app.server)):
             _serve(app, options.host, options.port)
     except InputError as error:

@@ -1,4 +1,4 @@
-// The browser's side of pages/shell/urls.py and frame.py.
+// The browser's side of pages/shell/urls.py, frame.py and gate.py.
 (function () {
   const trimmed = (path) => path.replace(/\/$/, "");
 
@@ -33,6 +33,14 @@
       window.dash_clientside.set_props("shell-visit", { data: { search: location.search, number: ++visits } });
     });
   }
+
+  // Signed out, Dash would leave old figures up without a word. A reload leads to the sign-in, and back here.
+  const plainFetch = window.fetch;
+  window.fetch = async (...request) => {
+    const response = await plainFetch(...request);
+    if (response.status === 401) location.reload();
+    return response;
+  };
 
   window.dash_clientside = Object.assign(window.dash_clientside || {}, { shell: { keepInUrl, goTo, markCurrent } });
 })();

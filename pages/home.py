@@ -11,9 +11,8 @@ from engine.workspace.demo import is_demo
 from engine.workspace.jobs import Job, Status
 from engine.workspace.results import Result
 from pages.shell import Page, Query, Role, callback, href, link, workspace
-from pages.shell.jobs import describe_progress
+from pages.shell.jobs import cancel_job, describe_progress, may_control, retry_job
 from pages.shell.page import all_pages
-from pages.shell.service import service
 
 _RESULTS = 12
 _JOBS = 8
@@ -89,7 +88,7 @@ def _job_row(job: Job) -> list[Any]:
     else:
         state, action = layout.status(f"Failed: {job.error}", "bad"), "Try again"
     button = dmc.Button(action, id={"home-job": job.id, "action": action}, variant="default", size="compact-xs")
-    return [link(job.title, job.page or "/"), state, button]
+    return [link(job.title, job.page or "/"), state, button if may_control(job) else None]
 
 
 @callback(
@@ -113,11 +112,11 @@ def _refresh(_ticks: int) -> tuple[list[Any], bool]:
 def _act_on_job(clicks: list[int | None]) -> int:
     if not any(clicks):
         raise PreventUpdate
-    runner, button = service().runner, ctx.triggered_id
+    button = ctx.triggered_id
     if button["action"] == "Cancel":
-        runner.cancel(button["home-job"])
+        cancel_job(button["home-job"])
     else:
-        runner.retry(button["home-job"])
+        retry_job(button["home-job"])
     return 0
 
 

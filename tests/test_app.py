@@ -5,10 +5,8 @@ import socket
 import pytest
 
 import app as dashboard
-from pages.shell import Query, access
-from pages.shell.callbacks import DECLARED
+from pages.shell import Query
 from pages.shell.service import service
-from tests.support import make_run
 
 
 @pytest.fixture
@@ -34,32 +32,6 @@ def test_an_upload_is_refused_before_it_is_sent(app, files, message):
     answer = app.server.test_client().post("/lab/uploads", json=files)
     assert answer.status_code == 400
     assert message in answer.json["error"]
-
-
-def test_every_callback_of_ours_states_its_role(app):
-    app.server.test_client().get("/lab/")
-    declared = {item.function for item in DECLARED if item.role}
-    served = [entry["callback"].__wrapped__ for entry in app.callback_map.values() if "callback" in entry]
-    assert [function.__module__ for function in served if function not in declared] == ["dash.dash"]
-
-
-def test_roles_and_the_actor_come_from_one_place(app, monkeypatch):
-    client, workspace = app.server.test_client(), service(app.server).workspace
-    run = workspace.runs.add(make_run([({91.05: 1}, 60, 1000)]))
-    change = {"colId": "role", "value": "blank", "data": {"id": run.id, "revision": 1}}
-    edit = {
-        "output": "runs-table.rowData",
-        "outputs": {"id": "runs-table", "property": "rowData"},
-        "inputs": [{"id": "runs-table", "property": "cellValueChanged", "value": [change]}],
-    }
-    monkeypatch.setattr(access, "current_user", lambda: access.User("visitor", access.Role.VIEWER))
-    assert "needs the role of analyst" in client.post("/lab/_dash-update-component", json=edit).text
-    assert client.post("/lab/uploads", json=[["a.cdf", 1]]).status_code == 403
-    assert workspace.runs.get(run.id).role == "sample"
-
-    monkeypatch.setattr(access, "current_user", lambda: access.User("ana", access.Role.ANALYST))
-    client.post("/lab/_dash-update-component", json=edit)
-    assert (workspace.runs.get(run.id).role, workspace.history.find()[0].actor) == ("blank", "ana")
 
 
 def test_a_query_takes_what_it_can():

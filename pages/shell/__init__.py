@@ -1,6 +1,6 @@
 """What every page stands on: the frame, the workspace, callbacks, jobs, links and file transfer."""
 
-from pages.shell.access import Role
+from pages.shell.access import Role, current_user, may, require
 from pages.shell.callbacks import callback, clientside, notify
 from pages.shell.jobs import job
 from pages.shell.page import Page
@@ -14,6 +14,7 @@ __all__ = [
     "Role",
     "callback",
     "clientside",
+    "current_user",
     "download",
     "download_tables",
     "export",
@@ -22,8 +23,10 @@ __all__ = [
     "job",
     "keep_in_url",
     "link",
+    "may",
     "notify",
     "reload_page",
+    "require",
     "uploaded_file",
     "uploaded_paths",
     "workspace",

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import flask
-from dash import Dash, Output, no_update, set_props
+from dash import Dash, Output, ctx, no_update, set_props
+from dash.exceptions import PreventUpdate
 
 from components.theme import TONE_COLOURS, TONE_SIGNS, Tone
 from engine.errors import InputError
-from pages.shell.access import Role, acting_with
+from pages.shell.access import Role, acting_with, may
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -38,6 +39,9 @@ def callback(*dependencies: Any, role: Role, **options: Any) -> Callable[[_Funct
     def declare(function: _Function) -> _Function:
         @functools.wraps(function)
         def guarded(*values: Any, **named: Any) -> Any:
+            # Opening a page sets callbacks off too. The person has asked for nothing, and needs no refusal.
+            if not may(role) and not set_off_by_person():
+                raise PreventUpdate
             try:
                 with acting_with(role):
                     return function(*values, **named)
@@ -49,6 +53,11 @@ def callback(*dependencies: Any, role: Role, **options: Any) -> Callable[[_Funct
         return function
 
     return declare
+
+
+def set_off_by_person() -> bool:
+    """Dash also calls when a button has only just been put on the page."""
+    return any(trigger["value"] is not None for trigger in ctx.triggered)
 
 
 def clientside(script: str, *dependencies: Any, **options: Any) -> None:

@@ -5,15 +5,16 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from dash import DiskcacheManager, Input, Output, State, ctx, no_update
+from dash import DiskcacheManager, Input, Output, State, no_update
 from dash.exceptions import PreventUpdate
 
 from components.layout import notes
 from engine.errors import InputError
 from engine.workspace.jobs import Job, Status
+from engine.workspace.records import Id
 from engine.workspace.work import Work
-from pages.shell.access import Role, acting_with
-from pages.shell.callbacks import DECLARED, FAULT, Declared, callback
+from pages.shell.access import NotAllowedError, Role, acting_with, current_user, may
+from pages.shell.callbacks import DECLARED, FAULT, Declared, callback, set_off_by_person
 from pages.shell.service import service, workspace
 
 _Prepare = TypeVar("_Prepare", bound=Callable[..., Work])
@@ -34,8 +35,7 @@ def job(
     def declare(prepare: _Prepare) -> _Prepare:
         @functools.wraps(prepare)
         def submit(*values: Any) -> int:
-            # Dash also calls when a button has only just been put on the page.
-            if all(trigger["value"] is None for trigger in ctx.triggered):
+            if not set_off_by_person():
                 raise PreventUpdate
             with acting_with(role):
                 return service().runner.submit(prepare(*values), page)
@@ -66,7 +66,34 @@ def job(
 
 def _cancel(_clicks: int, number: int | None) -> None:
     if number:
-        service().runner.cancel(number)
+        cancel_job(number)
+
+
+def cancel_job(id: Id) -> None:
+    record = _within_reach(id)
+    service().runner.cancel(record.id)
+    logging.getLogger(__name__).info("%r cancelled job %d", current_user().name, record.id)
+
+
+def retry_job(id: Id) -> None:
+    service().runner.retry(_within_reach(id).id)
+
+
+def may_control(record: Job) -> bool:
+    """Whether the person may cancel or retry it. Somebody else's work may have needed a higher role to start."""
+    return may(Role.ANALYST if record.author == current_user().name else Role.REVIEWER)
+
+
+def _within_reach(id: Id) -> Job:
+    record = workspace().jobs.get(id)
+    if not may_control(record):
+        raise NotAllowedError(f"Only {record.author}, who started this, or a reviewer can cancel or retry it")
+    return record
+
+
+def _is_own(record: Job) -> bool:
+    """A poll runs no callback of ours, so no role is checked. It is answered only to whoever passed that check."""
+    return record.author == current_user().name
 
 
 def describe_progress(record: Job) -> tuple[float, str]:
@@ -104,13 +131,15 @@ class JobManager(DiskcacheManager):
     def get_progress(self, key: str) -> list[Any] | None:
         number, _ = self.handle.get(key, (_NO_JOB, ""))
         record = workspace().jobs.get(number) if number else None
-        return [*describe_progress(record), number, False] if record and record.active else None
+        return [*describe_progress(record), number, False] if record and record.active and _is_own(record) else None
 
     def get_result(self, key: str, job: str | None) -> Any:
         if not int(job or _NO_JOB):
             _, refusal = self.handle.get(key, (_NO_JOB, ""))
             return [no_update, notes([refusal], "bad") if refusal else no_update]
         record = workspace().jobs.get(str(job))
+        if not _is_own(record):
+            return [no_update, notes(["Somebody else started this work. The home page lists it."], "neutral")]
         if record.active:
             return self.UNDEFINED
         if record.status is Status.DONE:

@@ -1,12 +1,13 @@
 """What one running dashboard holds, and how a callback reaches it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import flask
 
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
 from engine.workspace.runner import Runner
+from pages.shell.network import Network
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Service:
     workspace: Workspace
     runner: Runner
     import_folders: ImportFolders
+    network: Network = field(default_factory=Network)
 
     def attach(self, server: flask.Flask) -> None:
         server.extensions["ionsieve"] = self
