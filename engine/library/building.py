@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
+from engine.chemistry import composition
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.chromatography.mass_calibration import Calibration, fit_calibration
 from engine.errors import InputError
@@ -16,7 +17,7 @@ from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.extractor import Cleaning, clean_peak
 from engine.library.fates import Fate
-from engine.library.formula_evidence import FOREIGN, FormulaCheck, rings_and_double_bonds
+from engine.library.formula_evidence import DOUBTFUL, FOREIGN, FormulaCheck, rings_and_double_bonds
 from engine.library.locating import Placement, locate
 from engine.library.peak_shapes import neighbours_of
 from engine.library.run_view import RunView
@@ -195,14 +196,17 @@ def _explained(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> f
 
 
 def _is_foreign(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> bool:
-    # A long-chain alcohol can show nothing but hydrocarbon ions. A substituted aromatic ring does not.
-    plain = check.only_hydrocarbon(standard.formula, cleaning.spectrum)
-    return _explained(check, standard, cleaning) < FOREIGN or (plain and rings_and_double_bonds(standard.formula) >= 4)
+    if not check.only_hydrocarbon(standard.formula, cleaning.spectrum):
+        return _explained(check, standard, cleaning) < FOREIGN
+    # A long-chain alcohol can show nothing but hydrocarbon ions. A substituted aromatic ring or a phosphate does not.
+    heteroatoms = sum(count for symbol, count in composition(standard.formula) if symbol not in ("C", "H"))
+    plausible = rings_and_double_bonds(standard.formula) < 4 and heteroatoms < 3
+    return not plausible or _explained(check, standard, cleaning) < FOREIGN
 
 
 def _doubts(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> list[str]:
     view, explained, doubts = check.view, _explained(check, standard, cleaning), []
-    if explained < 0.6:
+    if explained < DOUBTFUL:
         doubts.append(
             f"Only {explained:.0%} of the intensity fits {standard.formula}: check the formula, time and dilution."
         )

@@ -16,6 +16,7 @@ from engine.tolerance import nominal_mass
 
 # A peak whose ions a formula explains less than this is another compound's.
 FOREIGN = 0.25
+DOUBTFUL = 0.6
 CONVINCING = 0.7
 
 _VALENCE = {"H": 1, "F": 1, "Cl": 1, "Br": 1, "I": 1, "O": 2, "S": 2, "Se": 2, "N": 3, "P": 3, "B": 3, "As": 3}

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from engine.arrays import Bools, Floats, Ints
 from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.library.coelution import could_share, split_peak
-from engine.library.formula_evidence import CONVINCING, FOREIGN, FormulaCheck
+from engine.library.formula_evidence import CONVINCING, DOUBTFUL, FOREIGN, FormulaCheck
 from engine.library.peak_finding import Peak, find_compound_peaks, tic_limits
 from engine.library.peak_shapes import neighbours_of, without_phantoms
 from engine.library.standards import Standard
@@ -135,14 +135,16 @@ class _Locator:
         placed = [placement.peak.height for placement in self.placements if placement.peak]
         usual = np.median(np.r_[strongest[strongest > 0] if smallest == _MINOR or not placed else [], placed])
         allowed = (heights > 0) & ((heights >= smallest * usual) | (molecular & (smallest == _TRACE)))
+        # An ion or two is what is left where a calibrant's ion merges with a neighbour's.
+        allowed &= np.array([len(peak.mz) > 2 or smallest == _MINOR or self.view.run.is_sim for peak in peaks])
         # Up to a third of the usual height, being small says nothing against a peak.
         small = np.log(np.maximum(np.minimum(strongest, usual)[:, None] / 3 / np.maximum(heights, 1e-30), 1))
         evidence = np.where(allowed, 1.5 * small + 5 * (1 - explained) + 1.0 * ~molecular, np.inf)
-        cost = self._cost(late, evidence, molecular)
+        cost = self._cost(late, evidence, molecular, explained)
         rows, columns = _match(cost)
         if len(rows) >= 5 and smallest == _MINOR:
             self._measure_offset(late, evidence, late[rows, columns])
-            cost = self._cost(late, evidence, molecular)
+            cost = self._cost(late, evidence, molecular, explained)
             rows, columns = _match(cost)
         for row, column in zip(rows, columns, strict=True):
             others = np.setdiff1d(np.flatnonzero(cost[row] < cost[row, column] + _CLEARLY_WORSE), columns)
@@ -158,12 +160,14 @@ class _Locator:
             times = ", ".join(f"{self._time(other) / 60:.3f}" for other in others[:5])
             placement.warnings.append(f"Unlisted peaks fit nearly as well ({times} min): check that this is the one.")
 
-    def _cost(self, late: Floats, evidence: Floats, molecular: Bools) -> Floats:
+    def _cost(self, late: Floats, evidence: Floats, molecular: Bools, explained: Floats) -> Floats:
         """How much speaks against each peak being each standard."""
         distance = 0.5 * ((late - self.offset_s) / self.spread_s) ** 2
         # A molecular ion outweighs a time that is off by more than the rest of the list.
         distance = np.where(molecular, np.minimum(distance, 8 + 0.01 * np.abs(late)), distance)
-        return np.where(distance <= 9, distance + evidence, np.inf)
+        # Either the time or the formula has to fit well.
+        astray = (explained < DOUBTFUL) & (np.abs(late - self.offset_s) > self.view.profile.fwhm_s())
+        return np.where((distance <= 9) & ~astray, distance + evidence, np.inf)
 
     def _measure_offset(self, late: Floats, evidence: Floats, matched: Floats) -> None:
         """Find the shift that lines most listed times up with likely peaks, and how closely it does."""
@@ -245,7 +249,7 @@ class _Locator:
         owners = [self.standards[owner].name for owner in self._owners(nearest)]
         if owners:
             cause = f"is {owners[0]}"
-        elif self.check.explained(formula, nearest) < FOREIGN:
+        elif self.check.explained(formula, nearest) < DOUBTFUL:
             cause = f"has ions that {formula} cannot give"
         elif not self.view.settings.find_from_ions and not tic_limits(self.view, nearest.position):
             cause = "does not show in the TIC"
