@@ -5,7 +5,7 @@ from engine.formats.reports.mapping import FIELDS, ColumnMapping, Layout, Previe
 from engine.formats.reports.proposals import Proposal
 from engine.formats.reports.reading import read_report
 from engine.formats.reports.report import Report
-from engine.formats.reports.sheet import SampleSheet, SheetRow, read_sheet
+from engine.formats.reports.sheet import SampleSheet, SheetRow, read_sheet, sheet_from_rows
 
 __all__ = [
     "FIELDS",
@@ -22,4 +22,5 @@ __all__ = [
     "propose_mapping",
     "read_report",
     "read_sheet",
+    "sheet_from_rows",
 ]

@@ -57,14 +57,13 @@ def _describe_injections(
     rows["type"] = rows["vendor_type"].map({word: str(kind or "") for word, kind in kinds.items()})
     labels = {label for _, label in levels} | {row.level for row in sheet.rows if row.level}
     made: list[Proposal] = []
-    if propose and labels:
-        # The sheet may give amounts by level, so the labels come first; a trial shows which it states itself.
-        settled = apply_sheet(rows.copy(), sheet)[0]["level"]
-        made += _enter(rows, proposals.propose_labels(rows[~settled], labels))
+    stated = apply_sheet(rows, sheet)[0]
+    if propose:
+        made += _enter(rows, proposals.propose_labels(rows, labels))
+        made += _enter(rows, proposals.propose_types(rows, set(rows["injection"][stated.get("type", [])])))
+    # Only now is it known which injections the sheet's amounts by level are for.
     stated, unmatched = apply_sheet(rows, sheet)
     notes += unmatched
-    if propose:
-        made += _enter(rows, proposals.propose_types(rows, set(rows["injection"][stated.get("type", [])])))
     untyped = rows["type"] == ""
     if unknown := [f"'{word}'" for word in rows["vendor_type"][untyped].unique() if word]:
         notes.append(f"injections of the type {listed(unknown)} are taken as samples")
@@ -113,7 +112,8 @@ def _link_standards(rows: pd.DataFrame) -> None:
         values = found[source].to_numpy()
         if column == "is_amount":
             # Of a compound that only a proposal makes a standard, the nominal amount is the injection's level.
-            values = np.where(found["standard"].eq(True), values, np.nan)
+            values = np.where(found["standard"].eq(True) & (values > 0), values, np.nan)
+            values = np.where(np.isnan(values) & (found["is_name"] == ""), found["is_amount"], values)
         rows[column] = rows[column].where(rows[column].notna(), values)
 
 

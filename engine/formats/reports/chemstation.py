@@ -42,7 +42,7 @@ def is_report(text: Text) -> bool:
 def read(text: Text, settings: TableSettings) -> Report:
     reports: dict[str, Lines] = {}
     current: Lines = []
-    for number, line in enumerate(text.content.split("\n"), 1):
+    for number, line in enumerate(text.content.replace("\xa0", " ").split("\n"), 1):
         # A long report repeats its heading on every page.
         if name := _labelled(line).get("injection"):
             if any(_END in earlier for _, earlier in reports.get(name, [])):

@@ -9,8 +9,16 @@ from typing import Any, Self
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports.report import Report, complete, first_present, listed, read_columns, require_names
-from engine.formats.reports.sheet import SHEET_COLUMNS
+from engine.formats.reports.report import (
+    Report,
+    complete,
+    first_present,
+    listed,
+    plain_name,
+    read_columns,
+    require_names,
+)
+from engine.formats.reports.sheet import SHEET_COLUMNS, UNIT_IN_HEADING
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.formats.tables.numbers import is_non_detect, is_not_given, is_number
 from engine.quantitation.batch_table import COLUMNS
@@ -38,7 +46,6 @@ _AREA_WORD = re.compile(r"(?i)^(?:peak[ _]?)?area\b[\s_:.-]*|[\s_:.(\[-]+(?:peak
 _NOT_AN_AREA = re.compile(
     r"(?i)^(#|no\.?|id|index|order|vial|position|pos\.?|m/?z|cas|ri)$|(^|[\s_])(rt|height|conc\w*)\b"
 )
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]$")
 
 
 class Layout(StrEnum):
@@ -105,7 +112,7 @@ def propose_mapping(source: Source, settings: TableSettings | None = None) -> Co
 
 def _propose(table: Table) -> ColumnMapping:
     columns: dict[str, str] = {}
-    bare = Table(table.grid, [_UNIT.sub("", heading) for heading in table.header], [], [])
+    bare = Table(table.grid, [UNIT_IN_HEADING.sub("", heading) for heading in table.header], [], [])
     # A column that has a field's own name is never another field's synonym.
     for headed, options in ((table, {name: (name,) for name in FIELDS}), (table, FIELDS), (bare, FIELDS)):
         for name in options:
@@ -188,7 +195,8 @@ def _apply(table: Table, mapping: ColumnMapping, notes: list[str]) -> Report:
         values["not_measured"] = pd.Series(marked) | pd.Series(values["not_measured"])
     across = "analyte" if mapping.layout == Layout.WIDE else "injection"
     parts = [
-        values | read_columns(table, {"area": heading}) | {across: name} for heading, name in mapping.areas.items()
+        values | read_columns(table, {"area": heading}) | {across: plain_name(name)}
+        for heading, name in mapping.areas.items()
     ]
     frames = [pd.DataFrame(part) for part in ([values] if mapping.layout == Layout.LONG else parts)]
     if not len(table):

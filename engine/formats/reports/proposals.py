@@ -46,6 +46,7 @@ def propose_types(rows: pd.DataFrame, settled: Collection[str]) -> list[Proposal
     """Types from names, for injections that are untyped or left at the default of "sample"."""
     bare = {name: _amount(labels) for name, labels, _ in injections(rows) if not any(map(names.type_in_name, labels))}
     series = len({amount.value * amount.scale for amount in bare.values() if amount}) >= _SERIES
+    known = set(rows["injection"][rows["nominal_amount"].notna() & ~rows["standard"] & (rows["role"] == "")])
     proposals = []
     for name, labels, row in injections(rows):
         if name in settled or row["type"] not in ("", Kind.SAMPLE):
@@ -55,6 +56,8 @@ def propose_types(rows: pd.DataFrame, settled: Collection[str]) -> list[Proposal
         elif series and bare.get(name):
             reason = "its name holds one of a series of amounts"
             proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), reason))
+        elif not row["type"] and not row["vendor_type"] and (row["level"] or name in known):
+            proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), "it has a level or a known amount"))
     return proposals
 
 
@@ -129,6 +132,7 @@ def propose_standards(rows: pd.DataFrame, settled: Collection[str]) -> list[Prop
     compounds = rows.groupby("analyte", sort=False).agg(rt=("rt_min", "median"), standard=("standard", "any"))
     marked = [name for name in compounds.index if compounds["standard"][name] or names.marked_as_standard(name)]
     labelled = {names.unlabelled(name): name for name in compounds.index if names.is_labelled(name) or name in marked}
+    times = compounds["rt"].dropna().to_dict()
     served = set(rows["analyte"][(rows["is_name"] != "") | rows["is_area"].notna() | (rows["role"] != "")])
     proposals = []
     for name in compounds.index:
@@ -138,23 +142,24 @@ def propose_standards(rows: pd.DataFrame, settled: Collection[str]) -> list[Prop
             proposals.append(Proposal("", name, "is_name", twin, "that is its labelled form"))
         elif len(marked) == 1:
             proposals.append(Proposal("", name, "is_name", marked[0], "that is the only standard"))
-        elif nearest := _nearest(name, marked, compounds["rt"]):
+        elif nearest := _nearest(name, marked, times):
             proposals.append(Proposal("", name, "is_name", nearest, "that standard elutes nearest"))
     return proposals
 
 
-def _nearest(name: str, standards: list[str], times: pd.Series) -> str:
+def _nearest(name: str, standards: list[str], times: dict[str, float]) -> str:
     # A label in square brackets names the fragment that was measured, which should be the same.
     fragment = re.search(r"\[.+\]$", name)
     alike = [other for other in standards if fragment and other.endswith(fragment[0])] or standards
-    distance = (times[alike] - times[name]).abs().dropna()
-    return str(distance.idxmin()) if len(distance) else ""
+    timed = [other for other in alike if other in times and name in times]
+    return min(timed, key=lambda other: abs(times[other] - times[name]), default="")
 
 
 def propose_standard_amounts(rows: pd.DataFrame) -> list[Proposal]:
     """A standard is nearly always added in one amount, which then cancels out of the result."""
     proposals = []
-    for analyte, group in rows[(rows["is_name"] != "") | rows["is_area"].notna()].groupby("analyte", sort=False):
+    served = rows.loc[(rows["is_name"] != "") | rows["is_area"].notna(), ["analyte", "is_amount", "response_factor"]]
+    for analyte, group in served.groupby("analyte", sort=False):
         amounts = group["is_amount"].dropna().unique()
         if group["is_amount"].notna().all() or len(amounts) > 1:
             continue
@@ -176,7 +181,8 @@ def apply_proposals(rows: pd.DataFrame, proposals: list[Proposal]) -> None:
     everywhere, standard = np.arange(len(rows)), rows["standard"].to_numpy()
     for item in proposals:
         at = by_injection[item.injection] if item.injection else everywhere
-        at = np.intersect1d(at, by_analyte[item.analyte]) if item.analyte else at
+        if item.analyte:
+            at = np.intersect1d(at, by_analyte[item.analyte]) if item.injection else by_analyte[item.analyte]
         values = changed[item.column]
         if item.column != "type":
             at = at[values[at] == ""] if isinstance(item.value, str) else at[np.isnan(values[at]) & ~standard[at]]

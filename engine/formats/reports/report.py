@@ -1,5 +1,6 @@
 """What every reader of a report returns, and the columns that it may fill."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -49,12 +50,17 @@ def read_columns(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
         if name == "acquired":
             values[name] = table.dates(column)
         elif KINDS.get(name) == "number":
-            values[name] = table.numbers(column, below=_NEVER_REACHED.get(name))
+            values[name] = table.numbers(column, unit="min" * (name in _NEVER_REACHED), below=_NEVER_REACHED.get(name))
         else:
-            values[name] = table.text(column)
+            values[name] = list(map(plain_name, table.text(column)))
         if name == "area":
             values["not_measured"] = [header_key(cell) in _NOT_MEASURED for cell in table.text(column)]
     return values
+
+
+def plain_name(text: str) -> str:
+    """A name in the one form in which it matches itself in another file."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def first_present(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[str, Column]:

@@ -1,6 +1,8 @@
 """The sample sheet: what the analyst states about injections and analytes, which overrides reports and proposals."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,9 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.reports import names
+from engine.formats.reports.proposals import HOLD_KNOWN_AMOUNTS
 from engine.formats.reports.report import KINDS, listed, read_columns
-from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
+from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.batch_table import InjectionType
 
 # Stands in `is_name` for calibration without a standard.
@@ -29,6 +32,7 @@ SHEET_COLUMNS = {
     **dict.fromkeys(("dry_fraction", "amount_unit", "sample_unit", "parent", "blank_kind", "role"), ()),
     **dict.fromkeys(("certified_value", "certified_uncertainty", "batch", "acquired", "analyst", "instrument"), ()),
 }
+UNIT_IN_HEADING = re.compile(r"\s*[(\[][^()\[\]]+[)\]]$")
 _POSITIVE = ("sample_amount", "is_amount", "dilution", "dry_fraction")
 
 
@@ -52,7 +56,7 @@ class SampleSheet:
 
 def read_sheet(source: Source, settings: TableSettings | None = None) -> SampleSheet:
     """Read a sample sheet. Empty cells change nothing."""
-    table = read_table(source, SHEET_COLUMNS, settings=settings)
+    table = _without_units(read_table(source, SHEET_COLUMNS, settings=settings))
     columns = read_columns(table, {name: name for name in SHEET_COLUMNS})
     if "injection" not in columns and "sample_name" in columns:
         columns["injection"] = columns.pop("sample_name")
@@ -70,6 +74,19 @@ def read_sheet(source: Source, settings: TableSettings | None = None) -> SampleS
     unused = [heading for position, heading in enumerate(table.header) if heading and position not in used]
     notes = [*table.notes, *([f"these columns are not used: {listed(unused)}"] if unused else [])]
     return SampleSheet(tuple(rows), table.name, tuple(notes))
+
+
+def sheet_from_rows(rows: Sequence[Mapping[str, Any]]) -> SampleSheet:
+    """The sheet in the rows of an edited grid, checked like a file."""
+    return read_sheet(NamedContent(SampleSheet.name, csv_bytes(pd.DataFrame(list(rows))))) if rows else SampleSheet()
+
+
+def _without_units(table: Table) -> Table:
+    """Take "Weight (g)" for "Weight". Only amounts are renamed: a bracket may change what another column means."""
+    amounts = ("sample_amount", "nominal_amount", "is_amount")
+    keys = {header_key(alias) for name in amounts if name not in table for alias in (name, *SHEET_COLUMNS[name])}
+    bare = [UNIT_IN_HEADING.sub("", heading) for heading in table.header]
+    return replace(table, header=[b if header_key(b) in keys else a for a, b in zip(table.header, bare, strict=True)])
 
 
 def _checked(values: dict[str, Any], table: Table, row: int) -> dict[str, Any]:
@@ -91,17 +108,19 @@ def _checked(values: dict[str, Any], table: Table, row: int) -> dict[str, Any]:
 
 
 def apply_sheet(rows: pd.DataFrame, sheet: SampleSheet) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Enter the sheet's values. Returns, for each column, which rows it set, and notes on what matched nothing."""
+    """Enter the sheet's values. Returns, for each column, which rows it set, and notes on what matched nothing.
+
+    Rows that name a level go by the types and levels that stand in `rows` already.
+    """
     columns = {name: rows[name].to_numpy(copy=True) for name in {"level"}.union(*(row.values for row in sheet.rows))}
     stated = {name: np.zeros(len(rows), bool) for name in columns}
     find_injection, find_analyte = _Finder(rows["injection"], rows["sample_name"]), _Finder(rows["analyte"])
+    find_served = _Finder(rows["is_name"])
     standard, unmatched = rows["standard"].to_numpy(), []
     _refuse_contradictions(sheet)
-    # The more a row names, the later it is applied, so that it wins. Levels have to be entered before they are used.
-    for row in sorted(sheet.rows, key=lambda row: (bool(row.injection) + bool(row.analyte), bool(row.injection))):
-        if "level" in row.values:
-            columns["level"][find_injection(row.injection)] = row.values["level"]
-    find_level = _Finder(pd.Series(columns["level"]).where(rows["type"] != InjectionType.SAMPLE, ""))
+    # A sample may carry a level left over from the sequence table, and must not get that level's amounts.
+    find_level = _Finder(rows["level"].where(rows["type"].isin(HOLD_KNOWN_AMOUNTS), ""))
+    # The more a row names, the later it is applied, so that it wins.
     for row in sorted(sheet.rows, key=lambda row: (bool(row.injection), bool(row.level), bool(row.analyte))):
         at = np.arange(len(rows))
         for find, name in ((find_injection, row.injection), (find_analyte, row.analyte), (find_level, row.level)):
@@ -111,6 +130,9 @@ def apply_sheet(rows: pd.DataFrame, sheet: SampleSheet) -> tuple[dict[str, np.nd
         for name, value in row.values.items():
             # An injection's level is that of its analytes, not of its standards.
             where = at[~standard[at]] if name in ("nominal_amount", "is_name") and not row.analyte else at
+            if name == "is_amount" and row.analyte and len(served := find_served(row.analyte)):
+                # Given for the standard itself, it holds for the analytes that use it.
+                where = np.intersect1d(served, find_injection(row.injection)) if row.injection else served
             columns[name][where], stated[name][where] = value, True
     for name, values in columns.items():
         rows[name] = values

@@ -15,7 +15,7 @@ FORMAT = "TargetLynx text"
 
 _TITLE = re.compile(r"(?i)Quantify (Compound|Sample) Summary Report")
 _COMPOUND = re.compile(r"(?i)Compound\s+(\d+)\s*:\s*(.*)")
-_SAMPLE = re.compile(r"(?i)Sample Name\s*:\s*(.*?)(?:\s+Sample ID\s*:.*)?")
+_SAMPLE = re.compile(r"(?i)Sample Name\s*:\s*(.*?)(?:\s+Sample ID\s*:.*)?$")
 _COLUMNS = {
     "name": ("Name",),
     "sample_name": ("Sample Text", "ID"),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from lxml import etree
@@ -15,7 +15,7 @@ from engine.formats.text import Text
 
 FORMAT = "TargetLynx XML"
 
-Element = etree._Element
+Element: TypeAlias = etree._Element
 
 
 def is_report(text: Text) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ def integrate_batch(
     standards = dict(zip(keys, described.table["is_name"], strict=True))
     calibrants = [run for run in runs if types[run.name] == InjectionType.CALIBRATION]
     expected = _learn(calibrants, method, settings, notes)
-    measurements = {}
+    pairs = [(a.name, b.name) for a, b in permutations(method.compounds, 2) if expectations.same_quantifier(a, b)]
+    measurements: dict[tuple[str, str], Measurement] = {}
     for index, run in enumerate(runs):
         progress(index / len(runs), f"Integrating {run.name}")
         found: dict[str, Measurement] = {}
@@ -58,7 +60,7 @@ def integrate_batch(
             own = replace(own, rt_s=own.rt_s + _shift_s(found.get(standards.get((run.name, compound.name), ""))))
             blank = types[run.name] == InjectionType.BLANK and not compound.role
             found[compound.name] = measure(run.compounds[compound.name], own, settings, blank)
-        measurements |= {(run.name, name): item for name, item in found.items()}
+        measurements |= {(run.name, name): item for name, item in _mark_shared(found, pairs).items()}
     table = enter_measurements(described.table, measurements)
     return IntegratedBatch(table, described.proposals, (*described.notes, *notes), measurements)
 
@@ -137,7 +139,8 @@ def _settle_coverage(runs: list[RunTraces], method: QuantMethod) -> list[RunTrac
 def _learn(
     calibrants: list[RunTraces], method: QuantMethod, settings: IntegrationSettings, notes: list[str]
 ) -> dict[str, Expectation]:
-    expected, shifts = expectations.from_method(method, settings), {}
+    expected = expectations.from_method(method, settings)
+    shifts: dict[str, float] = {}
     if not calibrants:
         notes.append("no run is a calibrant, so times and ion ratios are checked against the method alone")
     for compound in sorted(method.compounds, key=lambda item: not item.is_standard):
@@ -149,6 +152,16 @@ def _learn(
         shifts[compound.name] = expected[compound.name].rt_s - stated.rt_s
         notes += differences
     return expectations.with_rivals(expected, method)
+
+
+def _mark_shared(found: dict[str, Measurement], pairs: list[tuple[str, str]]) -> dict[str, Measurement]:
+    """Flag a peak that two compounds with one quantifier have both taken."""
+    marked = dict(found)
+    for name, other in pairs:
+        own, time = marked[name], found[other].rt_s
+        if own.rt_s and time and abs(own.rt_s - time) < 0.25 * (own.fwhm_s or 0):
+            marked[name] = replace(own, flags=(*own.flags, f"the same peak is entered for {other}"))
+    return marked
 
 
 def _shift_s(standard: Measurement | None) -> float:

@@ -35,12 +35,12 @@ def with_rivals(expected: dict[str, Expectation], method: QuantMethod) -> dict[s
     result = {}
     for item in method.compounds:
         own = expected[item.name]
-        gaps = [expected[other.name].rt_s - own.rt_s for other in method.compounds if _same_quantifier(item, other)]
+        gaps = [expected[other.name].rt_s - own.rt_s for other in method.compounds if same_quantifier(item, other)]
         result[item.name] = replace(own, rivals_s=tuple(gap for gap in gaps if 0 < abs(gap) < 4 * own.window_s))
     return result
 
 
-def _same_quantifier(one: Compound, other: Compound) -> bool:
+def same_quantifier(one: Compound, other: Compound) -> bool:
     ions = one.quantifier_mz, other.quantifier_mz
     nominal = any(abs(mz - round(mz, 1)) < 1e-6 for mz in ions)
     return abs(ions[0] - ions[1]) < (0.5 if nominal else _SAME_ION_DA)

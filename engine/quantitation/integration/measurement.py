@@ -78,7 +78,7 @@ def outline(traces: IonTraces, measurement: Measurement) -> Outline | None:
         return None
     ends = [m.start_s, m.end_s], [m.baseline_start, m.baseline_end]
     if m.source in (MDPA, THRESHOLD) and m.area and m.height:
-        times = np.linspace(m.start_s, m.end_s, 61)
+        times: Floats = np.linspace(m.start_s, m.end_s, 61)
         bell = m.height * np.exp(-np.pi * ((times - m.expected_rt_s) * m.height / m.area) ** 2)
         return Outline(times, np.interp(times, *ends) + bell, np.interp(times, *ends))
     times = _between(traces.times_s, m.start_s, m.end_s)

@@ -5,17 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.arrays import Bools, Floats
 from engine.quantitation.integration.measurement import MDPA, PEAK, THRESHOLD, Measurement, integrate_between
-from engine.quantitation.integration.noise import BaselineNoise, baseline_noise, minimum_detectable_area, trend
-from engine.quantitation.integration.peaks import Limits, Trace, clearest_width
+from engine.quantitation.integration.noise import (
+    Background,
+    BaselineNoise,
+    baseline_noise,
+    find_background,
+    fit_curve,
+    minimum_detectable_area,
+)
+from engine.quantitation.integration.peaks import Limits, Trace, clearest_width, find_limits
 from engine.quantitation.integration.settings import IntegrationSettings
+from engine.quantitation.integration.shape_checks import shape_flags, shifted_mass
 from engine.quantitation.integration.traces import IonTraces
 
 GAUSSIAN_AREA_PER_FWHM = 1.0645
-# Noise is taken from this many peak widths on each side of the expected time.
-_NOISE_WIDTHS = 12
+_CLEAR = 10
 _NARROWEST, _WIDEST = 0.4, 1.7
-_DEEP_VALLEY = 0.1
 
 
 @dataclass(frozen=True)
@@ -55,17 +62,16 @@ def measure(
     if not traces.usable:
         return replace(nothing, measured=False, flags=(f"m/z {traces.mz[0]:g} was not acquired at this time",))
     width = _width(traces, expected)
-    noise = _noise(traces, 0, expected.rt_s, width)
-    trace = Trace(traces.intensity[0], width, noise.sd, traces.noise)
+    background, noise = _baseline(traces, 0, expected.rt_s, width)
+    trace = Trace(traces.intensity[0], width, noise.sd, traces.noise, background.curve)
     nothing = replace(nothing, noise=noise.sd)
-    candidates = _candidates(traces, trace, nothing, expected, settings)
-    # What is wrong in both time and ions is another compound. In a blank, the time alone decides.
-    eligible = [item for item in candidates if not (item.late_or_early and (blank or item.failed == 1))]
+    candidates = _candidates(traces, trace, background, nothing, expected, settings)
+    eligible = [item for item in candidates if not _is_something_else(item)]
     if eligible:
         best = min(eligible, key=lambda item: _cost(item, expected, width * traces.interval_s))
         found = replace(best.peak, flags=_flags(traces, best, eligible, expected, settings))
     else:
-        found = replace(nothing, flags=_doubts(traces, trace, expected, settings))
+        found = replace(nothing, flags=_doubts(traces, trace, expected, settings) + _passed_over(candidates))
     if not blank:
         return found
     least = _mdpa(traces, trace, nothing, noise, expected, settings)
@@ -87,32 +93,36 @@ def _width(traces: IonTraces, expected: Expectation) -> float:
     return max(min(own, 2 * typical) if own else typical, 1.5)
 
 
-def _noise(traces: IonTraces, ion: int, time_s: float, width: float) -> BaselineNoise:
-    centre, reach = int(traces.times_s.searchsorted(time_s)), max(round(_NOISE_WIDTHS * width), 40)
-    stretch = traces.intensity[ion, max(centre - reach, 0) : centre + reach]
-    return baseline_noise(stretch, width, traces.noise.threshold)
+def _baseline(traces: IonTraces, ion: int, time_s: float, width: float) -> tuple[Background, BaselineNoise]:
+    raw, threshold = traces.intensity[ion], traces.noise.threshold
+    background = find_background(raw, width, threshold)
+    return background, baseline_noise(raw, background, int(traces.times_s.searchsorted(time_s)), width, threshold)
 
 
 def _candidates(
-    traces: IonTraces, trace: Trace, nothing: Measurement, expected: Expectation, settings: IntegrationSettings
+    traces: IonTraces,
+    trace: Trace,
+    background: Background,
+    nothing: Measurement,
+    expected: Expectation,
+    settings: IntegrationSettings,
 ) -> list[_Candidate]:
-    offsets = traces.times_s[trace.tops] - expected.rt_s
+    offsets = traces.times_s - expected.rt_s
     mine = np.abs(offsets) <= expected.window_s + expected.spread_s
     for rival in expected.rivals_s:
         mine &= np.abs(offsets) <= np.abs(offsets - rival) + traces.interval_s / 2
-    found, ion_noise = [], []
-    for top in trace.tops[mine]:
-        limits = trace.limits(int(top))
-        ends = [limits.start, limits.end]
-        baselines = np.array([trace.baseline(ion, limits)[ends] for ion in traces.intensity])
-        start_s, end_s = traces.times_s[ends].tolist()
-        if end_s <= start_s:
+    found: list[_Candidate] = []
+    qualifiers: list[tuple[Background, BaselineNoise]] = []
+    for limits in find_limits(trace, mine):
+        if limits.end <= limits.start or not _stands_out(trace, background, limits, settings):
             continue
-        peak = integrate_between(traces, replace(nothing, source=PEAK), (start_s, end_s), baselines)
+        qualifiers = qualifiers or [_baseline(traces, n, expected.rt_s, trace.width) for n in range(1, len(traces.mz))]
+        quiet = [background.quiet, *(item.quiet for item, _ in qualifiers)]
+        baselines = [_ends(ion, used, limits, trace.width) for ion, used in zip(traces.intensity, quiet, strict=True)]
+        start_s, end_s = traces.times_s[[limits.start, limits.end]].tolist()
+        peak = integrate_between(traces, replace(nothing, source=PEAK), (start_s, end_s), np.array(baselines))
         if _is_peak(peak, trace, limits, traces.interval_s, settings):
-            ions = range(1, len(traces.mz))
-            ion_noise = ion_noise or [_noise(traces, ion, expected.rt_s, trace.width).sd for ion in ions]
-            peak = _without_weak_ions(peak, ion_noise, settings)
+            peak = _without_weak_ions(peak, [noise.sd for _, noise in qualifiers], settings)
             offset = max(abs((peak.rt_s or 0) - expected.rt_s) - expected.spread_s, 0)
             errors = [abs(error) > settings.ion_ratio_tolerance_pct / 100 for error in peak.ratio_errors.values()]
             off = offset > _allowed_offset_s(expected, traces.interval_s)
@@ -120,20 +130,50 @@ def _candidates(
     return found
 
 
+def _curve_under(raw: Floats, quiet: Bools, top: int, width: float) -> Floats:
+    """The background without a peak that was too weak to be left out of it."""
+    used = quiet & (np.abs(np.arange(len(raw)) - top) > 1.3 * width)
+    return fit_curve(raw, used if used.sum() > 2 else quiet, width)
+
+
+def _ends(raw: Floats, quiet: Bools, limits: Limits, width: float) -> Floats:
+    """The baseline at a peak's limits. A curve is replaced by the straight line that leaves the same area."""
+    if not limits.curved:
+        return Trace.baseline(raw, limits)[[limits.start, limits.end]]
+    curve = _curve_under(raw, quiet, limits.top, width)[limits.start : limits.end + 1]
+    ends = curve[[0, -1]]
+    return ends + np.trapezoid(curve) / (len(curve) - 1) - ends.mean()
+
+
+def _stands_out(trace: Trace, background: Background, limits: Limits, settings: IntegrationSettings) -> bool:
+    """Whether a top reaches the least S/N. Dips of the noise on both sides of it do not make it higher."""
+    if limits.top in trace.broad_tops:
+        return True
+    level = _curve_under(trace.raw, background.quiet, limits.top, trace.width)[limits.top]
+    # Smoothing takes about a tenth off a real peak's height.
+    return bool(trace.smooth[limits.top] - level >= 0.9 * settings.signal_to_noise * trace.baseline_sd)
+
+
+def _is_something_else(item: _Candidate) -> bool:
+    """A peak at the wrong time counts only if its qualifiers vouch for it, or it is clear and has none."""
+    faint = not item.peak.ratio_errors and (item.peak.signal_to_noise or 0) < _CLEAR
+    return item.late_or_early and (item.failed == 1 or faint)
+
+
 def _allowed_offset_s(expected: Expectation, interval_s: float) -> float:
-    """Calibrants of the same batch give the time to within a peak's width; a method alone, to half the window."""
-    return max(expected.fwhm_s[1], 3 * interval_s) if expected.fwhm_s else expected.window_s / 2
+    """Calibrants of the same batch give the time to less than a peak's width; a method alone, to half the window."""
+    return max(0.75 * expected.fwhm_s[1], 3 * interval_s) if expected.fwhm_s else expected.window_s / 2
 
 
 def _is_peak(peak: Measurement, trace: Trace, limits: Limits, interval_s: float, settings: IntegrationSettings) -> bool:
-    """Whether it reaches the least S/N, and is neither a spike nor a high point of the noise."""
+    """Whether it is neither a spike nor too small to be told from the noise."""
     least = settings.signal_to_noise * trace.baseline_sd
-    base = trace.baseline(trace.raw, limits)[limits.top]
-    # Smoothing takes about a tenth off a real peak's height.
-    high = trace.smooth[limits.top] - base >= 0.9 * least
+    base = (
+        ((peak.baseline_start or 0) + (peak.baseline_end or 0)) / 2 if limits.skimmed else trace.background[limits.top]
+    )
     beside = np.sort(trace.raw[max(limits.top - 1, 0) : limits.top + 2] - base)
-    spike = beside[-2] < 0.1 * beside[-1] or (peak.fwhm_s or 0) < _NARROWEST * trace.width * interval_s
-    return bool(high and not spike and (peak.area or 0) > 0.5 * least * trace.width * interval_s)
+    spike = beside[-1] > max(10 * beside[-2], 0) or (peak.fwhm_s or 0) < _NARROWEST * trace.width * interval_s
+    return bool(not spike and (peak.area or 0) > 0.5 * least * trace.width * interval_s)
 
 
 def _without_weak_ions(peak: Measurement, noise: list[float], settings: IntegrationSettings) -> Measurement:
@@ -165,51 +205,40 @@ def _flags(
     if any(expected.ratios) and not peak.ratio_errors:
         flags.append("no qualifier could be checked")
     for other in others:
-        if other.failed <= best.failed and (other.peak.area or 0) > 2 * (peak.area or 0):
+        doubtful = best.late_or_early or best.failed or not peak.ratio_errors or not other.late_or_early
+        if doubtful and other.failed <= best.failed and (other.peak.area or 0) > 2 * (peak.area or 0):
             flags.append(f"a larger peak at {(other.peak.rt_s or 0) / 60:.2f} min fits too")
     if expected.fwhm_s and (peak.fwhm_s or 0) > _WIDEST * expected.fwhm_s[1] + traces.interval_s:
         flags.append("wider than in the calibrants: overloaded, or two compounds")
-    return (*flags, *_shape_flags(traces, peak, best.limits))
-
-
-def _shape_flags(traces: IonTraces, peak: Measurement, limits: Limits) -> list[str]:
-    scans, height = slice(limits.start, limits.end + 1), peak.height or 0
-    raw, flags = traces.intensity[0, scans], []
-    above = np.array([raw[0] - (peak.baseline_start or 0), raw[-1] - (peak.baseline_end or 0)])
-    if limits.skimmed:
-        flags.append("skimmed off a larger peak")
-    elif limits.fused and above.max() > _DEEP_VALLEY * height + 3 * (peak.noise or 0):
-        flags.append("not resolved from a neighbour")
-    at_edge = np.array([limits.start == 0, limits.end == len(traces.times_s) - 1])
-    if np.any(
-        at_edge & (raw[[0, -1]] - np.quantile(traces.intensity[0], 0.25) > 0.03 * height + 3 * (peak.noise or 0))
-    ):
-        flags.append("cut off by the start or end of acquisition")
-    # A Gaussian is within 2% of its top for a sixth of its width.
-    flat = np.count_nonzero(raw >= 0.98 * raw.max())
-    if raw.max() >= 0.9 * traces.ceiling and flat >= max(3, 0.4 * (peak.fwhm_s or 0) / traces.interval_s):
-        flags.append("flat top: the detector is saturated")
-    return flags + _shifted_mass(traces, scans)
-
-
-def _shifted_mass(traces: IonTraces, scans: slice) -> list[str]:
-    """An overloaded detector misplaces the mass, and the top of the peak drops out of its window."""
-    if traces.wide is None or traces.wide[scans].max(initial=0) < 0.3 * traces.ceiling:
-        return []
-    lost = traces.wide[scans].sum() > 1.1 * traces.intensity[0, scans].sum()
-    return ["strong signal just outside the mass window: overloaded, or an interference"] * bool(lost)
+    if any(abs(expected.rt_s + gap - (peak.rt_s or 0)) < 0.6 * (peak.fwhm_s or 0) for gap in expected.rivals_s):
+        flags.append("another compound of the method is due under this peak")
+    return (*flags, *shape_flags(traces, peak, best.limits))
 
 
 def _doubts(traces: IonTraces, trace: Trace, expected: Expectation, settings: IntegrationSettings) -> tuple[str, ...]:
     """Why the lack of a peak may not mean that the compound is absent."""
-    if not traces.times_s[0] + trace.width * traces.interval_s / 2 < expected.rt_s < traces.times_s[-1]:
+    fwhm_s = trace.width * traces.interval_s
+    if not traces.times_s[0] + fwhm_s < expected.rt_s < traces.times_s[-1] - fwhm_s:
         return ("cut off by the start or end of acquisition",)
     at = int(traces.times_s.searchsorted(expected.rt_s))
     reach = max(round(3 * trace.width), 3)
     near = slice(max(at - reach, 0), at + reach + 1)
-    floor = min(float(trend(trace.raw, 2 * trace.width)[at]), float(np.median(trace.raw)) + 20 * trace.baseline_sd)
-    hidden = trace.smooth[at] - floor > 2 * settings.signal_to_noise * trace.baseline_sd
-    return (*["another signal covers the expected time"] * bool(hidden), *_shifted_mass(traces, near))
+    hidden = trace.smooth[at] - trace.background[at] > 2 * settings.signal_to_noise * trace.baseline_sd
+    # The background follows the tail of a large peak, and with it whatever rides there.
+    hidden |= np.ptp(trace.background[near]) > 20 * settings.signal_to_noise * trace.baseline_sd
+    # Among many other peaks there is no baseline, and what passes for its noise is far above the detector's.
+    detector = max(float(traces.noise.sd(trace.background[at])), traces.noise.threshold)
+    hidden |= trace.baseline_sd > _CLEAR * detector
+    return (*["another signal covers the expected time"] * bool(hidden), *shifted_mass(traces, near))
+
+
+def _passed_over(candidates: list[_Candidate]) -> tuple[str, ...]:
+    """The nearest clear peak that was not taken, which the analyst may judge otherwise."""
+    clear = [item for item in candidates if (item.peak.signal_to_noise or 0) >= _CLEAR]
+    if not clear:
+        return ()
+    time = min(clear, key=lambda item: item.offset_s).peak.rt_s or 0
+    return (f"a peak at {time / 60:.2f} min has neither the time nor the ion ratios",)
 
 
 def _mdpa(
@@ -225,7 +254,7 @@ def _mdpa(
     if width is None:
         width = GAUSSIAN_AREA_PER_FWHM * traces.fwhm_s
         flags.append("MDPA with the run's typical peak width: no calibrant has a clear peak")
-    level = float(np.interp(expected.rt_s, traces.times_s, trend(trace.raw, trace.width)))
+    level = float(np.interp(expected.rt_s, traces.times_s, trace.background))
     return replace(
         nothing,
         area=minimum_detectable_area(noise, width, settings.signal_to_noise),

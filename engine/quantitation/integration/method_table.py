@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
+from engine.formats.reports.report import plain_name
 from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
 
@@ -56,7 +57,7 @@ def read_method(source: Source, settings: TableSettings | None = None) -> tuple[
         raise InputError("the method has no compounds", table.name)
     used = {table.position(name) for name in _COLUMNS if name in table}
     qualifiers, levels = _qualifiers(table, used), _levels(table, used)
-    names, standards = table.text("analyte"), table.text("is_name", optional=True)
+    names, standards = (list(map(plain_name, table.text(name, optional=True))) for name in ("analyte", "is_name"))
     ions, times = _numbers(table, "quantifier_mz", 5000), _numbers(table, "rt_min", 1000)
     amounts, windows = _amounts(table, names, standards), _numbers(table, "rt_window_s", 1000)
     compounds = []
@@ -86,7 +87,8 @@ def _tidy(value: float) -> float:
 
 
 def _numbers(table: Table, column: str | int, below: float | None = None) -> list[float | None]:
-    return [None if math.isnan(x) else x for x in table.numbers(column, optional=True, below=below).tolist()]
+    values = table.numbers(column, optional=True, unit="min" * (column == "rt_min"), below=below)
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _qualifiers(table: Table, used: set[int]) -> list[tuple[Qualifier, ...]]:

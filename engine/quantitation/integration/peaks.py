@@ -1,13 +1,13 @@
 """Peaks on one trace: their tops, their limits and the baseline under them. Positions are scans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.chromatography.profile import Noise
 
 _SMOOTHING_PER_WIDTH = 0.2
@@ -20,6 +20,10 @@ _LONGEST_FLANK_WIDTHS = 10
 _RIPPLE = 0.02
 # A peak is skimmed off a neighbour that is this many times as high.
 _RIDER = 10
+# A background that moves by more than this share of a peak's height is not just that peak's own tail.
+_MOVING = 0.4
+# Between these multiples of the expected width a top is an overloaded peak; beyond them it is a hump.
+_BROAD = (2.5, 6.0)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Limits:
     # Parted from a neighbour before the trace was back at the baseline.
     fused: bool = False
     skimmed: bool = False
+    # The baseline is the background's curve, and not the line between the anchors.
+    curved: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,8 @@ class Trace:
     width: float
     baseline_sd: float
     noise: Noise
+    # What the trace would be without its peaks.
+    background: Floats
 
     @cached_property
     def smooth(self) -> Floats:
@@ -62,7 +70,17 @@ class Trace:
         saddle = np.maximum(self.smooth[tops] - rise - np.quantile(self.smooth, 0.25), 0)
         sd = np.sqrt(self.baseline_sd**2 + self.noise.counting * saddle + min(self.noise.flicker, 1e-3) * saddle**2)
         clear = rise >= _SWING * damping * sd * np.where(saddle > 0, 1, 0.6)
+        clear &= ((self.smooth - self.background)[tops] >= 1.8 * self.baseline_sd) | self._is_broad(tops, rise)
         return tops[clear], rise[clear]
+
+    def _is_broad(self, tops: Ints, rise: Floats) -> Bools:
+        """Which tops are those of overloaded peaks, which a background may take for humps."""
+        widths = peak_widths(self.smooth, tops)[0] / self.width
+        return (rise >= 20 * self.baseline_sd) & (widths > _BROAD[0]) & (widths <= _BROAD[1])
+
+    @property
+    def broad_tops(self) -> Ints:
+        return self.tops[self._is_broad(*self._found)]
 
     @property
     def tops(self) -> Ints:
@@ -146,6 +164,22 @@ class Trace:
         return y0 + (y1 - y0) * (np.arange(len(values)) - x0) / max(x1 - x0, 1)
 
 
+def find_limits(trace: Trace, wanted: Bools) -> list[Limits]:
+    """The peaks whose tops lie in the wanted scans.
+
+    A small peak on a slope or a hump may have no top of its own, and is looked for with the background taken off.
+    """
+    level = replace(trace, raw=trace.raw - trace.background, background=np.zeros(len(trace.raw)))
+    reach, riding = round(5 * trace.width), []
+    for top in level.tops[wanted[level.tops]]:
+        movement = np.ptp(trace.background[max(top - reach, 0) : top + reach + 1])
+        part_of_broad = np.any(np.abs(trace.broad_tops - top) < _BROAD[1] * trace.width / 2)
+        if movement > max(_MOVING * level.smooth[top], 4 * trace.baseline_sd) and not part_of_broad:
+            riding.append(replace(level.limits(int(top)), curved=True))
+    tops = [top for top in trace.tops[wanted[trace.tops]] if all(abs(top - item.top) > trace.width for item in riding)]
+    return riding + [trace.limits(int(top)) for top in tops]
+
+
 def clearest_width(trace: Floats, first: int, stop: int, noise: Noise) -> float | None:
     """The width at half height of the tallest peak in a range of scans, if it is far clear of the noise."""
     smooth = gaussian_filter1d(trace, 0.5, mode="nearest")
@@ -157,4 +191,9 @@ def clearest_width(trace: Floats, first: int, stop: int, noise: Noise) -> float 
     # A spike has nothing beside it.
     if min(trace[top[0] - 1], trace[top[0] + 1]) < smooth[top[0]] - 0.95 * rise.max():
         return None
-    return float(peak_widths(smooth, top)[0][0])
+    return top_width(smooth, int(top[0]))
+
+
+def top_width(smooth: Floats, top: int) -> float:
+    """The width at half height that a peak's upper quarter implies. A fused neighbour does not add to it."""
+    return float(peak_widths(smooth, [top], rel_height=0.25)[0][0] * np.sqrt(np.log(0.5) / np.log(0.75)))

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, grey_opening
-from scipy.signal import find_peaks, peak_widths
+from scipy.signal import find_peaks
 
 from engine.arrays import Floats
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.formats.reports import names
 from engine.library.entry import Entry
+from engine.quantitation.integration.expectations import same_quantifier
 from engine.quantitation.integration.measuring import Expectation, measure
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
+from engine.quantitation.integration.peaks import top_width
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_traces, mass_window
 from engine.run import Run
@@ -24,6 +27,7 @@ _CANDIDATE_IONS = 12
 _WEAKEST_SHARE = 0.02
 # Air, water, and the bleed of siloxane columns and septa.
 _BACKGROUND = (18, 28, 32, 40, 44, 73, 147, 207, 281, 355, 429)
+_HYDROCARBON_EXCESS = 8e-4
 _COELUTING_S = 6.0
 # A library's time may be from another column of the same kind.
 _SEARCH_S = 45.0
@@ -68,7 +72,9 @@ def _spectrum(entry: Entry) -> tuple[Floats, Floats]:
 
 def _merit(mz: Floats, share: Floats) -> Floats:
     """Strong ions give a low limit, and heavy ones are rarely shared with the matrix."""
-    return share * mz * np.where(np.isin(nominal_mass(mz), _BACKGROUND), 0.2, 1.0)
+    # At accurate mass, the ions of every hydrocarbon show by their excess of mass.
+    common = np.isin(nominal_mass(mz), _BACKGROUND) | (mz - nominal_mass(mz) > _HYDROCARBON_EXCESS * mz)
+    return share * mz**1.5 * np.where(common, 0.2, 1.0)
 
 
 def _with_ions(compound: Compound, mz: Floats, share: Floats, merit: Floats) -> Compound:
@@ -112,9 +118,9 @@ def refine_method(
             refined, doubt = compound, f"{error.cause}, so it is left as it was"
         compounds.append(refined)
         notes += [f"{compound.name}: {doubt}"] * bool(doubt)
-    places = [(item.quantifier_mz, item.rt_min) for item in compounds if item.rt_min]
-    if shared := [item.name for item in compounds if places.count((item.quantifier_mz, item.rt_min)) > 1]:
-        notes.append(f"{', '.join(shared)}: more than one compound has the same peak; enter their times")
+    for one, other in combinations(compounds, 2):
+        if one.rt_min and other.rt_min and abs(one.rt_min - other.rt_min) < 0.005 and same_quantifier(one, other):
+            notes.append(f"{one.name} and {other.name} have the same peak: enter their times, or other ions")
     result = replace(method, compounds=tuple(compounds))
     # With several standards and no times, none could be assigned before.
     untimed = any(item.rt_min is None for item in method.compounds)
@@ -159,7 +165,7 @@ def _locate(compound: Compound, run: Run, raw: Floats, share: Floats, times: Flo
     # Most of the ions have to be there, so one that belongs to something else counts for nothing.
     amount = np.quantile(net / share[:, None], 0.3, axis=0, method="lower")
     noise = profile.noise.sd(np.median(raw[0])) / share[0]
-    tops = find_peaks(amount, prominence=np.maximum(10 * noise, 0.3 * amount))[0]
+    tops = find_peaks(amount, prominence=np.maximum(10 * noise, 0.1 * amount))[0]
     similarity = np.sqrt(share) @ np.sqrt(net[:, tops]) / np.sqrt(share.sum() * net[:, tops].sum(axis=0))
     tops = tops[similarity**2 >= _LEAST_SIMILARITY]
     if compound.rt_min:
@@ -170,7 +176,7 @@ def _locate(compound: Compound, run: Run, raw: Floats, share: Floats, times: Flo
     top = int(tops[np.argmin(np.abs(times[tops] - 60 * compound.rt_min) if compound.rt_min else -amount[tops])])
     listed = ", ".join(f"{time / 60:.2f}" for time in times[tops][:6])
     doubt = f"peaks at {listed} min have its spectrum; check that {times[top] / 60:.2f} is right" * (len(tops) > 1)
-    return top, float(peak_widths(amount, [top])[0][0]), net, doubt
+    return top, top_width(amount, top), net, doubt
 
 
 def _selectivity(raw: Floats, net: Floats, share: Floats, top: int, width: float) -> Floats:
