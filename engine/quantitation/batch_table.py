@@ -66,7 +66,7 @@ COLUMNS: Mapping[str, str] = {
     "is_rt_min": "number",
     "ion_ratio": "number",
     "expected_ion_ratio": "number",
-    "area_source": "text",  # "peak", "mdpa", "threshold" (an MDPA from the detector threshold), "manual" or "manual_mdpa".
+    "area_source": "text",  # "peak", "mdpa", "threshold" (an MDPA from the threshold), "manual" or "manual_mdpa".
     "integration_flags": "text",  # Parted by "; ".
     "original_area": "number",  # Before the analyst changed it.
     "edit_reason": "text",

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from engine.quantitation.flags import Flag, flag_words, has
+from engine.quantitation.flags import Flag, flag_words
 from engine.quantitation.review import LIMITS, Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
 
@@ -36,13 +36,14 @@ def results_table(review: Review) -> pd.DataFrame:
 
 def reported(rows: pd.DataFrame) -> list[str]:
     """Each result as a report gives it: a non-detect as "< LOD", never as a number."""
-    censored = has(rows["bits"], Flag.NO_PEAK | Flag.BELOW_LOD)
     texts = []
-    for below, value, lod in zip(censored, rows["concentration"], rows["lod"], strict=True):
-        if below:
+    for bits, value, lod in zip(rows["bits"], rows["concentration"], rows["lod"], strict=True):
+        if bits & int(Flag.NO_PEAK | Flag.BELOW_LOD):
             texts.append(f"< {figures(lod, 3)}" if math.isfinite(lod) else "not detected")
+        elif math.isfinite(value):
+            texts.append(figures(value, 3))
         else:
-            texts.append(figures(value, 3) if math.isfinite(value) else "no result")
+            texts.append("above the curve" if bits & int(Flag.ABOVE_CURVE) else "no result")
     return texts
 
 
