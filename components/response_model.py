@@ -46,7 +46,7 @@ def measured_against_predicted(points: pd.DataFrame, bands: pd.DataFrame) -> go.
 def detection_rates(runs: pd.DataFrame, factor: float) -> go.Figure:
     """Figure 2, with a row for each run."""
     titles = {"detections": "Detections", "poor_pct": "Poor peaks (%)", "within_pct": f"Within {factor:.2g}× (%)"}
-    figure = make_subplots(cols=len(titles), shared_yaxes=True, horizontal_spacing=0.04)
+    figure = make_subplots(cols=len(titles), shared_yaxes=True, horizontal_spacing=0.08)
     for position, (column, title) in enumerate(titles.items(), 1):
         values = runs[column]
         bars = {"x": values.tolist(), "y": [plain(run) for run in runs["run"]], "texttemplate": "%{x:.0f}"}

@@ -77,15 +77,15 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
     shares = extract(traces, peaks, models, run.scan_interval_s)
     ions = np.bincount(shares.model[shares.certain], minlength=len(models))
     strength = np.sqrt(np.bincount(shares.model, shares.own * shares.signal_to_noise**2, len(models)))
-    # Where only chosen ions were recorded, a compound may show just one.
-    fewest = (
-        1
-        if run.is_sim or np.count_nonzero(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2])) < 30
-        else settings.min_ions
-    )
+    fewest = 1 if _only_chosen_ions(run) else settings.min_ions
     kept = np.flatnonzero((ions >= fewest) & (strength >= settings.min_signal_to_noise))
     bounds = np.searchsorted(shares.model, np.arange(len(models) + 1))
     return [_component(run, traces, peaks, models, shares, model, slice(*bounds[model : model + 2])) for model in kept]
+
+
+def _only_chosen_ions(run: Run) -> bool:
+    """Whether so few masses were recorded that a compound may show just one."""
+    return run.is_sim or int(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2]).sum()) < 30
 
 
 def _component(

@@ -10,8 +10,8 @@ from engine.deconvolution.least_squares import fit_models
 from engine.deconvolution.models import Models, apex_reach
 from engine.deconvolution.traces import Ragged, Traces, add_values
 
-# No model follows an ion more closely than this share of its height.
-_MODEL_ERROR = 0.01
+# No model follows an ion more closely than this share of its height, and this share of each point.
+_MODEL_ERROR, _POINT_ERROR = 0.01, 0.03
 _BATCH = 4000
 _MOST_SHARES = 6
 # Models closer than this, in widths, are too alike to say which of them a shared ion belongs to.
@@ -52,7 +52,9 @@ def extract(traces: Traces, peaks: IonPeaks, models: Models, interval_s: float) 
     def batch(first: int) -> Floats:
         limits = first, min(first + _BATCH, len(peaks))
         noise = traces.variance_terms, traces.ceiling
-        return _fit_peaks(traces.ragged, windows, peaks.height, models.shapes, models.apex, *noise, *limits)
+        return _fit_peaks(
+            traces.ragged, windows, peaks.height, peaks.flicker, models.shapes, models.apex, *noise, *limits
+        )
 
     rows = np.concatenate([np.empty((0, 6)), *thread_map(batch, range(0, len(peaks), _BATCH))])
     rows = rows[np.lexsort((peaks.mz[rows[:, 1].astype(int)], rows[:, 0]))]
@@ -89,9 +91,10 @@ def _fit_peaks(
     traces: Ragged,
     windows: Ints,
     heights: Floats,
+    flicker: Floats,
     shapes: Ragged,
     apex: Floats,
-    terms: tuple[float, float, float],
+    run_terms: tuple[float, float, float],
     ceiling: float,
     first: int,
     stop: int,
@@ -103,9 +106,13 @@ def _fit_peaks(
         low, before, after = window[1], window[3], window[4]
         y, weights = np.zeros(window[2] - low), np.zeros(window[2] - low)
         add_values(traces, window[0], low, 1.0, y)
+        terms, floor = (run_terms[0], run_terms[1], flicker[peak]), y[0]
+        for value in y:
+            floor = min(floor, value)
         for point in range(len(y)):
             level = (y[max(point - 1, 0)] + y[point] + y[min(point + 1, len(y) - 1)]) / 3
-            variance = noise_variance(terms, level) + (_MODEL_ERROR * heights[peak]) ** 2 + (0.03 * level) ** 2
+            variance = noise_variance(terms, level) + (_MODEL_ERROR * heights[peak]) ** 2
+            variance += (_POINT_ERROR * (level - floor)) ** 2
             weights[point] = 1 / variance if y[point] < ceiling else 0.0
         found, errors, misfit = fit_models(y, weights, low, shapes, np.arange(window[5], window[6]))
         start, total = count, 0.0
@@ -119,7 +126,8 @@ def _fit_peaks(
                 row = rows[count]
                 row[0], row[1], row[2], row[3] = model, peak, found[column], errors[column]
                 row[4] = np.sqrt(
-                    max(misfit - 1, 0.0) * (noise_variance(terms, heights[peak] / 2) + (0.02 * heights[peak]) ** 2)
+                    max(misfit - 1, 0.0)
+                    * (noise_variance(terms, floor + heights[peak] / 2) + (0.02 * heights[peak]) ** 2)
                 )
                 total += found[column]
                 count += 1

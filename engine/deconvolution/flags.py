@@ -38,7 +38,7 @@ class Flag(StrEnum):
 
 MEANINGS = {
     Flag.POOR_PEAK: "The area is unreliable (the paper's PAP).",
-    Flag.SATURATED: "The detector clipped an ion; its area is rebuilt from the flanks.",
+    Flag.SATURATED: "An ion overloaded the detector. A clipped top is rebuilt from its flanks.",
     Flag.CUT_OFF: "The run starts or ends within the peak.",
     Flag.FEW_SCANS: "Under two scans lie across half the peak's height.",
     Flag.WEAK: "The base peak's S/N is under 10.",

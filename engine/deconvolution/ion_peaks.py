@@ -11,6 +11,8 @@ from engine.deconvolution.traces import Ragged, Traces
 _PROMINENCE, _LEAST_DIP = 4.5, 0.06
 # Anything wider, in usual widths, is background.
 _WIDEST = 15.0
+# Ions above this share of the strongest are checked for a centroid that moves by this much.
+_NEAR_LIMIT, _MOVED_PPM = 0.4, 15.0
 _BATCH_POINTS = 200_000
 
 
@@ -31,6 +33,8 @@ class IonPeaks:
     valley_after: Ints
     # Area over height, stretched by uneven feet: least for the ion that no neighbour shares.
     bluntness: Floats
+    # The relative variance of its trace.
+    flicker: Floats
     saturated: Bools
 
     def __len__(self) -> int:
@@ -53,12 +57,29 @@ def find_ion_peaks(traces: Traces) -> IonPeaks:
 
     rows = np.concatenate(thread_map(batch, range(len(cuts) - 1)))
     columns = np.ascontiguousarray(rows[np.argsort(rows[:, 2], kind="stable")].T)
-    trace, mz, apex, width, height, strength, *limits, bluntness, top = columns
+    trace, mz, apex, width, height, strength, *limits, bluntness, top, flicker = columns
     left, right, before, after = (limit.astype(np.int64) for limit in limits)
-    saturated = top >= traces.ceiling
-    return IonPeaks(
-        trace.astype(np.int64), mz, apex, width, height, strength, left, right, before, after, bluntness, saturated
-    )
+    found = trace.astype(np.int64), mz, apex, width, height, strength, left, right, before, after, bluntness, flicker
+    peaks = IonPeaks(*found, saturated=top >= traces.ceiling)
+    for peak in np.flatnonzero(top >= _NEAR_LIMIT * top.max(initial=0))[:200]:
+        if mass := _unsaturated_mass(traces, peaks, peak):
+            peaks.mz[peak], peaks.saturated[peak] = mass, True
+    return peaks
+
+
+def _unsaturated_mass(traces: Traces, peaks: IonPeaks, peak: int) -> float | None:
+    """A time-of-flight detector near its limit moves the centroid with the intensity. None if this one stays put."""
+    start = traces.starts[peaks.trace[peak]] - traces.first[peaks.trace[peak]]
+    points = slice(start + peaks.left[peak], start + peaks.right[peak] + 1)
+    level, mz = traces.values[points] / traces.values[points].max(), traces.masses[points]
+    strong, flanks = level > 0.3, (level > 0.01) & (level <= 0.3)
+    if strong.sum() < 5 or np.ptp(mz[strong]) < 1e-6 * _MOVED_PPM * peaks.mz[peak] or np.ptp(level[strong]) < 0.2:
+        return None
+    if abs(np.corrcoef(level[strong], mz[strong])[0, 1]) < 0.9:
+        return None
+    if flanks.any():
+        return float(np.average(mz[flanks], weights=level[flanks]))
+    return float(np.polyval(np.polyfit(level[strong], mz[strong], 1), 0.15))
 
 
 def scan_skew(peaks: IonPeaks) -> float:
@@ -118,24 +139,35 @@ def crossing(y: Floats, top: int, limit: int, level: float) -> float:
 
 
 @compiled
+def _flicker_at_most(y: Floats) -> float:
+    """The run's flicker is measured on peaks, whose curves inflate it. A steady background ion shows its own."""
+    scatter, level = 0.0, 0.0
+    for point in range(1, len(y) - 1):
+        scatter += (y[point - 1] - 2 * y[point] + y[point + 1]) ** 2 / 6
+        level += y[point] ** 2
+    return 2 * scatter / level if len(y) > 100 and level > 0 else 1.0
+
+
+@compiled
 def _peaks(
     traces: Ragged,
     masses: Floats,
     widths: Floats,
-    terms: tuple[float, float, float],
+    run_terms: tuple[float, float, float],
     kernel: Floats,
     first: int,
     stop: int,
 ) -> Floats:
     """Rows of the fields of `IonPeaks`. A peak is a rise and a fall that are both well above the noise."""
     starts, firsts, values = traces
-    rows, count, gain, blur = np.empty(((starts[stop] - starts[first]) // 2 + 1, 12)), 0, 0.0, 0.0
+    rows, count, gain, blur = np.empty(((starts[stop] - starts[first]) // 2 + 1, 13)), 0, 0.0, 0.0
     for tap in range(len(kernel)):
         gain += kernel[tap] ** 2
         blur += kernel[tap] * (tap - len(kernel) // 2) ** 2
     for trace in range(first, stop):
         raw, offset = values[starts[trace] : starts[trace + 1]], firsts[trace]
         y = smoothed(raw, kernel)
+        terms = (run_terms[0], run_terms[1], min(run_terms[2], _flicker_at_most(raw)))
         before, top, after = 0, 0, 0
         for point in range(1, len(y) + 1):
             end = point == len(y)
@@ -149,7 +181,7 @@ def _peaks(
                 ):
                     row, mass = rows[count], masses[starts[trace] : starts[trace + 1]]
                     if _measure(raw, y, mass, before, top, after, widths[offset + top], terms, gain, blur, row):
-                        row[0] = trace
+                        row[0], row[12] = trace, terms[2]
                         for column in (2, 6, 7, 8, 9):
                             row[column] += offset
                         count += 1

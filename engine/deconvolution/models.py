@@ -48,7 +48,8 @@ def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     usual = traces.widths[peaks.apex.astype(int)]
     # Strong and narrow first: an ion that two compounds share is wide, and peaks between them.
     merit = peaks.signal_to_noise / np.maximum(peaks.bluntness / usual, 1.0)
-    seeds = np.flatnonzero((peaks.signal_to_noise >= _LEAST_SEED) & ~peaks.saturated)
+    merit[peaks.saturated] = 0
+    seeds = np.flatnonzero(peaks.signal_to_noise >= _LEAST_SEED)
     seeds = seeds[np.argsort(-merit[seeds], kind="stable")]
     reach = apex_reach(peaks)
     spans = np.searchsorted(peaks.apex, [peaks.apex - 0.5 * peaks.width, peaks.apex + 0.5 * peaks.width])
@@ -97,9 +98,11 @@ def _supported(peaks: IonPeaks, group: Ints, usual: Floats) -> Ints:
 
 def _model_ions(peaks: IonPeaks, group: Ints, threshold: float) -> tuple[Ints, Ints]:
     """Each group's sharpest ions, strongest first, and where each group starts. Groups are in order of apex."""
-    members = np.flatnonzero((group >= 0) & ~peaks.saturated)
+    members = np.flatnonzero(group >= 0)
     # A weak ion only looks sharp: noise and the recording threshold take its flanks away.
     doubt = 1.5 / peaks.signal_to_noise[members] + 2 * threshold / peaks.height[members]
+    # A clipped ion serves only where there is no other.
+    doubt += peaks.saturated[members]
     least = np.full(len(peaks), np.inf)
     np.minimum.at(least, group[members], doubt)
     clear = doubt <= np.maximum(1.6 * least[group[members]], 0.08)

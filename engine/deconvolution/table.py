@@ -26,7 +26,7 @@ def components_table(result: Deconvolution) -> pd.DataFrame:
     """A row per component. Areas are in counts × seconds."""
     table = pd.DataFrame([_row(result, finding) for finding in result.findings], columns=list(COLUMNS))
     for column in COLUMNS:
-        table[column] = table[column].fillna("").astype(str) if column in _TEXT else table[column].astype(float)
+        table[column] = table[column].astype(object).fillna("") if column in _TEXT else table[column].astype(float)
     table["group_area"] = table.groupby("group")["area"].transform("sum").where(table["group"] != "")
     return table.round(_DECIMALS).astype({"ions": int})
 

@@ -10,7 +10,7 @@ from engine.deconvolution.flags import SEPARATOR, Flag, has_flag, is_doubtful
 from engine.response.model import ResponseModel, concentration, expected_responses
 from engine.response.properties import properties_of
 
-OUTSIDE_DOMAIN, BELOW_LOQ, ABOVE_STANDARDS = "outside_domain", "below_loq", "above_standards"
+OUTSIDE_DOMAIN, BELOW_LOQ, OUTSIDE_STANDARDS = "outside_domain", "below_loq", "outside_standards"
 _AMOUNTS = ["concentration_pg_ul", "concentration_low_pg_ul", "concentration_high_pg_ul"]
 
 
@@ -23,7 +23,7 @@ def estimate(model: ResponseModel, properties: pd.DataFrame, response: Any) -> p
         {
             OUTSIDE_DOMAIN: expected["outside"] != "",
             BELOW_LOQ: amount < loq,
-            ABOVE_STANDARDS: amount > expected["highest_pg_ul"],
+            OUTSIDE_STANDARDS: (amount < expected["lowest_pg_ul"]) | (amount > expected["highest_pg_ul"]),
         }
     )
     negative = np.where(response < 0, "the response is below zero", "")
@@ -62,7 +62,7 @@ def quantify(components: pd.DataFrame, properties: pd.DataFrame, model: Response
     own = seen.notna() & ~stated
     chemicals.loc[own, "fractional_abundance"] = seen[own]
     chemicals.loc[own, "fractional_abundance_source"] = "library"
-    amounts = estimate(model, chemicals, hits["base_peak_area"])
+    amounts = estimate(model, chemicals.assign(base_mz=hits["base_mz"]), hits["base_peak_area"])
     amounts["flags"] = [_joined(pair) for pair in zip(hits["flags"], amounts["flags"], strict=True)]
     found = hits[["run", "name", "cas", "rt_min", "match", "base_mz"]].assign(response=hits["base_peak_area"])
     table = pd.concat([found, amounts, hits["review"]], axis=1)
@@ -93,7 +93,9 @@ def standards_of(components: pd.DataFrame, levels: Mapping[str, float]) -> pd.Da
     hits = hits[hits["run"].isin(list(levels))]
     doubtful = hits["flags"].map(is_doubtful).astype(bool) & (hits["review"] != "accepted")
     columns = {"nominal_pg_ul": hits["run"].map(levels).astype(float), "response": hits["base_peak_area"]}
-    return hits[["run", "name"]].assign(**columns, poor=doubtful | (hits["group"] != "")).reset_index(drop=True)
+    return (
+        hits[["run", "name", "base_mz"]].assign(**columns, poor=doubtful | (hits["group"] != "")).reset_index(drop=True)
+    )
 
 
 def cohort_table(

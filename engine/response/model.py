@@ -40,8 +40,15 @@ class Measured:
     response: float
     # A concentration lies within this factor, 95 times in 100.
     factor: float
-    # The concentration up to which the response is known to be in proportion.
+    # The concentrations between which the response is known to be in proportion.
+    lowest_pg_ul: float
     highest_pg_ul: float
+    # The ion that was measured, or 0 if that is not known.
+    base_mz: float = 0.0
+
+    def suits(self, base_mz: float | None) -> bool:
+        """A response says nothing of another ion, as in a run with another mass range."""
+        return not (self.base_mz and base_mz and abs(self.base_mz - base_mz) > 0.6)
 
 
 @dataclass(frozen=True)
@@ -156,14 +163,18 @@ def expected_responses(model: ResponseModel, properties: pd.DataFrame) -> pd.Dat
     rows = []
     for chemical, value in zip(properties.to_dict("records"), predicted.tolist(), strict=True):
         own = model.measured.get(name_key(chemical["name"]))
-        if own:
-            rows.append((own.response, own.response, own.factor, own.highest_pg_ul, "measured", "", "", ""))
+        remark = f"its standard was measured on m/z {own.base_mz:.0f}" if own else ""
+        if own and own.suits(chemical.get("base_mz")):
+            span = own.lowest_pg_ul, own.highest_pg_ul
+            rows.append((own.response, own.response, own.factor, *span, "measured", "", "", ""))
         elif math.isnan(value):
-            rows.append((np.nan, np.nan, np.nan, np.nan, "", "", "", _why_not(model, chemical)))
+            rows.append((*[np.nan] * 5, "", "", "", "; ".join(filter(None, (_why_not(model, chemical), remark)))))
         else:
             sources = ", ".join(f"{LABELS[name]}: {chemical[f'{name}_source']}" for name in model.needs)
-            rows.append((np.nan, value, model.factor, np.inf, "predicted", sources, _outside(model, chemical), ""))
-    numbers = ["measured_response", "response_used", "factor", "highest_pg_ul"]
+            rows.append(
+                (np.nan, value, model.factor, 0, np.inf, "predicted", sources, _outside(model, chemical), remark)
+            )
+    numbers = ["measured_response", "response_used", "factor", "lowest_pg_ul", "highest_pg_ul"]
     table = pd.DataFrame(rows, columns=[*numbers, "basis", "property_sources", "outside", "reason"])
     return table.astype(dict.fromkeys(numbers, float)).assign(predicted_response=predicted)
 

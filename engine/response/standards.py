@@ -1,7 +1,7 @@
 """Responses at known concentrations.
 
 A table of standards has a row per injection and chemical: `run`, `name`, `nominal_pg_ul`, `response` (NaN where the
-chemical was not found), and `poor` for a peak whose area is not to be used.
+chemical was not found), and `poor` for a peak whose area is not to be used. It may have the `base_mz` measured.
 """
 
 import re
@@ -26,8 +26,11 @@ _BY_KEY = {header_key(unit): factor for unit, factor in _PG_UL.items()}
 _LEVEL = re.compile(r"(concentration|conc|nominal|level|amount)?([a-z]*)(\d*)")
 _RESPONSE = ("base_peak_area", "area", "peak area")
 _COLUMNS = {**HEADINGS, "run": ("injection", "file", "sample"), "response": _RESPONSE, "flags": ()}
-# The paper's replicate injections had a relative standard deviation of 17%, and were linear to 20 times their level.
-_REPEATABILITY_LOG, _LINEAR_BEYOND = float(np.log10(1.17)), 20.0
+_COLUMNS |= {"base_mz": ()}
+# The paper's replicate injections had a relative standard deviation of 17%, and its one level of 500 pg/µL held from
+# 100 to 10,000. Several levels show their own range.
+_REPEATABILITY_LOG = float(np.log10(1.17))
+_AROUND_ONE_LEVEL, _AROUND_LEVELS = (0.2, 20.0), (0.7, 1.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,7 @@ def read_standards(
                     "name": table.text("name"),
                     "nominal_pg_ul": nominal,
                     "response": np.where(responses > 0, responses, np.nan),
+                    "base_mz": table.numbers("base_mz", optional=True, below=5000),
                     "poor": [is_doubtful(flags) for flags in table.text("flags", optional=True)],
                 }
             )
@@ -147,7 +151,9 @@ def reference_responses(standards: pd.DataFrame) -> pd.DataFrame:
     logs = np.log10(rows["response"] * REFERENCE_PG_UL / rows["nominal_pg_ul"]).groupby(rows["name"], sort=False)
     levels = rows.groupby("name", sort=False)["nominal_pg_ul"]
     columns = {"log_response": logs.mean(), "sd": logs.std(), "injections": logs.size()}
-    return pd.DataFrame(columns | {"levels": levels.nunique(), "highest_pg_ul": levels.max()})
+    columns |= {"levels": levels.nunique(), "lowest": levels.min(), "highest": levels.max()}
+    ions = rows.reindex(columns=["base_mz"])["base_mz"].astype(float).groupby(rows["name"], sort=False)
+    return pd.DataFrame(columns | {"base_mz": ions.median().fillna(0)})
 
 
 def measured_responses(standards: pd.DataFrame) -> dict[str, Measured]:
@@ -159,7 +165,8 @@ def measured_responses(standards: pd.DataFrame) -> dict[str, Measured]:
     for name, row in table.iterrows():
         count = row["injections"]
         spread = stats.t.ppf(0.975, count - 1) * row["sd"] if count >= 3 else 2 * np.fmax(pooled, row["sd"])
-        highest = row["highest_pg_ul"] * (1.25 if row["levels"] > 1 else _LINEAR_BEYOND)
+        below, above = _AROUND_LEVELS if row["levels"] > 1 else _AROUND_ONE_LEVEL
         factor = 10 ** (spread * np.sqrt(1 + 1 / count))
-        measured[name_key(str(name))] = Measured(float(10 ** row["log_response"]), float(factor), float(highest))
+        values = 10 ** row["log_response"], factor, below * row["lowest"], above * row["highest"], row["base_mz"]
+        measured[name_key(str(name))] = Measured(*map(float, values))
     return measured

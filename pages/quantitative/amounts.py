@@ -17,14 +17,14 @@ from pages.quantitative.common import CHOSEN, MODEL, PATH, RESULT, open_study
 from pages.shell import Role, callback, export, go_to, uploaded_file, workspace
 
 _COLUMNS = [
-    text_column("run", "Run", minWidth=200),
+    text_column("run", "Run", minWidth=250),
     text_column("name", "Chemical", minWidth=190),
     number_column("concentration_pg_ul", "pg/µL", digits=3, width=96),
     number_column("concentration_low_pg_ul", "From", digits=2, width=90),
     number_column("concentration_high_pg_ul", "To", digits=2, width=90),
     number_column("loq_pg_ul", "LOQ", digits=2, width=84),
     text_column("basis", "Response", width=112),
-    text_column("flags", "Flags", minWidth=150),
+    text_column("flags", "Flags", minWidth=200),
     text_column("reason", "Remark", minWidth=220),
     number_column("response", "Area (counts × s)", digits=3, minWidth=140),
     text_column("property_sources", "Properties from", minWidth=220),

@@ -60,7 +60,7 @@ def _limits(study: Study) -> Any:
         return layout.section(title, layout.empty_state("No standards", advice))
     limits = _limits_of(study).sort_values("levels", ascending=False, kind="stable")
     medians = [
-        f"{limits[column].median():.2g} by {way}"
+        f"{limits[column].median():,.1f} by {way}"
         for column, way in (("loq_variation_pg_ul", "variation"), ("loq_extrapolation_pg_ul", "extrapolation"))
         if limits[column].notna().any()
     ]

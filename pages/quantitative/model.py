@@ -35,7 +35,7 @@ _STATISTICS = {
     "press_rmse": "PRESS RMSE",
 }
 _KS_COLUMNS = [
-    text_column("predictor", "Predictor", minWidth=160),
+    text_column("predictor", "Predictor", minWidth=180),
     number_column("distance", "D", 2),
     number_column("p_value", "p", digits=2),
     status_column("verdict", "Standards and library", {"alike": "good", "differ": "warning"}, minWidth=180),

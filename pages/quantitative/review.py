@@ -37,11 +37,11 @@ _TONES: dict[str, Tone] = {
 }
 _COLUMNS = [
     status_column("status", "Status", _TONES, width=110),
-    text_column("name", "Name", flex=2, minWidth=150),
+    text_column("name", "Name", flex=2, minWidth=180),
     number_column("rt_min", "Time (min)", 3, width=112),
     number_column("match", "Match", 0, width=88),
     text_column("flags", "Flags", minWidth=130),
-    text_column("run", "Run", minWidth=160),
+    text_column("run", "Run", minWidth=240),
     number_column("area", "Area (counts × s)", digits=3, minWidth=140),
     number_column("purity", "Purity", 2),
     number_column("signal_to_noise", "S/N", 0),
@@ -80,7 +80,7 @@ def content(study: Study, component: int | None) -> Any:
             _rows(listed),
             row_id="id",
             select="one",
-            height=262,
+            height=460,
             empty="No components",
             selectedRows=selected,
         ),

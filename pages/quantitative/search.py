@@ -25,7 +25,7 @@ _COLUMNS = [
     number_column("match", "Match", 0),
     number_column("forward_match", "Forward", 0),
     number_column("reverse_match", "Reverse", 0),
-    number_column("rt_min", "Time (min)", 2),
+    number_column("rt_min", "Time (min)", 2, minWidth=112),
     text_column("formula", "Formula"),
 ]
 _QUERY = ("quant-search-library", "quant-search-text")
