@@ -25,7 +25,6 @@ from engine.nontarget.study import Injection, stem
 
 POOLED, BLANKS = ("QC1_001", "QC1_002", "QC1_003"), ("Blanc04", "Blanc08")
 
-# Each setting is tried, and the one that finds the most known compounds is compared.
 PYOPENMS = """
 import json, sys, time
 import pyopenms as oms
@@ -41,10 +40,11 @@ def features(path, noise, length, width):
     run, found = oms.MSExperiment(), oms.FeatureMap()
     oms.MzMLFile().load(path, run)
     run.sortSpectra(True)
-    tracing = configured(oms.MassTraceDetection(), mass_error_ppm=10.0, noise_threshold_int=noise, min_trace_length=length)
-    traces = tracing.run(run, 0)
+    limits = {"mass_error_ppm": 10.0, "noise_threshold_int": noise, "min_trace_length": length}
+    traces = configured(oms.MassTraceDetection(), **limits).run(run, 0)
     peaks = configured(oms.ElutionPeakDetection(), chrom_fwhm=width, width_filtering="off").detectPeaks(traces)
-    grouping = configured(oms.FeatureFindingMetabo(), chrom_fwhm=width, isotope_filtering_model="none", remove_single_traces="false")
+    lenient = {"isotope_filtering_model": "none", "remove_single_traces": "false"}
+    grouping = configured(oms.FeatureFindingMetabo(), chrom_fwhm=width, **lenient)
     grouping.run(peaks, found)
     return [(feature.getMZ(), feature.getRT()) for feature in found]
 
@@ -58,7 +58,8 @@ for setting in json.loads(sys.argv[1]):
     results.append({"setting": setting, "features": found, "seconds": [min(column) for column in zip(*clocks)]})
 print("RESULT" + json.dumps(results))
 """
-PEER_SETTINGS = [(noise, length, width) for noise in (3e3, 7e3) for length in (1.0, 2.0) for width in (2.0, 4.0)]
+# Noise level, least trace length in s and peak width in s. The most repeatable that finds 49 knowns is timed.
+PEER_SETTINGS = [(noise, length, 4.0) for noise in (3e3, 7e3, 1.2e4) for length in (1.0, 2.0, 3.0)]
 
 
 def matches(mz, rt_s, other_mz, other_rt_s, ppm, window_s):
@@ -148,9 +149,11 @@ def against_pyopenms(paths, known):
     def agreement(result):
         return np.mean(shares_in_all([np.array(found) for found in result["features"]]))
 
-    best = max(peer(PEER_SETTINGS, 1), key=lambda result: (sum(counts(result)), agreement(result)))
-    print(f"pyopenms at noise, least length and width {best['setting']}: {counts(best)} known compounds")
-    report(f"pyopenms: of about {len(best['features'][0])} features, in all three", agreement(best), "%")
+    results = peer(PEER_SETTINGS, 1)
+    for result in results:
+        label = f"pyopenms {result['setting']}: knowns {counts(result)}, {len(result['features'][0])} features"
+        report(label, agreement(result), "% in all three")
+    best = max(results, key=lambda result: (min(*counts(result), 49), agreement(result)))
 
     def ours():
         return [detect(read_run(path), ExtractionSettings()) for path in paths]

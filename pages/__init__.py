@@ -11,4 +11,5 @@ PAGES = [
     "pages.mass_accuracy",
     "pages.quantitative",
     "pages.qc",
+    "pages.nontarget",
 ]

@@ -75,7 +75,7 @@ def features(
         study = build_study(detected, extraction, formulas, known or ())
         if failures:
             study.notes.insert(0, f"{failures} of {len(sheet)} files could not be used, and their groups lack them")
-        _write(study, thresholds, output, suspected, formulas.formula_ppm)
+        _write(study, thresholds, output, suspected, extraction.to_record() | formulas.to_record())
     if failures:
         raise typer.Exit(2)
 
@@ -103,7 +103,7 @@ def cleanup(
     read = [read_mzmine(path, tables) for path in exports]
     known = _standards(standards, max(export.rt_s.max() for export in read), standard_times, tables)
     study = study_from_exports(read, sheet, known, polarity.value if polarity else "")
-    _write(study, thresholds, output, _suspects(suspects, tables), FormulaSettings().formula_ppm)
+    _write(study, thresholds, output, _suspects(suspects, tables), {})
 
 
 def _read(path: Path, entry: "Listed", reading: ReadSettings, preset: Preset) -> "list[Run]":
@@ -143,14 +143,14 @@ def _check_folder(folder: Path) -> None:
 
 
 def _write(
-    study: "Study", settings: CleanupSettings, folder: Path, suspects: "pd.DataFrame | None", ppm: float
+    study: "Study", settings: CleanupSettings, folder: Path, suspects: "pd.DataFrame | None", used: dict[str, object]
 ) -> None:
     from engine.formats.tables import write_table
     from engine.nontarget.cleanup import clean
     from engine.nontarget.reports import all_tables
 
     cleaned = clean(study, settings)
-    tables = all_tables(study, cleaned, suspects, ppm)
+    tables = all_tables(study, cleaned, suspects, used | settings.to_record())
     warn([*study.notes, *cleaned.notes])
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,17 +1,16 @@
 """Choosing among the formulas that fit a feature's mass."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, thread_map
 from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.nontarget import formulas as atoms
 from engine.nontarget.adducts import neutral_mass
 from engine.nontarget.formulas import FormulaSearch, double_bond_equivalents, formula_text
-from engine.nontarget.patterns import Observed, best_possible_score, compare, predict, predict_ratios
+from engine.nontarget.patterns import Observed, compare
 from engine.nontarget.settings import FormulaSettings, Ranking
 
 SHOWN = 5
@@ -20,6 +19,8 @@ BY_ISOTOPES, BY_MASS = "isotopes", "mass only"
 _ALIKE = 0.10
 # Below this mass most features have one candidate, whose error shows how the instrument reads.
 _UNAMBIGUOUS_DA, _FEWEST_UNAMBIGUOUS = 300, 15
+# The cost of having an element at all, and of each of its atoms.
+_RARITY = ((atoms.S, 0.7, 0.8), (atoms.CL, 1.2, 0.3), (atoms.BR, 2.2, 0.3), (atoms.F, 2.2, 0.15), (atoms.P, 2.0, 0.8))
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ def measure_mass_error(mz: Floats, sign: int, search: FormulaSearch, ppm: float)
     """From singly charged light features with one candidate; no offset, if they are few or disagree."""
     mz = mz[mz < _UNAMBIGUOUS_DA]
     masses, errors = neutral_mass(mz, 1, sign), [np.empty(0)]
-    for which, counts, exact in search.candidates(masses, 2e-6 * ppm * mz):
+    windows = 2e-6 * ppm * mz
+    for batch in search.batches(masses, windows):
+        which, counts, exact = search.candidates(masses[batch], windows[batch])
         common = counts[:, [atoms.BR, atoms.CL, atoms.F, atoms.P]].sum(axis=1) == 0
-        which, exact = which[common], exact[common]
+        which, exact = batch[which[common]], exact[common]
         alone = np.bincount(which)[which] == 1
         errors.append((1e6 * (masses[which] - exact) / mz[which])[alone])
     found = np.concatenate(errors)
@@ -62,38 +65,48 @@ def assign_formulas(
 ) -> pd.DataFrame:
     """The best few candidates of each ion: ion, rank, formula, error_ppm, isotope_score, support and `of` how many."""
     masses = neutral_mass(mz, charge, sign)
-    search = search or FormulaSearch(settings, masses.max(initial=0))
-    expected = expected or MassError(0.0, settings.formula_ppm / 2.5)
-    least, extended = settings.min_isotope_score / 100, ranking is Ranking.EXTENDED
-    nothing = np.empty(0, int), np.empty((0, len(atoms.MASSES)), "i2"), np.empty(0)
-    frames = []
-    for batch in itertools.chain([nothing], search.candidates(masses, 1e-6 * settings.formula_ppm * mz * charge)):
-        ion, counts, exact = batch
-        possible = best_possible_score(predict_ratios(counts), observed.ceiling[ion], observed.error[ion]) >= least
-        ion, counts, exact = ion[possible], counts[possible], exact[possible]
-        agreement = compare(predict(counts), observed.take(ion), allow_for_noise=extended)
-        error = 1e6 * (masses[ion] - exact) / (mz * charge)[ion]
-        passed = np.flatnonzero(agreement.score >= least)
-        if extended:
-            cost = agreement.cost + _mass_cost(error, expected) + implausibility(counts)
-            order = passed[_order_extended(ion[passed], agreement.score[passed], cost[passed])]
-        else:
-            order = passed[order_by_paper(ion[passed], agreement.score[passed], error[passed])]
-        rank = ranks(ion[order])
-        shown = order[rank <= SHOWN]
-        measured = (observed.ratio[ion[shown], 1:] > 0).any(axis=1)
-        columns = {
-            "ion": ion[shown],
-            "rank": rank[rank <= SHOWN],
-            "formula": pd.Series([formula_text(row) for row in counts[shown].tolist()], dtype=str),
-            "error_ppm": error[shown],
-            # With no isotope peak to compare, a high score would say nothing.
-            "isotope_score": np.where(measured, 100 * agreement.score[shown], np.nan),
-            "support": np.where(agreement.supported[shown], BY_ISOTOPES, BY_MASS),
-            "of": np.bincount(ion[order])[ion[shown]],
-        }
-        frames.append(pd.DataFrame(columns))
-    return pd.concat(frames, ignore_index=True)
+    finder = search or FormulaSearch(settings, masses.max(initial=0))
+    windows = 1e-6 * settings.formula_ppm * mz * charge
+
+    def best_of(batch: Ints) -> pd.DataFrame:
+        which, counts, exact = finder.candidates(masses[batch], windows[batch])
+        ion = batch[which]
+        error = 1e6 * (masses[ion] - exact) / (mz[ion] * charge[ion])
+        return _ranked(ion, counts, error, observed.take(ion), settings, ranking, expected)
+
+    return pd.concat(thread_map(best_of, finder.batches(masses, windows)), ignore_index=True)
+
+
+def _ranked(
+    ion: Ints,
+    counts: Ints,
+    error_ppm: Floats,
+    observed: Observed,
+    settings: FormulaSettings,
+    ranking: Ranking,
+    expected: MassError | None,
+) -> pd.DataFrame:
+    agreement = compare(counts, observed, allow_for_noise=ranking is Ranking.EXTENDED)
+    passed = np.flatnonzero(agreement.score >= settings.min_isotope_score / 100)
+    if ranking is Ranking.EXTENDED:
+        cost = agreement.cost[passed] + implausibility(counts[passed])
+        cost += _mass_cost(error_ppm[passed], expected or MassError(0.0, settings.formula_ppm / 2.5))
+        order = passed[_order_extended(ion[passed], agreement.score[passed], cost)]
+    else:
+        order = passed[order_by_paper(ion[passed], agreement.score[passed], error_ppm[passed])]
+    rank = ranks(ion[order])
+    shown = order[rank <= SHOWN]
+    columns = {
+        "ion": ion[shown],
+        "rank": rank[rank <= SHOWN],
+        "formula": pd.Series([formula_text(row) for row in counts[shown].tolist()], dtype=str),
+        "error_ppm": error_ppm[shown],
+        # With no isotope peak to compare, a high score would say nothing.
+        "isotope_score": np.where((observed.ratio[shown, 1:] > 0).any(axis=1), 100 * agreement.score[shown], np.nan),
+        "support": np.where(agreement.supported[shown], BY_ISOTOPES, BY_MASS),
+        "of": np.bincount(ion[order])[ion[shown]],
+    }
+    return pd.DataFrame(columns)
 
 
 def ranks(ions: Ints) -> Ints:
@@ -118,7 +131,8 @@ def _order_extended(ion: Ints, score: Floats, cost: Floats) -> Ints:
     """Every candidate within 10% of the highest isotope score competes, on all the evidence."""
     best = np.zeros(ion.max(initial=0) + 1)
     np.maximum.at(best, ion, score)
-    return np.lexsort((cost, best[ion] - score >= _ALIKE, ion))
+    # One key sorts several times faster than three.
+    return np.argsort(ion * 1e4 + (best[ion] - score >= _ALIKE) * 5e3 + np.minimum(cost, 4e3), kind="stable")
 
 
 def _mass_cost(error_ppm: Floats, expected: MassError) -> Floats:
@@ -129,8 +143,7 @@ def _mass_cost(error_ppm: Floats, expected: MassError) -> Floats:
 def implausibility(counts: Ints) -> Floats:
     """Roughly minus the log of how common such a formula is among known organic compounds."""
     carbons = counts[:, atoms.C].astype(float)
-    kinds = counts[:, [atoms.S, atoms.CL, atoms.BR, atoms.F, atoms.P]]
-    cost = (kinds > 0) @ np.array([0.7, 1.2, 2.2, 2.2, 2.0]) + kinds @ np.array([0.8, 0.3, 0.3, 0.15, 0.8])
+    cost = sum(first * (counts[:, element] > 0) + each * counts[:, element] for element, first, each in _RARITY)
     cost += 0.3 * counts[:, atoms.N] + 4 * np.maximum(counts[:, atoms.N] / carbons - 0.3, 0)
     cost += 4 * np.maximum(counts[:, atoms.O] / carbons - 0.7, 0)
     # Few molecules are less saturated than a fused aromatic, and phosphorus mostly comes as an ester.

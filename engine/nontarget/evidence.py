@@ -8,7 +8,7 @@ import pandas as pd
 from engine.nontarget.alignment import Alignment
 from engine.nontarget.detection import LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
 from engine.nontarget.patterns import CLUSTERS, Observed
-from engine.nontarget.standards import InternalStandard
+from engine.nontarget.standards import SPLIT_MZ, InternalStandard
 from engine.nontarget.study import Injection
 
 DUPLICATE = "Duplicate rows"
@@ -43,7 +43,7 @@ def collect(
 ) -> dict[str, pd.DataFrame]:
     """The frames of `Study.evidence`. Their `injection` is a position in the study's list, or -1."""
     fits = {run: fit for columns, aligned in alignments for run, fit in zip(columns, aligned.fits, strict=True)}
-    removed, standards, anchors, warps, runs = [], [], [], [], []
+    removed, standards, anchors, warps, corrections, runs = [], [], [], [], [], []
     for number, detection in enumerate(detections):
         fit, peaks, parameters = fits[number], detection.peaks, detection.parameters
         gone = peaks.loc[peaks.step != "", ["mz", "rt_s", "height", "step", "parent_mz", "form"]]
@@ -51,12 +51,19 @@ def collect(
         standards.append(detection.standards.assign(injection=number))
         anchors.append(pd.DataFrame(fit.anchors, columns=["rt_s", "shift_s"]).assign(injection=number))
         warps.append(pd.DataFrame({"rt_s": fit.warp.times_s, "shift_s": fit.warp.shifts_s, "injection": number}))
+        corrections.append(_mass_errors(detection, fit.offset_ppm).assign(injection=number))
         measured = {name: getattr(parameters, name) for name in ("floor", "min_height", "width_s", "trace_ppm")}
         runs.append({"peaks": len(peaks), "features": len(peaks) - len(gone), "gap_ppm": parameters.gap_ppm} | measured)
     for columns, aligned in alignments:
         polarity = injections[columns[0]].polarity
         removed.append(aligned.duplicates.assign(step=DUPLICATE, form="", injection=-1, polarity=polarity))
-    frames = {"removed": removed, "standards": standards, "anchors": anchors, "warps": warps}
+    frames = {
+        "removed": removed,
+        "standards": standards,
+        "anchors": anchors,
+        "warps": warps,
+        "corrections": corrections,
+    }
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
     return joined | {"runs": pd.DataFrame(runs), "steps": _steps(detections), "patterns": _patterns(patterns)}
 
@@ -69,8 +76,11 @@ def _steps(detections: Sequence[Detection]) -> pd.DataFrame:
 
 
 def _patterns(patterns: Sequence[Observed]) -> pd.DataFrame:
-    columns = {}
-    for name in ("ratio", "shift", "ceiling"):
-        values = np.concatenate([getattr(observed, name) for observed in patterns])
-        columns |= {f"{name}_{cluster}": values[:, cluster] for cluster in range(CLUSTERS)}
-    return pd.DataFrame(columns)
+    ratios = np.concatenate([observed.ratio for observed in patterns])
+    return pd.DataFrame(ratios, columns=[f"M+{cluster}" for cluster in range(CLUSTERS)])
+
+
+def _mass_errors(detection: Detection, offset_ppm: float) -> pd.DataFrame:
+    """How far a run's own masses lie from the table's, on a grid to interpolate in."""
+    mz = np.sort(np.r_[np.arange(0, 2001, 50.0), SPLIT_MZ - 1e-6])
+    return pd.DataFrame({"mz": mz, "error_ppm": detection.correction.error_ppm(mz) + offset_ppm})

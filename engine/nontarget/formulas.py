@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ C, H, BR, CL, F, N, O, P, S = range(len(ELEMENTS))  # noqa: E741
 _BONDS = np.array([2, -1, -1, -1, -1, 1, 0, 1, 0], "i2")
 _MAX_P_C = 0.3
 
-_LARGEST_TABLE, _MOST_PASSES, _CHUNK = 8_000_000, 2_000, 400_000
+_LARGEST_TABLE, _MOST_PASSES, _CHUNK = 8_000_000, 2_000, 120_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,26 +51,29 @@ class FormulaSearch:
         parities = np.unique(self._extras @ _BONDS % 2)
         self._tables = {int(parity): self._table(self._combinations(tabled), parity) for parity in parities}
 
-    def candidates(self, masses: Floats, half_windows: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Batches of (index of the mass, counts of `ELEMENTS`, exact mass). A batch has all that its masses get."""
+    def batches(self, masses: Floats, half_windows: Floats) -> list[Ints]:
+        """The positions of the masses that can have a formula, in portions that fit the processor's cache."""
         wanted = np.flatnonzero((masses > 0) & (masses - half_windows < self._heaviest))
-        largest = max((len(table.mass) for table in self._tables.values()), default=0)
+        largest = max(len(table.mass) for table in self._tables.values())
         work = np.cumsum(1 + half_windows[wanted] / 6 * largest * len(self._extras))
-        for batch in np.split(wanted, np.flatnonzero(np.diff(work // _CHUNK)) + 1):
-            parts = [self._search(masses[batch], half_windows[batch], extra) for extra in self._extras]
-            if parts:
-                which, counts, exact = (np.concatenate(column) for column in zip(*parts, strict=True))
-                yield batch[which], counts, exact
+        return np.split(wanted, np.flatnonzero(np.diff(work // _CHUNK)) + 1)
+
+    def candidates(self, masses: Floats, half_windows: Floats) -> tuple[Ints, Ints, Floats]:
+        """For each formula within a window: the position of its mass, its counts of `ELEMENTS`, and its exact mass."""
+        parts = [self._search(masses, half_windows, extra) for extra in self._extras]
+        which, counts, exact = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return which, counts, exact
 
     def _counts(self, element: int) -> range:
         low, high = self._limits[element]
-        return range(low, min(high, int(self._heaviest / MASSES[element])) + 1)
+        return range(low, max(min(high, int(self._heaviest / MASSES[element])), low) + 1)
 
     def _combinations(self, elements: Sequence[int]) -> Ints:
         combinations = list(itertools.product(*map(self._counts, elements)))
         counts = np.zeros((len(combinations), len(ELEMENTS)), "i2")
         counts[:, elements] = np.array(combinations).reshape(len(combinations), len(elements))
-        return counts[counts @ MASSES < self._heaviest]
+        # The lightest stays in any case, so that no table is missing.
+        return counts[(counts @ MASSES < self._heaviest) | (np.arange(len(counts)) == 0)]
 
     def _table(self, skeletons: Ints, parity: int) -> _Remainders:
         hydrogens, limits = np.array(self._counts(H), "i2"), self._settings
@@ -81,8 +84,9 @@ class FormulaSearch:
         carbons = np.maximum(ratios.max(axis=1, initial=1)[:, None], hydrogens / limits.max_h_c)
         skeleton, column = np.nonzero(whole & (mass + 12 * carbons < self._heaviest))
         mass = mass[skeleton, column]
-        order = np.argsort(mass % 12)
-        return _Remainders(mass[order] % 12, mass[order], skeletons, skeleton[order], hydrogens[column[order]])
+        remainder = mass - 12 * np.floor(mass / 12)
+        order = np.argsort(remainder)
+        return _Remainders(remainder[order], mass[order], skeletons, skeleton[order], hydrogens[column[order]])
 
     def _search(self, masses: Floats, half_windows: Floats, extra: Ints) -> tuple[Ints, Ints, Floats]:
         table, rest = self._tables[int(extra @ _BONDS % 2)], masses - extra @ MASSES
@@ -92,7 +96,9 @@ class FormulaSearch:
         found = np.searchsorted(table.remainder, high, side="right") + (high < low) * len(table.mass) - first
         which, parts = np.repeat(np.arange(len(masses)), found), ranges(first, found) % max(len(table.mass), 1)
         carbons = np.rint((rest[which] - table.mass[parts]) / 12)
-        enough = np.flatnonzero(carbons * self._settings.max_h_c > table.hydrogens[parts])
+        enough = np.flatnonzero(
+            (carbons * self._settings.max_h_c > table.hydrogens[parts]) & (carbons <= self._limits[C][1])
+        )
         which, parts, carbons = which[enough], parts[enough], carbons[enough]
 
         counts = table.skeletons[table.skeleton[parts]] + extra
@@ -103,7 +109,7 @@ class FormulaSearch:
 
     def _allowed(self, counts: Ints) -> np.ndarray:
         limits, carbons, dbe = self._settings, counts[:, C], double_bond_equivalents(counts)
-        allowed = (carbons >= self._limits[C][0]) & (carbons <= self._limits[C][1])
+        allowed = carbons >= self._limits[C][0]
         allowed &= (dbe >= limits.min_dbe) & (dbe <= limits.max_dbe)
         for element, ratio in ((H, limits.max_h_c), (O, limits.max_o_c), (N, limits.max_n_c), (S, limits.max_s_c)):
             allowed &= counts[:, element] / np.maximum(carbons, 1) < ratio

@@ -85,7 +85,8 @@ def _logarithms(phase: float) -> np.ndarray:
 
 def _expand(counts: Floats, phase: float) -> np.ndarray:
     """A molecule's polynomial is the product of its atoms', and so the exponential of the sum of their logarithms."""
-    logarithm = (_logarithms(phase) * np.arange(CLUSTERS)).T @ counts.T
+    # Not a matrix product: that would start threads of its own within ours.
+    logarithm = np.einsum("ec,en->cn", _logarithms(phase) * np.arange(CLUSTERS), np.ascontiguousarray(counts.T))
     terms = np.ones_like(logarithm)
     for n in range(1, CLUSTERS):
         terms[n] = sum(logarithm[k] * terms[n - k] for k in range(1, n + 1)) / n
@@ -103,31 +104,32 @@ def predict(counts: Ints) -> Predicted:
     return Predicted(ratio, np.arange(CLUSTERS) + np.angle(phased) / _PHASE, np.sqrt(-2 * np.log(length)) / _PHASE)
 
 
-def best_possible_score(ratio: Floats, ceiling: Floats, error: Floats) -> Floats:
-    """An upper bound on the score from missing signal alone, which is cheap enough for millions of candidates."""
-    lacking = np.maximum(ratio - ceiling - _NOISE_ALLOWANCE * error, 0)
-    return np.prod(1 - lacking / np.maximum(ratio.max(axis=1), ceiling[:, 0])[:, None], axis=1)
-
-
-def compare(predicted: Predicted, observed: Observed, *, allow_for_noise: bool) -> Agreement:
+def compare(counts: Ints, observed: Observed, *, allow_for_noise: bool) -> Agreement:
     """The isotope score that Verkh et al. (2018) take from MZmine: the product of 1 − |difference| over the peaks.
 
     Heights are relative to the highest peak. A peak at the wrong mass is one too many, and the right one is missing.
     """
-    seen = observed.ratio > 0
+    expected = predict_ratios(counts)
+    placed = observed.ratio > 0
+    # The masses of the clusters cost most of the time, and matter only where there is one to compare.
+    measured = np.flatnonzero(placed[:, 1:].any(axis=1))
+    predicted = predict(counts[measured])
     # The minor isotopologues of a cluster may be lost under the floor, which moves it by up to its spread.
-    distance = np.abs(observed.shift - predicted.shift) - predicted.spread
-    placed = seen & (distance <= observed.slack[:, None])
-    ratio = np.where(placed, observed.ratio, 0)
-    lacking = np.maximum(predicted.ratio - (observed.ceiling - observed.ratio + ratio), 0)
-    excess = np.maximum(ratio - predicted.ratio, 0) + (observed.ratio - ratio)
+    distance = np.abs(observed.shift[measured] - predicted.shift) - predicted.spread
+    placed[measured] &= distance <= observed.slack[measured, None]
 
-    allowance = _NOISE_ALLOWANCE * observed.error * allow_for_noise
-    differences = np.maximum(np.stack([lacking, excess]) - allowance, 0)
-    highest = np.maximum(predicted.ratio.max(axis=1), 1)[:, None]
-    score = np.prod(1 - np.minimum(differences / highest, 1), axis=(0, 2))
+    expected, placed = expected.T[1:], placed.T[1:]
+    found, ceiling, error = observed.ratio.T[1:], observed.ceiling.T[1:], observed.error.T[1:]
+    stray = found * ~placed
+    lacking = np.maximum(expected - ceiling + stray, 0)
+    excess = np.maximum(found - stray - expected, 0) + stray
+    allowance, highest = _NOISE_ALLOWANCE * error * allow_for_noise, np.maximum(expected.max(axis=0), 1)
+    score = np.ones(len(counts))
+    for difference in (lacking, excess):
+        score *= np.prod(1 - np.clip((difference - allowance) / highest, 0, 1), axis=0)
     # Heavy tails, since another compound's ion may fall into a window. That can only add signal.
-    error = np.maximum(observed.error, 1e-3)
-    cost = 3 * np.log1p((lacking / error) ** 2 / 5) + 1.5 * np.log1p((excess / error) ** 2 / 3)
-    within = np.maximum(lacking, excess) <= 3 * error + 0.3 * predicted.ratio
-    return Agreement(score, cost.sum(axis=1), (placed & within)[:, 1:].any(axis=1))
+    error = np.maximum(error, 1e-3)
+    cost = 3 * np.log(np.prod(1 + (lacking / error) ** 2 / 5, axis=0))
+    cost += 1.5 * np.log(np.prod(1 + (excess / error) ** 2 / 3, axis=0))
+    within = np.maximum(lacking, excess) <= 3 * error + 0.3 * expected
+    return Agreement(score, cost, (placed & within).any(axis=0))

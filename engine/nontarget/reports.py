@@ -1,6 +1,8 @@
 """The tables that are written out, and the funnel."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from engine.errors import InputError
 from engine.nontarget.cleanup import SATELLITE, STEPS, Cleanup
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.formulas import double_bond_equivalents
-from engine.nontarget.settings import ELEMENTS
+from engine.nontarget.settings import ELEMENTS, FormulaSettings
 from engine.nontarget.study import Study
 from engine.nontarget.suspects import match_suspects
 
@@ -119,14 +121,21 @@ def candidate_table(study: Study) -> pd.DataFrame:
     return table.assign(formula_support=found.support)
 
 
+def suspect_ppm(settings: Mapping[str, Any]) -> float:
+    """Suspects are matched within the formulas' tolerance."""
+    return float(settings.get("formula_ppm", FormulaSettings().formula_ppm))
+
+
 def suspect_table(study: Study, cleanup: Cleanup, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
     """The features that have a suspect's mass, also those that the cleanup removes."""
     features = overview(study, cleanup).assign(removed_by=cleanup.removed_by)
     return match_suspects(study, cleanup.neutral_mass, suspects, ppm).merge(features, on="feature")
 
 
-def all_tables(study: Study, cleanup: Cleanup, suspects: pd.DataFrame | None, ppm: float) -> dict[str, pd.DataFrame]:
-    """Everything that is exported, by name."""
+def all_tables(
+    study: Study, cleanup: Cleanup, suspects: pd.DataFrame | None, settings: Mapping[str, object]
+) -> dict[str, pd.DataFrame]:
+    """Everything that is exported, by name. `settings` has the records of all the settings that were used."""
     stages = pd.DataFrame([asdict(stage) for stage in funnel(study, cleanup)])
     stages["counts"] = np.where(stages.pop("of_peaks"), "peaks", "features")
     tables = {
@@ -135,11 +144,15 @@ def all_tables(study: Study, cleanup: Cleanup, suspects: pd.DataFrame | None, pp
         "candidates": candidate_table(study),
         "funnel": stages,
         "notes": pd.DataFrame({"note": [*study.notes, *cleanup.notes]}),
+        "settings": pd.DataFrame(
+            [(name, "auto" if value is None else str(value)) for name, value in settings.items()],
+            columns=["setting", "value"],
+        ),
     }
     if study.evidence and study.has_standards:
         tables["standards_found"] = standard_table(study)
     if suspects is not None:
-        tables["suspect_matches"] = suspect_table(study, cleanup, suspects, ppm)
+        tables["suspect_matches"] = suspect_table(study, cleanup, suspects, suspect_ppm(settings))
     return tables
 
 

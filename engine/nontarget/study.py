@@ -1,5 +1,6 @@
 """A study: its injections and the aligned features that cleanup starts from, whether from runs or from an export."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import PurePosixPath
@@ -34,6 +35,12 @@ def stem(file: str) -> str:
     return name
 
 
+def likely_group(name: str) -> str:
+    """A run's name without its replicate number and polarity, as a first guess at its group."""
+    words = re.sub(r"(?i)[\W_]*(?<![a-z])(pos|neg|positive|negative)(?![a-z])\)?", "", name)
+    return re.sub(r"(?i)[\W_]*((?<![a-z])(rep|r|inj))?[\W_]*\d+$", "", stem(words)) or stem(name)
+
+
 def check_injections(injections: Sequence[Injection]) -> None:
     if all(injection.blank for injection in injections):
         raise InputError("at least one file has to be a sample")
@@ -63,7 +70,7 @@ class Study:
     has_standards: bool = False
     # Seconds per unit of time in the areas, a value per feature.
     area_seconds: Floats | float = 1.0
-    # What only extraction gives, by name: removed, steps, standards, anchors, warps, runs and patterns.
+    # What only extraction gives, by name: see `evidence.collect`.
     evidence: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def to_parts(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ STEPS: list[str] = [
     "engine.tasks.mass_accuracy:add_demo_study",
     "engine.tasks.quantitative.demo:add_wristbands",
     "engine.tasks.batches.demo:add_batches",
+    "engine.tasks.nontarget:add_demo_study",
 ]
 
 _DONE = "demo step"

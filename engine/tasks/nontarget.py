@@ -1,0 +1,146 @@
+"""Non-target studies in the workspace: extraction from runs, import of MZmine exports, and reading them back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from engine.errors import InputError
+from engine.files import checksum
+from engine.formats.mzmine import read_mzmine
+from engine.formats.sample_sheet import Listed
+from engine.nontarget.cleanup import Cleanup, clean
+from engine.nontarget.exports import study_from_exports
+from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
+from engine.nontarget.standards import InternalStandard
+from engine.nontarget.study import Injection, Study, check_injections, stem
+from engine.progress import Progress, part
+from engine.workspace import Workspace
+from engine.workspace.records import Id, Recent, Source
+from engine.workspace.results import Result
+from engine.workspace.work import Work, perform
+
+KIND = "nontarget"
+# Kinds of document. Their bodies hold "rows".
+STANDARDS, SUSPECTS = "internal standards", "suspect formulas"
+
+_studies: Recent[Study] = Recent(4)
+_cleanups: Recent[Cleanup] = Recent(8)
+
+
+def extract(
+    workspace: Workspace,
+    progress: Progress,
+    sheet: list[dict[str, Any]],
+    extraction: dict[str, Any],
+    formulas: dict[str, Any],
+    standards_id: int | None,
+) -> dict[str, Any]:
+    """`sheet` has each run's `id`, `group`, `blank` and `polarity`."""
+    from engine.nontarget.detection import detect, runs_to_use
+    from engine.nontarget.extraction import Detected, build_study
+
+    settings, rules = ExtractionSettings.from_record(extraction), FormulaSettings.from_record(formulas)
+    standards, list_source = _standards(workspace, standards_id)
+    sources, detected = [workspace.runs.get(row["id"]).source for row in sheet], []
+    for number, (row, source) in enumerate(zip(sheet, sources, strict=True)):
+        part(progress, 0, 2)(number / len(sheet), f"{source.name}: finding peaks")
+        (run,) = runs_to_use([workspace.runs.load(source)], row["polarity"], settings.preset)
+        injection = Injection(_column_name(source.name), row["group"], row["blank"], run.polarity)
+        detected.append(Detected(injection, detect(run, settings, standards), partial(workspace.runs.load, source)))
+    study = build_study(detected, settings, rules, standards, part(progress, 1, 2))
+    return _save(workspace, study, extraction | formulas, sources + list_source)
+
+
+def extraction_work(
+    workspace: Workspace,
+    sheet: Sequence[Mapping[str, Any]],
+    extraction: ExtractionSettings,
+    formulas: FormulaSettings,
+    standards_id: Id | None = None,
+) -> Work:
+    if not sheet:
+        raise InputError("tick the runs of the study")
+    runs = [workspace.runs.get(row["id"]) for row in sheet]
+    pairs = list(zip(runs, sheet, strict=True))
+    check_injections(
+        [Injection(_column_name(run.name), row["group"], row["blank"], row["polarity"]) for run, row in pairs]
+    )
+    _, list_source = _standards(workspace, standards_id)
+    number = int(standards_id) if standards_id else None
+    arguments = {"sheet": list(sheet), "extraction": extraction, "formulas": formulas, "standards_id": number}
+    return Work(extract, "Non-target extraction", arguments, cache_on=[run.source for run in runs] + list_source)
+
+
+def import_exports(
+    workspace: Workspace, progress: Progress, token: str, sheet: list[dict[str, Any]], standards_id: int | None
+) -> dict[str, Any]:
+    """`sheet` has the fields of `Listed`."""
+    paths = workspace.uploads.paths(token)
+    progress(0, "Reading")
+    standards, list_source = _standards(workspace, standards_id)
+    study = study_from_exports([read_mzmine(path) for path in paths], [Listed(**row) for row in sheet], standards)
+    return _save(workspace, study, {"exports": {path.name: checksum(path) for path in paths}}, list_source)
+
+
+def _column_name(run_name: str) -> str:
+    return stem(run_name.replace("/", "_").replace("\\", "_"))
+
+
+def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[InternalStandard], list[Source]]:
+    if not document_id:
+        return [], []
+    document = workspace.documents.get(document_id, STANDARDS)
+    return [InternalStandard(**row) for row in document.body["rows"]], [document.source]
+
+
+def _save(workspace: Workspace, study: Study, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
+    groups = list(dict.fromkeys(item.group for item in study.injections if not item.blank))
+    title = ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
+    summary = {"text": f"{len(study.features):,} features in {len(study.injections)} runs"}
+    result = workspace.results.save(
+        KIND, title, settings=settings, inputs=inputs, payload=study.to_parts(), summary=summary
+    )
+    return {"result": result.id}
+
+
+def load_study(workspace: Workspace, result: Result) -> Study:
+    """Shared between callers, who must not change it."""
+
+    def read() -> Study:
+        return Study.from_parts({name: workspace.results.data(result.id, name) for name in result.parts})
+
+    return _studies.get(result.checksum, read)
+
+
+def load_cleanup(workspace: Workspace, result: Result, settings: CleanupSettings) -> Cleanup:
+    return _cleanups.get((result.checksum, settings), lambda: clean(load_study(workspace, result), settings))
+
+
+def save_standards(workspace: Workspace, name: str, standards: Sequence[InternalStandard]) -> int:
+    return workspace.documents.create(STANDARDS, name, {"rows": [asdict(item) for item in standards]}).id
+
+
+def save_suspects(workspace: Workspace, name: str, suspects: pd.DataFrame) -> int:
+    return workspace.documents.create(SUSPECTS, name, {"rows": suspects.to_dict("records")}).id
+
+
+def load_suspects(workspace: Workspace, document_id: Id) -> pd.DataFrame:
+    return pd.DataFrame(workspace.documents.get(document_id, SUSPECTS).body["rows"])
+
+
+def add_demo_study(workspace: Workspace, progress: Progress) -> None:
+    from engine.chemistry import monoisotopic_mass
+    from engine.demo import wastewater
+
+    progress(0, "Simulating the wastewater study")
+    sheet = []
+    for run, group in wastewater.simulate_study():
+        record = workspace.runs.add(run, simulated=True, role="blank" if group == "blank" else "sample")
+        sheet.append({"id": record.id, "group": group, "blank": group == "blank", "polarity": run.polarity})
+    standards = save_standards(workspace, "Labelled standards (simulated times)", wastewater.internal_standards())
+    rows = [(item.name, item.formula, monoisotopic_mass(item.formula)) for item in wastewater.POLLUTANTS]
+    save_suspects(workspace, "Wastewater markers", pd.DataFrame(rows, columns=["name", "formula", "mass"]))
+    perform(workspace, extraction_work(workspace, sheet, ExtractionSettings(), FormulaSettings(), standards), progress)

@@ -1,0 +1,111 @@
+"""The evidence for one feature: its traces, its areas, and its formulas with their isotope patterns."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+import pandas as pd
+from dash import Input, Output, dcc, html
+
+from components import layout
+from components.chromatogram import Trace
+from components.feature_evidence import feature_traces, pattern_figure
+from components.graph import empty_figure, graph
+from components.table import number_column, rows, table, text_column
+from engine.nontarget.assignment import BY_MASS
+from engine.nontarget.lookup import feature_trace, isotope_patterns, reason
+from pages.nontarget.view import VIEW, View, open_view
+from pages.shell import Query, Role, callback
+
+
+def section(query: Query) -> Any:
+    candidates = [
+        text_column("formula", "Formula", flex=2, minWidth=130),
+        number_column("error_ppm", "Error (ppm)", 1, width=98),
+        number_column("isotope_score", "Isotope score (%)", 0, width=134),
+        text_column("support", "Support", width=90),
+    ]
+    areas = [
+        text_column("run", "Run", flex=3),
+        number_column("area", "Area"),
+        number_column("height", "Height"),
+        text_column("source", "From", width=100),
+    ]
+    return layout.section(
+        html.Span(id="nontarget-feature-title"),
+        html.Div(id="nontarget-feature-facts", style={"fontSize": 14}),
+        graph("nontarget-traces", height=220, name="traces"),
+        graph("nontarget-pattern", height=190, name="isotope-pattern"),
+        table("nontarget-candidates", candidates, height=140, empty="No formula"),
+        layout.folded("Areas in each run, before the blank is subtracted", table("nontarget-areas", areas, height=300)),
+        dcc.Store(id="nontarget-feature", data=query.id("feature")),
+    )
+
+
+@callback(
+    Output("nontarget-feature-title", "children"),
+    Output("nontarget-feature-facts", "children"),
+    Output("nontarget-traces", "figure"),
+    Output("nontarget-pattern", "figure"),
+    Output("nontarget-candidates", "rowData"),
+    Output("nontarget-areas", "rowData"),
+    VIEW,
+    Input("nontarget-feature", "data"),
+    role=Role.VIEWER,
+)
+def _show(stored: dict[str, Any] | None, number: int | None) -> tuple[Any, ...]:
+    view = open_view(stored) if stored else None
+    if view is None or not number or not 0 < number <= len(view.study.features):
+        return "Feature", None, empty_figure("Click a feature in the table or in a plot"), empty_figure(), [], []
+    study, row = view.study, number - 1
+    found = study.features.iloc[row]
+    columns = [column for column, item in enumerate(study.injections) if item.polarity == found.polarity]
+    return (
+        f"Feature {number}: m/z {found.mz:.4f} at {found.rt_s / 60:.2f} min",
+        _facts(view, row),
+        _traces(view, row, columns),
+        pattern_figure(isotope_patterns(study, row)),
+        rows(study.candidates[study.candidates.row == row]),
+        rows(_areas(view, row, columns)),
+    )
+
+
+def _facts(view: View, row: int) -> Any:
+    found, why = view.study.features.iloc[row], reason(view.study, view.cleanup, row)
+    facts = [layout.status(f"Removed: {why}", "bad") if why else layout.status("Passes the cleanup", "good")]
+    if found.isotope_peaks == 0:
+        facts.append(layout.status("No isotope peak was picked", "neutral"))
+    if found.formula_support == BY_MASS:
+        facts.append(layout.status("The formula rests on mass only", "warning"))
+    if found.candidates > 1:
+        facts.append(layout.status(f"{found.candidates:,} formulas fit", "neutral"))
+    if filled := int(view.study.filled[row].sum()):
+        facts.append(layout.status(f"Gap-filled in {filled} run{'s' * (filled > 1)}", "neutral"))
+    return dmc.Group(facts, gap="4px 14px")
+
+
+def _traces(view: View, row: int, columns: list[int]) -> Any:
+    study, found = view.study, view.study.features.iloc[row]
+    if not study.evidence:
+        return empty_figure("An export has no traces")
+    traces, groups = [], []
+    for column in columns:
+        item = study.injections[column]
+        name = item.name + " (filled)" * bool(study.filled[row, column])
+        traces.append(Trace(name, *feature_trace(study, row, column, view.run(column))))
+        groups.append("blanks" if item.blank else item.group)
+    return feature_traces(traces, groups, (found.start_s, found.end_s))
+
+
+def _areas(view: View, row: int, columns: list[int]) -> pd.DataFrame:
+    study = view.study
+    kinds = [study.detected[row], study.filled[row], np.isnan(study.area[row])]
+    frame = pd.DataFrame(
+        {
+            "run": [injection.name for injection in study.injections],
+            "area": study.area[row],
+            "height": study.height[row],
+            "source": np.select(kinds, ["peak", "gap filling", "not scanned"], "no signal"),
+        }
+    )
+    return frame.iloc[columns]
