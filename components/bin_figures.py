@@ -24,8 +24,8 @@ PLACEMENT_STYLES = {
 PALE, TINT = "#B8C1CB", "rgba(0,114,178,0.13)"
 
 _TEMPLATE = pio.templates["ionsieve"].to_plotly_json()
-_OTHER_STICKS = 300
-_ROWS, _DOTS_PER_ROW = 8, 30
+_OTHER_STICKS, _MARKED_EMPTY = 300, 20
+_ROWS, _DOTS_PER_ROW = 8, 20
 # The axis of distances is linear up to about this, in mDa, and logarithmic beyond.
 _LINEAR_MDA, _FURTHEST_MDA = 0.5, 650.0
 
@@ -83,39 +83,39 @@ def background_line(minutes: Floats, reading: Reading) -> dict[str, Any]:
 
 
 def mirror_figure(subject: Subject, reading: Reading, apex: BinnedApex) -> Figure:
-    """The apex in bins above the library in bins, each scaled to the fullest of the library's bins."""
+    """The apex in bins above the library in bins, each scaled to the compound's own strongest bin."""
     mz, total = reading.query.mz, apex.own + apex.matrix
-    scale = 100 / (total.max() or apex.other.max(initial=0) or 1)
+    scale = 100 / (apex.own.max() or total.max() or apex.other.max(initial=0) or 1)
     span = [subject.query.mz[0] - 6, subject.query.mz[-1] + 6]
     others = np.flatnonzero((span[0] < apex.other_mz) & (apex.other_mz < span[1]))
-    others = others[np.argsort(-apex.other[others])[:_OTHER_STICKS]]
-    own, mixed = scale * apex.own, apex.matrix > 0
-    empty = np.flatnonzero((total == 0) & (reading.query.share >= 0.02))
+    others = np.sort(others[np.argsort(-apex.other[others])[:_OTHER_STICKS]])
+    mixed = apex.matrix > 0
+    strong = np.array(reading.query.strongest(_MARKED_EMPTY))
+    empty = strong[total[strong] == 0]
     data = [
-        _sticks("Other bins", apex.other_mz[others], 0, scale * apex.other[others], PALE, 1),
-        _sticks("Own masses", mz, 0, own, BLUE, 2),
-        _sticks("Matrix", mz[mixed], own[mixed], scale * total[mixed], ORANGE, 4),
-        _sticks("Library", mz, 0, -100 * reading.query.share, INK, 2) | {"showlegend": False},
+        _sticks("Other bins", apex.other_mz[others], scale * apex.other[others], PALE, 1),
+        _sticks("Matrix", mz[mixed], scale * total[mixed], ORANGE, 3.5),
+        _sticks("Own masses", mz, scale * apex.own, BLUE, 2),
+        _sticks("Library", mz, -100 * reading.query.share, INK, 2) | {"showlegend": False},
         {"x": mz[empty], "y": np.full(len(empty), 6), "name": "Empty", "mode": "markers"}
         | {"marker": {"symbol": "x-thin", "size": 7, "line": {"width": 1.5, "color": INK}}}
         | {"hovertemplate": "Nothing in the bin at m/z %{x:.4f}<extra></extra>"},
     ]
     ticks = {"tickvals": [-100, -50, 0, 50, 100], "ticktext": ["100", "50", "0", "50", "100"]}
-    corner = {"x": 1, "xref": "paper", "showarrow": False, "bgcolor": "white", "font": {"color": GREY}}
     return figure(
         data,
         xaxis=axis("m/z", range=span, automargin=False),
-        yaxis=axis("Relative intensity (%)", range=[-108, 112], zeroline=True, automargin=False, **ticks),
-        annotations=[corner | {"y": 100, "text": "▲ Apex"}, corner | {"y": -96, "text": "▼ Library"}],
+        yaxis=axis("← Library (%)      Apex (%) →", range=[-108, 118], automargin=False, **ticks),
         legend={"x": -0.12},
         uirevision=subject.query.entry.name,
     )
 
 
-def _sticks(name: str, mz: Floats, foot: Floats | float, tip: Floats, colour: str, width: float) -> dict[str, Any]:
-    heights = np.column_stack([np.broadcast_to(foot, len(mz)), tip, np.full(len(mz), np.nan)]).ravel()
+def _sticks(name: str, mz: Floats, tips: Floats, colour: str, width: float) -> dict[str, Any]:
+    """One unbroken line that returns to the axis: with gaps, the browser would make an element for every stick."""
+    heights = np.outer(tips, [0, 1, 0]).ravel()
     points = {"x": np.repeat(mz, 3), "y": heights.round(2), "name": name, "mode": "lines"}
-    return points | {"line": {"color": colour, "width": width}, "hovertemplate": "m/z %{x:.4f}"}
+    return points | {"line": {"color": colour, "width": width, "simplify": False}, "hovertemplate": "m/z %{x:.4f}"}
 
 
 def inside_figure(subject: Subject, reading: Reading, points: ApexPoints) -> Figure:

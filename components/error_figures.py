@@ -54,13 +54,13 @@ def odds_figure(odds: Odds, background: str) -> Figure:
     scores = np.concatenate([odds.pure, *(item.similarity.ravel() for item in odds.trials.values())])
     top = max(scores.max(), *(odds.measured if odds.measured is not None else [0]))
     bottom = min([top / 1000, *(item.minimum_threshold for item in odds.trials.values() if item.minimum_threshold)])
-    data = [_scans(trials, ions), _curve("Pure compound", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
+    data = [_scans(trials, ions), _curve("Pure", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
     if odds.measured is not None:
-        data.append(_curve("Its apex in the sample", ions, odds.measured, {"color": BLUE}))
+        data.append(_curve("Sample's apex", ions, odds.measured, {"color": BLUE}))
     false = np.where(trials.above_threshold | trials.ratios_fit, trials.similarity, 0).max(axis=1)
     passing = (trials.above_threshold | trials.ratios_fit).sum(axis=1)
     data.append(
-        {"x": ions[passing > 0], "y": false[passing > 0], "text": passing[passing > 0], "name": "A scan passes"}
+        {"x": ions[passing > 0], "y": false[passing > 0], "text": passing[passing > 0], "name": "Passes"}
         | {"mode": "markers", "marker": {"color": VERMILION, "symbol": "x", "size": 8}}
         | {"hovertemplate": "%{text} scans pass with %{x} ions<extra></extra>"}
     )
@@ -85,7 +85,7 @@ def _scans(trials: Trials, ions: np.ndarray) -> dict[str, Any]:
     """All curves as one trace, with gaps between them and where a score is zero."""
     scores = trials.similarity[:, decimate(trials.similarity.max(axis=0), _MOST_CURVES)].T
     scores = np.c_[np.where(scores > 0, scores, np.nan), np.full(len(scores), np.nan)]
-    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free scans"}
+    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free"}
     return points | {"mode": "lines", "line": {"color": PALE, "width": 1}, "hovertemplate": "%{x} ions<br>%{y:.3~g}"}
 
 
@@ -95,6 +95,6 @@ def _curve(name: str, ions: np.ndarray, scores: np.ndarray, line: dict[str, Any]
 
 
 def _threshold(name: str, value: float) -> dict[str, Any]:
-    label = {"text": f"{name} {value:.2g}", "textposition": "end", "yanchor": "top", "font": {"size": 12}}
+    label = {"text": f"{name} {value:.2g}", "textposition": "end", "yanchor": "bottom", "font": {"size": 12}}
     place = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
     return place | {"line": {"color": INK, "width": 1, "dash": "2px,3px"}, "label": label}

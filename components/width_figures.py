@@ -28,6 +28,7 @@ Row = tuple[str, Subject | str, Sequence[Reading | str]]
 ROW_HEIGHT = 290
 _MATRIX_IONS = 12
 _GAP = 0.015
+_NAME_STYLE = {"xanchor": "left", "yanchor": "top", "xshift": -84, "font": {"size": 15}}
 
 
 def side_by_side(rows: Sequence[Row], widths_da: Sequence[float]) -> Figure:
@@ -35,8 +36,8 @@ def side_by_side(rows: Sequence[Row], widths_da: Sequence[float]) -> Figure:
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {"annotations": [], "showlegend": False, "margin": {"l": 84, "t": 4, "b": 4}}
     for row, (name, subject, readings) in enumerate(rows):
-        heights = [1 - (row + share) / len(rows) for share in (0.0, 0.17, 0.55, 0.57, 0.85)]
-        layout["annotations"].append(_note(f"<b>{plain(name)}</b>", 0, heights[0], xanchor="left", yanchor="top"))
+        heights = [1 - (row + share) / len(rows) for share in (0.02, 0.18, 0.53, 0.575, 0.84)]
+        layout["annotations"].append(_note(f"<b>{plain(name)}</b>", 0, heights[0], **_NAME_STYLE))
         drawn = [reading for reading in readings if isinstance(reading, Reading)]
         if isinstance(subject, str):
             layout["annotations"].append(

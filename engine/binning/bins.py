@@ -1,6 +1,7 @@
 """Bins on the m/z axis, and a spectrum put into them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -54,4 +55,5 @@ def binned(query: Query, bins: Bins) -> Query:
         low, high = bins.bounds(mz)
     molecular = -1 if query.molecular_ion < 0 else int(np.abs(mz - query.mz[query.molecular_ion]).argmin())
     share = intensity / intensity.max()
-    return replace(query, tolerance=window, mz=mz, share=share, low=low, high=high, molecular_ion=molecular)
+    fields: dict[str, Any] = {"mz": mz, "share": share, "low": low, "high": high, "ranked": np.argsort(-share)}
+    return replace(query, tolerance=window, molecular_ion=molecular, **fields)

@@ -1,7 +1,7 @@
 """How far a run's centroids lie from the library's masses, and the tolerance that holds them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ _IONS, _WEAKEST_SHARE, _SCANS = 10, 0.05, 7
 _LEAST_RISE = 3.0
 _FEWEST_IONS = 5
 _OUTLIER_SD = 6.0
+_BAND_DA, _FEWEST_IN_BAND = 100, 20
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Advice:
     systematic_mda: float | None = None
     # 95% of the centroids lie this near their true mass.
     needed_mda: float | None = None
+    # Where in the mass range even this tolerance is too narrow; empty if nowhere.
+    caution: str = ""
 
 
 def mass_errors(run: Run, entries: Sequence[Entry], places: Sequence[Place]) -> pd.DataFrame:
@@ -80,7 +83,8 @@ def recommend(run: Run, errors: pd.DataFrame) -> Advice:
     for source in (LIBRARY, CALIBRANT):
         own = errors[errors["source"] == source]
         if own.groupby(["name", "mz"]).ngroups >= (_FEWEST_IONS if source == LIBRARY else 2):
-            return _advice(default, own, source, int((errors["source"] == INTERFERED).sum()))
+            advice = _advice(default, own, source, int((errors["source"] == INTERFERED).sum()))
+            return replace(advice, caution=_heavy_ion_caution(errors, Tolerance.parse(advice.tolerance)))
     cause = "A SIM run's masses are set, not measured" if run.is_sim else "Too few ions of known mass were found"
     return Advice(usual, usual, f"{cause}, so this is Screening's own choice, and systematic error is unchecked.")
 
@@ -108,10 +112,24 @@ def _advice(default: Tolerance, errors: pd.DataFrame, source: str, interfered: i
     return Advice(str(tolerance), str(default), reason, source, len(values), *numbers)
 
 
+def _heavy_ion_caution(errors: pd.DataFrame, tolerance: Tolerance) -> str:
+    """Most strong ions are light, so they can hide an error in ppm that the heavy ones show."""
+    for source in (LIBRARY, CALIBRANT):
+        own = errors[errors["source"] == source]
+        bands = own["error_mda"].abs().groupby(own["mz"] // _BAND_DA * _BAND_DA)
+        typical = bands.median()[bands.size() >= _FEWEST_IN_BAND]
+        if len(beyond := typical[typical > tolerance.value]):
+            return (
+                f"From m/z {beyond.index[0]:.0f} up, the {source}'s ions typically read up to {beyond.max():.1f} mDa "
+                "off, which is more than this. For such ions, leave Screening's drift correction on, or calibrate."
+            )
+    return ""
+
+
 def _compound_errors(subject: Subject) -> list[tuple[str, str, float, float, float]]:
     run, query = subject.context.run, subject.query
-    ions = [ion for ion in query.strongest(_IONS) if query.share[ion] >= _WEAKEST_SHARE and _alone(subject, ion)]
-    mz = query.mz[ions]
+    ions = {ion for ion in query.strongest(_IONS) if query.share[ion] >= _WEAKEST_SHARE} | {query.molecular_ion}
+    mz = query.mz[[ion for ion in sorted(ions) if ion >= 0 and _alone(subject, ion)]]
     traces = run.index.traces(mz - _SEARCH_DA, mz + _SEARCH_DA, subject.first, subject.stop)
     height, beside = traces[:, subject.at_apex].mean(axis=1), np.median(traces[:, subject.in_background], axis=1)
     mz = mz[height > _LEAST_RISE * beside]

@@ -17,7 +17,7 @@ from engine.workspace.results import Result
 from engine.workspace.runs import RunRecord
 from engine.workspace.work import Work
 from pages.mass_accuracy import explorer, odds, tolerance, widths
-from pages.mass_accuracy.common import PATH, study
+from pages.mass_accuracy.common import COMPOUND, PATH, PLACEMENT, RESTED_WIDTH, study
 from pages.shell import Page, Query, clientside, job, keep_in_url, link, workspace
 
 _TITLE = "Mass accuracy"
@@ -143,7 +143,15 @@ clientside(
     State("mass-accuracy-compounds", "value"),
     prevent_initial_call=True,
 )
-keep_in_url(PATH, result=Input("mass-accuracy-result", "data"), compound=Input("mass-accuracy-compounds", "value"))
+keep_in_url(
+    PATH,
+    result=Input("mass-accuracy-result", "data"),
+    compound=Input("mass-accuracy-compounds", "value"),
+    show=COMPOUND,
+    width=RESTED_WIDTH,
+    bins=PLACEMENT,
+    widths=Input("mass-accuracy-widths", "value"),
+)
 
 PAGE = Page(
     PATH,

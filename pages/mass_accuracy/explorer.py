@@ -21,7 +21,6 @@ from engine.tasks.mass_accuracy_view import Focus, Study
 from pages.mass_accuracy.common import (
     COMPOUND,
     NO_COMPOUND,
-    PATH,
     PLACEMENT,
     RESTED_WIDTH,
     STUDY,
@@ -29,7 +28,7 @@ from pages.mass_accuracy.common import (
     readout,
     study,
 )
-from pages.shell import Query, Role, callback, clientside, export, keep_in_url
+from pages.shell import Query, Role, callback, clientside, export
 
 _DECADES = 4
 _LISTED_IONS = 100
@@ -182,4 +181,3 @@ clientside(
     State("mass-accuracy-compound", "value"),
     prevent_initial_call=True,
 )
-keep_in_url(PATH, width=RESTED_WIDTH, show=COMPOUND, bins=PLACEMENT)

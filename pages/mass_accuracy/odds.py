@@ -22,18 +22,20 @@ from engine.workspace.work import Work
 from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PATH, STUDY, captioned, study
 from pages.shell import Role, callback, export, job, workspace
 
+# Tables that are drawn only once they are scrolled to would be blank on paper.
+_AT_ONCE = {"suppressContentVisibilityAuto": True}
 _RATE_COLUMNS = [
     text_column("background", "Scans of", width=90),
     text_column("match", "Match", flex=2),
-    text_column("at_risk", "Compounds at risk", width=150),
+    text_column("at_risk", "At risk", width=110),
     number_column("rate", "Rate", 3, width=80),
 ]
 _COMPOUND_COLUMNS = [
     text_column("name", "Compound", flex=2),
     text_column("background", "Scans of", width=90),
-    number_column("fewest_safe_ions", "Fewest safe ions", 0, width=135),
-    number_column("minimum_threshold", "Min. threshold", digits=2, width=122),
-    number_column("maximum_threshold", "Max. threshold", digits=2, width=122),
+    number_column("fewest_safe_ions", "Safe from (ions)", 0, width=150),
+    number_column("minimum_threshold", "Minimum", digits=2, width=105),
+    number_column("maximum_threshold", "Maximum", digits=2, width=105),
 ]
 
 
@@ -63,13 +65,13 @@ def section(opened: Study) -> Any:
         layout.columns(
             _titled(
                 "False-positive rates",
-                "The share of scans that pass, over all compounds.",
-                table("mass-accuracy-rates", _RATE_COLUMNS, _rate_rows(opened.frame("rates"))),
+                "Compounds for which any scan passes, and the share of scans.",
+                table("mass-accuracy-rates", _RATE_COLUMNS, _rate_rows(opened.frame("rates")), options=_AT_ONCE),
             ),
             _titled(
                 "Each compound",
-                "An empty cell means that no number of ions is safe.",
-                table("mass-accuracy-safe-ions", _COMPOUND_COLUMNS, compounds),
+                "Fewest safe ions (empty: none is enough), and the two thresholds.",
+                table("mass-accuracy-safe-ions", _COMPOUND_COLUMNS, compounds, options=_AT_ONCE),
             ),
         ),
         dmc.Group(controls, align="end"),

@@ -29,13 +29,14 @@ def section(opened: Study) -> Any:
     numbers = [readout("Recommended", _tolerance_text(opened), id="recommended")]
     if advice.needed_mda is not None:
         numbers.append(readout("95% of centroids within", f"±{advice.needed_mda:.1f} mDa"))
-    parts = [html.Div(numbers, className="bin-readout")]
+    parts: list[Any] = [html.Div(numbers, className="bin-readout")]
     if advice.needed_mda is not None:
         sizes = f"Scatter from scan to scan: {advice.scatter_mda:.2f} mDa (SD). Systematic error: "
         sizes += f"{advice.systematic_mda:.2f} mDa (RMS), {advice.offset_mda:+.2f} mDa at the median."
         parts.append(dmc.Text(sizes, size="sm"))
     window = f"As a bin, that is {2 * opened.tolerance.value / 1000:g} Da wide." if advice.needed_mda else ""
-    parts += [dmc.Text(f"{advice.reason} {window}", size="sm"), hand_over(opened, "mass-accuracy-screen-below")]
+    parts += [dmc.Text(f"{advice.reason} {window}", size="sm"), layout.notes(filter(None, [advice.caution]))]
+    parts.append(hand_over(opened, "mass-accuracy-screen-below"))
     text = dmc.Stack(parts, gap="xs", align="start")
     if errors.empty:
         return layout.section("Mass error and tolerance", text)

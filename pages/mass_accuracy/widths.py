@@ -16,8 +16,8 @@ from engine.binning.bins import Bins
 from engine.binning.settings import PAPER_WIDTHS_DA, BinSettings, Placement
 from engine.errors import InputError
 from engine.tasks.mass_accuracy_view import Study
-from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PATH, PLACEMENT, RESTED_WIDTH, STUDY, captioned, study
-from pages.shell import Query, Role, callback, export, keep_in_url
+from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PLACEMENT, RESTED_WIDTH, STUDY, captioned, study
+from pages.shell import Query, Role, callback, export
 
 _MOST_WIDTHS = 6
 _USUAL_WIDTHS = ", ".join(f"{width:g}" for width in PAPER_WIDTHS_DA)
@@ -144,6 +144,3 @@ def _export_panels(labels: list[str], text: str, placement: str, result_id: int)
 def _export_contrasts(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
     opened = study(result_id)
     return "contrast against width", {"Compounds": opened.frame("contrasts"), "Library": opened.summary}
-
-
-keep_in_url(PATH, widths=Input("mass-accuracy-widths", "value"))
