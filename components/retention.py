@@ -20,7 +20,7 @@ def ladder_on_trace(rungs: Sequence[Rung], trace: Trace, keep_zoom: str) -> go.F
     """Each rung as a label above the trace. An unsure one has a question mark and an open marker."""
     figure = chromatogram([trace], keep_zoom=keep_zoom)
     for sure, name, symbol, colour in (
-        (True, "Rung", "triangle-down", INK),
+        (True, "Carbons", "triangle-down", INK),
         (False, "Unsure", "diamond-open", VERMILION),
     ):
         own = [rung for rung in rungs if rung.sure == sure]
@@ -29,7 +29,7 @@ def ladder_on_trace(rungs: Sequence[Rung], trace: Trace, keep_zoom: str) -> go.F
             figure.add_scatter(
                 x=times_s / 60,
                 y=np.interp(times_s, trace.times_s, trace.intensity) + 0.03 * trace.intensity.max(),
-                text=[rung.label + "?" * (not sure) for rung in own],
+                text=[f"{rung.carbons or rung.retention_index:g}{'' if sure else '?'}" for rung in own],
                 name=name,
                 mode="markers+text",
                 textposition="top center",
@@ -38,7 +38,7 @@ def ladder_on_trace(rungs: Sequence[Rung], trace: Trace, keep_zoom: str) -> go.F
                 cliponaxis=False,
                 hovertemplate="%{text} at %{x:.3f} min<extra></extra>",
             )
-    return figure.update_layout(hovermode="x")
+    return figure.update_layout(hovermode="x", legend={"y": 1.06})
 
 
 def ladder_curve(rungs: Sequence[Rung]) -> go.Figure:

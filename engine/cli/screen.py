@@ -1,5 +1,6 @@
 """`ionsieve screen`: search runs for the compounds of a library."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,8 +9,10 @@ import typer
 from engine.cli.common import Output, for_each_run, warn, with_settings
 from engine.cli.reading import ReadSettings, load_run
 from engine.formats.libraries import LibraryFileSettings
+from engine.formats.tables.settings import DecimalMark, TableSettings
 from engine.retention.settings import LadderSettings, RetentionSettings
 from engine.screening.settings import SampleCalibration, ScreenSettings
+from engine.settings import Settings, setting
 
 if TYPE_CHECKING:
     from engine.library.entry import Entry
@@ -23,6 +26,12 @@ _BOILING_HELP = "A table of boiling points: boiling_point_c, by cas or name."
 _LOOK_UP_HELP = "Look up missing boiling points by CAS number, offline. Needs the chemistry extra."
 
 
+@dataclass(frozen=True)
+class _Tables(Settings):
+    decimal_mark: DecimalMark | None = setting(None, "Decimal mark", "In a table of a ladder or of boiling points.")
+    sheet: str | None = setting(None, "Sheet", "Of a workbook that holds such a table.")
+
+
 @with_settings
 def screen(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The runs to search.")],
@@ -34,6 +43,7 @@ def screen(
     calibration: SampleCalibration,
     reading: ReadSettings,
     library_file: LibraryFileSettings,
+    tables: _Tables,
     blank: Annotated[list[Path] | None, typer.Option(metavar="RUN", help=_BLANK_HELP)] = None,
     candidates: Annotated[Path | None, typer.Option(metavar="OUT", help=_CANDIDATES_HELP)] = None,
     ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
@@ -49,13 +59,14 @@ def screen(
     from engine.screening.samples import screen_sample
     from engine.screening.table import candidates_table, hits_table
 
-    entries = _read_entries(library, library_file, boiling_points, look_up)
+    table = TableSettings(decimal_mark=tables.decimal_mark, sheet=tables.sheet, encoding=library_file.encoding)
+    entries = _read_entries(library, library_file, boiling_points, table, look_up)
     times = expected_times(
         entries,
         settings.mode,
-        ladder=load_ladder(ladder, ladder_settings) if ladder else None,
+        ladder=load_ladder(ladder, ladder_settings, table) if ladder else None,
         settings=retention,
-        standards=_read_entries(standards, library_file, boiling_points, look_up) if standards else None,
+        standards=_read_entries(standards, library_file, boiling_points, table, look_up) if standards else None,
     )
     warn(times.notes)
 
@@ -76,14 +87,16 @@ def screen(
     for_each_run(runs, lambda path: blanks.get(path.resolve()) or search(path), write)
 
 
-def _read_entries(path: Path, settings: LibraryFileSettings, boiling: Path | None, look_up: bool) -> list["Entry"]:
+def _read_entries(
+    path: Path, settings: LibraryFileSettings, boiling: Path | None, table: TableSettings, look_up: bool
+) -> list["Entry"]:
     from engine.formats.libraries import read_library
     from engine.retention.boiling_points import looked_up, with_table
 
     compounds = read_library(path, settings)
     entries, notes = list(compounds.entries), list(compounds.summary())
     if boiling:
-        entries, imported = with_table(entries, boiling)
+        entries, imported = with_table(entries, boiling, table)
         notes += imported
     if look_up:
         entries, found = looked_up(entries)

@@ -32,7 +32,7 @@ _COLUMNS = {
 _NUMBER = r"\d+(?:[.,]\d+)?"
 # Time in minutes, index, match, S/N and name.
 _CAL_LINE = re.compile(rf"\s*({_NUMBER})\s+({_NUMBER})\s+{_NUMBER}\s+{_NUMBER}(?:\s+(.*))?")
-_CARBONS = re.compile(r"(?i)(?<![a-z])(?:n-?)?C[ _-]?(\d{1,3})(?!\d|[.,]\d)")
+_CARBONS = re.compile(r"(?i)(?<![a-z])(?:n-?)?C[ _-]?(\d{1,3})(?!\d|[.,]\d|:[1-9]|H\d+[a-z])")
 _FAME = re.compile(r"(?i)fame|methyl.*ate|methyl ?ester|C\d+:0")
 _DEFAULTS = LadderSettings()
 
@@ -120,7 +120,7 @@ def _times_s(table: Table, notes: list[str]) -> list[float]:
         found = f"the columns are {headings}" if headings else "the table has no header row"
         raise InputError(f"a ladder needs the columns 'rt_min' and 'carbons' or 'retention_index'; {found}", table.name)
     if column == "rt_s":
-        return table.numbers(column, unit="s").tolist()  # type: ignore[no-any-return]
+        return table.numbers(column, unit="s").tolist()
     values = table.numbers(column, unit="min", below=1000 if column == "rt_min" else None)
     if column == "rt":
         if any(value > LONGEST_RUN_MIN for value in values):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -93,7 +94,7 @@ def _look_up_notes(before: Sequence[Entry], after: Sequence[Entry], disputed: Se
 
 
 def _key(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _celsius(table: Table) -> list[float]:

@@ -47,6 +47,9 @@ def find_ladder(run: Run, settings: LadderSettings = _DEFAULTS) -> Ladder:
     if stray:
         times = ", ".join(f"{item.peak.time_s / 60:.3f}" for item in stray)
         notes.append(f"Left out, as too far from any other rung to be numbered by spacing: {times} min.")
+    steps_s = np.diff([rung.rt_s for rung in rungs]) / np.diff([rung.retention_index for rung in rungs])
+    if len(rungs) >= _FEWEST_SPACED and np.median(np.diff(np.log(steps_s))) > _ROUGHEST:
+        notes.append("The steps grow as in an isothermal run, where these linear indices are not Kováts indices.")
     if chain[-1].peak.cut:
         notes.append(f"The run ends on the peak of {rungs[-1].label}, whose apex may lie a little later.")
     return Ladder(tuple(rungs), scale, run.name, tuple(notes))
@@ -110,7 +113,9 @@ def _is_series(chain: Sequence[Numbered], peaks: Sequence[SeriesPeak]) -> bool:
     dominant = sum(item.peak.height for item in chain) > 2 * between
     if regular and (dominant or named >= 2) and roughness < _SMOOTH:
         return True
-    return bool(dominant and 3 * named >= len(chain) and roughness < _ROUGHEST)
+    # In an isothermal run each step is nearly twice the last.
+    steady = roughness < _ROUGHEST or (regular and named >= _FEWEST_SPACED)
+    return bool(dominant and 3 * named >= len(chain) and steady)
 
 
 def _rungs(chain: Sequence[Numbered], first_carbon: int | None, source: str) -> tuple[list[Rung], list[str]]:

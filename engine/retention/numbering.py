@@ -7,6 +7,7 @@ backwards, gives the best chain through every peak at every number, and so how f
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from engine.retention.series_peaks import FEWEST_CARBONS, SeriesPeak
 from engine.retention.settings import MOST_CARBONS
 
 _NUMBERS = np.arange(MOST_CARBONS + 1)
-_RUNG, _CLEAR_ION, _FAINT_ION, _OTHER_ION, _BRANCHED = 4.0, 6.0, 2.0, -5.0, -9.0
+_RUNG, _CLEAR_ION, _FAINT_ION, _OTHER_ION, _BRANCHED = 4.0, 6.0, 2.0, -5.0, -6.0
 _WIDEST_GAP = 20
 # A link may pass over this many taller peaks.
 _MOST_PASSED = 3
@@ -76,7 +77,7 @@ def _rewards(peak: SeriesPeak) -> Floats:
 
 def _links(peaks: Sequence[SeriesPeak]) -> _Links:
     heights, rows = np.array([peak.height for peak in peaks]), []
-    for start, end in zip(*np.triu_indices(len(peaks), 1), strict=True):
+    for start, end in combinations(range(len(peaks)), 2):
         passed = np.count_nonzero(heights[start + 1 : end] > min(heights[start], heights[end]))
         for gap in range(1, _WIDEST_GAP + 1) if passed <= _MOST_PASSED else ():
             step_s = (peaks[end].time_s - peaks[start].time_s) / gap
@@ -94,7 +95,7 @@ def _sweep(links: _Links, rewards: Floats, order: range) -> Floats:
     for peak in order:
         entering, leaving = np.flatnonzero(links.end == peak), np.flatnonzero(links.start == peak)
         best = np.zeros((len(leaving), len(_NUMBERS)))
-        for link in entering:
+        for link in entering.tolist():
             arriving = _shifted(before[link], links.gap[link]) - links.cost[link]
             np.maximum(best, arriving - _bend(links, link, leaving)[:, None], out=best)
         before[leaving] = best + rewards[peak]

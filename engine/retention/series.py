@@ -48,7 +48,7 @@ def marker_name(scale: Scale) -> str:
 
 def unit_spectrum(mz: Floats, intensity: Floats) -> Floats:
     """Intensities by nominal mass, up to m/z 1000."""
-    return np.bincount(np.clip(nominal_mass(mz), 0, 1001).astype(int), intensity, 1002)[:1001]
+    return np.bincount(np.clip(nominal_mass(mz), 0, 1001).astype(int), intensity, 1002)[:1001].astype(float)
 
 
 def looks_like(scale: Scale, spectrum: Floats) -> bool:

@@ -87,7 +87,7 @@ def _examined(run: Run, scale: Scale, trace: Floats, position: float, width: flo
         # Where several are just visible, they are noise.
         faint=faint if faint.sum() <= 2 else own & whole.seen(3, 2),
         heaviest_fragment=heaviest,
-        branched=scale is Scale.ALKANE and _has_favoured_fragment(fragments, run_profile(run).noise.threshold),
+        branched=scale is Scale.ALKANE and _has_favoured_fragment(fragments, clear, run_profile(run).noise.threshold),
         cut=position >= run.scans - 1,
     )
 
@@ -150,7 +150,9 @@ def _heaviest(seen: Bools) -> int:
     return int(ends[-1]) if len(ends) else FEWEST_CARBONS
 
 
-def _has_favoured_fragment(fragments: _Fit, threshold: float) -> bool:
+def _has_favoured_fragment(fragments: _Fit, molecular: Bools, threshold: float) -> bool:
     """A straight chain's alkyl ions fall off steadily from hexyl up; cleavage at a branch makes one stand out."""
     least, most = (fragments.height + sign * 2 * fragments.error for sign in (-1, 1))
-    return bool(np.any((least[7:] > 1.4 * np.maximum(most[6:-1], 2 * threshold)) & fragments.seen(5, 3)[7:]))
+    # The molecule less one hydrogen stands out too, since a straight chain hardly loses a methyl.
+    counted = fragments.seen(5, 3) & ~molecular
+    return bool(np.any((least[7:] > 1.4 * np.maximum(most[6:-1], 2 * threshold)) & counted[7:]))

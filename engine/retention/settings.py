@@ -70,6 +70,6 @@ class LadderSettings(Settings):
 class ValidationSettings(Settings):
     """The defaults are those of Samanipour et al. 2016, section 4.3."""
 
-    targets: int = setting(18, "Targets in each round", "The line is fitted on these.", minimum=3)
+    targets: int = setting(18, "Targets", "Drawn anew in each round. The line is fitted on these.", minimum=3)
     rounds: int = setting(10, "Rounds", minimum=1, maximum=100)
     seed: int = setting(1, "Seed", "The same seed draws the same targets.", minimum=0, advanced=True)

@@ -144,7 +144,11 @@ def _notes(comparisons: pd.DataFrame, unusable: int, left_out: int, draws: Seque
         notes.append(f"{always:,} of the entries were a target in every round, and so were never tested.")
     if not comparisons.outcome.isin([BOTH, MISSED, OTHER_PEAK]).any():
         notes.append("Target screening found none of the suspects, so agreement proves little.")
-    if outside := int((~comparisons.agrees & ~comparisons.in_window).sum()):
-        total = int((~comparisons.agrees).sum())
-        notes.append(f"In {outside:,} of the {total:,} disagreements, the true time lay outside the suspect's window.")
+    differing = comparisons[~comparisons.agrees]
+    if len(differing):
+        ambiguous = (differing.suspect_verdict == Verdict.AMBIGUOUS.value).sum()
+        notes.append(
+            f"Of {len(differing):,} disagreements, the suspect was called ambiguous in {ambiguous:,}, and its true "
+            f"time lay outside its window in {(~differing.in_window).sum():,}."
+        )
     return notes

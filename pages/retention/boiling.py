@@ -47,7 +47,7 @@ _LINE_COLUMNS = [
     number_column("slope_s_per_c", "Slope (s/°C)", 3),
     number_column("intercept_s", "Intercept (s)", 1),
     number_column("residual_sd_s", "Residual SD (s)", 1),
-    number_column("interval_s", "95% interval (± s)", 1),
+    number_column("interval_s", "95% (± s)", 1),
     number_column("lowest_c", "From (°C)", 0),
     number_column("highest_c", "To (°C)", 0),
 ]

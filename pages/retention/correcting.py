@@ -128,7 +128,13 @@ def _click(
     except InputError as error:
         notify(str(error), "bad")
         return draft, carbons, None
-    return with_rungs(draft, rungs) | {"run": draft["run"] or int(run_id)}, "", None
+    run = workspace().runs.get(run_id)
+    if not draft["rungs"]:
+        draft = draft | {"run": run.id, "source": run.name}
+    elif draft["run"] != run.id:
+        note = f"Some rungs were placed on {run.name}, which the others are not from."
+        draft = draft | {"notes": list(dict.fromkeys([*draft["notes"], note]))}
+    return with_rungs(draft, rungs), "", None
 
 
 @callback(

@@ -17,7 +17,7 @@ from engine.errors import InputError
 from engine.formats.ladders import ladder_table, read_ladder
 from engine.retention.indices import with_indices
 from engine.retention.ladder import LADDER
-from engine.retention.settings import LadderSettings
+from engine.retention.settings import LadderSettings, Scale
 from engine.settings import Description, Setting
 from engine.tasks.retention import change_library, ladder_work
 from engine.workspace.documents import Document
@@ -47,7 +47,13 @@ def _sources(saved: list[Any], document: Document | None, run_id: int | None) ->
         pick_one("retention-saved", "Saved ladder", saved, document.id if document else None),
         pick_one("retention-run", "Or find one in a run", workspace().runs.find(), run_id),
         settings_form("retention-find", LadderSettings(), columns=1),
-        dmc.Button("Find the ladder", id="retention-find"),
+        dmc.Group(
+            [
+                dmc.Button("Find the ladder", id="retention-find", flex=1),
+                dmc.Button("Start empty", id="retention-empty", variant="default"),
+            ],
+            gap="xs",
+        ),
         job_panel("retention-find-job"),
         upload("retention-ladder-file", "Or drop a table or an AMDIS .cal", max_bytes=2**24),
     )
@@ -109,6 +115,18 @@ def _found(outcome: dict[str, Any] | None) -> tuple[Any, ...]:
     if not outcome:
         raise PreventUpdate
     return outcome["ladder"] | {"run": outcome["run"]}, outcome["ladder"]["source"], None, None
+
+
+@callback(
+    *_fresh(),
+    Input("retention-empty", "n_clicks"),
+    form_state("retention-find"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _start_empty(_clicks: int, _form: Any) -> tuple[Any, ...]:
+    scale = read_settings(LadderSettings, "retention-find").series or Scale.ALKANE
+    return blank_draft() | {"scale": scale.value}, "", None, None
 
 
 @callback(

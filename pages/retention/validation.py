@@ -25,18 +25,19 @@ _TONES: dict[str, Tone] = {MISSED: "warning", EXTRA: "bad", OTHER_PEAK: "bad"}
 _ROUND_COLUMNS = [
     number_column("round", "Round", 0, width=80, filter=False),
     number_column("r_squared", "R²", 4, width=80, filter=False),
-    number_column("window_s", "Window (± s)", 0, filter=False),
-    *(number_column(name.replace(" ", "_"), name.capitalize(), 0, filter=False) for name in OUTCOMES),
-    number_column("agreement_percent", "Agree (%)", 1, filter=False),
+    number_column("window_s", "± s", 0, width=70, filter=False),
+    *(number_column(name.replace(" ", "_"), name.capitalize(), 0, flex=len(name), filter=False) for name in OUTCOMES),
+    number_column("agreement_percent", "Agree (%)", 1, width=100, filter=False),
 ]
 _COLUMNS = [
     number_column("round", "Round", 0, width=80, filter=False),
     text_column("run", "Run", flex=2),
     text_column("name", "Suspect", flex=2),
-    status_column("outcome", "Outcome", _TONES, width=130),
-    number_column("prediction_error_s", "Line off by (s)", 0, width=120, filter=False),
+    status_column("outcome", "Outcome", _TONES, width=144),
+    text_column("suspect_verdict", "Verdict", width=116),
+    number_column("prediction_error_s", "Off by (s)", 0, width=96, filter=False),
     number_column("window_s", "± s", 0, width=60, filter=False),
-    text_column("reason", "As a suspect", flex=3),
+    text_column("reason", "Reason", flex=2),
 ]
 _ADVICE = (
     "In each round, some entries drawn at random keep their times. The others become suspects, placed by a "

@@ -103,6 +103,12 @@ def test_a_ladder_is_read_from_a_file_and_renumbered(page, demo_server, data, tm
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C10 to C36")
     exported = pd.read_csv(download(page, "retention-ladder-export-csv"))
     assert exported.rt_min.iloc[[0, -1]].tolist() == [1.0873, 35]
+    choose(page, setting(page, "retention-find", "series"), "fame")
+    page.locator("#retention-empty").click()
+    expect(page.locator("#retention-title")).to_have_text("Ladder")
+    page.locator("#retention-add").click()
+    expect(page.locator("#retention-title")).to_have_text("FAMEs")
+    expect(page.locator("#retention-ladder-notes")).to_contain_text("at least two rungs")
 
 
 def test_boiling_points_are_typed_imported_and_looked_up(page, demo_server, tmp_path):
@@ -130,6 +136,10 @@ def test_boiling_points_are_typed_imported_and_looked_up(page, demo_server, tmp_
 
 def test_the_validation_stands_beside_the_paper(page, demo_server):
     visit(page, demo_server, "/retention?view=validation")
+    page.locator("#retention-check-runs").focus()
+    for _ in range(2):
+        page.keyboard.press("Backspace")
+        settle(page)
     setting(page, "retention-check", "rounds").fill("1")
     setting(page, "retention-check", "targets").fill("48")
     settle(page)
@@ -139,6 +149,6 @@ def test_the_validation_stands_beside_the_paper(page, demo_server):
     page.locator("#retention-validate").click()
     expect(page.locator("#retention-agreement-paper")).to_have_text("100%")
     rows = pd.read_csv(download(page, "retention-check-export-csv"))
-    assert len(rows) == 3 * 30
+    assert len(rows) == 30
     shown = float(page.locator("#retention-agreement-peak").inner_text().rstrip("%"))
     assert shown == pytest.approx(100 * rows.agrees.mean(), abs=0.1)

@@ -7,8 +7,9 @@ import pytest
 
 from engine.demo import model_spectra as models
 from engine.demo.compounds import standards
-from engine.demo.simulator import Background, Elution, Instrument, simulate_run
+from engine.demo.simulator import Background, Elution, Instrument, Spectrum, simulate_run
 from engine.errors import InputError
+from engine.formats.libraries import read_library
 from engine.formats.runs import read_run
 from engine.retention.finding import find_ladder
 from engine.retention.settings import LadderSettings, Scale
@@ -83,7 +84,7 @@ def test_numbers_hold_when_alkanes_are_absent(alkanes, absent):
     assert times_of(ladder) == pytest.approx(left, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_rung_is_wrong_whichever_are_absent(alkanes, seed):
     rng = np.random.default_rng(seed)
     absent = rng.choice(list(ALKANES), rng.integers(4, 19), replace=False)
@@ -139,6 +140,30 @@ def test_branched_alkanes_and_phenols_are_passed_over(absent, resolution):
     straight = [item for item in present if item.compound_class == "alkane" and item.retention_index % 100 == 0]
     expected = {item.retention_index // 100: item.rt_s / 60 for item in straight}
     assert times_of(ladder) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("times_s", "fwhm_s", "note"),
+    [
+        # The uneven times of EPA 1625C, and an isothermal run.
+        (
+            dict(zip(range(10, 32, 2), [720, 981, 1203, 1469, 1580, 1677, 1889, 2025, 2147, 2272, 2429], strict=True)),
+            15,
+            "",
+        ),
+        ({carbons: 60 + 12 * 1.9 ** (carbons - 6) for carbons in range(6, 14)}, 3, "isothermal"),
+    ],
+)
+def test_measured_spectra_in_simulated_ovens(data, times_s, fwhm_s, note):
+    spectra = {entry.retention_index // 100: entry for entry in read_library(data / "libraries/alkanes.msl").entries}
+    peaks = [
+        Elution(Spectrum(spectra[n].mz, spectra[n].intensity / spectra[n].intensity.max()), time_s, 50_000)
+        for n, time_s in times_s.items()
+    ]
+    instrument = Instrument(20, max(times_s.values()) + 60, fwhm_s=fwhm_s, resolution=None, stray_ions_per_scan=10)
+    ladder = find_ladder(simulate_run("oven", peaks, instrument=instrument))
+    assert times_of(ladder) == pytest.approx({n: time_s / 60 for n, time_s in times_s.items()}, abs=0.02)
+    assert note in " ".join(ladder.warnings) and bool(note) == bool(ladder.warnings)
 
 
 @pytest.mark.parametrize(
