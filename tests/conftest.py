@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import diskcache
 import pytest
 from hypothesis import settings
 
@@ -42,6 +43,18 @@ def spiked(data, tmp_path_factory):
         return folder
 
     return make
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    """The demo workspace, built once for all test processes. Copy it before changing it."""
+    from engine.workspace.demo import build_demo
+
+    base = tmp_path_factory.getbasetemp()
+    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with diskcache.Cache(root / "demo-lock") as cache, diskcache.Lock(cache, "demo", expire=600):
+        build_demo(root / "demo")
+    return root / "demo"
 
 
 @dataclass

@@ -4,13 +4,12 @@ import os
 import shutil
 from urllib.parse import urlsplit
 
-import diskcache
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from engine.workspace.demo import build_demo
 from tests.browser.helpers import TIMEOUT_MS
 from tests.browser.server import Server
+from tests.browser.tabs import Tabs
 from tests.support import skip_outside_ci
 
 # Chromium would otherwise call home at every start.
@@ -32,10 +31,15 @@ def browser(tmp_path_factory):
         chromium.close()
 
 
+@pytest.fixture(scope="session")
+def tabs(browser):
+    return Tabs(browser, int(os.environ.get("IONSIEVE_TIMEOUT_MS", TIMEOUT_MS)))
+
+
 @pytest.fixture
-def new_page(browser, request):
+def new_page(tabs, request):
     """Opens a page as another person would. Any fault that the browser or a server sees fails the test."""
-    contexts, faults = [], []
+    opened, faults = [], []
     # Asked for now, so that they are stopped only after the pages are closed.
     servers = [request.getfixturevalue(name) for name in request.fixturenames if name.endswith("server")]
 
@@ -47,21 +51,27 @@ def new_page(browser, request):
     def own_addresses():
         return [server.url for server in servers]
 
+    listeners = {
+        "request": check_request,
+        "response": lambda got: got.status >= 500 and faults.append(f"status {got.status}: {got.url}"),
+        "console": lambda line: line.type == "error" and faults.append(f"console: {line.text}"),
+        "weberror": lambda thrown: faults.append(f"script: {thrown.error}"),
+    }
+
     def open_page():
-        context = browser.new_context(viewport={"width": 1366, "height": 768})
-        context.set_default_timeout(int(os.environ.get("IONSIEVE_TIMEOUT_MS", TIMEOUT_MS)))
-        context.on("request", check_request)
-        context.on("response", lambda got: got.status >= 500 and faults.append(f"status {got.status}: {got.url}"))
-        context.on("console", lambda line: line.type == "error" and faults.append(f"console: {line.text}"))
-        context.on("weberror", lambda thrown: faults.append(f"script: {thrown.error}"))
-        contexts.append(context)
-        return context.new_page()
+        opened.append(tabs.take())
+        for event, listener in listeners.items():
+            opened[-1].context.on(event, listener)
+        return opened[-1]
 
     # A test that provokes a fault checks it here, and then clears the list.
     open_page.faults = faults
     yield open_page
-    for context in contexts:
-        context.close()
+    for page in reversed(opened):
+        # Leaving a page breaks off its requests, which is no fault.
+        for event, listener in listeners.items():
+            page.context.remove_listener(event, listener)
+        tabs.give_back(page)
     faults += [f"server log:\n{log}" for server in servers if "Traceback" in (log := server.new_log())]
     assert not faults, "\n".join(faults)
 
@@ -85,16 +95,6 @@ def module_server(browser, tmp_path_factory):
     started = Server(tmp_path_factory.mktemp("server"))
     yield started
     started.stop()
-
-
-@pytest.fixture(scope="session")
-def demo_folder(tmp_path_factory):
-    """The demo workspace, built once for all test processes. Copy it before changing it."""
-    base = tmp_path_factory.getbasetemp()
-    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with diskcache.Cache(root / "demo-lock") as cache, diskcache.Lock(cache, "demo", expire=600):
-        build_demo(root / "demo")
-    return root / "demo"
 
 
 @pytest.fixture(scope="module")
