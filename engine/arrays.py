@@ -1,6 +1,7 @@
 """Array types, and the way inner loops are compiled and spread over the cores."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
@@ -20,7 +21,13 @@ _Result = TypeVar("_Result")
 
 def compiled(function: _Function) -> _Function:
     """Compile with numba, cached on disk and free of the GIL, so that `thread_map` runs it in parallel."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # A service's user may be able to write neither beside the source nor in a home folder.
+        warnings.warn("compiled code cannot be kept: set NUMBA_CACHE_DIR to a writable folder", stacklevel=1)
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
