@@ -78,12 +78,17 @@ def _runs_in(path: Path, notes: list[str]) -> list[Path]:
     return found
 
 
+def _is_link(path: Path) -> bool:
+    """A junction, on Windows, leads elsewhere without being a symbolic link."""
+    return path.is_symlink() or path.resolve() != path.parent.resolve() / path.name
+
+
 def _members(folder: Path) -> Iterator[Path]:
     for member in sorted(folder.iterdir()):
         if member.name.startswith((".", "__MACOSX")):
             continue
         # A linked folder is not entered: it may lead out, or in a circle.
-        if not member.is_symlink() and _is_collection(member):
+        if not _is_link(member) and _is_collection(member):
             yield from _members(member)
         else:
             yield member

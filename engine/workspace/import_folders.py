@@ -41,7 +41,9 @@ class ImportFolders:
 
     def check(self, path: Path) -> None:
         """Refuse a file or run folder if it, or anything in it, is a link that leads out."""
-        for member in [path, *(path.rglob("*") if path.is_dir() else ())]:
+        # An Agilent run's reader also opens the files beside it.
+        beside = path.parent.glob("*") if path.name.lower() == "data.ms" else ()
+        for member in [path, *(path.rglob("*") if path.is_dir() else beside)]:
             if not self._inside(member):
                 raise InputError(_OUTSIDE if member == path else f"holds a link that {_OUTSIDE}", path)
 

@@ -55,6 +55,11 @@ def test_links_that_lead_out_are_neither_listed_nor_followed(workspace, shared):
     refused = [failure.partition(":")[0] for failure in outcome["failures"] if "not inside" in failure]
     assert refused == ["file.cdf", "folder", "circle", "run.D"]
 
+    (shared / "other.D").mkdir()
+    (shared / "other.D" / "DATA.MS").touch()
+    (shared / "other.D" / "acqmeth.txt").symlink_to(private / "private.cdf")
+    assert "holds a link" in import_places(workspace, silent, [shared], ["0/other.D/DATA.MS"])["failures"][0]
+
 
 def test_an_upload_is_whole_or_refused(workspace):
     uploads = workspace.uploads
