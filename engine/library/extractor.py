@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Cleaning:
     # Whether any ion stands clear of the noise here, whichever steps are switched on.
     has_signal: bool
 
-    @property
+    @cached_property
     def spectrum(self) -> Peak:
         kept = self.clean > 0
         return Peak(self.apex, self.width, self.mz[kept], self.clean[kept])

@@ -1,7 +1,7 @@
 """What a molecular formula says about a spectrum: which ions could be its fragments, and whether it ends there."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import molmass
@@ -33,6 +33,7 @@ class FormulaCheck:
 
     view: RunView
     calibration: Calibration
+    _explained: dict[tuple[str, Peak], float] = field(default_factory=dict)
 
     def _masses(self, mz: Floats, position: float) -> tuple[Floats, Floats | None]:
         if self.view.unit_mass:
@@ -48,7 +49,10 @@ class FormulaCheck:
         """The share of a peak's intensity that could come from this formula; all of it where there is none."""
         if not formula or not len(peak.mz):
             return float(not formula)
-        return float(peak.intensity[self.fragments(formula, peak.mz, peak.position)].sum() / peak.height)
+        if (formula, peak) not in self._explained:
+            fitting = peak.intensity[self.fragments(formula, peak.mz, peak.position)]
+            self._explained[formula, peak] = float(fitting.sum() / peak.height)
+        return self._explained[formula, peak]
 
     def only_hydrocarbon(self, formula: str, peak: Peak) -> bool:
         """Whether the formula has other elements than C and H, and hardly any of the peak's ions has need of them."""

@@ -69,6 +69,8 @@ def share(curves: Floats, traces: Floats, price: Floats | float = 0.0) -> Floats
 
     A further peak is used for an ion only if it lowers the sum of squared residuals by more than `price`.
     """
+    if len(curves) == 1:
+        return np.maximum(curves @ traces.T, 0) / (np.sum(curves**2) + 1e-9)
     used = _subsets(len(curves))
     identity = np.eye(len(curves))
     normal = (curves @ curves.T) * (used[:, :, None] & used[:, None]) + identity * (~used[:, None] + 1e-9)
@@ -127,7 +129,7 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
         gain = cost - result[0]
         if gain > 0:
             steps, (cost, curves, heights, residual) = trial, result
-        if abs(gain) < 0.005 * cost:
+        if abs(gain) < 0.015 * cost:
             break
         damping *= 0.3 if gain > 0 else 30
     parameters, power = unpack(steps)
@@ -138,7 +140,11 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
 
 def _jacobian(curves: Floats, heights: Floats) -> Floats:
     """How the model changes with each parameter, less what a change of the heights could do as well."""
-    changes = heights.T @ ((curves[1:] - curves[0]) / 1e-4)
+    slopes = (curves[1:] - curves[0]) / 1e-4
+    if len(heights) == 1:
+        slopes = slopes - slopes @ curves[0].T * curves[0] / (np.sum(curves[0] ** 2) + 1e-9)
+        return (heights.T * slopes).reshape(len(slopes), -1)
+    changes = heights.T @ slopes
     used = curves[0] * (heights.T > 0)[:, :, None]
     normal = used @ used.transpose(0, 2, 1) + 1e-9 * np.eye(len(heights))
     by_ion = changes.transpose(1, 0, 2)
