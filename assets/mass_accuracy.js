@@ -1,12 +1,15 @@
 // The browser's side of pages/mass_accuracy.
 (function () {
-  const REST_MS = 350;
+  const REST_MS = 500;
   // An answer that never comes must not freeze the slider.
   const PATIENCE_MS = 2000;
   let wanted = null;
   let asked = null;
   let askedAt = -Infinity;
   let resting;
+  let settling;
+  // For each plot, what its last full drawing had besides data.
+  const frames = new WeakMap();
 
   function set(id, data) {
     if (document.getElementById("mass-accuracy-slider")) window.dash_clientside.set_props(id, { data });
@@ -32,11 +35,40 @@
     set("mass-accuracy-rested", wanted);
   }
 
-  function drawn(width) {
+  function drawn(answer) {
+    if (!answer) return;
     askedAt = -Infinity;
     // A fresh page has a width of its own.
-    if (wanted === asked) wanted = asked = width;
+    if (wanted === asked) wanted = asked = answer.width;
     ask();
+    clearTimeout(settling);
+    const swapped = Object.entries(answer.figures).filter(([name, figure]) => !draw(`mass-accuracy-${name}`, figure));
+    // Dash has to learn of swapped data in the end, or its next drawing would bring back an earlier width.
+    settling = setTimeout(() => {
+      for (const [name, figure] of swapped) drawFully(`mass-accuracy-${name}`, figure);
+    }, REST_MS);
+  }
+
+  // Axes and legends take most of a drawing's time, so where they stay the same, only the data are swapped.
+  // Returns whether the figure was drawn in full.
+  function draw(id, figure) {
+    const graph = document.getElementById(id);
+    if (!graph) return true;
+    const plot = graph.querySelector(".js-plotly-plot");
+    const frame = JSON.stringify([figure.layout, figure.data.map((trace) => [trace.name, trace.fill])]);
+    if (figure.data.length && plot?.data?.length === figure.data.length && frames.get(graph) === frame) {
+      const atOnce = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
+      // The promise is rejected if the next width overtakes this one.
+      window.Plotly.animate(plot, { data: structuredClone(figure.data) }, atOnce).catch(() => {});
+      return false;
+    }
+    frames.set(graph, frame);
+    drawFully(id, figure);
+    return true;
+  }
+
+  function drawFully(id, figure) {
+    if (document.getElementById(id)) window.dash_clientside.set_props(id, { figure: structuredClone(figure) });
   }
 
   // Lays the page out again with another study, and keeps the compounds and widths that the address holds.

@@ -20,7 +20,7 @@ from engine.workspace import Workspace
 from engine.workspace.work import perform
 from pages.shell.service import service
 from tests.browser.conftest import FLAGS, NAMES
-from tests.browser.helpers import settle
+from tests.browser.helpers import TIMEOUT_MS, settle
 from tests.browser.server import Server
 
 GOAL_MS = 200
@@ -30,7 +30,8 @@ KEYS = ["ArrowLeft"] * 20 + ["ArrowRight"] * 30
 TIMED_MOVE = """async (key) => {
     const plots = ["trace", "mirror", "inside"]
         .map((name) => document.querySelector(`#mass-accuracy-${name} .js-plotly-plot`));
-    const drawn = plots.map((plot) => new Promise((done) => plot.once("plotly_afterplot", done)));
+    const events = ["plotly_afterplot", "plotly_transitioned"];
+    const drawn = plots.map((plot) => new Promise((done) => events.forEach((event) => plot.once(event, done))));
     const start = performance.now();
     const slider = document.querySelector("#mass-accuracy-slider [role=slider]");
     slider.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
@@ -54,11 +55,12 @@ def prepare(folder: Path, spiked: Path) -> float:
 
 def in_browser(page: Page, server: Server) -> tuple[list[float], list[float], list[Any]]:
     """For each move: the time that passes, the CPU time of the page's thread, and the request that it makes."""
+    page.set_default_timeout(TIMEOUT_MS)
     page.goto(server.url + "/mass-accuracy")
     page.wait_for_selector("#mass-accuracy-odds-sample .scatterlayer")
     settle(page)
     requests: list[Any] = []
-    page.on("request", lambda sent: "mass-accuracy-mirror" in (sent.post_data or "") and requests.append(sent))
+    page.on("request", lambda sent: "mass-accuracy-drawn" in (sent.post_data or "") and requests.append(sent))
     tools = page.context.new_cdp_session(page)
     tools.send("Performance.enable", {"timeDomain": "threadTicks"})
 
@@ -83,7 +85,7 @@ def in_callback(folder: Path, requests: list[Any]) -> list[float]:
         start = time.process_time()
         answer = client.post("/_dash-update-component", json=body)
         times.append(1000 * (time.process_time() - start))
-        assert "mass-accuracy-mirror" in answer.json["response"]
+        assert "mass-accuracy-drawn" in answer.json["response"]
     service(app.server).close()
     return times[1:]
 

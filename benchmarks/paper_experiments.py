@@ -38,13 +38,18 @@ def agreement(samples: Sequence[Run], entries: Sequence[Entry]) -> None:
     print("\nSuspect against target screening: 18 random targets, 10 rounds, 3 extracts")
     line("", "on presence", "on the peak", "comparisons")
     line("paper (its own rule, +-30 s)", "100%", "", 900)
-    for rule in (Rule.PAPER, Rule.COELUTION):
-        for window_s, per_class in ((30, False), (None, False), (None, True)):
-            search = ScreenSettings(rule=rule, rt_window_s=window_s)
-            result = validate(samples, entries, ValidationSettings(), search, per_class)
-            window = f"+-{window_s} s" if window_s else "prediction interval"
-            label = f"{rule} rule, {window}{', a line per class' * per_class}"
-            line(label, f"{result.agreement_on_presence:.1%}", f"{result.agreement:.1%}", len(result.comparisons))
+    for rule, window_s, per_class in (
+        (Rule.PAPER, 30, False),
+        (Rule.COELUTION, 30, False),
+        (Rule.COELUTION, None, True),
+    ):
+        search = ScreenSettings(rule=rule, rt_window_s=window_s)
+        result = validate(samples, entries, ValidationSettings(), search, per_class)
+        window = f"+-{window_s} s" if window_s else "prediction interval"
+        label = f"{rule} rule, {window}{', a line per class' * per_class}"
+        line(label, f"{result.agreement_on_presence:.1%}", f"{result.agreement:.1%}", len(result.comparisons))
+        for note in result.notes:
+            print(f"  {note}")
 
 
 def contrast(title: str, run: Run, entries: Sequence[Entry]) -> None:
@@ -88,12 +93,12 @@ def main(workspace: Workspace) -> None:
     entries, samples = workspace.libraries.load(library.id), workspace.runs.find("sample")
     total = next(record for record in samples if "total_extract" in record.name)
     print("All runs are simulated.")
-    agreement([workspace.runs.load(record.id) for record in samples], entries)
     run = workspace.runs.load(total.id)
     contrast("masses as recorded", run, entries)
     contrast("calibrated on PFTBA as in the paper", calibrated(run, CalibrationSettings())[0], entries)
     for scans in (5, OddsSettings().scans):
         false_positives(workspace, total.id, blank.id, library.id, scans)
+    agreement([workspace.runs.load(record.id) for record in samples], entries)
 
 
 if __name__ == "__main__":

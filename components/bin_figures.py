@@ -34,6 +34,11 @@ def figure(data: Sequence[Mapping[str, Any]], **layout: Any) -> Figure:
     return {"data": list(data), "layout": {"template": _TEMPLATE, **layout}}
 
 
+def _steady(data: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Plotly drops a trace without points, and the legend would flicker as the slider moves."""
+    return [trace if len(trace["x"]) else trace | {"x": [None], "y": [None]} for trace in data]
+
+
 def axis(title: str, **options: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **options}
 
@@ -62,10 +67,11 @@ def trace_figure(subject: Subject, readings: Sequence[Reading], shown: Reading, 
     data.append(background_line(minutes, shown))
     data.append(
         {"x": [minutes[shown.apex]], "y": [shown.similarity], "text": [f"{shown.contrast:.1f}×"], "name": "Apex"}
-        | {"mode": "markers+text", "textposition": "top center", "textfont": {"size": 15}, "showlegend": False}
+        | {"mode": "markers+text", "textposition": "top right", "textfont": {"size": 15}, "showlegend": False}
         | {"marker": {"color": INK, "size": 8}, "hovertemplate": "Apex: %{y:.3~g}<extra></extra>"}
     )
-    top = 1.15 * max(top, *(reading.trace.max() for reading in readings), shown.background)
+    highest = max(shown.background, *(reading.trace.max() for reading in readings))
+    top = 1.2 * (top if highest < 1.15 * top else highest)
     return figure(
         data,
         xaxis=axis("Retention time (min)", range=[minutes[0], minutes[-1]], automargin=False),
@@ -93,9 +99,9 @@ def mirror_figure(subject: Subject, reading: Reading, apex: BinnedApex) -> Figur
     strong = np.array(reading.query.strongest(_MARKED_EMPTY))
     empty = strong[total[strong] == 0]
     data = [
-        _sticks("Other bins", apex.other_mz[others], scale * apex.other[others], PALE, 1),
+        _sticks("Other", apex.other_mz[others], scale * apex.other[others], "#D3D9E0", 1),
         _sticks("Matrix", mz[mixed], scale * total[mixed], ORANGE, 3.5),
-        _sticks("Own masses", mz, scale * apex.own, BLUE, 2),
+        _sticks("Own", mz, scale * apex.own, BLUE, 2),
         _sticks("Library", mz, -100 * reading.query.share, INK, 2) | {"showlegend": False},
         {"x": mz[empty], "y": np.full(len(empty), 6), "name": "Empty", "mode": "markers"}
         | {"marker": {"symbol": "x-thin", "size": 7, "line": {"width": 1.5, "color": INK}}}
@@ -103,7 +109,7 @@ def mirror_figure(subject: Subject, reading: Reading, apex: BinnedApex) -> Figur
     ]
     ticks = {"tickvals": [-100, -50, 0, 50, 100], "ticktext": ["100", "50", "0", "50", "100"]}
     return figure(
-        data,
+        _steady(data),
         xaxis=axis("m/z", range=span, automargin=False),
         yaxis=axis("← Library (%)      Apex (%) →", range=[-108, 118], automargin=False, **ticks),
         legend={"x": -0.12},
@@ -150,7 +156,7 @@ def inside_figure(subject: Subject, reading: Reading, points: ApexPoints) -> Fig
     across = {"tickvals": _distance(ticks / 1000), "ticktext": [str(tick).replace("-", "−") for tick in ticks]}
     down = {"tickvals": list(range(len(rows))), "ticktext": labels, "range": [len(rows) - 0.4, -0.6]}
     return figure(
-        data,
+        _steady(data),
         xaxis=axis("Distance from the library ion (mDa, log scale)", range=[-edge, edge], automargin=False, **across),
         yaxis=axis("Library ion (m/z)", showgrid=False, automargin=False, **down),
         margin={"l": 84},

@@ -11,7 +11,7 @@ from components.bin_figures import PLACEMENT_NAMES, inside_figure, message, mirr
 from components.export import export_buttons
 from components.table import number_column, rows, table, text_column
 from engine.binning.bins import Bins
-from engine.binning.contents import bin_contents, binned_apex
+from engine.binning.contents import BinnedApex, bin_contents, binned_apex
 from engine.binning.contrast import Reading, read_at
 from engine.binning.places import Place
 from engine.binning.settings import Placement
@@ -67,7 +67,7 @@ def section(opened: Study, chosen: list[str], query: Query) -> Any:
     return layout.section(
         None,
         dmc.Group(switches, wrap="nowrap"),
-        layout.columns(_slider(width), html.Div(numbers, className="bin-readout"), widths=(9, 5)),
+        layout.columns(_slider(width), html.Div(numbers, className="bin-readout"), widths=(8, 5)),
         dmc.Text(id="mass-accuracy-sentence", size="sm", truncate="end", mih=21),
         layout.columns(*figures),
         layout.folded(
@@ -75,7 +75,8 @@ def section(opened: Study, chosen: list[str], query: Query) -> Any:
             dmc.Group(export_buttons("mass-accuracy-contents-export"), justify="end", mb=6),
             table("mass-accuracy-contents", _COLUMNS, height=300),
         ),
-        *(dcc.Store(id=f"mass-accuracy-{name}", data=width) for name in ("width", "rested", "drawn")),
+        *(dcc.Store(id=f"mass-accuracy-{name}", data=width) for name in ("width", "rested")),
+        dcc.Store(id="mass-accuracy-drawn"),
     )
 
 
@@ -107,7 +108,6 @@ def _reading(result_id: int, label: str | None, bins: Bins) -> tuple[Focus, Read
 
 
 @callback(
-    *[Output(f"mass-accuracy-{name}", "figure") for name in ("trace", "mirror", "inside")],
     *[Output(f"mass-accuracy-{name}", "children") for name in ("width-text", "contrast", "verdict", "sentence")],
     Output("mass-accuracy-drawn", "data"),
     Input("mass-accuracy-width", "data"),
@@ -121,22 +121,22 @@ def _redraw(width: float, label: str | None, placement: str, result_id: int) -> 
     seen = _reading(result_id, label, bins)
     if isinstance(seen, str):
         texts = [width_text(width), "–", layout.status("Not searched"), f"{seen[0].upper()}{seen[1:]}."]
-        return *[message(seen)] * 3, *texts, width
+        return *texts, {"width": width, "figures": dict.fromkeys(("trace", "mirror", "inside"), message(seen))}
     focus, reading = seen
-    subject = focus.subject
+    subject, apex = focus.subject, binned_apex(focus.points, reading)
     readings = [reading if item is bins.placement else read_at(subject, Bins(width, item)) for item in Placement]
-    figures = [
-        trace_figure(subject, readings, reading, focus.top),
-        mirror_figure(subject, reading, binned_apex(focus.points, reading)),
-        inside_figure(subject, reading, focus.points),
-    ]
+    figures = {
+        "trace": trace_figure(subject, readings, reading, focus.top),
+        "mirror": mirror_figure(subject, reading, apex),
+        "inside": inside_figure(subject, reading, focus.points),
+    }
     verdict = layout.status("Detected", "good") if reading.verdict.found else layout.status("Not detected", "bad")
-    sentence = _sentence(study(result_id).places[str(label)], focus, reading)
-    return *figures, width_text(width), f"{reading.contrast:.1f}×", verdict, sentence, width
+    sentence = _sentence(study(result_id).places[str(label)], reading, apex)
+    return width_text(width), f"{reading.contrast:.1f}×", verdict, sentence, {"width": width, "figures": figures}
 
 
-def _sentence(place: Place, focus: Focus, reading: Reading) -> str:
-    apex, when = binned_apex(focus.points, reading), f"{focus.subject.time_s / 60:.2f} min"
+def _sentence(place: Place, reading: Reading, apex: BinnedApex) -> str:
+    when = f"{(place.time_s or 0) / 60:.2f} min"
     parts = [f"{reading.reason.capitalize()}."] if reading.reason else []
     if apex.kept is not None and apex.matrix_share is not None:
         parts.append(f"The bins keep {apex.kept:.0%} of the signal at the compound's masses.")
@@ -170,7 +170,7 @@ clientside(
     Input("mass-accuracy-slider", "value"),
     prevent_initial_call=True,
 )
-clientside("(width) => window.dash_clientside.massAccuracy.drawn(width)", Input("mass-accuracy-drawn", "data"))
+clientside("(answer) => window.dash_clientside.massAccuracy.drawn(answer)", Input("mass-accuracy-drawn", "data"))
 clientside(
     "(chosen, before, shown) => [chosen, chosen.find((name) => !before.includes(name)) "
     "?? (chosen.includes(shown) ? shown : chosen[0] ?? '')]",
