@@ -53,9 +53,9 @@ def add_sticks(
     """Draw ions on a figure, downwards where their heights are negative. A click on a tip gives its m/z as `x`."""
     mz, heights = (np.asarray(values, float) for values in spectrum)
     shared: dict[str, Any] = {"name": plain(name), "legendgroup": plain(name)}
-    ends = np.column_stack([np.zeros(len(mz)), heights, np.full(len(mz), np.nan)]).ravel()
+    x, y = stick_points(mz, heights)
     line = {"color": colour, "width": 1.5, "dash": dash}
-    figure.add_scatter(x=np.repeat(mz, 3), y=ends, mode="lines", line=line, hoverinfo="skip", **shared)
+    figure.add_scatter(x=x, y=y, mode="lines", line=line, hoverinfo="skip", **shared)
     # Thousands of markers would slow the browser, and the weakest cannot be pointed at.
     tips = np.sort(np.argsort(-np.abs(heights))[:1500])
     figure.add_scatter(
@@ -80,6 +80,11 @@ def add_sticks(
         showlegend=False,
         **shared,
     )
+
+
+def stick_points(mz: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """The x and y of one broken line that draws every stick."""
+    return np.repeat(mz, 3), np.column_stack([np.zeros(len(mz)), heights, np.full(len(mz), np.nan)]).ravel()
 
 
 def _percent(intensity: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The co-elution rule: a compound is there when its ions rise and fall together, in the library's ratios."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -67,12 +67,16 @@ class Coelution:
 
     def _found(self, task: Task, claim: Claim, claims: dict[Claim, Assessed], held: dict[int, Claim]) -> Hit:
         item, query, peak = claims[claim], task.query, claim.peak
-        rivals = _names([rival for rival in claim.level_with if held.get(rival.compound) is rival])
+        rivals = _names([rival for rival in claim.level_with if rival.stays_open(held)])
+        others = ", ".join(f"{other.peak.apex_s / 60:.3f}" for other in _other_peaks(claim, claims, held))
         sole = Criterion(_SOLE_NAME, "also " + ", ".join(rivals) if rivals else "yes", "no rival", not rivals)
+        only = Criterion("Sole peak for the name", f"also {others} min" if others else "yes", "no other", not others)
         extra, unsure = doubt(self.context, task, peak)
-        criteria = (*item.criteria, sole, *extra)
+        criteria = (*item.criteria, sole, only, *extra)
         if rivals:
             verdict, reason = Verdict.AMBIGUOUS, f"this peak cannot be told from {', '.join(rivals)}"
+        elif others:
+            verdict, reason = Verdict.AMBIGUOUS, f"the spectrum fits as well at {others} min"
         elif unsure:
             verdict, reason = Verdict.AMBIGUOUS, unsure
         elif peak.agreeing == 1:
@@ -153,6 +157,18 @@ class Coelution:
             return None
         mz, measured = measured_masses(self.context.run, query, peak)
         return float(1e3 * np.median(measured - mz)) if len(mz) else None
+
+
+def _other_peaks(claim: Claim, claims: Iterable[Claim], held: dict[int, Claim]) -> list[Claim]:
+    """The compound's other peaks that could as well be it. A ripple on this peak's own flank is not one."""
+    peak = claim.peak
+    return [
+        other
+        for other in sorted(claims, key=lambda other: other.peak.apex_s)
+        if other.stays_open(held)
+        and abs(other.peak.apex_s - peak.apex_s) > peak.fwhm_s
+        and (other.peak.height > peak.height / 10 or abs(other.peak.apex_s - peak.apex_s) > 4 * peak.fwhm_s)
+    ]
 
 
 def _names(claims: Sequence[Claim]) -> tuple[str, ...]:

@@ -40,7 +40,14 @@ class Claim:
 
     @cached_property
     def merit(self) -> float:
-        return self.timing + self.peak.match / 5 + float(np.log(self.peak.evidence + 0.1))
+        # Homologues differ in little but the molecular ion, which is too small to move the match.
+        lacking = (self.peak.ions["state"][self.peak.chosen == self.query.molecular_ion] == IonState.SHORT).any()
+        return self.timing + self.peak.match / 5 + float(np.log(self.peak.evidence + 0.1)) - DECISIVE * bool(lacking)
+
+    def stays_open(self, held: "dict[int, Claim]") -> bool:
+        """Whether this may be its compound's peak: nothing has won it, and the compound has no far better one."""
+        beaten = self.explained_by or any(held.get(rival.compound) is rival for rival in self.behind)
+        return not beaten and self.compound in held and self.merit > held[self.compound].merit - DECISIVE
 
     @cached_property
     def _cumulative(self) -> Floats:

@@ -55,7 +55,8 @@ class Drift:
 
 def fit_mass_drift(times_s: Floats, mz: Sequence[Floats], errors_ppm: Sequence[Floats]) -> MassDrift:
     """From each hit's time, and its ions' masses and errors. Empty unless it clearly lowers the errors."""
-    if len(times_s) < _FEWEST_FOR_OFFSET:
+    # One hit is enough: half a dozen ions that are all off alike are no accident.
+    if not len(times_s):
         return MassDrift()
     order = np.argsort(times_s)
     owner = np.repeat(np.arange(len(order)), [len(mz[hit]) for hit in order])

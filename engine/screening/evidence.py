@@ -70,7 +70,7 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
     traces = run.index.traces(np.array([i.low for i in ions]), np.array([i.high for i in ions]), first, stop)
     labelled = [(ion.label, trace) for ion, trace in zip(ions, traces, strict=True)]
     exact = labelled.pop() if ions[-1].is_exact_mass else None
-    peak = PeakSearch(run, context.profile).at(query(query), hit.apex_s, hit.sigmas_s)
+    peak = PeakSearch(run, context.profile).at(query, hit.apex_s, hit.sigmas_s)
     fitted = (
         FittedIon(
             float(query.mz[ion]),

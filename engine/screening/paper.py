@@ -16,6 +16,7 @@ from engine.screening.windows import paper_scale
 # 21 scans at 2 Hz, and the one scan by which two apexes may differ.
 _HALF_WINDOW_S, _ONE_SCAN_S = 5.25, 0.5
 _MOST_APEXES = 16
+_PLATEAU = 0.8
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ def judge_paper(context: Context, task: Task) -> Hit:
         for trace, smoothed in zip(traces, smooth(context, traces, fwhm_s), strict=True)
     ]
     tops = crest_apexes(similarity, smooth(context, similarity, fwhm_s), width)
+    # In a clean peak the similarity stays at its ceiling and has no apex of its own, so the strongest ion gives it.
+    ceiling, lead = similarity_ceiling(query.mz, query.share), times.searchsorted(ion_apexes[0])
+    tops = np.union1d(tops, lead[similarity[lead] >= _PLATEAU * ceiling])
     tops = tops[np.abs(times[tops] - centre) <= reach]
     tops = tops[np.argsort(-similarity[tops])[:_MOST_APEXES]]
     if not len(tops):
@@ -76,7 +80,7 @@ def judge_paper(context: Context, task: Task) -> Hit:
         context, run.index.traces(query.low[base], query.high[base], first, stop)[0], times, best, fwhm_s
     )
     count = f"{_met(criteria)} of {len(criteria)} criteria met"
-    scores = 100 * similarity / similarity_ceiling(query.mz, query.share)
+    scores = 100 * similarity / ceiling
     return context.hit(
         task,
         Verdict.DETECTED if found else Verdict.NOT_DETECTED,

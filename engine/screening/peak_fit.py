@@ -40,6 +40,8 @@ _LARGEST_SHIFT = 0.2
 # No model peak fits a real one better than this share of its height.
 _MODEL_ERROR = 0.02
 _SIGNIFICANT = 3.0
+# Times the run's typical peak.
+_WIDEST = 6.0
 
 
 @compiled
@@ -185,6 +187,35 @@ def _fit_neighbours(
 
 
 @compiled
+def widen_shape(trace: Floats, shape: Shape) -> Shape:
+    """A much wider shape if this one is only the crown of an overloaded or broad peak; otherwise the same one.
+
+    A fit cannot find that out by itself, since within its own narrow span every broad top is the same parabola.
+    """
+    top = min(max(int(shape[0] + 0.5), 0), len(trace) - 1)
+    feet, halves = np.empty(2), np.empty(2)
+    for side in range(2):
+        at, lowest = top, trace[top]
+        while 0 <= at < len(trace) and trace[at] - lowest <= 0.1 * trace[top]:
+            lowest = min(lowest, trace[at])
+            at += 2 * side - 1
+        feet[side] = lowest
+    rise = trace[top] - feet.max()
+    for side in range(2):
+        at = top
+        while trace[at] > trace[top] - rise / 2:
+            at += 2 * side - 1
+        halves[side] = max(abs(at - top) - 0.5, 0.5) / HALF_WIDTH_PER_SIGMA
+    if not 1.5 < halves.sum() / (shape[1] + shape[2]) < _WIDEST:
+        return shape
+    # A narrow peak that sits on a broad one has a sharper crown than the broad one alone would have.
+    wide, (first, stop) = (float(top), halves[0], halves[1]), span(shape, 3.0, len(trace))
+    weights, model = height_filter(shape, first, stop), np.empty(stop - first)
+    _draw(wide, first, model)
+    return wide if dot(weights, trace[first:stop]) < 1.6 * rise * dot(weights, model) else shape
+
+
+@compiled
 def refine_shape(trace: Floats, shape: Shape, typical: Shape) -> Shape:
     """The shape near this one that fits a trace best, held loosely to the run's typical widths."""
     first, stop = span(shape, 3.0, len(trace))
@@ -208,7 +239,7 @@ def refine_shape(trace: Floats, shape: Shape, typical: Shape) -> Shape:
                 (trial[1] + trial[2]) / (typical[1] + typical[2]),
                 trial[2] / trial[1] * typical[1] / typical[2],
             )
-            if not 0.55 < wider < 5 or abs(trial[0] - shape[0]) > 0.6 * (shape[1] + shape[2]):
+            if not 0.55 < wider < _WIDEST or abs(trial[0] - shape[0]) > 0.6 * (shape[1] + shape[2]):
                 continue
             _draw(trial, first, model)
             _detrend(model)

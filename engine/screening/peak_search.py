@@ -16,6 +16,7 @@ from engine.screening.peak_fit import (
     Shape,
     fit_ions,
     refine_shape,
+    widen_shape,
 )
 from engine.screening.proposals import propose_apexes
 from engine.screening.query import Query
@@ -221,7 +222,8 @@ def _fit_peak(
         astray = attempt == 0 and _mostly_shifted(trial, share)
         if not astray and (agreeing < min(2, len(share)) or match < (50 if attempt else 35)):
             break
-        shape = refine_shape(_consensus(traces, trial, astray), best, start)
+        consensus = _consensus(traces, trial, astray)
+        shape = refine_shape(consensus, widen_shape(consensus, best), start)
         if abs(shape[0] - best[0]) + abs(shape[1] - best[1]) + abs(shape[2] - best[2]) < 0.1 * best[1]:
             break
     return best

@@ -58,7 +58,9 @@ def choose_window(
     # Isomers closer than this would share one peak however steady the run is.
     least_scatter = fwhm_s / 4
     if drift is None:
-        return Window(time_s, reach, time_s, max(min(reach, usual) / 4, least_scatter), not given)
+        # A window that comes with a predicted time is its 95% interval; the usual ones are generous.
+        scatter = expected.window_s / 2 if expected.window_s else min(reach, usual) / 4
+        return Window(time_s, reach, time_s, max(scatter, least_scatter), not given)
     likeliest = time_s + drift.offset_s(time_s)
     scatter = max(drift.scatter_s, least_scatter)
     if given:
