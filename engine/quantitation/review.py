@@ -85,6 +85,8 @@ def review_batch(
     rows["qualifiers"] = np.where(rows["field"], qualifier_letters(rows["bits"]), "")
     words, more = pd.Series(flag_words(rows["bits"]), dtype=object), rows["integration_flags"]
     rows["flags"] = words + np.where((words != "") & (more != ""), "; ", "").astype(object) + more
+    if strangers := [rule.analyte for rule in rule_set.rules if rule.analyte and rule.analyte not in analytes]:
+        notes.append(f"The rule set names analytes that this batch lacks: {', '.join(dict.fromkeys(strangers))}.")
     return Review(settings, rule_set, rows, analytes, findings, tuple(notes))
 
 
@@ -172,9 +174,10 @@ def _flag_results(rows: pd.DataFrame, shared: pd.DataFrame, settings: ReviewSett
     dirty = method_blank & (rows["trace_amount"] > rows["lowest_level"] * settings.blank_share_pct / 100)
     rows["blank_amount"] = rows["trace_amount"].where(dirty).groupby(rows["analyte"]).transform("max")
     negative = (mdpa < 0) | (computable & mdpa.isna() & shared["sac"].notna() & (shared["q"] > 0))
+    # Where the standard is missing too, the lack of a peak says nothing about the sample.
     rows["bits"] |= (
         shared["bits"].to_numpy()
-        | where(rows["absent"], Flag.NO_PEAK)
+        | where(rows["absent"] & ~has(rows["bits"], Flag.NO_IS), Flag.NO_PEAK)
         | where(field & below, Flag.BELOW_LOD)
         | where(field & ~below & (amount * _ROUNDING < rows["estimate_below_amount"]), Flag.BELOW_LOQ)
         | where(~calibrant & above, Flag.ABOVE_CURVE)

@@ -11,11 +11,12 @@ from engine.workspace.workspace import Workspace
 # "module:function", each called once and in this order as `function(workspace, progress)`.
 STEPS: list[str] = [
     "engine.tasks.demo_study:add_study",
+    # Early, so that its many batches do not push the other results off the home page.
+    "engine.tasks.batches.demo:add_batches",
     "engine.tasks.demo_screening:add_searches",
     "engine.tasks.retention:add_demo_ladder",
     "engine.tasks.mass_accuracy:add_demo_study",
     "engine.tasks.quantitative.demo:add_wristbands",
-    "engine.tasks.batches.demo:add_batches",
     "engine.tasks.nontarget:add_demo_study",
 ]
 

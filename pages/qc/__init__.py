@@ -14,7 +14,7 @@ def _layout(query: Query) -> Any:
     if view := _VIEWS.get(query.text("view")):
         return view(query)
     id, revision = query.id("batch"), query.id("revision")
-    if id is None and (result := query.id("result")):
+    if result := query.id("result"):
         id, revision = batch_of_result(workspace(), result)
     batches = workspace().documents.find(BATCH)
     if id is None and not batches:

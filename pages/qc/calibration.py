@@ -38,7 +38,7 @@ from pages.qc.state import (
     select,
 )
 from pages.shell import Role, callback, export
-from pages.shell.access import acting_with
+from pages.shell.access import require
 
 _GRAPHS = ("qc-curve", "qc-residuals", "qc-accuracy")
 
@@ -138,8 +138,8 @@ def _change_curve(model: str, weight: str, state: Shown, analyte: str | None) ->
     """The fields also change when another analyte is drawn, so they are held against the one in the title."""
     batch = opened(state)
     if analyte and (model, weight) != _choice(batch, analyte):
-        with acting_with(Role.ANALYST):
-            editing.set_curve(batch, analyte, Model(model), Weight(weight))
+        require(Role.ANALYST)
+        editing.set_curve(batch, analyte, Model(model), Weight(weight))
         refresh(state)
 
 

@@ -48,7 +48,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         text_column("injection", "Injection", minWidth=150, pinned="left"),
         text_column("sample_name", "Sample", minWidth=220, hide=not batch.review.rows["sample_name"].any()),
         column("type", "Type", list(InjectionType), minWidth=125),
-        *(column(field, title, minWidth=44 + 8 * len(title)) for field, title in _OF_INJECTION.items()),
+        *(column(field, title, minWidth=38 + 9 * len(title)) for field, title in _OF_INJECTION.items()),
         column("blank_kind", "Kind of blank", ["method", "instrument"], minWidth=135),
         text_column("proposed", "Why it was proposed", minWidth=420),
     ]
@@ -58,7 +58,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         *(column(field, title) for field, title in _OF_ANALYTE.items()),
     ]
     actions = [
-        link("Method and runs", PATH, view="runs", batch=batch.document.id) if batch.from_runs else None,
+        hint(link("Method and runs", PATH, view="runs", batch=batch.document.id), mr="md") if batch.from_runs else None,
         hint("Batch table:"),
         export_buttons("qc-table-export"),
     ]

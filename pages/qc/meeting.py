@@ -31,7 +31,7 @@ from pages.qc.state import (
     shown,
 )
 from pages.shell import Query, Role, callback, download, download_tables, go_to, href, keep_in_url, link, workspace
-from pages.shell.access import acting_with
+from pages.shell.access import require
 
 TITLE = "LOD and QC"
 _TABS = {
@@ -189,8 +189,8 @@ def _settings_changed(values: list[Any], state: Shown) -> None:
     batch, settings = opened(state), read_settings(ReviewSettings, "qc-review")
     # The form also reports itself when it opens, which a viewer may do.
     if settings != batch.review.settings:
-        with acting_with(Role.ANALYST):
-            editing.set_settings(batch, settings)
+        require(Role.ANALYST)
+        editing.set_settings(batch, settings)
         refresh(state)
 
 

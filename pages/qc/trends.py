@@ -39,7 +39,7 @@ from pages.qc.state import (
     select,
 )
 from pages.shell import Role, callback, export, go_to, workspace
-from pages.shell.access import acting_with
+from pages.shell.access import require
 
 _FILTERS = ("qc-trend-instrument", "qc-trend-analyst", "qc-trend-baseline")
 
@@ -156,8 +156,8 @@ def _open_batch(click: dict[str, Any], analyte: str) -> None:
 def _count(counted: bool, state: Shown) -> None:
     batch = opened(state)
     if counted != batch.body["in_trends"]:
-        with acting_with(Role.ANALYST):
-            editing.set_in_trends(batch, counted)
+        require(Role.ANALYST)
+        editing.set_in_trends(batch, counted)
         refresh(state)
 
 

@@ -30,7 +30,16 @@ def _surrogates(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _blanks(rows: pd.DataFrame) -> pd.DataFrame:
     amount, level = rows["trace_amount"].mask(rows["absent"], 0.0), rows["lowest_level"]
-    note = reasons((level.isna(), "no curve"), (rows["absent"], "no peak"), (amount.isna(), "no result"))
+    # Where the standard is missing too, the lack of a peak does not show a clean blank.
+    lost = rows["is_expected"] & rows["is_divisor"].isna()
+    amount = amount.mask(lost)
+    note = reasons(
+        (level.isna(), "no curve"),
+        (lost, "no internal standard"),
+        (rows["absent"], "no peak"),
+        (amount.isna(), "no result"),
+        (rows["area_source"] == "", "taken for a peak, not an MDPA"),
+    )
     return measured(rows, 100 * amount / level, amount, level, note=note)
 
 

@@ -21,7 +21,7 @@ from engine.quantitation.report.document import report_html
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import review_batch
 from engine.quantitation.settings import Model, ReviewSettings, Weight
-from tests.batches import LEVELS, area_of, batch, blanks, calibrants, injection, result
+from tests.batches import LEVELS, area_of, batch, blanks, calibrants, findings, injection, result
 
 
 def test_the_limit_worked_by_hand():
@@ -97,6 +97,13 @@ def test_faults_are_flagged_and_the_rest_is_computed():
     assert twice["flags"].str.contains("duplicate injection name").all()
     titles = [item.title for item in attention_items(review)]
     assert titles.index("Flat calibration curve") < titles.index("Duplicate injection name")
+
+
+def test_no_peak_is_no_non_detect_where_the_standard_is_missing_too():
+    review = review_batch(batch(injection("Lost", is_area=np.nan), injection("Lost blank", "blank", is_area=np.nan)))
+    assert result(review, "Lost").qualifiers == ""
+    assert tables.reported(review.rows[review.rows["field"]]) == ["no result"]
+    assert findings(review, "method_blank").at["Lost blank", "status"] == "not evaluated"
 
 
 def test_a_copied_blank_does_not_shrink_the_limit():
