@@ -21,7 +21,7 @@ from engine.response.properties import chemical_properties
 from engine.response.standards import read_standards
 from engine.tolerance import UNIT
 
-_SEEDS = (1, 2, 3, 4)
+_SEEDS = (1, 2, 3)
 _PAIRS = 100
 _PEER = """
 import contextlib, io, sys, time

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
-from engine.chromatography.profile import run_profile
+from engine.chromatography.profile import RunProfile, run_profile
 from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
 from engine.deconvolution.components import Component, separate
 from engine.deconvolution.guided import guided_components, without_ions_of
@@ -70,7 +70,8 @@ def deconvolve(
     if not entries:
         return Deconvolution(run, [Finding(component) for component in components], identification, tolerance, {}, ())
     progress(0.75, "Searching the library")
-    index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm)
+    least_ppm = 0.0 if identification.tolerance else _calibration_ppm(profile)
+    index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm, least_ppm)
     search = Search(run, index, *_expected_times(entries, expected, identification), index.masses)
     pairs = screen_components(search, components, min(_HINT_REVERSE, identification.min_match))
     candidates = _candidates(search, components, pairs, identification)
@@ -94,6 +95,11 @@ def deconvolve(
 def _suitable(tolerance: Tolerance) -> Tolerance:
     """A whole peak's mass is steadier than one scan's, but a library and a drifting calibration add a few mDa."""
     return Tolerance(max(tolerance.value, 3.0), "mDa")
+
+
+def _calibration_ppm(profile: RunProfile) -> float:
+    """How far an instrument's masses may be off: the coarser it is, the further, up to what it cannot resolve."""
+    return max(10.0, 0.4 * profile.resolved_ppm, 6 * float(np.sqrt(profile.mass_variance)))
 
 
 def _expected_times(

@@ -33,14 +33,17 @@ class SpectralIndex:
     reach: Floats
 
     @classmethod
-    def build(cls, entries: Sequence[Entry], tolerance: Tolerance = UNIT, resolved_ppm: float = 0.0) -> Self:
+    def build(
+        cls, entries: Sequence[Entry], tolerance: Tolerance = UNIT, resolved_ppm: float = 0.0, least_ppm: float = 0.0
+    ) -> Self:
+        """Ions within `resolved_ppm` are merged, and no window is narrower than `least_ppm`."""
         counts = np.array([len(entry.mz) for entry in entries], int)
         owner = np.repeat(np.arange(len(entries)), counts)
         mz = np.concatenate([np.empty(0), *(entry.mz for entry in entries)])
         intensity = np.concatenate([np.empty(0), *(entry.intensity for entry in entries)])
         exact = np.array([not tolerance.is_unit and entry.accurate_mass for entry in entries], bool)[owner]
         mz = np.where(exact, mz, nominal_mass(mz))
-        reach = np.where(exact, tolerance.bounds(mz)[1] - mz, 0.0)
+        reach = np.where(exact, np.maximum(tolerance.bounds(mz)[1] - mz, 1e-6 * least_ppm * mz), 0.0)
         apart = np.diff(mz, prepend=-1.0) > np.maximum(reach, 1e-6 * resolved_ppm * mz)
         firsts = np.flatnonzero(apart | (np.diff(owner, prepend=-1) > 0))
         if len(firsts):

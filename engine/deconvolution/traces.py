@@ -12,7 +12,8 @@ from engine.tolerance import UNIT, UNIT_BOUNDARY, nominal_mass
 
 # More points than this across a peak add work and no information, so scans are summed.
 _POINTS_PER_WIDTH = 6
-_NARROWEST_PPM = 10.0
+# The least reach of a trace; wider where no two centroids come close enough to show the resolution.
+_NARROWEST_PPM, _UNCROWDED_PPM = 10.0, 50.0
 _CLIPPED = 0.97
 _BAND = 8 * BUCKETS_PER_DA
 
@@ -96,7 +97,8 @@ def _nominal_traces(run: Run, step: int, count: int) -> tuple[Ints, Ints, Floats
 
 
 def _accurate_traces(run: Run, profile: RunProfile, step: int, count: int) -> tuple[Ints, Ints, Floats, Floats]:
-    window = (max(profile.resolved_ppm / 2, _NARROWEST_PPM), profile.mass_variance, profile.mass_counting)
+    least_ppm = max(profile.resolved_ppm / 2, _NARROWEST_PPM) if profile.resolved_ppm else _UNCROWDED_PPM
+    window = (least_ppm, profile.mass_variance, profile.mass_counting)
     index, last = run.index, count * step
 
     def band(bucket: int) -> tuple[Ints, Ints, Floats, Floats]:

@@ -67,7 +67,11 @@ def read_standards(
     ).items():
         responses = _not_negative(table, column)
         runs = table.text("run", optional=True)
-        nominal = np.array([levels.get(run, np.nan) for run in runs]) if levels else _nominal(table, number, notes)
+        nominal = (
+            np.array([levels.get(run, np.nan) for run in runs])
+            if levels is not None
+            else _nominal(table, number, notes)
+        )
         parts.append(
             pd.DataFrame(
                 {
@@ -82,6 +86,8 @@ def read_standards(
         )
     rows = pd.concat(parts, ignore_index=True)
     unplaced = int(((rows["name"] != "") & rows["response"].notna() & ~(rows["nominal_pg_ul"] > 0)).sum())
+    # With levels, the other runs are samples.
+    unplaced *= levels is None
     notes += [f"{unplaced} responses have no concentration above zero, and were left out"] if unplaced else []
     rows = rows[(rows["name"] != "") & (rows["nominal_pg_ul"] > 0)].reset_index(drop=True)
     if rows["response"].isna().all():
@@ -93,8 +99,6 @@ def read_standards(
 def read_levels(source: Source, settings: TableSettings | None = None) -> dict[str, float]:
     """Each run's concentration in pg/µL, from a table of runs."""
     table = read_table(source, {"run": _COLUMNS["run"]}, required=["run"], settings=settings)
-    if _level_column(table, "") is None:
-        raise InputError("there is no column of concentrations, such as concentration_pg_ul", table.name)
     levels: dict[str, float] = {}
     for row, (run, level) in enumerate(zip(table.text("run"), _nominal(table, "", []), strict=True)):
         if level > 0 and levels.setdefault(run, float(level)) != level:
@@ -128,10 +132,8 @@ def _nominal(table: Table, number: str, notes: list[str]) -> Floats:
     if found is None and number:
         raise InputError(f"there is no concentration for response {number}, such as 'pg/µL {number}'", table.name)
     if found is None:
-        notes.append(
-            f"there is no column of concentrations, so every response was taken to be at {REFERENCE_PG_UL:g} pg/µL"
-        )
-        return np.full(len(table), REFERENCE_PG_UL)
+        cause = "there is no column of concentrations, such as concentration_pg_ul: add one, or give the runs' levels"
+        raise InputError(cause, table.name)
     position, unit = found
     if unit and unit not in _BY_KEY:
         raise InputError(f"the unit of '{table.header[position]}' is not one of {', '.join(_PG_UL)}", table.name)

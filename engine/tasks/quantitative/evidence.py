@@ -54,8 +54,9 @@ def gather_evidence(study: Study, number: int) -> Evidence:
     tolerance = about.tolerance if entry is None or entry.accurate_mass else UNIT
     mz, areas = merge_ions(*component.spectrum, tolerance)
     base = int(np.argmin(np.abs(mz - row["base_mz"])))
-    others = [mz[ion] for ion in np.argsort(-areas) if ion != base or abs(mz[ion] - row["base_mz"]) > 0.5]
-    ions = np.array([row["base_mz"], *others[: _IONS_SHOWN - 1]])
+    # The measured mass, where the base peak is among the certain ions: the library's may lie outside its window.
+    base_mz = mz[base] if abs(mz[base] - row["base_mz"]) < 0.05 else row["base_mz"]
+    ions = np.array([base_mz, *(ion for ion in mz[np.argsort(-areas)] if ion != base_mz)][:_IONS_SHOWN])
     first, stop = run.times_s.searchsorted([rt_s - 4 * row["width_s"], rt_s + 6 * row["width_s"]]).tolist()
     traces = dict(zip(ions.tolist(), run.traces(ions, tolerance, first, stop), strict=True))
     library = None

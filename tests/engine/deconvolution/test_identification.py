@@ -1,0 +1,130 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine.deconvolution.identification import deconvolve
+from engine.deconvolution.matching import SpectralIndex, search_spectrum
+from engine.deconvolution.settings import IdentificationSettings
+from engine.deconvolution.table import components_table
+from engine.screening.query import Expectation
+from engine.tolerance import Tolerance
+from tests.support import make_entry, make_run
+
+XYLENE = {51: 10, 77: 14, 91: 100, 105: 25, 106: 55}
+CHLORINATED = {110.9996: 30, 145.9685: 100, 147.9656: 64, 149.9627: 10, 75.0229: 25, 73.0073: 8}
+OIL = {57.0699: 100, 71.0855: 70, 85.1012: 45, 99.1168: 20, 113.1325: 15, 226.2655: 10}
+
+
+def table_of(peaks, entries, accurate=False, expected=None, **settings):
+    run = make_run(peaks, seed=1, accurate_mass=accurate, scatter_ppm=2 * accurate)
+    return components_table(deconvolve(run, entries, None, IdentificationSettings(**settings), expected))
+
+
+def test_the_match_is_the_squared_cosine_of_weighted_spectra():
+    index = SpectralIndex.build([make_entry("a", {50: 2, 100: 1})])
+    (hit,) = search_spectrum(index, np.array([50, 100, 200.0]), np.array([8, 1, 2.0]))
+    # Weights are (10, 10) in the library and (20, 10, 20) measured.
+    assert hit.forward_match == pytest.approx(100 * 300**2 / (200 * 900))
+    assert hit.reverse_match == pytest.approx(100 * 300**2 / (200 * 500))
+    assert hit.match == pytest.approx(70)
+
+
+@given(st.lists(st.dictionaries(st.integers(70, 110), st.integers(1, 999), min_size=1), min_size=2, max_size=2))
+def test_the_forward_match_is_symmetric_and_no_higher_than_the_reverse(spectra):
+    a, b = (make_entry("", ions) for ions in spectra)
+    there, back = (search_spectrum(SpectralIndex.build([x]), y.mz, 7 * y.intensity) for x, y in ((a, b), (b, a)))
+    assert [hit.forward_match for hit in there] == pytest.approx([hit.forward_match for hit in back])
+    assert all(hit.forward_match <= hit.reverse_match + 1e-9 <= 100 + 1e-9 for hit in there)
+
+
+def test_accurate_entries_are_matched_by_mass_and_unit_ones_by_nominal_mass():
+    entries = [
+        make_entry("exact", {57.0699: 100, 85.1012: 40}),
+        make_entry("isobar", {57.0335: 100, 85.0648: 40}),
+        make_entry("unit", {57: 100, 85: 40}),
+    ]
+    hits = search_spectrum(
+        SpectralIndex.build(entries, Tolerance(5, "mDa")), entries[0].mz + 0.002, entries[0].intensity
+    )
+    assert {hit.entry.name: round(hit.match) for hit in hits} == {"exact": 100, "unit": 100}
+
+
+def test_isomers_go_to_their_own_times_once_each():
+    entries = [make_entry(name, XYLENE, rt_s=at) for name, at in (("a", 100), ("b", 118), ("c", 140))]
+    table = table_of([(XYLENE, 101, 1e4), (XYLENE, 141, 5e4)], entries)
+    assert table.name.tolist() == ["a", "c"]
+    assert table.group.tolist() == ["", ""]
+
+
+def test_a_name_takes_one_component_and_the_other_says_why_it_has_none():
+    table = table_of([(XYLENE, 100, 1e4), (XYLENE, 120, 5e4)], [make_entry("a", XYLENE, rt_s=100)] * 2)
+    assert table.name.tolist() == ["a", ""]
+    assert "another component fits it better" in table.nearest[1]
+
+
+def test_isomers_that_cannot_be_told_apart_are_a_group_with_their_summed_area():
+    entries = [make_entry(name, XYLENE, rt_s=105) for name in ("meta", "para")]
+    table = table_of([(XYLENE, 100, 1e4), (XYLENE, 110, 3e4)], entries)
+    assert sorted(table.name) == ["meta", "para"]
+    assert set(table.group) == {"meta + para"}
+    assert table.group_area.tolist() == pytest.approx([table.area.sum()] * 2)
+    assert set(table["flags"]) == {"isomer_group"}
+
+
+def test_two_entries_of_one_compound_are_no_group():
+    entries = [make_entry(name, XYLENE, rt_s=100, cas="95-47-6") for name in ("o-xylene", "1,2-dimethylbenzene")]
+    table = table_of([(XYLENE, 100, 1e4), (XYLENE, 115, 1e4)], entries)
+    assert (table.name != "").tolist() == [True, False]
+    assert set(table.group) == {""}
+
+
+@pytest.mark.parametrize(("expected_s", "window_s", "named"), [(144, 45, True), (146, 45, False), (110, 5, False)])
+def test_the_retention_window(expected_s, window_s, named):
+    table = table_of([(XYLENE, 100, 1e4)], [make_entry("a", XYLENE, rt_s=expected_s)], rt_window_s=window_s)
+    assert table.name.tolist() == ["a" if named else ""]
+    assert not named or table.match[0] == pytest.approx(100 - 10 * 44 / 45, abs=0.5)
+
+
+def test_times_may_come_from_elsewhere_or_be_ignored():
+    peaks, entries = [(XYLENE, 100, 1e4)], [make_entry("a", XYLENE, rt_s=200)]
+    assert table_of(peaks, entries, expected=[Expectation(101, "index")]).name.tolist() == ["a"]
+    assert table_of(peaks, entries, use_retention=False)["flags"].tolist() == ["no_retention"]
+
+
+def test_a_qualifier_must_be_in_ratio():
+    peaks, entries = [(XYLENE | {91: 140}, 100, 1e5)], [make_entry("a", XYLENE, rt_s=100)]
+    assert "no qualifier within 20%" in table_of(peaks, entries).nearest[0]
+    assert table_of(peaks, entries, qualifier_percent=35).name.tolist() == ["a"]
+
+
+def test_the_library_parts_an_exact_coelution_at_accurate_mass_and_counts_nothing_twice():
+    peaks, entries = [(OIL, 100, 1e5), (CHLORINATED, 100, 1e3)], [make_entry("a", CHLORINATED, rt_s=100)]
+    blind, guided = (table_of(peaks, entries, True, guided=guided) for guided in (False, True))
+    assert blind.name.tolist() == [""]
+    (row,) = guided[guided.name == "a"].itertuples()
+    assert row.flags == "library_guided"
+    assert row.base_peak_area == pytest.approx(3193, rel=0.1)
+    assert guided.area.sum() == pytest.approx(blind.area.sum(), rel=0.002)
+
+
+def test_masses_that_are_off_by_the_instrument_s_calibration_still_match():
+    heavy = {mz + 400: share for mz, share in CHLORINATED.items()}
+    run = make_run([({mz * (1 + 9e-6): share for mz, share in heavy.items()}, 100, 1e5)], seed=1, scatter_ppm=2)
+    assert components_table(deconvolve(run, [make_entry("a", heavy, rt_s=100)])).match[0] > 95
+
+
+def test_entries_that_the_run_could_not_show_are_reported():
+    run = replace(make_run([(XYLENE, 100, 1e4)], seed=1, accurate_mass=False), scan_range=(50.0, 300.0))
+    entries = [
+        make_entry("late", XYLENE, rt_s=900),
+        make_entry("light", {31: 100, 45: 50, 51: 1}, rt_s=100),
+        make_entry("partly", XYLENE | {43: 200}, rt_s=100),
+    ]
+    result = deconvolve(run, entries)
+    assert list(result.not_searched) == [0, 1]
+    (row,) = components_table(result).itertuples()
+    assert (row.name, row.base_mz, row.flags) == ("partly", 91, "other_base_peak")
+    assert row.fractional_abundance == pytest.approx(100 / 404, abs=1e-5)
