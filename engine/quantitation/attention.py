@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.quantitation.flags import MEANINGS, WORDS, Flag, has
+from engine.quantitation.qc.evaluation import FIT_CHECKS
 from engine.quantitation.qc.rules import CHECKS, Severity, Status, limits_text
 from engine.quantitation.review import Review
 from engine.quantitation.tables import figures
@@ -15,8 +16,7 @@ from engine.quantitation.tables import figures
 _OF_INJECTIONS = Flag.NO_IS | Flag.NO_IS_AMOUNT | Flag.DUPLICATE | Flag.NO_SAMPLE_AMOUNT | Flag.BAD_FACTOR
 _OF_INJECTIONS |= Flag.NO_NOMINAL
 _OF_CURVES = Flag.NO_CURVE | Flag.FLAT_CURVE | Flag.CURVE_TURNS | Flag.NO_IDL | Flag.MIXED_UNITS
-_CURVE_CHECKS = ("calibration_levels", "calibration_rsd", "calibration_r2", "calibration_rse")
-_CURVE_CHECKS += ("lowest_calibrant", "other_calibrants")  # type: ignore[assignment]
+_CURVE_CHECKS = (*FIT_CHECKS, "calibration_levels", "other_calibrants")
 _IS_CHECKS = ("is_area", "is_retention", "is_recovery")
 _NAMED = 3
 

@@ -179,7 +179,7 @@ def _regression_limits(review: Review, analyte: Analyte) -> list[Step]:
         "lod_hv": ("{} + " + band, (critical, *values(1 - settings.beta, detection)), detection),
         "loq": ("{} × " + band, (settings.loq_k, *values(1 - settings.alpha / 2, loq)), loq),
     }
-    return [_step(name, *formulas[name], *worked[name]) for name in formulas]
+    return [_step(name, title, formula, *worked[name]) for name, (title, formula) in formulas.items()]
 
 
 def _mdl(analyte: Analyte, unit: str) -> Step:

@@ -82,7 +82,7 @@ def tab(batch: Batch, _injection: str, analyte: str) -> Any:
 def _list(state: Shown) -> list[dict[str, Any]]:
     review = opened(state).review
     curves, findings = curves_table(review), review.findings[review.findings["check"].isin(FIT_CHECKS)]
-    verdicts = {}
+    verdicts: dict[str, str] = {}
     for status in (Status.PASSED, Status.NOT_EVALUATED, Status.FAILED):
         verdicts |= dict.fromkeys(findings.loc[findings["status"] == status.value, "analyte"], status.value)
     verdicts |= {name: "unusable" for name, analyte in review.analytes.items() if not analyte.usable}

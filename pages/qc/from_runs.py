@@ -20,7 +20,8 @@ from pages.shell import Query, Role, callback, go_to, job, link, workspace
 
 
 def view(query: Query) -> Any:
-    batch = open_batch(workspace(), id) if (id := query.id("batch")) else None
+    id = query.id("batch")
+    batch = open_batch(workspace(), id) if id else None
     if batch and not batch.from_runs:
         raise InputError(f"'{batch.document.name}' came from reports, and has no runs")
     runs = workspace().runs.find()

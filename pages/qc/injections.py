@@ -130,9 +130,9 @@ def _list(state: Shown, _refused: Any) -> tuple[Any, ...]:
 def _edit(of_injection: list[dict[str, Any]], of_analyte: list[dict[str, Any]], state: Shown) -> None:
     by_injection, batch = acted() == "qc-injections", opened(state)
     for change in of_injection if by_injection else of_analyte:
-        subject = (change["rowId"], "") if by_injection else ("", change["rowId"])
+        injection, analyte = (change["rowId"], "") if by_injection else ("", change["rowId"])
         try:
-            editing.describe(batch, *subject, change["colId"], change.get("value"), change.get("oldValue"))
+            editing.describe(batch, injection, analyte, change["colId"], change.get("value"), change.get("oldValue"))
         except InputError as error:
             notify(str(error), "bad")
             # The grid must not go on showing a value that was not stored.

@@ -149,7 +149,7 @@ def _show_standing(state: Shown) -> tuple[Any, ...]:
         standing = layout.status(
             f"Version {version}, {count or 'nothing'} to decide", "warning" if count else "neutral"
         )
-    warning = None
+    warning: Any = None
     if document.deleted_at:
         warning = "This batch is in the bin."
     elif document.revision < workspace().documents.get(document.id).revision:

@@ -217,7 +217,7 @@ def _propose(_clicks: int, library: str, names: list[str], standards: list[str],
     by_name = {entry.name: entry for entry in workspace().libraries.load(required(library, "a library"))[::-1]}
     if not names and len(by_name) > _MOST_OFFERED:
         raise InputError(f"the library has {len(by_name)} compounds: choose the analytes")
-    entries = [by_name[name] for name in dict.fromkeys([*(names or reversed(by_name)), *standards])]
+    entries = [by_name[name] for name in dict.fromkeys([*(names or list(by_name)[::-1]), *standards])]
     method, notes = propose_method(entries, dict.fromkeys(standards) or None), list[str]()
     if run:
         method, notes = refine_method(method, workspace().runs.load(run), entries)

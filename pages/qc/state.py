@@ -15,7 +15,7 @@ PATH = "/qc"
 MAX_TABLE_BYTES = 200 * 2**20
 
 # The batch's number, and the revision that is on the screen.
-Shown = Mapping[str, int]
+Shown = dict[str, int]
 BATCH, ANALYTE, INJECTION = Input("qc-batch", "data"), Input("qc-analyte", "value"), Input("qc-injection", "value")
 BATCH_STATE = State("qc-batch", "data")
 ANALYTE_STATE, INJECTION_STATE = State("qc-analyte", "value"), State("qc-injection", "value")

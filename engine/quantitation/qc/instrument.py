@@ -57,7 +57,7 @@ def _fit_numbers(analyte: Analyte) -> list[float]:
         *(len(np.unique(analyte.levels[analyte.levels > 0])), float(analyte.model is Model.QUADRATIC)),
         *(curve.rsd_pct, curve.rsd_pct * mean / 100, mean),
         *(curve.r2, curve.residual_sum, curve.total_sum),
-        *(curve.rse_pct, errors @ errors, curve.rse_freedom),
+        *(curve.rse_pct, float(errors @ errors), curve.rse_freedom),
     ]
 
 

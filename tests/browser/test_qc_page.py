@@ -1,0 +1,263 @@
+"""The LOD and QC page, from both ways in to the signed report."""
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from engine.demo.batches import recovery_series, weekly_batch
+from engine.formats.reports import read_report
+from engine.formats.tables import NamedContent, csv_bytes
+from engine.quantitation.batch_table import compact
+from engine.quantitation.settings import ReviewSettings
+from engine.tasks.batches.creating import new_batch, save_reports
+from tests.batches import batch, injection
+from tests.browser.helpers import (
+    cell,
+    choose,
+    click_graph,
+    download,
+    edit_cell,
+    notice,
+    setting,
+    settle,
+    table_rows,
+    traces,
+    upload,
+    visit,
+)
+from tests.support import make_entry
+
+
+@pytest.fixture
+def server(module_server):
+    return module_server
+
+
+def stored(server, name, table, **parts):
+    report = read_report(NamedContent("batch.csv", csv_bytes(compact(table))))
+    return new_batch(server.workspace, save_reports(server.workspace, name, [report], []), **parts).document.id
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name).click()
+    settle(page)
+
+
+def pinned_cell(page, id, row_id, field):
+    """A pinned column is drawn apart from the rest of its row, so the row is found by its id."""
+    return page.locator(f"#{id} [row-id='{row_id}'] [col-id='{field}']")
+
+
+def type_into(page, place, text):
+    place.dblclick()
+    place.locator("input").fill(text)
+    page.keyboard.press("Enter")
+    settle(page)
+
+
+def give_reason(page, reason):
+    expect(page.locator("#qc-ask-reason")).to_be_visible()
+    page.locator("#qc-ask-reason").fill(reason)
+    page.locator("#qc-ask-save").click()
+    expect(page.locator("#qc-ask-reason")).to_be_hidden()
+    settle(page)
+
+
+def results(page):
+    open_tab(page, "Results")
+    return pd.read_csv(download(page, "qc-results-export-csv")).set_index("injection")
+
+
+def drag_limit(page, number, to_min):
+    settle(page)
+    start, end, height = page.locator("#qc-evidence .js-plotly-plot").evaluate(
+        """(plot, [number, to]) => {
+            const {xaxis, yaxis, shapes} = plot._fullLayout, box = plot.getBoundingClientRect();
+            const left = (x) => box.left + xaxis._offset + xaxis.d2p(x);
+            return [left(shapes[number].x0), left(to), box.top + yaxis._offset + yaxis._length / 3];
+        }""",
+        [number, to_min],
+    )
+    page.mouse.move(start, height)
+    page.mouse.down()
+    page.mouse.move(end, height, steps=4)
+    page.mouse.up()
+
+
+def test_etizolam_from_raw_runs(page, server, data):
+    folder = data / "gc" / "etizolam"
+    for path in sorted(folder.glob("*.D")):
+        server.workspace.runs.import_file(path)
+    spectra = {"Etizolam": {224: 250, 266: 300, 313: 370, 342: 999, 344: 390}, "Standard": {84: 70, 140: 999, 141: 110}}
+    server.workspace.libraries.create("Seized", [make_entry(name, ions) for name, ions in spectra.items()])
+    visit(page, server, "/qc?view=runs")
+    page.locator("#qc-open-proposal").click()
+    choose(page, "qc-library", "Seized")
+    settle(page)
+    choose(page, "qc-standards", "Standard")
+    choose(page, "qc-refine-run", "220223005")
+    page.locator("#qc-propose").click()
+    expect(cell(page, "qc-method", "Etizolam", "quantifier_mz")).to_have_text("342")
+    expect(page.locator("#qc-propose")).to_be_hidden()
+    edit_cell(page, "qc-method", "internal_standard", "is_amount", "1")
+    page.locator("#qc-runs .ag-header-select-all input").first.click()
+    page.locator("#qc-runs-name").fill("Etizolam")
+    page.locator("#qc-integrate").click()
+    expect(pinned_cell(page, "qc-injections", "220223002.D", "nominal_amount")).to_have_text("25")
+
+    published = pd.read_csv(folder / "published_results.csv", index_col="run")["concentration_ug_ml"]
+    for model in ("linear", "quadratic"):
+        open_tab(page, "Calibration")
+        choose(page, "qc-model", model)
+        settle(page)
+        found = results(page)
+        checks, samples = (found.loc[found["type"] == kind, "concentration"] for kind in ("check", "sample"))
+        assert checks.tolist() == pytest.approx([40, 125, 40, 125], rel=0.15)
+        assert (samples / published - 1).abs().median() < 0.15
+    assert found.at["220223016.D", "qualifiers"] == "U"
+    # Its internal standard is in the raw run. Only the published table, which is tested below, lost it.
+    assert 90 < found.at["220223045.D", "recovery_pct"] < 115
+
+    choose(page, "qc-injection", "220223020")
+    settle(page)
+    quantifier = traces(page, "qc-evidence")[0]
+    drag_limit(page, 1, quantifier["x"][quantifier["y"].index(max(quantifier["y"]))])
+    expect(page.locator("#qc-caption")).to_contain_text("not saved yet")
+    page.locator("#qc-drag-save").click()
+    expect(notice(page)).to_contain_text("give a reason")
+    page.locator("#qc-drag-reason").fill("front only")
+    page.locator("#qc-drag-save").click()
+    expect(page.locator("#qc-caption")).to_contain_text("changed from")
+    assert "Original" in [trace["name"] for trace in traces(page, "qc-evidence")]
+    assert results(page).at["220223020.D", "amount"] < 0.8 * found.at["220223020.D", "amount"]
+
+    choose(page, "qc-injection", "220223009")
+    expect(page.locator("#qc-caption")).to_contain_text("MDPA")
+    assert "MDPA" in [trace["name"] for trace in traces(page, "qc-evidence")]
+    page.locator("#qc-enter").click()
+    expect(page.locator("#qc-ask-noise")).to_be_checked()
+    page.locator("#qc-ask-area").fill("90000")
+    give_reason(page, "noisier than it looks")
+    expect(page.locator("#qc-caption")).to_contain_text("MDPA 90000, changed from")
+    assert results(page).at["220223014.D", "lod_mdpa"] > found.at["220223014.D", "lod_mdpa"]
+
+
+def test_the_published_etizolam_table_flags_injection_045(page, server, data, tmp_path):
+    visit(page, server, "/qc?view=reports")
+    upload(page, "qc-reports", data / "gc/etizolam/published_results.csv")
+    expect(page.locator("#qc-preview")).to_contain_text("46 injections")
+    page.locator("#qc-create").click()
+    expect(pinned_cell(page, "qc-injections", "220223002.D", "type")).to_have_text("calibration")
+    open_tab(page, "Decisions")
+    table_rows(page, "qc-items").filter(has_text="Internal standard area").filter(has_text="220223045").click()
+    expect(page.locator("#qc-summary")).to_contain_text("internal standard out of limits")
+    expect(page.locator("#qc-formulas")).to_contain_text("100 × 14855 /")
+
+
+def test_a_table_is_mapped_asked_about_and_completed(page, server, tmp_path):
+    lines = [
+        "Vial name;When;Toluene",
+        "one;01/02/2024;10,5",
+        "two;02/02/2024;21",
+        "four;03/02/2024;42",
+        "X;04/02/2024;31,5",
+    ]
+    (tmp_path / "odd.csv").write_text("\n".join([*lines, "Y;05/02/2024;N.D."]), "cp1252")
+    (tmp_path / "sheet.csv").write_text("injection,type,nominal_amount\none,cal,1\ntwo,cal,2\nfour,cal,4\n", "utf-8")
+    visit(page, server, "/qc?view=reports")
+    upload(page, "qc-reports", tmp_path / "odd.csv")
+    expect(page.locator("#qc-preview")).to_contain_text("no column is mapped to injection")
+    choose(page, page.get_by_label("injection", exact=True).first, "Vial name")
+    expect(page.locator("#qc-preview")).to_contain_text("5 injections")
+    page.get_by_text("More columns").click()
+    choose(page, page.get_by_label("acquired", exact=True).first, "When")
+    expect(page.locator("#qc-create")).to_be_disabled()
+    page.get_by_role("button", name="1 February 2024").click()
+    expect(page.locator("#qc-preview")).to_contain_text("2024-02-03")
+    page.locator("#qc-create").click()
+    expect(table_rows(page, "qc-injections")).to_have_count(5)
+    upload(page, "qc-sheet", tmp_path / "sheet.csv")
+    expect(pinned_cell(page, "qc-injections", "four", "nominal_amount")).to_have_text("4")
+    type_into(page, pinned_cell(page, "qc-injections", "X", "sample_amount"), "lots")
+    expect(notice(page).filter(has_text="'lots' is not a number")).to_be_visible()
+    expect(pinned_cell(page, "qc-injections", "X", "sample_amount")).to_have_text("")
+    type_into(page, pinned_cell(page, "qc-injections", "X", "sample_amount"), "2")
+    found = results(page)
+    assert found.at["X", "concentration"] == pytest.approx(1.5)
+    assert pd.isna(found.at["Y", "amount"]) and found.at["Y", "qualifiers"] == "U"
+
+
+def test_a_meeting_from_the_first_matter_to_a_second_version(page, server):
+    rows = injection("Bad", "calibration", 3, nominal_amount=2), injection("<b>A</b>", amount=4)
+    table = batch(*rows, injection("Low", amount=4, is_area=30_000)).assign(amount_unit="ng", sample_unit="g")
+    id = stored(server, "May", table.assign(area_source=table["type"].map({"blank": "mdpa"}).fillna("")))
+    visit(page, server, f"/qc?batch={id}")
+    expect(table_rows(page, "qc-items").first).to_contain_text("Internal standard area")
+    expect(page.locator("#qc-summary")).to_contain_text("PCB 52 in Low")
+
+    open_tab(page, "Calibration")
+    click_graph(page, "qc-curve", 0.2, 0.377)
+    give_reason(page, "made up twice")
+    expect(page.locator("#qc-equation")).to_contain_text("y = 1.25 x + 0.002")
+    open_tab(page, "Results")
+    pinned_cell(page, "qc-results", 10, "lod").click()
+    expect(page.locator("#qc-formulas")).to_contain_text("0.144 / 8 = 0.018 ng/g")
+    page.locator("#qc-open-settings").click()
+    setting(page, "qc-review", "sd_multiplier").fill("6")
+    page.keyboard.press("Enter")
+    expect(pinned_cell(page, "qc-results", 10, "lod")).to_have_text("0.023")
+    page.keyboard.press("Escape")
+    page.reload()
+    expect(page.locator("#qc-summary")).to_contain_text("PCB 52 in <b>A</b>")
+
+    open_tab(page, "Decisions")
+    table_rows(page, "qc-items").first.click()
+    expect(page.locator("#qc-summary")).to_contain_text("PCB 52 in Low")
+    page.locator("#qc-why").fill("spilt, and the limit shows it")
+    page.locator("#qc-accept").click()
+    expect(page.locator("#qc-standing")).to_contain_text("nothing to decide")
+    open_tab(page, "Sign-off")
+    page.locator("#qc-comment").fill("Fit for the client")
+    page.locator("#qc-add-comment").click()
+    expect(page.locator("#qc-comments")).to_contain_text("Fit for the client")
+    page.locator("#qc-signer").fill("QA")
+    page.locator("#qc-sign").click()
+    expect(page.locator("#qc-standing")).to_contain_text("Version 1, signed off")
+    report = download(page, "qc-report").read_text("utf-8")
+    assert all(text in report for text in ("Signed off by QA", "made up twice", "spilt", "Fit for the client"))
+    assert "Decisions" in pd.read_excel(download(page, "qc-workbook"), None)
+
+    page.locator("#qc-reopen-reason").fill("a late result")
+    page.locator("#qc-reopen").click()
+    expect(page.locator("#qc-standing")).to_contain_text("Version 2")
+    page.locator("#qc-versions").get_by_text("Version 1").click()
+    expect(page.locator("#qc-warning")).to_contain_text("earlier state")
+    assert download(page, "qc-report").read_text("utf-8") == report
+
+
+def test_limits_trends_and_a_lab_s_own_rules(page, server):
+    settings = ReviewSettings(weight="1/x2")
+    series = stored(server, "Series", recovery_series(), settings=settings, in_trends=False)
+    *_, last = (stored(server, f"Week {week}", weekly_batch(week), settings=settings) for week in (1, 2, 3, 12))
+    visit(page, server, f"/qc?batch={series}&tab=limits")
+    assert {"MDPA", "IDL", "Hubaux-Vos", "EPA MDL"} <= {trace["name"] for trace in traces(page, "qc-limits-figure")}
+    assert "recovery<sup>-" in traces(page, "qc-variance")[0]["name"]
+    cell(page, "qc-limits", "PCB 52", "lod_mdpa").click()
+    expect(page.locator("#qc-limits-formulas")).to_contain_text("Surrogate area count")
+
+    visit(page, server, f"/qc?batch={last}&tab=trends")
+    table_rows(page, "qc-signals").filter(has_text="4,4'-DDT: Check standard").click()
+    expect(page.locator("#qc-analyte")).to_have_value("4,4'-DDT")
+    assert "Out of control" in [trace["name"] for trace in traces(page, "qc-trend")]
+    choose(page, "qc-trend-instrument", "GC-MS 2")
+    expect(page.locator("#qc-trend-about")).to_contain_text("not evaluated")
+
+    open_tab(page, "QC rules")
+    expect(cell(page, "qc-rules", "Surrogate recovery", "status")).to_contain_text("not evaluated")
+    cell(page, "qc-findings", "Check 1", "value").click()
+    expect(page.locator("#qc-finding")).to_contain_text("failed (allowed 80 to 120%)")
+    page.locator("#qc-edit-rules").click()
+    edit_cell(page, "qc-rule-grid", "11.4.4.1", "low", "70")
+    page.locator("#qc-save-rules").click()
+    expect(page.locator("#qc-rules-title")).to_have_text("EPA 8270E, our limits")
+    expect(cell(page, "qc-rules", "70 to 120%", "status")).to_contain_text("passed")
