@@ -23,11 +23,32 @@ def compiled(function: _Function) -> _Function:
     """Compile with numba, cached on disk and free of the GIL, so that `thread_map` runs it in parallel."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # A service's user may be able to write neither beside the source nor in a home folder.
         warnings.warn("compiled code cannot be kept: set NUMBA_CACHE_DIR to a writable folder", stacklevel=1)
         return cast(_Function, numba.njit(**options)(function))
+    _watch_imports(kernel, function)
+    return cast(_Function, kernel)
+
+
+def _watch_imports(kernel: Any, function: Callable[..., Any]) -> None:
+    """Let a change to an imported kernel outdate this one's cache too.
+
+    numba watches only a function's own file, so after an update it would go on running the old code of its callees.
+    """
+    stamps = {
+        _cache_file(value)._source_stamp
+        for value in function.__globals__.values()
+        if _cache_file(value) and value.__module__ != function.__module__
+    }
+    if stamps and (own := _cache_file(kernel)):
+        own._source_stamp = (own._source_stamp, *sorted(stamps, key=repr))
+
+
+def _cache_file(value: Any) -> Any:
+    is_kernel = isinstance(value, numba.core.dispatcher.Dispatcher)
+    return getattr(value._cache, "_cache_file", None) if is_kernel else None
 
 
 def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:

@@ -2,37 +2,80 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.screening.hits import Hit
 from engine.screening.query import Query
+from engine.screening.task import Context
 from engine.screening.windows import Window
 
-_WANTED = 1200
+# About this many are searched, however large or small the library is.
+_WANTED = 1000
 _MOST_PER_ENTRY = 20
+_UNRATED = "no q-value: there is no wrong time at which to try a decoy"
 
 
-def decoys_per_entry(entries: int) -> int:
-    return min(math.ceil(_WANTED / max(entries, 1)), _MOST_PER_ENTRY)
+@dataclass(frozen=True)
+class DecoyPlan:
+    queries: list[Query]
+    # How many real searches each decoy stands for.
+    weights: list[float]
+    # For each real search, whether decoys speak for it.
+    covered: list[bool]
+
+    def with_q_values(self, hits: Sequence[Hit], decoy_hits: Sequence[Hit]) -> list[Hit]:
+        rated = [number for number, hit in enumerate(hits) if hit.verdict.found and self.covered[number]]
+        values: dict[int, float] = {}
+        if rated and self.weights:
+            false = [number for number, hit in enumerate(decoy_hits) if hit.verdict.found]
+            estimates = q_values(
+                [hits[number].strength for number in rated],
+                [decoy_hits[number].strength for number in false],
+                [self.weights[number] for number in false],
+                float(np.mean(self.weights)),
+            )
+            values = dict(zip(rated, estimates.tolist(), strict=True))
+        return [
+            replace(hit, q_value=values.get(number), flags=hit.flags + (() if number in values else (_UNRATED,)))
+            if hit.verdict.found
+            else hit
+            for number, hit in enumerate(hits)
+        ]
 
 
-def decoy_shifts_s(window: Window, fwhm_s: float, run_span: tuple[float, float], count: int, side: int) -> list[float]:
+def plan_decoys(context: Context, queries: Sequence[Query], windows: Sequence[Window]) -> DecoyPlan:
+    """Several decoys for each entry of a small library, or one for every few entries of a large one."""
+    per_entry = min(math.ceil(_WANTED / max(len(queries), 1)), _MOST_PER_ENTRY)
+    stride = max(round(len(queries) / _WANTED), 1)
+    plan = DecoyPlan([], [], [])
+    for number, (query, window) in enumerate(zip(queries, windows, strict=True)):
+        shifts = _shifts_s(context, query, window, per_entry, side=1 if number // stride % 2 else -1)
+        plan.covered.append(bool(shifts))
+        for shift in shifts if number % stride == 0 else ():
+            expected = replace(query.expected, time_s=(query.expected.time_s or 0) + shift)
+            plan.queries.append(replace(query, expected=expected))
+            plan.weights.append(stride / len(shifts))
+    return plan
+
+
+def _shifts_s(context: Context, query: Query, window: Window, count: int, side: int) -> list[float]:
     """Up to `count` moves that put a window beside itself and inside the run, without overlap.
 
-    The nearest come first, because the matrix there is most like the one in the real window. `side` is 1 or -1.
+    The nearest come first, because the matrix there is most like the one in the real window.
     """
+    run, (start, end) = context.run, window.bounds
     if window.centre_s is None:
         return []
-    step = 2 * window.reach_s + 3 * fwhm_s
+    step = 2 * window.reach_s + 3 * context.profile.fwhm_s(window.centre_s)
     moves = (sign * step * distance for distance in range(1, count + 1) for sign in (side, -side))
-    start, end = window.bounds
-    return [move for move in moves if run_span[0] <= start + move and end + move <= run_span[1]][:count]
-
-
-def moved(query: Query, shift_s: float) -> Query:
-    return replace(query, expected=replace(query.expected, time_s=(query.expected.time_s or 0) + shift_s))
+    inside = [move for move in moves if run.times_s[0] <= start + move and end + move <= run.times_s[-1]]
+    if run.is_sim or len(run.scan_segments):
+        # Where its ions were not recorded, a decoy could never be found.
+        inside = [move for move in inside if run.covers(query.mz, window.centre_s + move).all()]
+    return inside[:count]
 
 
 def q_values(
@@ -40,7 +83,7 @@ def q_values(
 ) -> Floats:
     """For each hit, the lowest estimated false share of any list of the strongest hits that includes it.
 
-    A decoy hit's weight is one over the number of its entry's decoys. One more hit of weight `unit` is always
+    Each decoy hit counts by its weight. One more hit of weight `unit` is always
     assumed, so that few decoys cannot give a small q. Values are rounded up to two digits.
     """
     strength = np.asarray(strengths, float)

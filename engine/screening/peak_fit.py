@@ -146,7 +146,7 @@ def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None
         is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
         is_peak = is_peak and height < 1.5 * highest
         ion.coelutes, ion.shifted = is_peak and shift <= _LARGEST_SHIFT, is_peak and shift > _LARGEST_SHIFT
-        above = 0.15 * width
+        above = 1.0
         for i in range(traces.shape[1] if is_peak else 0):
             above += traces[j, i] > ion.baseline + height / 2 and abs(i - apex) > 1.5 * width
         ion.chance = above / traces.shape[1]

@@ -12,7 +12,7 @@ from engine.progress import Progress, silent
 from engine.run import Run
 from engine.screening.anchors import find_anchors, learn_drift
 from engine.screening.coelution import Coelution
-from engine.screening.decoys import decoy_shifts_s, decoys_per_entry, moved, q_values
+from engine.screening.decoys import plan_decoys
 from engine.screening.drift import Drift
 from engine.screening.hits import Hit, Screening, Verdict
 from engine.screening.masses import narrowed
@@ -56,13 +56,14 @@ def screen(
 
     progress(0.4, f"Searching for {len(searched):,} compounds")
     tasks = [make_task(context, query, drift) for query in searched]
-    decoys = [_decoys(context, query, drift, len(searched), number) for number, query in enumerate(searched)]
-    hits = _judge(context, drift, tasks + [decoy for own in decoys for decoy in own])
+    rated = settings.mode is Mode.SUSPECT and settings.q_values
+    plan = plan_decoys(context, searched if rated else [], [task.window for task in tasks] if rated else [])
+    decoys = [make_task(context, query, drift, decoy=True) for query in plan.queries]
+    hits = _judge(context, drift, tasks + decoys)
     hits, decoy_hits = hits[: len(tasks)], hits[len(tasks) :]
     hits = _with_near_misses(hits, anchors)
     hits = [_finished(context, task, hit) for task, hit in zip(tasks, hits, strict=True)]
-    if settings.mode is Mode.SUSPECT:
-        hits = _with_q_values(hits, [len(own) for own in decoys], decoy_hits)
+    hits = plan.with_q_values(hits, decoy_hits) if rated else hits
 
     remaining = iter(hits)
     in_order = tuple(
@@ -116,18 +117,6 @@ def make_task(context: Context, query: Query, drift: Drift, decoy: bool = False)
     return Task(query, _window(context, query.expected, drift), decoy)
 
 
-def _decoys(context: Context, query: Query, drift: Drift, entries: int, number: int) -> list[Task]:
-    if context.settings.mode is not Mode.SUSPECT:
-        return []
-    run, window = context.run, _window(context, query.expected, Drift())
-    fwhm_s, span = context.profile.fwhm_s(window.centre_s), (run.times_s[0], run.times_s[-1])
-    shifts = decoy_shifts_s(window, fwhm_s, span, decoys_per_entry(entries), 1 if number % 2 else -1)
-    if run.is_sim:
-        # Where its ions were not monitored, a decoy could never be found.
-        shifts = [shift for shift in shifts if run.covers(query.mz, (window.centre_s or 0) + shift).all()]
-    return [make_task(context, moved(query, shift), drift, decoy=True) for shift in shifts]
-
-
 def _judge(context: Context, drift: Drift, tasks: Sequence[Task]) -> list[Hit]:
     if context.settings.rule is Rule.COELUTION:
         return Coelution(context, drift.mass).judge(tasks)
@@ -170,20 +159,6 @@ def _finished(context: Context, task: Task, hit: Hit) -> Hit:
         if times[0] <= start and end <= times[-1]
         else replace(hit, flags=(*hit.flags, "window partly outside the run"))
     )
-
-
-def _with_q_values(hits: list[Hit], decoy_counts: Sequence[int], decoy_hits: Sequence[Hit]) -> list[Hit]:
-    weights = [1 / count for count in decoy_counts for _ in range(count)]
-    false = [(hit.strength, weight) for hit, weight in zip(decoy_hits, weights, strict=True) if hit.verdict.found]
-    rated = [number for number, hit in enumerate(hits) if hit.verdict.found and decoy_counts[number]]
-    if rated:
-        unit = float(np.mean(weights))
-        decoy_strengths, decoy_weights = np.array(false).reshape(-1, 2).T
-        values = q_values([hits[number].strength for number in rated], decoy_strengths, decoy_weights, unit)
-        for number, value in zip(rated, values.tolist(), strict=True):
-            hits[number] = replace(hits[number], q_value=value)
-    unrated = "no q-value: there is no wrong time at which to try a decoy"
-    return [replace(h, flags=(*h.flags, unrated)) if h.verdict.found and h.q_value is None else h for h in hits]
 
 
 def _notes(context: Context, searched: Sequence[Query], drift: Drift, decoys: int) -> list[str]:

@@ -41,6 +41,7 @@ class ScreenSettings(Settings):
         3, "Fewest co-eluting ions", "For the coelution rule.", minimum=2, maximum=20, advanced=True
     )
     min_signal_to_noise: float = setting(10.0, "Lowest S/N", "For the one-ion rule.", minimum=0, advanced=True)
+    q_values: bool = setting(True, "Estimate q-values", "For suspects, by searching for decoys too.", advanced=True)
     correct_drift: bool = setting(
         True,
         "Correct drift",

@@ -77,7 +77,9 @@ def validate(
             progress((place + number / len(draws)) / len(runs), f"{run.name}, round {number + 1}")
             suspects = np.setdiff1d(np.arange(len(usable)), drawn).tolist()
             expected = _expectations(usable, set(suspects), model, search.rt_window_s)
-            as_suspects = screen(run, usable, replace(search, mode=Mode.SUSPECT, rt_window_s=None), expected).hits
+            as_suspects = screen(
+                run, usable, replace(search, mode=Mode.SUSPECT, rt_window_s=None, q_values=False), expected
+            ).hits
             searched = [n for n in suspects if as_targets[n].verdict is not Verdict.NOT_SEARCHED]
             left_out += len(suspects) - len(searched)
             rows += [
