@@ -101,7 +101,7 @@ def organic_matter(count: int, seed: int = 0) -> list[Substance]:
         formula = (
             f"C{carbons}H{hydrogens}" + f"N{nitrogens}" * bool(nitrogens) + f"O{oxygens}" + "S" * (number % 9 == 0)
         )
-        retention = float(np.clip(0.75 - oxygens / carbons + rng.normal(0, 0.17), 0.04, 0.96))
+        retention = float(0.5 + 0.47 * np.tanh(2 * (0.3 - oxygens / carbons + rng.normal(0, 0.22))))
         passing = float(np.exp(2.8 - 2.4 * hydrogens / carbons + rng.normal(0, 0.6)))
         modes = str(rng.choice(["+", "+-"] if nitrogens else ["-", "-", "+", "+-"]))
         substances.append(Substance("", formula, retention, modes, float(10 ** rng.uniform(2.5, 4.8)), passing))

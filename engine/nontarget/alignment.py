@@ -12,12 +12,12 @@ from engine.nontarget.detection import Detection
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.presets import Parameters
 from engine.nontarget.settings import ExtractionSettings
-from engine.nontarget.warping import Warp, fit_warp
+from engine.nontarget.warping import Warp, fit_shift, fit_warp
 
 _PAPER_WINDOW_S = 60.0
 _MOST_ANCHORS = 1500
-# Where no drift can be measured, features this many peak widths apart are still one.
-_UNALIGNED_WIDTHS = 3
+# Where no drift can be measured, features this many peak widths or seconds apart are still one.
+_UNALIGNED_WIDTHS, _UNALIGNED_S = 3, 12.0
 _DUPLICATE_PPM, _DUPLICATE_S = 3.0, 0.03 * 60
 
 
@@ -109,10 +109,13 @@ def _fit(table: _Table, features: pd.DataFrame, parameters: Parameters, settings
         pairs = one_to_one(pairs, np.abs(ratios - np.median(ratios)) if len(pairs) else ratios)
     threshold = _PAPER_WINDOW_S if parameters.paper else 1.5 * max(parameters.width_s, parameters.coelution_s)
     found = fit_warp(times[pairs.first], pairs.seconds, threshold, parameters.min_inlier_share, settings.seed)
+    if found is None and not parameters.paper:
+        found = fit_shift(times[pairs.first], pairs.seconds, threshold, min_share=0.5)
+        threshold *= 2
     given = 60 * settings.align_window_min if settings.align_window_min else None
     window = given or (_PAPER_WINDOW_S if parameters.paper else None)
     if found is None:
-        return Fit(window_s=window or _UNALIGNED_WIDTHS * parameters.width_s, failed=True)
+        return Fit(window_s=window or max(_UNALIGNED_WIDTHS * parameters.width_s, _UNALIGNED_S), failed=True)
     warp, inliers = found
     anchors = np.column_stack([times[pairs.first], pairs.seconds])[inliers]
     scatter = np.median(np.abs(anchors.sum(axis=1) - warp.aligned(anchors[:, 0]))) / MEDIAN_DEVIATION_PER_SIGMA

@@ -132,7 +132,7 @@ def _judge_groups(study: Study, settings: CleanupSettings, notes: list[str]) -> 
         group = groups[name] = Group(*np.full((4, len(area)), np.nan), np.full(len(area), "", object))
         polarities = dict.fromkeys(item.polarity for item in injections if item.group == name and not item.blank)
         if len(polarities) > 1:
-            lacks.setdefault("both polarities are in one group, and count as separate replicates", []).append(name)
+            lacks.setdefault("both polarities are present, so each is its own set of replicates", []).append(name)
         for polarity in polarities:
             rows = np.flatnonzero(study.features.polarity == polarity)
             samples, blanks = _columns(injections, polarity, False, name), _blanks_for(injections, name, polarity)

@@ -10,7 +10,7 @@ from engine.chromatography.profile import running_median
 _DEGREE = 3
 # Draws for 99% certainty of one clean draw where three pairs in ten are right.
 _DRAWS = 600
-_FEWEST_INLIERS = 8
+_FEWEST_INLIERS, _FEWEST_FOR_SHIFT = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,16 @@ def fit_warp(
     return (warp, inliers) if inliers.mean() >= min_share else None
 
 
+def fit_shift(times_s: Floats, shifts_s: Floats, threshold_s: float, min_share: float) -> tuple[Warp, Bools] | None:
+    """One shift for the whole run, where there are too few pairs for a curve, as in a clean blank."""
+    agreeing = np.abs(shifts_s[:, None] - shifts_s) <= threshold_s
+    if len(shifts_s) == 0 or agreeing.sum(axis=1).max() < max(_FEWEST_FOR_SHIFT, min_share * len(shifts_s)):
+        return None
+    inliers = agreeing[agreeing.sum(axis=1).argmax()]
+    ends = np.unique([times_s[inliers].min(), times_s[inliers].max()])
+    return Warp(ends, np.full(len(ends), np.median(shifts_s[inliers]))), inliers
+
+
 def _consensus(times_s: Floats, shifts_s: Floats, threshold_s: float, rng: np.random.Generator) -> Bools:
     """Draw a pair from each quarter of the times, lay a cubic through them, and keep the curve that fits best."""
     powers = np.vander(2 * (times_s - times_s.min()) / np.ptp(times_s) - 1, _DEGREE + 1)
@@ -58,8 +68,16 @@ def _consensus(times_s: Floats, shifts_s: Floats, threshold_s: float, rng: np.ra
 def _local_curve(times_s: Floats, shifts_s: Floats) -> Warp:
     order = np.argsort(times_s, kind="stable")
     reach = int(np.clip(len(order) // 30, 2, 15))
-    # Medians of the times too, so that a steady drift is not flattened at the ends.
-    times, first = np.unique(running_median(times_s[order], reach), return_index=True)
-    shifts = running_median(shifts_s[order], reach)[first]
+    # Medians of the times too, and of fewer pairs towards the ends, so that a steady drift is not flattened there.
+    times, first = np.unique(_medians(times_s[order], reach), return_index=True)
+    shifts = _medians(shifts_s[order], reach)[first]
     # Compounds do not change their order.
     return Warp(times, np.maximum.accumulate(times + shifts) - times)
+
+
+def _medians(values: Floats, reach: int) -> Floats:
+    medians = running_median(values, reach)
+    for place in range(reach):
+        count = 2 * max(place, 1) + 1
+        medians[place], medians[-1 - place] = np.median(values[:count]), np.median(values[-count:])
+    return medians

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.files import checksum
 from engine.formats.mzmine import read_mzmine
 from engine.formats.sample_sheet import Listed
 from engine.nontarget.cleanup import Cleanup, clean
@@ -82,7 +81,8 @@ def import_exports(
     progress(0, "Reading")
     standards, list_source = _standards(workspace, standards_id)
     study = study_from_exports([read_mzmine(path) for path in paths], [Listed(**row) for row in sheet], standards)
-    return _save(workspace, study, {"exports": {path.name: checksum(path) for path in paths}}, list_source)
+    files = [workspace.files.keep(path) for path in paths]
+    return _save(workspace, study, {"exports": {file.name: file.checksum for file in files}}, list_source + files)
 
 
 def _column_name(run_name: str) -> str:

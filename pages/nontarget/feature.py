@@ -20,9 +20,9 @@ from pages.shell import Query, Role, callback
 
 def section(query: Query) -> Any:
     candidates = [
-        text_column("formula", "Formula", flex=2, minWidth=130),
-        number_column("error_ppm", "Error (ppm)", 1, width=98),
-        number_column("isotope_score", "Isotope score (%)", 0, width=134),
+        text_column("formula", "Formula", flex=2, minWidth=120),
+        number_column("error_ppm", "Error (ppm)", 1, width=112),
+        number_column("isotope_score", "Isotope score (%)", 0, width=152),
         text_column("support", "Support", width=90),
     ]
     areas = [
@@ -32,7 +32,7 @@ def section(query: Query) -> Any:
         text_column("source", "From", width=100),
     ]
     return layout.section(
-        html.Span(id="nontarget-feature-title"),
+        html.Span("Feature", id="nontarget-feature-title"),
         html.Div(id="nontarget-feature-facts", style={"fontSize": 14}),
         graph("nontarget-traces", height=220, name="traces"),
         graph("nontarget-pattern", height=190, name="isotope-pattern"),

@@ -30,8 +30,8 @@ _MOST_ROWS = 5000
 _MOST_GROUPS = 8
 _PLACE = [
     number_column("mz", "m/z", 4, width=88),
-    number_column("rt_min", "Time (min)", 2, width=92),
-    text_column("polarity", "Polarity", width=80),
+    number_column("rt_min", "Time (min)", 2, width=104),
+    text_column("polarity", "Polarity", width=84),
 ]
 
 
@@ -109,20 +109,20 @@ def _feature_columns(
         columns.append(text_column("why", "Removed for", minWidth=230))
     columns += [
         text_column("formula_support", "Support", width=90),
-        number_column("error_ppm", "Error (ppm)", 1, width=98),
+        number_column("error_ppm", "Error (ppm)", 1, width=112),
     ]
     later = []
     for number, (name, group) in enumerate(list(view.cleanup.groups.items())[:_MOST_GROUPS]):
         for field in ("mean", "cv", "status"):
             frame[f"{field}{number}"] = getattr(group, field)[features.index]
-        columns.append(number_column(f"mean{number}", f"{name} area", digits=3, minWidth=105))
+        columns.append(number_column(f"mean{number}", f"{name} area", digits=3, minWidth=124))
         later += [
-            number_column(f"cv{number}", f"{name} CV (%)", 0, minWidth=120),
-            text_column(f"status{number}", f"{name} status", minWidth=120),
+            number_column(f"cv{number}", f"{name} CV (%)", 0, minWidth=140),
+            text_column(f"status{number}", f"{name} status", minWidth=140),
         ]
     columns += [
         *later,
-        number_column("isotope_peaks", "Isotope peaks", 0, width=110),
+        number_column("isotope_peaks", "Isotope peaks", 0, width=124),
         number_column("charge", "Charge", 0, width=76),
     ]
     return columns, frame[["id", *(column["field"] for column in columns)]]

@@ -50,6 +50,15 @@ def section(query: Query, result: Result) -> Any:
 
 clientside("(kind) => kind !== 'groups'", Output("nontarget-groups", "hidden"), Input("nontarget-plot-kind", "value"))
 
+# The feature that a click opens lies further down the page.
+clientside(
+    """(click) => {
+        if (click?.points[0].customdata) document.getElementById("nontarget-traces").scrollIntoView({block: "nearest"});
+    }""",
+    Input("nontarget-plot", "clickData"),
+    prevent_initial_call=True,
+)
+
 
 @callback(
     Output("nontarget-plot", "figure"),

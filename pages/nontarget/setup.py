@@ -26,6 +26,8 @@ from pages.shell import Role, callback, clientside, go_to, job, link, notify, up
 
 _LIKE_A_BLANK = re.compile(r"(?i)blan[kc]|blind|solvent")
 _UNKNOWN = "unknown"
+# Otherwise the click that edits a cell would untick every other file.
+_TICKS_ONLY = {"mode": "multiRow", "enableClickSelection": False, "selectAll": "filtered"}
 
 
 def section(result: Result | None) -> Any:
@@ -57,6 +59,7 @@ def section(result: Result | None) -> Any:
             select="many",
             height=330,
             empty="No files yet",
+            options={"rowSelection": _TICKS_ONLY},
             selectedRows=ticked,
         ),
         dmc.Text([*hint, link("Runs", "/runs"), "."], size="sm", c="gray.7"),
@@ -73,7 +76,7 @@ def section(result: Result | None) -> Any:
         job_panel("nontarget-job"),
         dcc.Store(id="nontarget-run-rows", data={"rows": rows, "ticked": ticked}),
     ]
-    content = layout.columns(dmc.Stack(files, gap="xs"), dmc.Stack(method, gap="xs"), widths=(3, 2))
+    content = layout.columns(dmc.Stack(files, gap="xs"), dmc.Stack(method, gap="xs"), widths=(1, 1))
     if result is None:
         return layout.section("Set up a study", content)
     return layout.section(None, layout.folded("Set up another study, or extract again", content), py=4)

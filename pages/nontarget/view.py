@@ -11,7 +11,7 @@ from engine.nontarget.cleanup import Cleanup
 from engine.nontarget.reports import ALIGNED, descriptors, overview, suspect_ppm
 from engine.nontarget.settings import CleanupSettings
 from engine.nontarget.study import Study
-from engine.nontarget.suspects import match_suspects
+from engine.nontarget.suspects import FIRST, match_suspects
 from engine.run import Run
 from engine.tasks.nontarget import KIND, load_cleanup, load_study, load_suspects
 from engine.workspace.results import Result
@@ -44,11 +44,8 @@ class View:
         if suspects_id:
             suspects = load_suspects(workspace(), suspects_id)
             found = match_suspects(study, cleanup.neutral_mass, suspects, suspect_ppm(self.result.settings))
-            names = (
-                (found.suspect + " (" + found.agreement + ")").groupby(found.feature).agg("; ".join)
-                if len(found)
-                else {}
-            )
+            doubts = found.agreement.map(lambda agreement: "" if agreement == FIRST else f" ({agreement})")
+            names = (found.suspect + doubts).groupby(found.feature).agg("; ".join) if len(found) else {}
             table["suspect"] = table.feature.map(names).fillna("").astype(str)
         if show == SUSPECTED:
             return table[table.suspect != ""]
