@@ -1,6 +1,7 @@
 """An integrated peak with limits that can be dragged, and one compound across a batch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from engine.quantitation.batch_table import InjectionType
 from engine.quantitation.integration.measurement import MDPA, THRESHOLD, Measurement, outline
 from engine.quantitation.integration.traces import IonTraces
 
-_SHOWN_WIDTHS = 2.5
+_SHOWN_WIDTHS = 1.25
 
 
 def limits_of(traces: IonTraces, measurement: Measurement) -> tuple[float, float]:
@@ -27,15 +28,16 @@ def limits_of(traces: IonTraces, measurement: Measurement) -> tuple[float, float
 
 def peak_figure(traces: IonTraces, measurement: Measurement, view: str, movable: bool) -> go.Figure:
     """The figure's two shapes are the limits. The zoom is kept while `view` stays the same."""
-    names = [f"m/z {mz:g}" + ("" if number else " (quantifier)") for number, mz in enumerate(traces.mz)]
+    names = [f"m/z {mz:g}" + ("" if number else " (quant.)") for number, mz in enumerate(traces.mz)]
     lines = [Trace(name, traces.times_s, values) for name, values in zip(names, traces.intensity, strict=True)]
     figure = chromatogram(lines)
     original = measurement.original
     tops = [_shade(figure, traces, original, "Original", "rgba(107,119,133,0.3)")] if original else []
-    noise = measurement.source in (MDPA, THRESHOLD)
-    tops.append(_shade(figure, traces, measurement, "MDPA" if noise else "Area", "rgba(0,114,178,0.25)"))
+    drawn = _as_drawn(measurement)
+    noise = drawn.source in (MDPA, THRESHOLD)
+    tops.append(_shade(figure, traces, drawn, "MDPA" if noise else "Area", "rgba(0,114,178,0.25)"))
     marker = {"symbol": "triangle-up", "size": 11, "color": INK}
-    figure.add_scatter(x=[measurement.expected_rt_s / 60], y=[0], mode="markers", marker=marker, name="Expected time")
+    figure.add_scatter(x=[measurement.expected_rt_s / 60], y=[0], mode="markers", marker=marker, name="Expected")
     for at in limits_of(traces, measurement):
         line = {"color": VERMILION if movable else GREY, "width": 3}
         figure.add_shape(type="line", x0=at / 60, x1=at / 60, yref="paper", y0=0, y1=1, line=line, opacity=0.7)
@@ -47,7 +49,15 @@ def peak_figure(traces: IonTraces, measurement: Measurement, view: str, movable:
     top = max(float(near.max(initial=0)), *tops) or 1.0
     axes = {"xaxis_range": [low / 60, high / 60], "yaxis_range": [-0.04 * top, 1.08 * top]}
     # The shapes belong to each drawing, or a drag that was cancelled would stay where it was dropped.
-    return figure.update_layout(**axes, xaxis_uirevision=view, yaxis_uirevision=view)
+    return figure.update_layout(**axes, legend_font_size=12, xaxis_uirevision=view, yaxis_uirevision=view)
+
+
+def _as_drawn(measurement: Measurement) -> Measurement:
+    """An MDPA that was typed in has no shape of its own, and takes the original's at its own size."""
+    original, typed = measurement.original, measurement.area if measurement.start_s is None else None
+    if typed and original and original.source in (MDPA, THRESHOLD) and original.area and original.height:
+        return replace(original, area=typed, height=original.height * typed / original.area)
+    return measurement
 
 
 def _shade(figure: go.Figure, traces: IonTraces, measurement: Measurement, name: str, colour: str) -> float:

@@ -74,7 +74,7 @@ def panel(batch: Batch, wanted: str = "analyte") -> Any:
         "",
         dmc.SegmentedControl(id="qc-view", data=views, value=view_for(batch, wanted), size="xs", fullWidth=True),
         html.Div(id="qc-summary"),
-        html.Div(graph("qc-evidence", height=310, name="evidence", **movable), id="qc-evidence-box"),
+        html.Div(graph("qc-evidence", height=335, name="evidence", **movable), id="qc-evidence-box"),
         html.Div(dmc.Group(saving, gap="xs"), id="qc-drag", hidden=True),
         dmc.Group([hint("", id="qc-caption", flex=1), dmc.Group(tools, gap=6)], gap="xs", align="start"),
         html.Div(id="qc-formulas"),

@@ -11,7 +11,6 @@ from components import layout
 from components.table import table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.files import checksum
 from engine.formats.reports import (
     FIELDS,
     ColumnMapping,
@@ -23,10 +22,9 @@ from engine.formats.reports import (
     read_report,
 )
 from engine.formats.reports.mapping import FORMAT as ANY_TABLE
-from engine.formats.tables import AmbiguityError
+from engine.formats.tables import AmbiguityError, TableSettings
 from engine.quantitation.batch_table import CORE_COLUMNS, compact
-from engine.tasks.batches.creating import create_from_reports
-from engine.workspace.records import Source
+from engine.tasks.batches.creating import create_from_reports, keep_report
 from pages.qc import questions
 from pages.qc.questions import Answers
 from pages.qc.state import MAX_TABLE_BYTES, PATH, acted, hint, select
@@ -152,15 +150,17 @@ def _map(layout_name: str, areas: list[str], _fields: Any, names: dict[str, str]
     return ColumnMapping(Layout(layout_name), columns, named).to_record(), long
 
 
-def _read(sent: Sent, answers: Answers, mapped: Any) -> list[Report]:
+def _readings(sent: Sent, answers: Answers, mapped: Any) -> list[tuple[Path, ColumnMapping | None, TableSettings]]:
     mapping = ColumnMapping.from_record(mapped) if mapped else None
-    reports = []
+    readings = []
     for path in uploaded_paths(sent):
         settings = questions.settings_for(sent, answers, path.name)
-        reports.append(
-            read_report(path, mapping if mapping and _needs_mapping(path, sent, answers) else None, settings)
-        )
-    return reports
+        readings.append((path, mapping if mapping and _needs_mapping(path, sent, answers) else None, settings))
+    return readings
+
+
+def _read(sent: Sent, answers: Answers, mapped: Any) -> list[Report]:
+    return [read_report(*reading) for reading in _readings(sent, answers, mapped)]
 
 
 @callback(
@@ -203,7 +203,7 @@ def _preview(sent: Sent | None, answers: Answers, mapped: Any) -> Any:
 )
 def _create(_clicks: int, sent: Sent, answers: Answers, mapped: Any, name: str) -> None:
     acted()
-    files = [Source("file", 0, path.name, checksum(path)) for path in uploaded_paths(sent)]
+    files = [keep_report(workspace(), *reading) for reading in _readings(sent, answers, mapped)]
     batches = create_from_reports(workspace(), name, _read(sent, answers, mapped), files)
     if len(batches) > 1:
         notify(f"The files hold {len(batches)} batches with calibrants of their own, so each is a batch here")

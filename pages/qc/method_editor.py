@@ -34,6 +34,7 @@ _TITLES = {
     "is_amount": "IS amount",
     "rt_window_s": "Window (s)",
 }
+_PLAIN: dict[str, Any] = {"sortable": False, "filter": False, "wrapHeaderText": True, "autoHeaderHeight": True}
 _EMPTY_ROWS = 3
 _MOST_OFFERED = 100
 
@@ -57,7 +58,7 @@ def section(method: QuantMethod | None, runs: Sequence[RunRecord]) -> Any:
     cells = _rows(method or QuantMethod(()))
     return layout.section(
         "1. Method",
-        table("qc-method", _columns(cells), cells, row_id="id", height=175 if len(cells) < 8 else 300),
+        table("qc-method", _columns(cells), cells, row_id="id", height=190 if len(cells) < 8 else 300),
         dmc.Group(tools, gap=6),
         html.Div(id="qc-method-notes"),
         layout.folded("Read a method from a table", upload("qc-method-file", "Drop a method, as exported above")),
@@ -99,8 +100,8 @@ def _columns(cells: Rows) -> list[dict[str, Any]]:
         if field == "role":
             columns.append(choice_column(field, "Role", ["target", "internal_standard", "surrogate"], width=140))
         else:
-            width = 190 if field == "analyte" else 44 + 6 * len(title)
-            columns.append(text_column(field, title, editable=True, minWidth=width, sortable=False, filter=False))
+            width = {"analyte": 190, "is_name": 150}.get(field, 96)
+            columns.append(text_column(field, title, editable=True, minWidth=width, **_PLAIN))
     return columns
 
 
