@@ -4,6 +4,7 @@ python run.py demo [OPTIONS]    the dashboard, on a simulated study
 python run.py serve [OPTIONS]   the dashboard, on your own data
 python run.py test [OPTIONS]    the tests; options go to pytest
 python run.py lint              ruff, mypy and the import rules
+python run.py wheel             build the wheel, and try it outside the checkout
 """
 
 import hashlib
@@ -43,6 +44,9 @@ def main(task: str = "", *options: str) -> None:
         install("lint")
         for tool, *arguments in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             subprocess.run([str(SCRIPTS / tool), *arguments], cwd=ROOT, check=True)
+    elif task == "wheel":
+        install("test")
+        subprocess.run([PYTHON, str(ROOT / ".ci" / "check_wheel.py")], check=True)
     else:
         sys.exit(__doc__)
 
