@@ -1,7 +1,11 @@
 """The quantitative screen's accuracy and speed. `python -m benchmarks.deconvolution [PART...]`."""
 
 import sys
+import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,13 +35,13 @@ from pyms.IntensityMatrix import build_intensity_matrix_i
 from pyms.Noise.SavitzkyGolay import savitzky_golay
 from pyms.TopHat import tophat
 
-start = time.perf_counter()
+start, cpu = time.perf_counter(), time.process_time()
 with contextlib.redirect_stdout(io.StringIO()):
     matrix = build_intensity_matrix_i(ANDI_reader(sys.argv[1]))
     for ion in range(matrix.size[1]):
         matrix.set_ic_at_index(ion, tophat(savitzky_golay(matrix.get_ic_at_index(ion)), struct="1.5m"))
     BillerBiemann(matrix, points=9, scans=2)
-print(time.perf_counter() - start)
+print(time.perf_counter() - start, time.process_time() - cpu)
 """
 
 
@@ -178,27 +182,37 @@ def response_model() -> None:
 
 
 def speed() -> None:
+    """Goals are in elapsed time. Processor time, summed over the cores, says more on a busy machine."""
     path, entries = public_data("gc/volatiles/run.cdf"), _entries("gc/volatiles/library.msl")
-    ours = best_time(lambda: deconvolve(read_run(path), entries), 6)
-    theirs = float(run_peer("PyMassSpec", _PEER, path))
-    report("volatiles: read, deconvolve and name", 1e3 * ours, "ms")
-    report("volatiles: PyMassSpec's read to Biller-Biemann", theirs, "s")
-    report("volatiles: times faster than PyMassSpec", theirs / ours, "×", at_least=20)
+    ours = _timed(partial(_from_file, path, entries), 5)
+    theirs = np.array(run_peer("PyMassSpec", _PEER, path).split(), float)
+    report("volatiles: read, deconvolve and name", 1e3 * ours[0], "ms")
+    report("volatiles: PyMassSpec's read to Biller-Biemann", theirs[0], "s")
+    report("volatiles: times faster than PyMassSpec", theirs[0] / ours[0], "×", at_least=20)
+    report("  in processor time", theirs[1] / ours[1], "×")
 
     for instrument in ("tof", "orbitrap"):
         folder = spiked_set(instrument)
         library = _padded(read_library(folder / "library.msp").entries, 1550)
-        seconds = best_time(
-            lambda folder=folder, library=library: components_table(
-                deconvolve(read_run(folder / "sample.cdf"), library)
-            )
-        )
-        report(f"simulated {instrument} sample against 1,550 entries, with reading", seconds, "s", at_most=5)
+        seconds = _timed(partial(_from_file, folder / "sample.cdf", library), 2)
+        report(f"simulated {instrument} sample against 1,550 entries, with reading", seconds[0], "s", at_most=5)
+        report("  in processor time", seconds[1], "s")
 
     library = _entries("libraries/massbank_all_ei.msp")
     index, queries = SpectralIndex.build(library), library[::500]
-    seconds = max(best_time(lambda query=query: search_spectrum(index, query.mz, query.intensity)) for query in queries)
-    report(f"slowest of {len(queries)} spectra against {len(library):,} entries", 1e3 * seconds, "ms", at_most=20)
+    seconds = np.max(
+        [_timed(partial(search_spectrum, index, query.mz, query.intensity), 3) for query in queries], axis=0
+    )
+    report(f"slowest of {len(queries)} spectra against {len(library):,} entries", 1e3 * seconds[0], "ms", at_most=20)
+    report("  in processor time", 1e3 * seconds[1], "ms")
+
+
+def _from_file(path: Path, entries: list[Entry]) -> pd.DataFrame:
+    return components_table(deconvolve(read_run(path), entries))
+
+
+def _timed(work: Callable[[], object], repeats: int) -> tuple[float, float]:
+    return best_time(work, repeats), best_time(work, 1, time.process_time)
 
 
 def _padded(entries: list[Entry], size: int) -> list[Entry]:
@@ -207,7 +221,7 @@ def _padded(entries: list[Entry], size: int) -> list[Entry]:
         : size - len(entries)
     ]
     times = np.random.default_rng(1).uniform(240, 1920, len(others))
-    return [*entries, *(replace(entry, rt_s=float(time)) for entry, time in zip(others, times, strict=True))]
+    return [*entries, *(replace(entry, rt_s=float(at)) for entry, at in zip(others, times, strict=True))]
 
 
 PARTS = {"real": real_runs, "spiked": spiked_runs, "pairs": pairs, "response": response_model, "speed": speed}

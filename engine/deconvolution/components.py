@@ -80,7 +80,10 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
     fewest = 1 if _only_chosen_ions(run) else settings.min_ions
     kept = np.flatnonzero((ions >= fewest) & (strength >= settings.min_signal_to_noise))
     bounds = np.searchsorted(shares.model, np.arange(len(models) + 1))
-    return [_component(run, traces, peaks, models, shares, model, slice(*bounds[model : model + 2])) for model in kept]
+    return [
+        _component(run, traces, peaks, models, shares, model, slice(*bounds[model : model + 2]))
+        for model in kept.tolist()
+    ]
 
 
 def _only_chosen_ions(run: Run) -> bool:

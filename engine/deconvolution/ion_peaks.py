@@ -168,7 +168,8 @@ def _peaks(
         raw, offset = values[starts[trace] : starts[trace + 1]], firsts[trace]
         y = smoothed(raw, kernel)
         terms = (run_terms[0], run_terms[1], min(run_terms[2], _flicker_at_most(raw)))
-        before, top, after = 0, 0, 0
+        # With a literal zero, numba would compile `_measure` three times.
+        before = top = after = int(np.intp(0))
         for point in range(1, len(y) + 1):
             end = point == len(y)
             if not end and y[point] <= y[after]:

@@ -39,7 +39,7 @@ def fit_models(y: Floats, weights: Floats, first: int, models: Ragged, chosen: I
             _sweep(gram, column)
     freedom = points - 2
     while freedom > 2:
-        best, gain = -1, 0.0
+        best, gain = last, 0.0
         for column in range(2, last):
             free = state[column] == 0 and gram[column, column] > 2e-3 * own[column] and gram[column, last] > 0
             if free and gram[column, last] ** 2 / gram[column, column] > gain:

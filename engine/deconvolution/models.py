@@ -133,9 +133,9 @@ def _summed_ions(traces: Traces, peaks: IonPeaks, members: Ints, bounds: Ints) -
     # An ion counts by its S/N, so that one on a high background does not drown the rest.
     weight = peaks.signal_to_noise[members] ** 2 / peaks.height[members]
     noise, each = traces.noise, np.repeat(weight, sizes)
-    variances = np.bincount(slots, each**2 * (noise.counting * values + noise.flicker * values**2), starts[-1])
-    variances += np.repeat(noise.constant * np.bincount(group, weight**2), lengths)
-    return (starts, first, np.bincount(slots, each * values, starts[-1])), variances
+    signal = np.bincount(slots, each**2 * (noise.counting * values + noise.flicker * values**2), starts[-1])
+    variances = np.repeat(noise.constant * np.bincount(group, weight**2), lengths) + signal
+    return (starts, first, np.bincount(slots, each * values, starts[-1]).astype(float)), variances.astype(float)
 
 
 @compiled
@@ -162,9 +162,9 @@ def _shape_all(
         centre = apex[model] - first[model]
         for other in range(near[0, model], near[1, model]):
             if purify and done[other] and abs(apex[other] - apex[model]) > 0.55 * width[other]:
-                shape = np.zeros(len(y))
-                add_values(shapes, other, first[model], 1.0, shape)
-                _take_away(y, variance, shape, apex[other] - first[model], centre, width[other])
+                neighbour = np.zeros(len(y))
+                add_values(shapes, other, first[model], 1.0, neighbour)
+                _take_away(y, variance, neighbour, apex[other] - first[model], centre, width[other])
         shape = shapes[2][starts[model] : starts[model + 1]]
         centre, width[model], height[model] = _cut(y, variance, kernel, centre, width[model], shape)
         apex[model] = centre + first[model]
@@ -205,7 +205,7 @@ def _cut(
     smooth, top = smoothed(y, kernel), min(int(centre + 0.5), len(y) - 1)
     for point in range(max(int(centre - width / 2), 0), min(int(centre + width / 2) + 2, len(y))):
         top = point if smooth[point] > smooth[top] else top
-    left, right = _valley(smooth, variance, top, 0), _valley(smooth, variance, top, len(y) - 1)
+    left, right = _valley(smooth, variance, top, int(np.intp(0))), _valley(smooth, variance, top, len(y) - 1)
     left = foot(smooth, top, left, (variance[left], 0.0, 0.0))
     right = foot(smooth, top, right, (variance[right], 0.0, 0.0))
     low, high = smooth[left], smooth[right]
@@ -280,10 +280,8 @@ def _drop_mixtures(
         weights = np.empty(high - low)
         for point in range(low, high):
             weights[point - low] = 1 / (variances[point] + (_SHAPE_ERROR * height[model]) ** 2)
-        heights, _, misfit = fit_models(
-            values[low:high], weights, first[model] + low - starts[model], shapes, others[:count]
-        )
-        live[model] = misfit > 1.5 or not heights.any()
+        _, _, misfit = fit_models(values[low:high], weights, first[model] + low - starts[model], shapes, others[:count])
+        live[model] = misfit > 1.5
         own = shapes[2][starts[model] : starts[model + 1]]
         for other in others[:count]:
             if abs(apex[other] - apex[model]) < 2 * TOGETHER * width[model] and strength[other] >= strength[model]:

@@ -9,9 +9,9 @@ from engine.tolerance import Tolerance
 @dataclass(frozen=True)
 class DeconvolutionSettings(Settings):
     min_signal_to_noise: float = setting(
-        10.0, "Least S/N", "Of a component's ions taken together.", minimum=3, advanced=True, flag="--min-sn"
+        10.0, "Least S/N", "Of a component's ions taken together.", minimum=3, flag="--min-sn"
     )
-    min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1, advanced=True)
+    min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1)
     peak_width_s: float | None = setting(
         None,
         "Peak width",
@@ -19,7 +19,6 @@ class DeconvolutionSettings(Settings):
         unit="s",
         minimum=0.01,
         maximum=600,
-        advanced=True,
         flag="--peak-width",
     )
 

@@ -92,7 +92,7 @@ def _nominal_traces(run: Run, step: int, count: int) -> tuple[Ints, Ints, Floats
     present, trace = np.flatnonzero(used).astype(float), (np.cumsum(used) - 1)[nominal]
     point = np.repeat(np.arange(run.scans) // step, np.diff(run.offsets))
     whole = point < count
-    values = np.bincount((trace * count + point)[whole], run.intensity[whole], len(present) * count)
+    values = np.bincount((trace * count + point)[whole], run.intensity[whole], len(present) * count).astype(float)
     return np.arange(len(present) + 1) * count, np.zeros(len(present), int), values, np.repeat(present, count)
 
 

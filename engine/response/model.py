@@ -160,7 +160,7 @@ def expected_responses(model: ResponseModel, properties: pd.DataFrame) -> pd.Dat
     with np.errstate(over="ignore"):
         predicted = 10 ** model.log_response(properties)
     predicted = np.where(np.isfinite(predicted) & (predicted > 0), predicted, np.nan)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for chemical, value in zip(properties.to_dict("records"), predicted.tolist(), strict=True):
         own = model.measured.get(name_key(chemical["name"]))
         remark = f"its standard was measured on m/z {own.base_mz:.0f}" if own else ""

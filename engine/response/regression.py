@@ -40,7 +40,7 @@ class Regression:
         count, parameters = len(self.residuals), len(self.coefficients) + 1
         if count - parameters - 1 <= 0 or not self.independent:
             return np.inf
-        fit = count * np.log(max(self.residuals @ self.residuals / count, 1e-20))
+        fit = count * np.log(max(float(self.residuals @ self.residuals) / count, 1e-20))
         return float(fit + 2 * parameters * count / (count - parameters - 1))
 
     def predict(self, values: Mapping[str, Floats]) -> Floats:

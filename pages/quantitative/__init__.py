@@ -77,7 +77,9 @@ def _start_form(query: Query, result: Result | None) -> Any:
                 widths=(2, 1, 1),
             ),
             settings_form("quant-naming", identification, columns=4),
-            settings_form("quant-parting", DeconvolutionSettings.from_record(own), columns=4),
+            layout.folded(
+                "Finding components", settings_form("quant-parting", DeconvolutionSettings.from_record(own), columns=4)
+            ),
             dmc.Group(dmc.Button("Deconvolve", id="quant-start")),
         ],
         gap="xs",

@@ -69,7 +69,8 @@ def deconvolve_runs(
     times = expected_times(entries, Mode.TARGET, ladder=Ladder.from_record(ladder.body) if ladder else None)
     chosen = DeconvolutionSettings.from_record(settings), IdentificationSettings.from_record(identification)
     tables, findings, runs, notes = [], list["Finding"](), [], list(times.notes)
-    for number, (record, label) in enumerate(zip(records, _labels(records), strict=True)):
+    for number, record in enumerate(records):
+        label = record.name
         try:
             run = workspace.runs.load(record.source)
             found = deconvolve(run, entries, *chosen, times.expected, part(progress, number, len(records)))
@@ -106,11 +107,6 @@ def _in_order_run(records: list[RunRecord]) -> list[RunRecord]:
     """In the order of acquisition where every run states it, and otherwise as chosen."""
     dated = all(record.metadata.get("acquired") for record in records)
     return sorted(records, key=lambda record: record.metadata["acquired"]) if dated else records
-
-
-def _labels(records: Sequence[RunRecord]) -> list[str]:
-    names = [record.name for record in records]
-    return [record.name if names.count(record.name) == 1 else f"{record.name} ({record.id})" for record in records]
 
 
 def _arrays(findings: Sequence["Finding"]) -> dict[str, Any]:

@@ -17,6 +17,9 @@ from engine.workspace.documents import Document
 from engine.workspace.records import Id, checked_name
 from engine.workspace.work import Work
 
+# The kind of result that records a fit with its inputs, so that it can be computed again.
+FIT = "response model fit"
+
 
 def save_properties(workspace: Workspace, path: Path) -> Document:
     return workspace.documents.create(PROPERTY_TABLE, path.name, as_rows(read_properties(path)))
@@ -42,11 +45,17 @@ def fit_and_save(
     upload: str | None,
 ) -> dict[str, Any]:
     progress(0.1, "Gathering the standards")
-    study = Study(workspace, result_id) if result_id else None
-    stated: pd.DataFrame | None = stated_in(workspace, table_id)
+    # One transaction, so that the inputs on record are those that were read.
+    with workspace.transaction():
+        study = Study(workspace, result_id) if result_id else None
+        inputs = [study.result.source, workspace.reviews.snapshot(study.result.id)] if study else []
+        components = study.components if study else pd.DataFrame()
+        inputs += [workspace.documents.get(table_id).source] if table_id else []
+        stated: pd.DataFrame | None = stated_in(workspace, table_id)
     if upload:
         path = workspace.uploads.paths(upload)[0]
         given = read_standards(path)
+        inputs.append(workspace.files.keep(path))
         standards, notes, origin, stated = given.standards, given.notes, path.name, overlaid(stated, given.stated)
     elif study and len(study.own_standards):
         standards, notes, origin = study.own_standards, (), study.result.title
@@ -57,7 +66,7 @@ def fit_and_save(
         )
     properties = chemical_properties(study.entries if study else (), stated)
     if study and not upload:
-        properties = as_measured(properties, study.components[study.components["name"] != ""])
+        properties = as_measured(properties, components[components["name"] != ""])
     progress(0.5, "Fitting")
     fit = fit_model(standards, properties, ModelSettings.from_record(settings))
     body = {
@@ -70,7 +79,10 @@ def fit_and_save(
         "notes": [*notes, *fit.notes],
     }
     tables = {"standards": standards, "points": fit.points, "distributions": fit.distributions}
-    return {"model": workspace.documents.create(MODEL, name, body | {k: as_rows(v) for k, v in tables.items()}).id}
+    body |= {title: as_rows(table) for title, table in tables.items()}
+    with workspace.transaction():
+        workspace.results.save(FIT, name, settings=settings, inputs=inputs, payload={"model": body})
+        return {"model": workspace.documents.create(MODEL, name, body).id}
 
 
 def model_for(workspace: Workspace, result_id: Id | None) -> int | None:
