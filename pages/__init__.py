@@ -12,4 +12,5 @@ PAGES = [
     "pages.quantitative",
     "pages.qc",
     "pages.nontarget",
+    "pages.history",
 ]

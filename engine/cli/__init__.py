@@ -5,7 +5,7 @@ import sys
 import typer
 
 from engine import __version__
-from engine.cli import batch, library, response, user
+from engine.cli import batch, library, response, user, workspace
 from engine.cli.bins import bins
 from engine.cli.deconvolve import deconvolve
 from engine.cli.features import cleanup, features
@@ -26,6 +26,7 @@ app.add_typer(library.app, name="library")
 app.add_typer(batch.app, name="batch")
 app.add_typer(response.app, name="response")
 app.add_typer(user.app, name="user")
+app.add_typer(workspace.app, name="workspace")
 app.command()(info)
 app.command()(deconvolve)
 app.command()(ladder)

@@ -35,6 +35,7 @@ def import_library(
     progress(0.7, f"Storing {len(entries):,} entries")
     files = paths[0].name + (f" and {len(paths) - 1} more" if paths[1:] else "")
     report = pd.DataFrame(problems, columns=["file", "line", "entry", "kind", "problem"]).astype({"line": "Int64"})
+    sources = [workspace.files.keep(path) for path in paths]
     with workspace.transaction():
         if library_id is None:
             library_id = workspace.libraries.create(name or paths[0].stem, entries, description=f"From {files}").id
@@ -45,7 +46,7 @@ def import_library(
             IMPORT,
             f"Import of {files}",
             settings=chosen,
-            inputs=[],
+            inputs=sources,
             payload={"problems": report, "failures": failures},
             summary={"text": text, "library": library_id},
         )

@@ -1,6 +1,7 @@
 """Connections, transactions and migrations."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, create_engine, event
 from sqlalchemy.exc import DatabaseError, OperationalError
@@ -15,6 +17,8 @@ from sqlalchemy.exc import DatabaseError, OperationalError
 from engine.errors import InputError
 from engine.workspace.encoding import to_json
 from engine.workspace.schema import REVISION
+
+DATABASE_FILE = "ionsieve.sqlite"
 
 _WAIT_FOR_WRITER_S = 60
 
@@ -34,9 +38,7 @@ def read_only(refusal: str) -> Iterator[None]:
 class Database:
     def __init__(self, path: Path) -> None:
         revision = _stored_revision(path)
-        # Revisions are numbered, so that this is known before anything is written.
-        if revision > REVISION:
-            raise InputError("this workspace was written by a newer Ionsieve: upgrade to open it", path.parent)
+        refuse_newer(revision, path.parent)
         self._engine = create_engine(
             URL.create("sqlite", database=str(path)),
             connect_args={"timeout": _WAIT_FOR_WRITER_S, "isolation_level": None},
@@ -74,7 +76,7 @@ class Database:
                 self._thread.writer = connection
                 yield connection
         except OperationalError as error:
-            raise InputError(f"nothing was saved: {_first_cause(error)}") from error
+            raise InputError(f"nothing was saved: {_explained(error)}") from error
         finally:
             self._thread.writer = None
 
@@ -100,24 +102,42 @@ class Database:
             command.upgrade(config, REVISION)
 
 
-def _first_cause(error: BaseException) -> BaseException:
-    """On a full disk SQLite rolls back by itself, and our own rollback then fails with an error that says less."""
+def refuse_newer(revision: str, path: Path) -> None:
+    """Revisions are numbered, so that this is known before anything is written."""
+    if revision > REVISION:
+        formats = f"format {revision.lstrip('0')}, where this one reads up to {int(REVISION)}"
+        raise InputError(f"this workspace was written by a newer Ionsieve ({formats}): upgrade to open it", path)
+
+
+def _explained(error: BaseException) -> str:
+    # On a full disk SQLite rolls back by itself, and our own rollback then fails with an error that says less.
     while isinstance(error.__context__, OperationalError | sqlite3.Error):
         error = error.__context__
-    return error
+    name = getattr(getattr(error, "orig", error), "sqlite_errorname", "")
+    if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        return "the server's disk is full or cannot be written. Make room, and try again"
+    if name.startswith("SQLITE_BUSY"):
+        return "other work has kept the workspace busy for a minute. Try again"
+    return str(getattr(error, "orig", error))
 
 
 def _stored_revision(path: Path) -> str:
+    # A connection that may write would fold the log of a killed server into the database. One that may not would
+    # leave an empty log behind where there was none.
+    mode = "ro" if path.with_name(f"{path.name}-wal").exists() and path.exists() else "rwc"
+    address = f"file://{'/' * (not path.as_posix().startswith('/'))}{quote(os.fsencode(path.as_posix()))}?mode={mode}"
     try:
-        with closing(sqlite3.connect(path, timeout=_WAIT_FOR_WRITER_S)) as connection:
+        with closing(sqlite3.connect(address, timeout=_WAIT_FOR_WRITER_S, uri=True)) as connection:
             if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
                 return ""
             return str(connection.execute("SELECT coalesce(max(version_num), '') FROM alembic_version").fetchone()[0])
     except sqlite3.DatabaseError as error:
-        raise InputError(f"the workspace cannot be opened: {error}", path) from error
+        raise InputError(f"the workspace cannot be opened: {_explained(error)}", path) from error
 
 
 def _configure(connection: sqlite3.Connection, _record: Any) -> None:
     # FULL: a change that was acknowledged survives a power cut.
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
         connection.execute(f"PRAGMA {pragma}")
+    # SQLite itself knows the cases of A to Z only.
+    connection.create_function("casefold", 1, str.casefold, deterministic=True)

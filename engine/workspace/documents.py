@@ -96,12 +96,12 @@ class Documents:
         with self._database.writing() as connection:
             return self._revise(connection, "reopened", id, revision, reason, {"frozen": False})
 
-    def delete(self, id: Id, reason: str = "") -> None:
+    def delete(self, id: Id, reason: str = "", *, revision: int | None = None) -> None:
         with self._database.writing() as connection:
             row = fetch(connection, documents, id)
-            if row.frozen:
-                raise ConflictError(f"'{row.name}' is frozen and cannot be deleted")
-            set_deleted(connection, documents, id, True, reason)
+            if any(record.frozen for record in _revisions(connection, id, every=True)):
+                raise ConflictError(f"'{row.name}' has a frozen, signed version and cannot be deleted")
+            set_deleted(connection, documents, id, True, reason, revision)
 
     def _revise(
         self, connection: Connection, action: str, id: Id, revision: int, reason: str, changes: dict[str, Any]

@@ -1,6 +1,6 @@
 """Who changed what, when and why. Each store writes here in the transaction that makes the change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, insert, select
 
 from engine.workspace.database import Database
-from engine.workspace.records import Id, from_row, now
+from engine.workspace.records import Id, from_row, holding, now
 from engine.workspace.schema import history
 
 LOCAL_USER = "local"
@@ -58,12 +58,30 @@ class History:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def find(self, subject: str = "", id: Id | None = None, limit: int = 200, offset: int = 0) -> list[Change]:
-        """Changes, newest first: all, those to one kind of subject, or those to one subject."""
+    def find(
+        self,
+        subject: str | Sequence[str] = "",
+        id: Id | None = None,
+        limit: int = 200,
+        offset: int = 0,
+        *,
+        text: str = "",
+        since: str = "",
+        before: str = "",
+    ) -> list[Change]:
+        """Changes, newest first: all, those to some kinds of subject, or those to one subject.
+
+        Each word of `text` has to be in the person, action, name or reason. `since` and `before` are stored times.
+        """
         query = select(history).order_by(history.c.id.desc()).limit(limit).offset(offset)
         if subject:
-            query = query.where(history.c.subject == subject)
+            query = query.where(history.c.subject.in_([subject] if isinstance(subject, str) else subject))
         if id is not None:
             query = query.where(history.c.subject_id == id)
+        if since:
+            query = query.where(history.c.at >= since)
+        if before:
+            query = query.where(history.c.at < before)
+        query = query.where(*holding(text, history.c.actor, history.c.action, history.c.name, history.c.reason))
         with self._database.reading() as connection:
             return [from_row(Change, row) for row in connection.execute(query)]

@@ -170,16 +170,17 @@ class Libraries:
                 touched.add(row.library_id)
             _refresh(connection, touched)
 
-    def delete_entries(self, entry_ids: Iterable[Id], reason: str = "") -> None:
-        self._set_deleted(list(entry_ids), True, reason)
+    def delete_entries(self, entry_ids: Iterable[Id], reason: str = "", *, revision: int | None = None) -> None:
+        """`revision` is for a single entry: the one that the person saw."""
+        self._set_deleted(list(entry_ids), True, reason, revision)
 
     def restore_entries(self, entry_ids: Iterable[Id], reason: str = "") -> None:
         self._set_deleted(list(entry_ids), False, reason)
 
-    def _set_deleted(self, entry_ids: list[Id], deleted: bool, reason: str) -> None:
+    def _set_deleted(self, entry_ids: list[Id], deleted: bool, reason: str, revision: int | None = None) -> None:
         with self._database.writing() as connection:
             for entry_id in entry_ids:
-                set_deleted(connection, entries, entry_id, deleted, reason)
+                set_deleted(connection, entries, entry_id, deleted, reason, revision)
             _refresh(connection, {fetch(connection, entries, entry_id).library_id for entry_id in entry_ids})
 
     def _insert(self, id: Id, rows: list[dict[str, Any]], reason: str) -> list[int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import Connection, Row, Table, select
+from sqlalchemy import ColumnElement, Connection, Row, Table, func, or_, select
 
 from engine.errors import InputError
 
@@ -61,6 +61,12 @@ def from_row(kind: type[_Value], row: Row[Any], **converted: Any) -> _Value:
     """A dataclass from the columns that are named like its fields."""
     stored = {item.name: getattr(row, item.name) for item in fields(kind) if item.name not in converted}  # type: ignore[arg-type]
     return kind(**stored, **converted)
+
+
+def holding(text: str, *columns: ColumnElement[str]) -> list[ColumnElement[bool]]:
+    """Conditions that each word of `text` is in one of the columns, in any case."""
+    words = text.casefold().split()[:20]
+    return [or_(*(func.instr(func.casefold(column), word) > 0 for column in columns)) for word in words]
 
 
 def checked_name(name: str | None, noun: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Row, insert, select
+from sqlalchemy import Connection, Row, insert, select
 
 from engine import __version__
 from engine.errors import InputError
@@ -18,8 +18,8 @@ from engine.workspace import blobs, history
 from engine.workspace.bin import set_deleted
 from engine.workspace.database import Database
 from engine.workspace.encoding import decode, encode, sha256, to_json
-from engine.workspace.records import Id, Recent, Source, checked_name, fetch, from_row, now
-from engine.workspace.schema import results
+from engine.workspace.records import ConflictError, Id, Recent, Source, checked_name, fetch, from_row, now
+from engine.workspace.schema import results, revisions
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,8 @@ class Results:
             "settings": settings,
             "inputs": list(inputs),
             "summary": summary or {},
-            "recipe": origin.recipe,
+            # Repeating a task stops at its first result, so the recipe holds for that one alone.
+            "recipe": None if origin.saved else origin.recipe,
             "cache_key": origin.cache_key,
             "simulated": any(source.details.get("simulated") for source in inputs),
             "version": __version__,
@@ -107,7 +108,7 @@ class Results:
         }
         with self._database.writing() as connection:
             parts = {name: blobs.put(connection, data) for name, data in encoded.items()}
-            checksum = sha256(to_json(sorted(parts.items())))
+            checksum = payload_checksum(parts)
             id = connection.execute(insert(results).values(parts=parts, checksum=checksum, **values)).lastrowid
             history.record(connection, "computed", results, id, title, kind=kind)
         origin.saved.append(id)
@@ -141,6 +142,9 @@ class Results:
 
     def delete(self, id: Id, reason: str = "") -> None:
         with self._database.writing() as connection:
+            row = fetch(connection, results, id)
+            if row.id in _signed(connection):
+                raise ConflictError(f"'{row.name}' is part of a signed batch, and is kept")
             set_deleted(connection, results, id, True, reason)
 
     def _part(self, id: Id, name: str) -> Any:
@@ -149,6 +153,21 @@ class Results:
             if name not in row.parts:
                 raise InputError(f"the result '{row.name}' has no {name}")
             return self._decoded.get(row.parts[name], lambda: decode(blobs.get(connection, row.parts[name])))
+
+
+def payload_checksum(parts: Mapping[str, str]) -> str:
+    return sha256(to_json(sorted(parts.items())))
+
+
+def _signed(connection: Connection) -> set[int]:
+    """The results that were made from a frozen document, and the results that went into them."""
+    query = select(revisions.c.document_id, revisions.c.revision).where(revisions.c.frozen)
+    frozen, signed = {tuple(row) for row in connection.execute(query)}, set()
+    for id, inputs in connection.execute(select(results.c.id, results.c.inputs)):
+        documents = {(item["id"], item["details"].get("revision")) for item in inputs if item["kind"] == "document"}
+        if documents & frozen:
+            signed |= {id, *(item["id"] for item in inputs if item["kind"] == "result")}
+    return signed
 
 
 def _result(row: Row[Any]) -> Result:

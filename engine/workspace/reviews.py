@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from sqlalchemy import insert, select
 
 from engine.errors import InputError
-from engine.workspace import history
+from engine.workspace import blobs, history
 from engine.workspace.database import Database
-from engine.workspace.records import ConflictError, Id, fetch_to_change, from_row, now
+from engine.workspace.encoding import to_json
+from engine.workspace.records import ConflictError, Id, Source, fetch, fetch_to_change, from_row, now
 from engine.workspace.schema import results, reviews
 
 # Empty stands for a comment without a decision.
@@ -48,3 +49,11 @@ class Reviews:
         with self._database.reading() as connection:
             rows = connection.execute(select(reviews).filter_by(result_id=result_id))
             return {row.key: from_row(Review, row) for row in rows}
+
+    def snapshot(self, result_id: Id) -> Source:
+        """Keep the reviews as they are now, for the inputs of a result that depends on them."""
+        with self._database.writing() as connection:
+            result = fetch(connection, results, result_id)
+            return Source(
+                "reviews", result.id, result.name, blobs.put(connection, to_json(self.of(result.id)).encode())
+            )

@@ -15,6 +15,9 @@ from engine.workspace.records import Id
 from engine.workspace.work import Work, cached_outcome
 from engine.workspace.workspace import Workspace
 
+# The status with which a job's process ends when it cannot write to the database.
+COULD_NOT_RECORD = 74
+
 _log = logging.getLogger(__name__)
 
 
@@ -33,6 +36,7 @@ class Runner:
         self._closed = False
         self._lock = threading.Lock()
         workspace.jobs.fail_abandoned()
+        workspace.leftovers.sweep()
         self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(limit)]
         for thread in self._threads:
             thread.start()
@@ -94,12 +98,13 @@ class Runner:
                 cause = self._run(id)
             except (OSError, InputError) as error:
                 cause = f"it could not be started: {error}"
+            # No effect if the job recorded its own ending.
+            self._workspace.jobs.fail(id, cause)
             try:
-                # No effect if the job recorded its own ending.
-                self._workspace.jobs.end(id, Status.FAILED, error=cause)
+                self._workspace.leftovers.sweep()
                 self.warm_up()
-            except (OSError, InputError):
-                _log.exception("The end of job %d could not be recorded", id)
+            except OSError:
+                _log.exception("No process could be made ready for the next job")
 
     def _run(self, id: int) -> str:
         """Wait for the job's process, and return what to say if it has left no ending."""
@@ -115,6 +120,8 @@ class Runner:
         process.communicate(f"{id}\n".encode())
         with self._lock:
             del self._running[id]
+        if process.returncode == COULD_NOT_RECORD:
+            return "the server's disk is full or cannot be written. Make room, and try again"
         died = f"its process died (status {process.returncode}); the server may have run out of memory"
         return stopped if self._closed else died
 

@@ -17,8 +17,9 @@ from engine.workspace import history
 from engine.workspace.bin import set_deleted
 from engine.workspace.database import Database
 from engine.workspace.encoding import pack, sha256
+from engine.workspace.leftovers import Leftovers
 from engine.workspace.records import Id, Recent, Source, checked_name, fetch, fetch_to_change, from_row, now
-from engine.workspace.run_files import read_arrays, write_arrays
+from engine.workspace.run_files import is_complete, read_arrays, write_arrays
 from engine.workspace.schema import runs
 
 ROLES = ("sample", "standard", "blank", "calibration", "check", "spike", "spike_duplicate", "reference")
@@ -72,9 +73,10 @@ class Imported:
 
 
 class Runs:
-    def __init__(self, database: Database, folder: Path) -> None:
+    def __init__(self, database: Database, folder: Path, leftovers: Leftovers) -> None:
         self._database = database
         self._folder = folder
+        self._leftovers = leftovers
         self._open: Recent[Run] = Recent(_RUNS_KEPT_OPEN)
 
     def import_file(
@@ -152,9 +154,9 @@ class Runs:
                 history.record(connection, "edited", runs, row.id, row.name, reason, before=before, after=after)
             return self.get(id)
 
-    def delete(self, id: Id, reason: str = "") -> None:
+    def delete(self, id: Id, reason: str = "", *, revision: int | None = None) -> None:
         with self._database.writing() as connection:
-            set_deleted(connection, runs, id, True, reason)
+            set_deleted(connection, runs, id, True, reason, revision)
 
     def release(self) -> None:
         """Let go of the mapped files."""
@@ -179,27 +181,30 @@ class Runs:
         self, found: list[Run], file_name: str, fingerprint: str, simulated: bool, labels: dict[str, Any]
     ) -> Imported:
         shared = {"file_name": file_name, "checksum": fingerprint, "simulated": simulated, **_DEFAULT_LABELS, **labels}
-        folders: list[str] = []
+        folders = [self._leftovers.new_run_folder() for _ in found]
         try:
-            folders.extend(write_arrays(run, self._folder) for run in found)
+            for run, folder in zip(found, folders, strict=True):
+                write_arrays(run, folder)
             with self._database.writing() as connection:
                 # Somebody else may have imported it while this copy was being converted.
                 if known := self._bring_back(fingerprint):
                     return Imported(known, new=False)
+                if not all(map(is_complete, folders)):
+                    raise InputError("its new files were removed while it was stored: import it again", file_name)
                 records = []
                 for run, folder in zip(found, folders, strict=True):
                     values = _facts(run) | shared
                     if len(found) > 1 and run.polarity not in values["name"]:
                         values["name"] += f" ({run.polarity})"
                     values["name"] = self._free_name(values["name"])
-                    id = connection.execute(insert(runs).values(folder=folder, **values)).lastrowid
+                    id = connection.execute(insert(runs).values(folder=folder.name, **values)).lastrowid
                     history.record(connection, "imported", runs, id, values["name"], checksum=fingerprint, **labels)
                     records.append(self.get(id))
             folders = []
             return Imported(records, new=True)
         finally:
             for folder in folders:
-                shutil.rmtree(self._folder / folder, ignore_errors=True)
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _state(path: Path) -> list[tuple[int, int]]:

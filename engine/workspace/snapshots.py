@@ -1,7 +1,7 @@
 """Library entries as they were at one moment, so that a result keeps its evidence when the library changes."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -46,6 +46,14 @@ def combined_checksum(checksums: Iterable[str]) -> str:
     return sha256("entries:" + "".join(checksums))
 
 
+def unpack_entries(snapshot: bytes) -> Iterator[Encoded]:
+    header, (spectra,) = unpack(snapshot)
+    data, start = spectra.tobytes(), 0
+    for text, size in header:
+        yield Encoded(text, data[start : start + size])
+        start += size
+
+
 class Snapshots:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -68,9 +76,4 @@ class Snapshots:
 
     def _read(self, checksum: str) -> list[Entry]:
         with self._database.reading() as connection:
-            header, (spectra,) = unpack(blobs.get(connection, checksum))
-        data, start, entries = spectra.tobytes(), 0, []
-        for text, size in header:
-            entries.append(decode_entry(text, data[start : start + size]))
-            start += size
-        return entries
+            return [decode_entry(*entry) for entry in unpack_entries(blobs.get(connection, checksum))]

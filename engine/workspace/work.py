@@ -4,6 +4,7 @@ import functools
 import importlib
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ class Work:
     def cache_key(self) -> str:
         if self.cache_on is None:
             return ""
-        return sha256(to_json([_code_version(), self.task_name, sorted(self.arguments.items()), list(self.cache_on)]))
+        return sha256(to_json([code_version(), self.task_name, sorted(self.arguments.items()), list(self.cache_on)]))
 
 
 def resolve(name: str) -> Callable[..., Any]:
@@ -63,12 +64,18 @@ def cached_outcome(workspace: Workspace, work: Work) -> dict[str, Any] | None:
     return outcome if all(result.cache_key == key and not result.deleted_at for result in results) else None
 
 
+def repeatable(work: Work) -> AbstractContextManager[Origin]:
+    """Record, with the result that the block saves, the work that computes it again."""
+    arguments = json.loads(to_json(work.arguments))
+    return made_by(Origin({"task": work.task_name, "arguments": arguments, "code": code_version()}, work.cache_key))
+
+
 def perform(workspace: Workspace, work: Work, progress: Progress = silent) -> dict[str, Any]:
     """Do the work in this process, unless it is cached."""
     if (known := cached_outcome(workspace, work)) is not None:
         return known
-    arguments = json.loads(to_json(work.arguments))
-    with made_by(Origin({"task": work.task_name, "arguments": arguments}, work.cache_key)) as origin:
+    with repeatable(work) as origin:
+        arguments = json.loads(to_json(work.arguments))
         outcome = json.loads(to_json(resolve(work.task_name)(workspace, progress, **arguments) or {}))
     # An input that was edited meanwhile would file this outcome under the wrong content.
     if work.cache_on is not None and all(workspace.is_current(source) for source in work.cache_on):
@@ -77,7 +84,7 @@ def perform(workspace: Workspace, work: Work, progress: Progress = silent) -> di
 
 
 @functools.cache
-def _code_version() -> str:
+def code_version() -> str:
     """The version number alone would miss a fix between releases."""
     sources = sorted(Path(engine.__file__).parent.rglob("*.py"))
     return sha256(engine.__version__.encode() + b"".join(path.read_bytes() for path in sources))

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -14,7 +15,8 @@ from engine.errors import InputError
 from engine.progress import Progress
 from engine.workspace.history import acting_as
 from engine.workspace.jobs import Job, Status
-from engine.workspace.runner import progress_key
+from engine.workspace.leftovers import is_alive
+from engine.workspace.runner import COULD_NOT_RECORD, progress_key
 from engine.workspace.work import Work, perform
 from engine.workspace.workspace import Workspace
 
@@ -28,16 +30,22 @@ def main(folder: str, server_pid: str) -> None:
     if not line:
         return
     threading.Thread(target=_end_with, args=(psutil.Process(int(server_pid)),), daemon=True).start()
-    workspace = Workspace(Path(folder))
-    job = workspace.jobs.get(line.strip())
-    if job.active:
-        _do(workspace, job)
+    try:
+        workspace = Workspace(Path(folder))
+        job = workspace.jobs.get(line.strip())
+        if job.active:
+            _do(workspace, job)
+    except InputError as error:
+        logging.getLogger(__name__).error("Job %s could not record its end: %s", line.strip(), error)
+        sys.exit(COULD_NOT_RECORD)
     workspace.close()
 
 
 def _do(workspace: Workspace, job: Job) -> None:
     try:
-        with acting_as(job.author):
+        with acting_as(job.author), workspace.scratch() as scratch:
+            # What the readers unpack is then swept up too, if this process is killed.
+            tempfile.tempdir = str(scratch)
             work = Work(job.task, job.title, job.arguments, job.cache_on)
             outcome = perform(workspace, work, _reporter(workspace, job.id))
     except InputError as error:
@@ -66,7 +74,7 @@ def _reporter(workspace: Workspace, job_id: int) -> Progress:
 
 def _end_with(server: psutil.Process) -> None:
     """A server that is killed cannot end its workers."""
-    while server.is_running():
+    while server.is_running() and is_alive(server.pid):
         time.sleep(1)
     os._exit(1)
 

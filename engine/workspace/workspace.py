@@ -1,21 +1,20 @@
 """The folder and its stores."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
-
-import diskcache
 
 from engine.errors import InputError
 from engine.workspace.accounts import Accounts
 from engine.workspace.bin import Bin
-from engine.workspace.database import Database
+from engine.workspace.cache import Cache
+from engine.workspace.database import DATABASE_FILE, Database
 from engine.workspace.documents import Documents
 from engine.workspace.history import History
 from engine.workspace.jobs import Jobs
+from engine.workspace.kept_files import KeptFiles
+from engine.workspace.leftovers import Leftovers
 from engine.workspace.libraries import Libraries
 from engine.workspace.records import Source
 from engine.workspace.results import Results
@@ -34,25 +33,26 @@ class Workspace:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be used as a workspace: {error.strerror}", folder) from error
-        self.database = Database(self.folder / "ionsieve.sqlite")
+        if (self.folder / "restoring").is_dir() and not (self.folder / DATABASE_FILE).exists():
+            raise InputError("a restore into this folder is unfinished: wait, or empty it and restore again", folder)
+        self.database = Database(self.folder / DATABASE_FILE)
+        self.leftovers = Leftovers(self.database, self.folder)
         self.history = History(self.database)
         self.accounts = Accounts(self.database)
-        self.bin = Bin(self.database)
-        self.runs = Runs(self.database, self.folder / "runs")
+        self.runs = Runs(self.database, self.folder / "runs", self.leftovers)
         self.snapshots = Snapshots(self.database)
         self.libraries = Libraries(self.database, self.snapshots)
+        self.bin = Bin(self.database, self.libraries.restore_entries)
         self.results = Results(self.database)
         self.reviews = Reviews(self.database)
         self.documents = Documents(self.database)
         self.jobs = Jobs(self.database)
         self.uploads = Uploads(self.folder / "uploads")
+        self.files = KeptFiles(self.folder / "files", self.leftovers)
 
     @cached_property
-    def cache(self) -> diskcache.Cache:
-        """What can be computed again. diskcache unpickles what it finds, so only the server's user may write there."""
-        folder = self.folder / "cache"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        return diskcache.Cache(str(folder))
+    def cache(self) -> Cache:
+        return Cache(self.folder / "cache")
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -60,15 +60,9 @@ class Workspace:
         with self.database.writing():
             yield
 
-    @contextmanager
-    def scratch(self) -> Iterator[Path]:
+    def scratch(self) -> AbstractContextManager[Path]:
         """A folder for passing files, on the workspace's disk."""
-        self.uploads.folder.mkdir(exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="scratch-", dir=self.uploads.folder))
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+        return self.leftovers.scratch()
 
     def is_current(self, source: Source) -> bool:
         """Whether an input is still what it was when `source` was taken."""

@@ -124,7 +124,7 @@ def _ask_to_delete(
     _clicked(entry_clicks, clicks)
     if ctx.triggered_id == "library-delete":
         stored = _chosen(entry_id)
-        subject, what = {"entry": stored.id}, f"the entry {stored.entry.name}"
+        subject, what = {"entry": stored.id, "revision": stored.revision}, f"the entry {stored.entry.name}"
     else:
         library = workspace().libraries.get(library_id)
         subject, what = {"library": library.id}, f"the library {library.name}, with its {library.size:,} entries"
@@ -144,7 +144,7 @@ def _ask_to_delete(
 def _delete(clicks: int | None, subject: dict[str, int], reason: str | None, search: str, sort: str, page: int) -> None:
     _clicked(clicks)
     if "entry" in subject:
-        workspace().libraries.delete_entries([subject["entry"]], reason or "")
+        workspace().libraries.delete_entries([subject["entry"]], reason or "", revision=subject["revision"])
         go_to("/library", library=_chosen(subject["entry"]).library_id, search=search, sort=sort, page=page)
     else:
         workspace().libraries.delete(subject["library"], reason or "")

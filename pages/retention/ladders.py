@@ -170,7 +170,7 @@ def _save(_clicks: int, draft: Draft, name: str | None, opened: dict[str, int] |
 def _delete(_clicks: int, opened: dict[str, int] | None) -> None:
     if not opened:
         raise InputError("This ladder has not been saved")
-    workspace().documents.delete(opened["id"])
+    workspace().documents.delete(opened["id"], revision=opened["revision"])
     notify("Moved to the bin. Results that used it keep their times.")
     go_to("/retention")
 

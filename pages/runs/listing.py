@@ -1,6 +1,7 @@
 """The table of runs: labelling, deleting and exporting them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -13,6 +14,7 @@ from components.export import export_buttons
 from components.table import choice_column, number_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
+from engine.workspace import ConflictError
 from engine.workspace.runs import ROLES, RunRecord
 from pages.shell import Role, callback, clientside, export, notify, workspace
 
@@ -141,18 +143,35 @@ def _ticked(chosen: list[int] | None) -> list[int]:
     Output("runs-role", "value"),
     Input("runs-role", "value"),
     State("runs-chosen", "data"),
+    State("runs-table", "rowData"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
-def _label_ticked(role: str | None, chosen: list[int]) -> tuple[Any, None]:
+def _label_ticked(role: str | None, chosen: list[int], shown: list[dict[str, Any]]) -> tuple[Any, None]:
     if not role:
         raise PreventUpdate
     if not chosen:
         notify("Tick some runs first", "bad")
-    with workspace().transaction():
-        for id in chosen:
-            workspace().runs.update(id, role=role)
+    with _all_or_none():
+        for id, revision in _as_shown(chosen, shown):
+            workspace().runs.update(id, revision=revision, role=role)
     return current_rows(), None
+
+
+def _as_shown(chosen: list[int], shown: list[dict[str, Any]]) -> list[tuple[int, int]]:
+    """Each ticked run with the revision that the person saw."""
+    ticked = set(chosen)
+    return [(row["id"], row["revision"]) for row in shown if row["id"] in ticked]
+
+
+@contextmanager
+def _all_or_none() -> Iterator[None]:
+    """A conflict is caught here, so that the table goes on to show what the other person did."""
+    try:
+        with workspace().transaction():
+            yield
+    except ConflictError as error:
+        notify(f"Not saved. {error}", "bad")
 
 
 @callback(
@@ -175,13 +194,14 @@ def _ask_to_delete(_clicks: int, chosen: list[int]) -> tuple[bool, str]:
     Input("runs-delete-confirm", "n_clicks"),
     State("runs-chosen", "data"),
     State("runs-delete-reason", "value"),
+    State("runs-table", "rowData"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
-def _delete(_clicks: int, chosen: list[int], reason: str | None) -> tuple[Any, ...]:
-    with workspace().transaction():
-        for id in _ticked(chosen):
-            workspace().runs.delete(id, reason or "")
+def _delete(_clicks: int, chosen: list[int], reason: str | None, shown: list[dict[str, Any]]) -> tuple[Any, ...]:
+    with _all_or_none():
+        for id, revision in _as_shown(_ticked(chosen), shown):
+            workspace().runs.delete(id, reason or "", revision=revision)
     return False, current_rows(), []
 
 

@@ -1,11 +1,14 @@
 """New batches, from reports or from raw runs."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.formats.reports import Report, import_reports
+from engine.formats.reports import ColumnMapping, Report, import_reports, read_report
+from engine.formats.tables import TableSettings
 from engine.progress import Progress, part
 from engine.quantitation.integration.batch import check_method, describe_runs, integrate_batch
 from engine.quantitation.integration.method import QuantMethod
@@ -14,13 +17,14 @@ from engine.quantitation.integration.traces import extract_run
 from engine.quantitation.preparation import split_batches
 from engine.quantitation.qc.rules import EPA_8270E
 from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.tables import size_text
 from engine.tasks.batches.editing import editing, log_change
 from engine.tasks.batches.store import AREAS, BATCH, Batch, open_batch, stored_sheet
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source, checked_name
 from engine.workspace.results import Result
 from engine.workspace.runs import RunRecord
-from engine.workspace.work import Work
+from engine.workspace.work import Work, repeatable
 
 # A run is a sample until somebody labels it, so that role states nothing.
 _TYPE_OF_ROLE = {role: role for role in ("blank", "calibration", "check", "spike", "spike_duplicate", "reference")}
@@ -44,7 +48,7 @@ def new_batch(workspace: Workspace, areas: Result, **parts: Any) -> Batch:
 
 
 def _summary(injections: int, compounds: int) -> dict[str, str]:
-    return {"text": f"{injections} injections, {compounds} compounds"}
+    return {"text": size_text(injections, compounds)}
 
 
 def save_reports(workspace: Workspace, name: str, reports: Sequence[Report], files: Sequence[Source]) -> Result:
@@ -57,18 +61,45 @@ def save_reports(workspace: Workspace, name: str, reports: Sequence[Report], fil
 def create_from_reports(
     workspace: Workspace, name: str, reports: Sequence[Report], files: Sequence[Source] = ()
 ) -> list[Batch]:
-    """One batch, or several if the reports hold several with calibrants of their own."""
+    """One batch, or several if the reports hold several with calibrants of their own.
+
+    `files` are what `keep_report` gave for each report. Without them the areas cannot be computed again.
+    """
     name, labels = checked_name(name, "batch"), list(split_batches(import_reports(reports).table))
     batches = []
     with workspace.transaction():
         for label in labels:
-            own, title = list(reports), name
-            if len(labels) > 1:
-                own = [replace(report, rows=report.rows[report.rows["batch"] == label]) for report in reports]
-                own, title = [report for report in own if len(report.rows)], f"{name}, {label or 'no batch'}"
-            batches.append(new_batch(workspace, save_reports(workspace, title, own, files)))
+            title, only = (f"{name}, {label or 'no batch'}", label) if len(labels) > 1 else (name, None)
+            work = Work(read_kept_reports, title, {"name": title, "files": list(files), "label": only})
+            with repeatable(work) if files else nullcontext():
+                areas = save_reports(workspace, title, _of_batch(reports, only), files)
+            batches.append(new_batch(workspace, areas))
             batches[-1].check()
     return batches
+
+
+def keep_report(workspace: Workspace, path: Path, mapping: ColumnMapping | None, settings: TableSettings) -> Source:
+    """Keep a report's file, with the way in which it is read."""
+    return workspace.files.keep(path, mapping=mapping.to_record() if mapping else None, settings=settings.to_record())
+
+
+def read_kept_reports(
+    workspace: Workspace, progress: Progress, name: str, files: list[dict[str, Any]], label: str | None
+) -> dict[str, Any]:
+    """The task that reads a batch's areas again."""
+    sources, reports = [Source(**file) for file in files], []
+    with workspace.files.copies(sources) as paths:
+        for path, source in zip(paths, sources, strict=True):
+            mapping = source.details["mapping"] and ColumnMapping.from_record(source.details["mapping"])
+            reports.append(read_report(path, mapping, TableSettings.from_record(source.details["settings"])))
+    return {"result": save_reports(workspace, name, _of_batch(reports, label), sources).id}
+
+
+def _of_batch(reports: Sequence[Report], label: str | None) -> list[Report]:
+    if label is None:
+        return list(reports)
+    own = [replace(report, rows=report.rows[report.rows["batch"] == label]) for report in reports]
+    return [report for report in own if len(report.rows)]
 
 
 def _about(report: Report) -> dict[str, Any]:

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from engine.demo.batches import WEEKS, recovery_series, weekly_batch
 from engine.demo.produced_water import INJECTIONS
 from engine.formats.reports import Report
@@ -21,7 +19,7 @@ from engine.tasks.demo_study import LIBRARY_NAME
 from engine.workspace import Workspace
 from engine.workspace.encoding import encode, sha256
 from engine.workspace.records import Source
-from engine.workspace.work import perform
+from engine.workspace.work import Work, perform
 
 _SETTINGS = ReviewSettings(weight=Weight.ONE_OVER_X2)
 _FROM_RUNS = 3
@@ -30,18 +28,25 @@ _FROM_RUNS = 3
 def add_batches(workspace: Workspace, progress: Progress) -> None:
     progress(0, "Integrating a batch")
     _integrate_study(workspace)
-    _add(workspace, "Recovery series and MDL", recovery_series(), rules=RAGLAND_2014.to_record(), in_trends=False)
+    _add(workspace, "Recovery series and MDL", None, rules=RAGLAND_2014.to_record(), in_trends=False)
     for week in range(1, WEEKS + 1):
         progress(week / (WEEKS + 1), f"Reviewing week {week}")
-        batch = _add(workspace, f"Sediments, week {week}", weekly_batch(week))
+        batch = _add(workspace, f"Sediments, week {week}", week)
         if week == 1:
             sign_off(batch, "Demo", "A simulated sign-off.")
 
 
-def _add(workspace: Workspace, name: str, table: pd.DataFrame, **parts: Any) -> Batch:
+def _add(workspace: Workspace, name: str, week: int | None, **parts: Any) -> Batch:
+    outcome = perform(workspace, Work(simulate_areas, name, {"name": name, "week": week}))
+    return new_batch(workspace, workspace.results.get(outcome["result"]), settings=_SETTINGS, **parts)
+
+
+def simulate_areas(workspace: Workspace, progress: Progress, name: str, week: int | None) -> dict[str, Any]:
+    """The task that makes a week's areas, or without a week those of the recovery series."""
+    table = weekly_batch(week) if week else recovery_series()
     report = Report(name, "table", complete(table.assign(vendor_type=table["type"])), standards_settled=True)
-    source = Source("file", 0, name, sha256(encode(table)), {"simulated": True})
-    return new_batch(workspace, save_reports(workspace, name, [report], [source]), settings=_SETTINGS, **parts)
+    source = Source("simulation", 0, name, sha256(encode(table)), {"simulated": True})
+    return {"result": save_reports(workspace, name, [report], [source]).id}
 
 
 def _integrate_study(workspace: Workspace) -> None:

@@ -1,13 +1,18 @@
 """Signing a batch off, reopening it, and its report."""
 
+from typing import Any
+
 import pandas as pd
 
 from engine.errors import InputError
+from engine.progress import Progress
 from engine.quantitation.report.document import report_html
 from engine.quantitation.report.workbook import report_sheets
 from engine.tasks.batches.editing import editing, log_change, required, stamped
 from engine.tasks.batches.store import SIGNED, Batch, open_batch
+from engine.workspace import Workspace
 from engine.workspace.results import Result
+from engine.workspace.work import Work, repeatable
 
 _REPORT = "report"
 _ALL = 1_000_000
@@ -22,21 +27,36 @@ def sign_off(batch: Batch, name: str, comment: str = "") -> None:
         raise InputError(f"matters are still open ({len(batch.open_items)}): decide them, or say why you sign anyway")
     signature = stamped(name=name, comment=comment)
     # Rendered before the transaction, which holds up everybody else's changes.
-    signed = [(batch.review, Batch(workspace, batch.document, {**batch.body, "signature": signature}).minutes)]
-    sheets = report_sheets(signed)
-    payload = {_REPORT: report_html(signed).encode(), "sheets": list(sheets), **sheets}
+    payload = _rendered(Batch(workspace, batch.document, {**batch.body, "signature": signature}))
     with workspace.transaction():
         with editing(batch, comment) as body:
             body["signature"] = signature
         frozen = workspace.documents.freeze(batch.document.id, revision=batch.document.revision + 1, reason=comment)
-        workspace.results.save(
-            SIGNED,
-            f"{frozen.name}, version {body['version']}",
-            settings=batch.review.settings,
-            inputs=[frozen.source, batch.areas.source],
-            payload=payload,
-            summary={"text": f"signed off by {name}"},
-        )
+        with repeatable(Work(render_signed, frozen.name, {"batch_id": frozen.id, "revision": frozen.revision})):
+            _save(open_batch(workspace, frozen.id), payload)
+
+
+def render_signed(workspace: Workspace, progress: Progress, batch_id: int, revision: int) -> dict[str, Any]:
+    """The task that computes a signed version's report and tables again."""
+    batch = open_batch(workspace, batch_id, revision)
+    return {"result": _save(batch, _rendered(batch)).id}
+
+
+def _rendered(batch: Batch) -> dict[str, Any]:
+    signed = [(batch.review, batch.minutes)]
+    sheets = report_sheets(signed)
+    return {_REPORT: report_html(signed).encode(), "sheets": list(sheets), **sheets}
+
+
+def _save(batch: Batch, payload: dict[str, Any]) -> Result:
+    return batch.workspace.results.save(
+        SIGNED,
+        f"{batch.document.name}, version {batch.body['version']}",
+        settings=batch.review.settings,
+        inputs=[batch.document.source, batch.areas.source],
+        payload=payload,
+        summary={"text": f"signed off by {batch.body['signature']['name']}"},
+    )
 
 
 def reopen(batch: Batch, reason: str) -> None:
@@ -79,4 +99,4 @@ def discard(batch: Batch) -> None:
     """Move a batch to the bin, unless it was ever signed."""
     if signed_versions(batch):
         raise InputError(f"'{batch.document.name}' has a signed version, and is kept")
-    batch.workspace.documents.delete(batch.document.id)
+    batch.workspace.documents.delete(batch.document.id, revision=batch.document.revision)

@@ -1,6 +1,8 @@
+import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -29,6 +31,18 @@ def test_a_newer_workspace_is_refused_untouched(workspace):
     assert checksum(workspace.folder) == before
 
 
+def test_a_newer_workspace_whose_server_was_killed_is_refused_untouched(workspace, tmp_path):
+    with workspace.database.writing() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '0012'")
+    copy = tmp_path / "killed #1 100% é"
+    copy.mkdir()
+    files = [shutil.copy(workspace.folder / f"ionsieve.sqlite{end}", copy) for end in ("", "-wal")]
+    before = [checksum(Path(file)) for file in files]
+    with pytest.raises(InputError, match=r"newer Ionsieve \(format 12,"):
+        Workspace(copy)
+    assert [checksum(Path(file)) for file in files] == before
+
+
 def test_a_damaged_database_is_named(tmp_path):
     (tmp_path / "ionsieve.sqlite").write_text("not a database, though long enough to have a header" * 9)
     with pytest.raises(InputError, match=r"ionsieve\.sqlite: the workspace cannot be opened"):
@@ -48,10 +62,18 @@ def test_a_change_and_its_history_stand_or_fall_together(workspace):
 
 
 @pytest.mark.parametrize(
-    "statement", ["DELETE FROM history", "UPDATE history SET actor = 'x'", "DELETE FROM revisions"]
+    "statement",
+    [
+        *(f"DELETE FROM {table}" for table in ("history", "revisions", "blobs", "results", "documents")),
+        *(f"INSERT OR REPLACE INTO {table} SELECT * FROM {table}" for table in ("history", "revisions", "results")),
+        "UPDATE history SET actor = 'x'",
+        "UPDATE results SET settings = '1'",
+        "UPDATE blobs SET data = x'00'",
+    ],
 )
 def test_the_past_cannot_be_rewritten(workspace, statement):
     workspace.documents.create("method", "a", {})
+    workspace.results.save("screen", "b", settings={}, inputs=[], payload={})
     with pytest.raises(IntegrityError, match="append-only"), workspace.database.writing() as connection:
         connection.exec_driver_sql(statement)
 

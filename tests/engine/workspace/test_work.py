@@ -39,7 +39,8 @@ def wait_until(condition):
 def test_equal_work_is_done_once_and_other_work_again(workspace, run_id):
     first = perform(workspace, search(workspace, run_id))
     assert perform(workspace, search(workspace, run_id)) == first == {"result": 1}
-    assert workspace.results.get(1).recipe == {"task": "tests.tasks:heights", "arguments": {"run_ids": [run_id]}}
+    recipe = workspace.results.get(1).recipe
+    assert (recipe["task"], recipe["arguments"]) == ("tests.tasks:heights", {"run_ids": [run_id]})
     assert perform(workspace, search(workspace, run_id, factor=2)) == {"result": 2}
     workspace.runs.update(run_id, accurate_mass=False)
     assert perform(workspace, search(workspace, run_id)) == {"result": 3}

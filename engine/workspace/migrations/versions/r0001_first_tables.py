@@ -108,9 +108,26 @@ def upgrade() -> None:
         Column("account_id", Integer, ForeignKey("accounts.id"), nullable=False),
         *_required(Float, "expires"),
     )
-    for table in ("history", "revisions"):
-        for action in ("UPDATE", "DELETE"):
-            op.execute(
-                f"CREATE TRIGGER {table}_no_{action.lower()} BEFORE {action} ON {table} "
-                f"BEGIN SELECT RAISE(ABORT, 'the {table} table is append-only'); END"
-            )
+    _guard_the_past()
+
+
+def _guard_the_past() -> None:
+    for table in ("history", "revisions", "blobs", "results", "runs", "libraries", "entries", "documents"):
+        _forbid(table, "DELETE")
+    for table in ("history", "revisions", "blobs"):
+        _forbid(table, "UPDATE")
+    # A result may go to the bin and come back, and nothing else.
+    fixed = "id name author created_at kind version checksum cache_key simulated settings inputs summary parts recipe"
+    _forbid("results", f"UPDATE OF {fixed.replace(' ', ', ')}")
+    # INSERT OR REPLACE sets off no DELETE trigger.
+    same = {"history": "id = NEW.id", "results": "id = NEW.id"}
+    same["revisions"] = "document_id = NEW.document_id AND revision = NEW.revision"
+    for table, condition in same.items():
+        _forbid(table, "INSERT", f"WHEN EXISTS (SELECT 1 FROM {table} WHERE {condition}) ")
+
+
+def _forbid(table: str, action: str, when: str = "") -> None:
+    op.execute(
+        f"CREATE TRIGGER {table}_no_{action.split()[0].lower()} BEFORE {action} ON {table} {when}"
+        f"BEGIN SELECT RAISE(ABORT, 'the {table} table is append-only'); END"
+    )
