@@ -38,7 +38,7 @@ class Bins:
     def spectrum(self, mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
         """The centres of the grid's filled bins, and their sums."""
         centres, owner = np.unique(self.centres(mz), return_inverse=True)
-        return centres, np.bincount(owner, intensity, len(centres))
+        return centres, np.bincount(owner, intensity, len(centres)).astype(float)
 
 
 def binned(query: Query, bins: Bins) -> Query:

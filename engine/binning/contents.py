@@ -66,7 +66,7 @@ def binned_apex(points: ApexPoints, reading: Reading) -> BinnedApex:
     number = np.minimum(query.high.searchsorted(points.mz, "right"), len(query.mz) - 1)
     inside = (query.low[number] <= points.mz) & (points.mz < query.high[number])
     own, matrix = (
-        np.bincount(number[chosen], points.intensity[chosen], len(query.mz))
+        np.bincount(number[chosen], points.intensity[chosen], len(query.mz)).astype(float)
         for chosen in (inside & points.own, inside & ~points.own)
     )
     others = reading.bins.spectrum(points.mz[~inside], points.intensity[~inside])
@@ -102,7 +102,8 @@ def _percent(part: float, whole: float) -> float:
 
 def _named(mz: Floats, intensity: Floats, total: float, tolerance: Tolerance) -> str:
     """The strongest ions among these centroids, each with its share of the bin."""
-    names, left = [], intensity.copy()
+    names: list[str] = []
+    left = intensity.copy()
     while len(names) < _NAMED_MATRIX_IONS and left.any():
         low, high = tolerance.bounds(mz[left.argmax()])
         ion = np.where((low <= mz) & (mz < high), left, 0)

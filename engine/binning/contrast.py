@@ -25,6 +25,7 @@ _PEAK_REACH, _BACKGROUND_REACH = 2.0, 8.0
 _FEWEST_BACKGROUND_SCANS = 5
 _LEAST_RISE_SD = 3.0
 _FEWEST_TRACES = 3
+_FLAT_TOP = 0.2
 
 UNIT_RUN = "this is a unit-mass run, so bins narrower than 1 Da mean nothing"
 UNIT_ENTRY = "the library's spectrum has unit masses, so bins narrower than 1 Da mean nothing"
@@ -138,7 +139,9 @@ def _failure(subject: Subject, query: Query, trace: Floats, apex: int, backgroun
     if trace[apex] - background <= _LEAST_RISE_SD * spread:
         return "not clear of the background"
     width = max(round(subject.fwhm_s / context.run.scan_interval_s), 1)
-    if not subject.at_apex[apexes(trace, width)].any():
+    # Eq. 1 is blind to amount, so where nothing else elutes the peak has a flat top and no apex.
+    flat = trace[~subject.in_background].max() - trace[subject.at_apex].min() <= _FLAT_TOP * (trace[apex] - background)
+    if not (flat or subject.at_apex[apexes(trace, width)].any()):
         return "no apex at the compound's time"
     ions = paper_traces(context, query)
     low, high = np.array([(ion.low, ion.high) for ion in ions]).T

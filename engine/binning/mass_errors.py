@@ -108,7 +108,7 @@ def _advice(default: Tolerance, errors: pd.DataFrame, source: str, interfered: i
         )
     if interfered:
         reason += f" Another {interfered:,} lie far off, as overlapped or saturated ions do, and are left out."
-    numbers = map(float, (scatter, values.median(), systematic, needed))
+    numbers = float(scatter), float(values.median()), float(systematic), float(needed)
     return Advice(str(tolerance), str(default), reason, source, len(values), *numbers)
 
 

@@ -23,7 +23,7 @@ def study(result_id: int) -> Study:
     return open_study(workspace(), result_id)
 
 
-def captioned(name: str, title: str, advice: str = "", figure: Any = None, height: int = 300) -> html.Div:
+def captioned(name: str, title: Any, advice: str = "", figure: Any = None, height: int = 300) -> html.Div:
     """A figure under a line that says how to read it."""
     caption = html.Div([html.B(title), advice], className="figure-caption")
     return html.Div([caption, graph(f"mass-accuracy-{name}", figure, height=height)])

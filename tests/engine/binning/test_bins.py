@@ -92,6 +92,12 @@ def test_wide_bins_drown_a_compound_and_narrow_ones_lose_it():
     assert counts.to_numpy().tolist() == [[1, 0, 0], [1, 1, 0], [1, 0, 0]]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_compound_alone_in_its_scans_is_detected_by_its_flat_top(seed):
+    run = make_run([({77: 4, 91: 6, 107: 10, 122: 5}, 60, 5000)], seed=seed, accurate_mass=False)
+    assert read_at(subject_of(run), Bins(1)).reason == ""
+
+
 def test_a_peak_of_one_shared_ion_is_not_a_detection():
     reading = read_at(subject_of(make_run([({107.0491: 1}, 60, 9000)], background=CALIBRANT)), Bins(0.01))
     assert (reading.verdict, reading.reason) == (Verdict.NOT_DETECTED, "only 1 of 3 ion traces peak with it")
