@@ -32,7 +32,16 @@ def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
     if patterns.columns.empty:
         return empty_figure("No isotope pattern")
     heavy = patterns.iloc[1:]
-    figure = new_figure("", "Height (% of M)", showlegend=True, scattermode="group", scattergap=0.4)
+    legend = {"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}}
+    figure = new_figure(
+        "",
+        "Height (% of M)",
+        showlegend=True,
+        legend=legend,
+        margin={"t": 10, "b": 28},
+        scattermode="group",
+        scattergap=0.4,
+    )
     if "measured" in heavy:
         figure.add_bar(x=heavy.index, y=heavy.measured, name="measured", marker={"color": GREY, "opacity": 0.45})
     for number, formula in enumerate(heavy.columns.drop("measured", errors="ignore")):

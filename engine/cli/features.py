@@ -1,14 +1,17 @@
 """`ionsieve features` and `ionsieve cleanup`: non-target LC-HRMS from runs, or from MZmine's exports."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from engine.cli.cohort import CohortSettings, each_run
 from engine.cli.common import warn, with_settings
 from engine.cli.reading import IonMode, ReadSettings
+from engine.cohort.steps import Step
 from engine.errors import InputError
 from engine.formats.tables.settings import TableSettings
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings, Preset, TimeUnit
@@ -16,7 +19,7 @@ from engine.nontarget.settings import CleanupSettings, ExtractionSettings, Formu
 if TYPE_CHECKING:
     import pandas as pd
 
-    from engine.formats.sample_sheet import Listed
+    from engine.nontarget.detection import Detection
     from engine.nontarget.standards import InternalStandard
     from engine.nontarget.study import Study
     from engine.run import Run
@@ -39,12 +42,12 @@ def features(
     thresholds: CleanupSettings,
     reading: ReadSettings,
     tables: TableSettings,
+    cohort: CohortSettings,
     standards: Standards = None,
     suspects: Suspects = None,
 ) -> None:
     """Turn LC-HRMS replicates and blanks into an aligned table, and a cleaned table of formulas."""
     from engine.formats.sample_sheet import read_sample_sheet
-    from engine.nontarget.detection import detect
     from engine.nontarget.extraction import Detected, build_study
     from engine.nontarget.study import Injection, stem
 
@@ -52,32 +55,22 @@ def features(
     warn(notes)
     _check_folder(output)
     suspected = _suspects(suspects, tables)
-    known: list[InternalStandard] | None = None
-    detected, failures, points = [], 0, 0
-    for number, entry in enumerate(sheet, 1):
-        typer.echo(f"{number} of {len(sheet)}: {stem(entry.file)}", err=True)
-        read = partial(_read, samples.parent / entry.file.replace("\\", "/"), entry, reading, extraction.preset)
-        try:
-            runs = read()
-        except InputError as error:
-            typer.echo(f"error: {error}", err=True)
-            failures += 1
-            continue
-        if known is None:
-            known = _standards(standards, runs[0].times_s[-1], extraction.standard_times, tables)
-        warn(dict.fromkeys(note for run in runs for note in run.notes), runs[0].name)
-        for position, run in enumerate(runs):
-            points += run.points
-            load = partial(_again, run if points <= _POINTS_KEPT else None, read, position)
-            injection = Injection(stem(entry.file), entry.group, entry.blank, run.polarity)
-            detected.append(Detected(injection, detect(run, extraction, known), load))
-    if any(not item.injection.blank for item in detected):
-        study = build_study(detected, extraction, formulas, known or ())
-        if failures:
-            study.notes.insert(0, f"{failures} of {len(sheet)} files could not be used, and their groups lack them")
-        _write(study, thresholds, output, suspected, extraction.to_record() | formulas.to_record())
-    if failures:
-        raise typer.Exit(2)
+    reader = _Reader(reading, extraction.preset, _POINTS_KEPT)
+    steps = [Step((samples.parent / entry.file.replace("\\", "/")).absolute(), (entry.polarity,)) for entry in sheet]
+    end_s = _first_end_s(reader, steps) if standards else None
+    known = [] if end_s is None else _standards(standards, end_s, extraction.standard_times, tables)
+    with each_run(partial(_detect, reader, extraction, known), steps, output, cohort) as results:
+        detected = []
+        for entry, step in zip(sheet, steps, strict=True):
+            for position, (polarity, found) in enumerate(results.of(step) if step in results.steps else []):
+                injection = Injection(stem(entry.file), entry.group, entry.blank, polarity)
+                detected.append(Detected(injection, found, partial(reader.run, step, position)))
+        if any(not item.injection.blank for item in detected):
+            study = build_study(detected, extraction, formulas, known)
+            if results.failures:
+                lacking = f"{results.failures} of {len(sheet)} files could not be used, and their groups lack them"
+                study.notes.insert(0, lacking)
+            _write(study, thresholds, output, suspected, extraction.to_record() | formulas.to_record())
 
 
 @with_settings
@@ -106,16 +99,49 @@ def cleanup(
     _write(study, thresholds, output, _suspects(suspects, tables), {})
 
 
-def _read(path: Path, entry: "Listed", reading: ReadSettings, preset: Preset) -> "list[Run]":
-    from engine.formats.runs import read_runs
-    from engine.nontarget.detection import runs_to_use
+class _Reader:
+    """Reads the sheet's files, and keeps some for gap filling. A copy in another process keeps none."""
 
-    wanted = entry.polarity or (reading.polarity.value if reading.polarity else "")
-    return runs_to_use(read_runs(path, accurate_mass=reading.accurate_mass), wanted, preset)
+    def __init__(self, reading: ReadSettings, preset: Preset, points_kept: int = 0) -> None:
+        self._reading, self._preset, self._room = reading, preset, points_kept
+        self._kept: dict[Step, list[Run]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Reader, (self._reading, self._preset)
+
+    def runs(self, step: Step) -> "list[Run]":
+        from engine.formats.runs import read_runs
+        from engine.nontarget.detection import runs_to_use
+
+        if step in self._kept:
+            return self._kept[step]
+        wanted = step.details[0] or (self._reading.polarity.value if self._reading.polarity else "")
+        runs = runs_to_use(read_runs(step.path, accurate_mass=self._reading.accurate_mass), wanted, self._preset)
+        self._room -= sum(run.points for run in runs)
+        if self._room >= 0:
+            self._kept[step] = runs
+        return runs
+
+    def run(self, step: Step, position: int) -> "Run":
+        return self.runs(step)[position]
 
 
-def _again(kept: "Run | None", read: "Callable[[], list[Run]]", position: int) -> "Run":
-    return read()[position] if kept is None else kept
+def _detect(
+    reader: _Reader, settings: ExtractionSettings, standards: "list[InternalStandard]", path: Path, polarity: str
+) -> "list[tuple[Any, Detection]]":
+    from engine.nontarget.detection import detect
+
+    runs = reader.runs(Step(path, (polarity,)))
+    warn(dict.fromkeys(note for run in runs for note in run.notes), runs[0].name)
+    return [(run.polarity, detect(run, settings, standards)) for run in runs]
+
+
+def _first_end_s(reader: _Reader, steps: Sequence[Step]) -> float | None:
+    """When the first usable run ends. The others' errors are reported when their turn comes."""
+    for step in steps:
+        with suppress(InputError):
+            return float(reader.run(step, 0).times_s[-1])
+    return None
 
 
 def _standards(

@@ -76,7 +76,8 @@ class _Table:
         windows = np.maximum(fit.window_s, 0 if parameters.paper else (features.area.to_numpy() / height))
         pairs = close_pairs(mz, times, self.mz, self.rt_s, parameters.match_ppm, windows)
         # Without an isotope peak the charge is a guess, and is no ground for keeping two features apart.
-        charge = np.where(features.isotope_peaks > 0, features.charge, 0)
+        # The adaptive preset leaves the charge to a vote, since one run's slip would split a row in two.
+        charge = np.where((features.isotope_peaks > 0) & parameters.paper, features.charge, 0)
         own, other = charge[pairs.first], self.charge[pairs.second]
         pairs = pairs.where((own == other) | (own * other == 0))
         cost = (pairs.ppm / parameters.match_ppm) ** 2 / 4 + (

@@ -52,7 +52,8 @@ def study_from_exports(
         row, column = block[0].stop, block[1].stop
     joined = pd.concat(candidates, ignore_index=True)
     table = with_formulas(pd.concat(features, ignore_index=True), joined)
-    if missing := [item.name for item in standards if item.name not in set(table.standard)]:
+    sought = [item for item in standards if any(np.isfinite(item.mz_in(export.polarity)) for export in exports)]
+    if missing := [item.name for item in sought if item.name not in set(table.standard)]:
         notes.append(f"Internal standards that are not in the table: {listed(missing, 8)}")
     seconds = np.concatenate([np.full(len(export.mz), export.area_seconds) for export in exports])
     return Study(injections, table, area, height, (area > 0) & ~filled, filled, joined, notes, bool(standards), seconds)
@@ -99,7 +100,7 @@ def _features(export: Export, standards: Sequence[InternalStandard], notes: list
     if not export.charge.any() and not len(rows):
         notes.append(f"{export.name}: has no charges, so all were taken to be 1")
     if standards and not export.polarity and any(standard.mz is None or standard.polarity for standard in standards):
-        raise InputError("internal standards cannot be found without the polarity: give it", export.name)
+        notes.append(f"{export.name}: skipped the internal standards that cannot be found without its polarity")
     features = pd.DataFrame({"mz": export.mz, "rt_s": export.rt_s, "polarity": export.polarity, "charge": charge})
     peaks = features.assign(height=export.area.max(axis=1))
     found = find_standards(peaks, standards, export.polarity, _STANDARD_PPM, _STANDARD_WINDOW_S)

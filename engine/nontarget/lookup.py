@@ -49,7 +49,7 @@ def reason(study: Study, cleanup: Cleanup, row: int) -> str:
         SATELLITE: "most runs show it to be an isotope peak, adduct or shoulder",
         STANDARD: f"internal standard {study.features.standard.iloc[row]}",
         SQUARE: f"area/height {cleanup.area_height_s[row]:.1f} s",
-        MERGED: f"merged into feature {cleanup.partner[row] + 1}, its stronger ion",
+        MERGED: f"merged into its stronger ion, m/z {study.features.mz.iloc[cleanup.partner[row]]:.4f}",
     }
     return texts.get(step, "")
 

@@ -62,7 +62,7 @@ def pick_by_prominence(run: Run, traces: Chromatograms, parameters: Parameters) 
     tops, widths = tops[kept], widths[kept]
     starts, stops = _limits(traces, smooth, tops, (baseline + _FOOT * height)[kept], widths)
 
-    gain, scans = _noise_gain(run), np.clip(traces.scan, 0, run.scans - 1)
+    gain, scans = _noise_gain(run, parameters.floor), np.clip(traces.scan, 0, run.scans - 1)
     # The matched filter averages 1.5 widths of points, so a peak of many points needs less height.
     least = max(_SIGNAL_TO_NOISE / np.sqrt(1.5 * width), 2) * min(parameters.floor, parameters.min_height / 3)
     kept = _matched_height(traces, raw, tops, width) >= least * gain[scans[tops]]
@@ -122,13 +122,14 @@ def _is_spike(raw: Floats, tops: Ints, baseline: Floats, sigma: float) -> Bools:
     return near[:, -2] - baseline < 0.2 * (near[:, -1] - baseline)
 
 
-def _noise_gain(run: Run) -> Floats:
+def _noise_gain(run: Run, floor: float) -> Floats:
     """Each scan's noise floor over the run's. A trap shortens its fill time under a strong peak, which raises it."""
     counts = np.diff(run.offsets)
     if np.median(counts) < _POINTS_FOR_GAIN:
         return np.ones(run.scans)
-    # A harmonic mean follows the weakest points.
-    inverse = gaussian_filter1d(np.add.reduceat(np.append(1 / run.intensity, 0), run.offsets[:-1]) * (counts > 0), 1)
+    # A harmonic mean follows the weakest points. One that is next to zero must not take it over.
+    inverses = np.append(1 / np.maximum(run.intensity, floor / 2), 0)
+    inverse = gaussian_filter1d(np.add.reduceat(inverses, run.offsets[:-1]) * (counts > 0), 1)
     level = gaussian_filter1d(counts.astype(float), 1) / np.maximum(inverse, 1e-30)
     return np.clip(level / np.median(level), 0.5, 5)
 

@@ -38,6 +38,10 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
     # A run without standards, such as a solvent blank, must not pull corrected masses back.
     corrected = _column(found, members, "corrected", False)
     weight = height * np.where(corrected.any(axis=1)[:, None], corrected, detected)
+    isotopes, doubles = (
+        _column(found, members, "isotope_peaks", 0),
+        (_column(found, members, "charge") == 2).sum(axis=1),
+    )
     standards = _column(found, members, "standard", "")
     features = pd.DataFrame(
         {
@@ -45,8 +49,8 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
             "rt_s": aligned("rt_s"),
             "start_s": aligned("start_s"),
             "end_s": aligned("end_s"),
-            "charge": _column(found, members, "charge", 1).max(axis=1),
-            "isotope_peaks": _column(found, members, "isotope_peaks", 0).max(axis=1),
+            "charge": np.where(2 * doubles > (isotopes > 0).sum(axis=1), 2, 1),
+            "isotope_peaks": isotopes.max(axis=1),
             "standard": pd.Series(standards[np.arange(len(members)), (standards != "").argmax(axis=1)], dtype=str),
             "corrected": corrected.any(axis=1),
         }

@@ -46,7 +46,7 @@ def section(query: Query) -> Any:
     return layout.section(
         "Features",
         dmc.Group(pickers, grow=True),
-        table("nontarget-table", _PLACE, row_id="id", select="one", height=430, empty="No features here"),
+        table("nontarget-table", _PLACE, row_id="id", select="one", height=490, empty="No features here"),
         dmc.Text(id="nontarget-count", size="sm", c="gray.7"),
         upload("nontarget-suspects-file", "Add a suspect list: formula and name", max_bytes=2**26),
         actions=export_buttons("nontarget-export"),

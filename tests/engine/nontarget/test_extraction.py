@@ -108,6 +108,13 @@ def test_an_adduct_that_slips_through_in_one_run_is_cleaned_out():
     assert clean(study, CleanupSettings()).removed_by.tolist() == ["", SATELLITE]
 
 
+def test_one_runs_wrong_charge_does_not_split_a_row():
+    runs = [lc_run(str(half), [({300.1: 100, 300.6017: half, 301.1034: 15}, 60, 1e6)]) for half in (3, 4, 12)]
+    study = study_of(runs)
+    row = np.flatnonzero(np.abs(study.features.mz - 300.1) < 1e-3)
+    assert (study.features.charge[row].tolist(), study.detected[row].all()) == ([1], True)
+
+
 def test_the_papers_duplicate_filter_merges_rows():
     # Too close for 3 ppm and 0.03 min, yet two chromatograms at this tolerance and resolution.
     run = lc_run("a", [({300.1: 10, 301.1034: 2}, 60, 1e6), ({300.1007: 10, 301.1041: 2}, 61.5, 9e5)], fwhm_s=3)
