@@ -59,7 +59,7 @@ def _adding() -> Any:
 
 def _changing() -> Any:
     def row(field: Any, id: str, label: str) -> dmc.Group:
-        return dmc.Group([field, dmc.Button(label, id=id, variant="default", w=140)], align="end", gap="xs")
+        return dmc.Group([field, dmc.Button(label, id=id, variant="default", w=150)], align="end", gap="xs")
 
     return layout.section(
         "Change an account",

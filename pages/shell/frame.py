@@ -32,8 +32,8 @@ def frame() -> dmc.MantineProvider:
     links = [dcc.Link(page.title, href(page.path), id={"navigation": page.title}) for page in listed]
     # Dash also lays the frame out once at start, outside any request.
     demo = flask.has_app_context() and is_demo(workspace())
-    badge = dmc.Badge("Demo: simulated data", color="yellow.4", c="black") if demo else None
-    header = dmc.Group([brand, html.Nav(links), badge, _person()], h="100%", px="md", wrap="nowrap")
+    badge = html.Span("Demo: simulated data", className="demo-badge") if demo else None
+    header = dmc.Group([brand, html.Nav(links), badge, _person()], h="100%", px="md", gap="xs", wrap="nowrap")
     shell = dmc.AppShell(
         [dmc.AppShellHeader(header, className="frame-header"), dmc.AppShellMain(dash.page_container)],
         header={"height": 46},
@@ -60,7 +60,7 @@ def _person() -> html.Details | None:
     if user.by_password:
         items.append(html.A("Change password", href=href("/password")))
         items.append(html.Form(html.Button("Sign out"), action=href("/sign-out"), method="post"))
-    title = "No sign-in" if user is LOCAL else f"{user.name} (read only)" if user.role is Role.VIEWER else user.name
+    title = "No sign-in" if user is LOCAL else f"Read only: {user.name}" if user.role is Role.VIEWER else user.name
     return html.Details([html.Summary(title), html.Div(items)], id="shell-person", className="person")
 
 
