@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from engine.errors import InputError
 from engine.formats.tables.grid import Grid
-from engine.formats.tables.numbers import is_not_given, is_number, readings
+from engine.formats.tables.numbers import is_non_detect, is_not_given, is_number, readings
 
 HEADER_SEARCH_ROWS = 200
 
@@ -28,6 +28,9 @@ def guess_header(grid: Grid) -> int | None:
     above = [i for i in wide if first_data is None or i < first_data]
     if not above:
         first = wide[0]
+        # A gap or a non-detect in one of the first two rows does not make a row of values a header.
+        if all(is_number(cell) or is_non_detect(cell) for cell in rows[first]):
+            return None
         # A header may hold numbers, such as sample names, but then not in just the places where the data do.
         return None if numeric[first] == numeric[min(first + 1, len(rows) - 1)] else first
     fullest = max(filled[i] for i in above)

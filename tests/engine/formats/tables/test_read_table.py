@@ -88,6 +88,8 @@ def test_aliases_optional_and_missing_columns():
 
 def test_tables_without_a_header_or_with_one_column():
     assert read("1,10\n2,20\n").numbers(1).tolist() == [10, 20]
+    assert read("1,10\n2,N.D.\n3,30\n").numbers(0).tolist() == [1, 2, 3]
+    assert read("1,N.D.\n2,20\n3,30\n").numbers(0).tolist() == [1, 2, 3]
     assert read("amount area\n1 10\n2 20\n").numbers(1).tolist() == [10, 20]
     assert read("area\n1,5\n2,25\n").numbers("area").tolist() == [1.5, 2.25]
     assert read("name\n1,2-DCE\np,p'-DDT\nVinyl chloride\n").text("name") == ["1,2-DCE", "p,p'-DDT", "Vinyl chloride"]
