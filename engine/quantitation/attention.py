@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.quantitation.flags import MEANINGS, WORDS, Flag, has
-from engine.quantitation.qc.evaluation import FIT_CHECKS
+from engine.quantitation.qc.evaluation import FIT_CHECKS, IS_CHECKS
 from engine.quantitation.qc.rules import CHECKS, Severity, Status, limits_text
 from engine.quantitation.review import Review
 from engine.quantitation.tables import figures
@@ -17,7 +17,6 @@ _OF_INJECTIONS = Flag.NO_IS | Flag.NO_IS_AMOUNT | Flag.DUPLICATE | Flag.NO_SAMPL
 _OF_INJECTIONS |= Flag.NO_NOMINAL
 _OF_CURVES = Flag.NO_CURVE | Flag.FLAT_CURVE | Flag.CURVE_TURNS | Flag.NO_IDL | Flag.MIXED_UNITS
 _CURVE_CHECKS = (*FIT_CHECKS, "calibration_levels", "other_calibrants")
-_IS_CHECKS = ("is_area", "is_retention", "is_recovery")
 _NAMED = 3
 
 
@@ -83,7 +82,7 @@ def _flag_items(review: Review) -> Iterator[Item]:
 def _rule_items(review: Review) -> Iterator[Item]:
     failed = review.findings[review.findings["status"] == Status.FAILED.value]
     # A missing internal standard is on the list already.
-    told = has(review.rows["bits"], Flag.NO_IS)[failed["row"]] & failed["check"].isin(_IS_CHECKS)
+    told = has(review.rows["bits"], Flag.NO_IS)[failed["row"]] & failed["check"].isin(IS_CHECKS)
     failed = failed[~told]
     beyond = np.fmax(failed["low"] - failed["value"], failed["value"] - failed["high"])
     span = (failed["high"] - failed["low"]).fillna(failed["high"]).fillna(failed["low"]).abs()
@@ -102,7 +101,7 @@ def _rule_item(rows: pd.DataFrame, check: str, subject: str, severity: Severity,
     about, worst = CHECKS[check], members[0]
     if check in _CURVE_CHECKS:
         evidence, name = "curve", worst.injection
-    elif check in _IS_CHECKS:
+    elif check in IS_CHECKS:
         evidence, name = "internal_standard", rows.at[worst.row, "is_name"]
     else:
         evidence, name = "analyte", worst.analyte

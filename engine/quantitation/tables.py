@@ -30,8 +30,17 @@ def figures(value: float | None, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e10 else f"{value + 0.0:.{digits}g}"
 
 
+def size_text(injections: int, compounds: int) -> str:
+    return f"{injections} injection{'s' * (injections != 1)} and {compounds} compound{'s' * (compounds != 1)}"
+
+
 def results_table(review: Review) -> pd.DataFrame:
     return review.rows.assign(injection=review.rows["given_name"])[RESULT_COLUMNS]
+
+
+def _three_figures(value: float) -> str:
+    """With trailing zeros, which tell a reader the precision."""
+    return figures(value, 3) if abs(value) >= 99.95 else f"{value:#.3g}"
 
 
 def reported(rows: pd.DataFrame) -> list[str]:
@@ -39,9 +48,9 @@ def reported(rows: pd.DataFrame) -> list[str]:
     texts = []
     for bits, value, lod in zip(rows["bits"], rows["concentration"], rows["lod"], strict=True):
         if bits & int(Flag.NO_PEAK | Flag.BELOW_LOD):
-            texts.append(f"< {figures(lod, 3)}" if math.isfinite(lod) else "not detected")
+            texts.append(f"< {_three_figures(lod)}" if math.isfinite(lod) else "not detected")
         elif math.isfinite(value):
-            texts.append(figures(value, 3))
+            texts.append(_three_figures(value))
         else:
             texts.append("above the curve" if bits & int(Flag.ABOVE_CURVE) else "no result")
     return texts

@@ -24,6 +24,7 @@ from engine.formats.reports import (
 from engine.formats.reports.mapping import FORMAT as ANY_TABLE
 from engine.formats.tables import AmbiguityError, TableSettings
 from engine.quantitation.batch_table import CORE_COLUMNS, compact
+from engine.quantitation.tables import size_text
 from engine.tasks.batches.creating import create_from_reports, keep_report
 from pages.qc import questions
 from pages.qc.questions import Answers
@@ -184,7 +185,7 @@ def _preview(sent: Sent | None, answers: Answers, mapped: Any) -> Any:
     except InputError as error:
         return layout.notes([error], "bad"), None, True
     whole = compact(imported.table)
-    counts = f"{whole['injection'].nunique()} injections and {whole['analyte'].nunique()} compounds"
+    counts = size_text(whole["injection"].nunique(), whole["analyte"].nunique())
     formats = ", ".join(dict.fromkeys(report.format for report in reports))
     words = f"Read as {formats}: {counts}; {len(imported.proposals)} values proposed. The first rows:"
     grid = _grid("qc-preview-table", whole.head(_PREVIEWED), list(whole.columns), 240)

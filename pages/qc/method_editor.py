@@ -85,7 +85,7 @@ def _proposal(runs: Sequence[RunRecord]) -> Any:
 
 def _rows(method: QuantMethod) -> Rows:
     frame = method_table(method).drop(columns="amount_unit").astype(object)
-    texts = frame.map(lambda x: x if isinstance(x, str) else f"{x:.10g}", na_action="ignore").replace(
+    texts = frame.map(lambda x: x if isinstance(x, str) else f"{x:.8g}", na_action="ignore").replace(
         {"role": {"": "target"}}
     )
     empty = dict.fromkeys(frame.columns) | {"role": "target"}

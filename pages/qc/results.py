@@ -24,12 +24,17 @@ _NUMBERS = {"lod": "LOD", "amount": "Amount", "accuracy_pct": "Accuracy (%)", "r
 _NUMBERS |= {name: title for name, title in LIMITS.items() if name != "lod"}
 
 
+def _width(batch: Batch, column: str) -> int:
+    """Enough for the longest name, within what leaves room for the result."""
+    return min(max(24 + 8 * max(map(len, batch.review.rows[column].unique())), 100), 210)
+
+
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     small = 0 < batch.review.rows["field"].sum() <= _MOST_ROWS
     scopes: Any = [{"value": key, "label": text} for key, text in _SCOPES.items() if small or key != "samples"]
     columns = [
-        text_column("injection", "Injection", width=135, pinned="left"),
-        text_column("analyte", "Analyte", width=110, pinned="left"),
+        text_column("injection", "Injection", width=_width(batch, "injection"), pinned="left"),
+        text_column("analyte", "Analyte", width=_width(batch, "analyte"), pinned="left"),
         text_column("concentration", "Result", width=100, type="rightAligned", sortable=False),
         text_column("unit", "Unit", width=70),
         text_column("qualifiers", "Qual.", width=66),

@@ -26,7 +26,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     ]
     comments = layout.section("Comments", html.Div(id="qc-comments"), dmc.Group(commenting, gap="xs", align="end"))
     columns = [text_column(name, name.capitalize(), flex=flex) for name, flex in _CHANGES.items()]
-    changes = table("qc-changes", columns, height=300, empty="Nothing was excluded or changed")
+    changes = table("qc-changes", columns, height=260, empty="Nothing was excluded or changed")
     signature = layout.section("Sign-off", *(_signed(batch) if frozen else _to_sign()), _versions(batch))
     return dmc.Stack([layout.columns(comments, signature), layout.section("Exclusions and changes", changes)], gap="sm")
 

@@ -15,6 +15,7 @@ from engine.quantitation.qc.rules import RuleSet, Status
 from engine.quantitation.qc.standards import standard_checks
 
 _EITHER = ("calibration_r2", "calibration_rse")
+IS_CHECKS = ("is_area", "is_recovery", "is_retention")
 FIT_CHECKS = ("calibration_rsd", "lowest_calibrant", *_EITHER)
 
 
@@ -38,7 +39,7 @@ def failure_flags(rows: pd.DataFrame, findings: pd.DataFrame) -> Ints:
         return failed[failed["check"].isin(checks)]
 
     keys = ["injection", "is_name"]
-    standards = rows.loc[of("is_area", "is_recovery", "is_retention")["row"], keys]
+    standards = rows.loc[of(*IS_CHECKS)["row"], keys]
     touched = pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(standards)) & rows["internal"]
     return (
         where(touched & rows["is_divisor"].notna(), Flag.IS_FAILED)

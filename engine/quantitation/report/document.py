@@ -11,6 +11,7 @@ from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
 from engine.quantitation.flags import QUALIFIERS
 from engine.quantitation.formulas import equation
+from engine.quantitation.qc.evaluation import IS_CHECKS
 from engine.quantitation.qc.findings import rule_summary
 from engine.quantitation.qc.rules import CHECKS, Status, limits_text
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
@@ -27,6 +28,8 @@ from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
 
 _HEADINGS = LIMITS | {"censored_pct": "Censored (%)", "recovery_pct": "IS recovery (%)", "title": "Rule"}
 _ALARMING = {"status": "failed", "severity": "critical", "decision": "open"}
+_UNBROKEN = ("limits", "status", "allowed", "unit")
+_SHORT_TABLE = 15
 _MOST_RECOVERY_PLOTS = 12
 
 
@@ -67,11 +70,7 @@ def _article(review: Review, minutes: Minutes) -> Iterator[str]:
 
 def _overview(review: Review, minutes: Minutes) -> str:
     rows = review.rows
-    parts = [
-        f"Version {minutes.version}",
-        f"{rows['injection'].nunique()} injections",
-        f"{len(review.analytes)} analytes",
-    ]
+    parts = [f"Version {minutes.version}", tables.size_text(rows["injection"].nunique(), len(review.analytes))]
     if rows["acquired"].notna().any():
         parts.append(f"acquired {rows['acquired'].min():%Y-%m-%d %H:%M} to {rows['acquired'].max():%Y-%m-%d %H:%M}")
     for column in ("instrument", "analyst"):
@@ -84,6 +83,8 @@ def _failures(review: Review) -> pd.DataFrame:
     failed = review.findings[review.findings["status"] == Status.FAILED.value]
     allowed = [limits_text(*finding) for finding in failed[["check", "low", "high"]].itertuples(index=False)]
     named = failed.assign(title=[CHECKS[check].title for check in failed["check"]], allowed=allowed)
+    of_standard = failed["check"].isin(IS_CHECKS)
+    named.loc[of_standard, "analyte"] = review.rows.loc[failed.loc[of_standard, "row"], "is_name"].to_numpy()
     return named[["title", "injection", "analyte", "value", "allowed", "note"]]
 
 
@@ -145,7 +146,7 @@ def _table(frame: pd.DataFrame, digits: int = 4) -> str:
     headings, columns = [], []
     for name, column in frame.items():
         numeric = column.dtype.kind in "fi"
-        style = ' class="number"' if numeric or name == "result" else ""
+        style = ' class="number"' if numeric or name == "result" else ' class="whole"' * (name in _UNBROKEN)
         texts = [tables.figures(value, digits) for value in column] if numeric else list(map(escape, column))
         alarming = _ALARMING.get(str(name))
         headings.append(f"<th{style}>{_HEADINGS.get(str(name), str(name).replace('_', ' ').capitalize())}</th>")
@@ -153,4 +154,5 @@ def _table(frame: pd.DataFrame, digits: int = 4) -> str:
             [f'<td class="bad">✕ {text}</td>' if text == alarming else f"<td{style}>{text}</td>" for text in texts]
         )
     body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
-    return f"<table><thead><tr>{''.join(headings)}</tr></thead><tbody>{body}</tbody></table>"
+    kind = ' class="short"' * (len(frame) <= _SHORT_TABLE)
+    return f"<table{kind}><thead><tr>{''.join(headings)}</tr></thead><tbody>{body}</tbody></table>"

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from engine.quantitation.attention import Item
+from engine.quantitation.qc.rules import Severity
 
 # Each has `by` and `at`, besides its own fields.
 Entry = Mapping[str, Any]
@@ -36,7 +37,8 @@ def decisions_table(items: Sequence[Item], minutes: Minutes) -> pd.DataFrame:
     records = []
     for item in items:
         made = minutes.decisions.get(item.key)
-        decision = (made["decision"], made["comment"], stamp(made)) if made else ("open", "", "")
+        undecided = "none needed" if item.severity is Severity.MINOR else "open"
+        decision = (made["decision"], made["comment"], stamp(made)) if made else (undecided, "", "")
         records.append((item.severity.value, item.title, item.subject, item.detail, *decision))
     return pd.DataFrame(records, columns=["severity", "matter", "where", "detail", "decision", "comment", "by"])
 

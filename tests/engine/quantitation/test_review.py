@@ -52,7 +52,16 @@ def test_qualifiers():
     review = review_batch(batch_frame([*calibrants(), *blanks(area_source="mdpa"), *rows]))
     samples = review.rows[review.rows["field"]]
     assert samples["qualifiers"].tolist() == ["U", "U", "J", "", "", "E", "U", ""]
-    assert tables.reported(samples) == ["< 0.018", "< 0.018", "0.0375", "0.625", "1.25", "1.5", "< 0.018", "no result"]
+    assert tables.reported(samples) == [
+        "< 0.0180",
+        "< 0.0180",
+        "0.0375",
+        "0.625",
+        "1.25",
+        "1.50",
+        "< 0.0180",
+        "no result",
+    ]
     assert samples["amount"].isna().tolist() == [True, False, False, False, False, False, True, True]
     dirty = review_batch(batch(injection("A", amount=0.9), injection("B", amount=1.2)))
     assert [result(dirty, name).qualifiers for name in "AB"] == ["B", ""]

@@ -1,9 +1,10 @@
 """Batches in the workspace: changes, decisions, signatures and versions."""
 
+import pandas as pd
 import pytest
 
 from engine.errors import InputError
-from engine.formats.reports import read_report, read_sheet
+from engine.formats.reports import import_reports, read_report, read_sheet
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.batch_table import compact
 from engine.quantitation.integration.method import Compound, QuantMethod
@@ -124,3 +125,10 @@ def test_a_new_blank_has_to_be_integrated_and_changes_by_hand_outlast_that(works
     renewed = open_batch(workspace, id)
     assert not renewed.needs_integration and result(renewed.review, "Y", "Toluene").area > 0
     assert result(renewed.review, "X", "Toluene").amount == pytest.approx(1.5, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["MH_ext_cal_quant_assay.csv", "targetlynx_pcb.xml", "voc_epatemp.txt"])
+def test_an_export_comes_out_of_storage_as_it_went_in(workspace, data, name):
+    report = read_report(data / "quant" / "reports" / name)
+    (stored,) = create_from_reports(workspace, name, [report])
+    pd.testing.assert_frame_equal(stored.imported.table, import_reports([report]).table, check_dtype=False)
