@@ -117,6 +117,7 @@ def _serve(app: Dash, host: str, port: int) -> None:
     print(f"Ionsieve is at http://{name}:{port}{app.get_relative_path('/')}", flush=True)
     _log.info("Ionsieve %s serves %s", __version__, service(app.server).workspace.folder)
     service(app.server).runner.warm_up()
+    service(app.server).watcher.start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     server.run()
 

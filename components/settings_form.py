@@ -29,12 +29,12 @@ def form_input(form: str) -> Input:
 
 def settings_form(form: str, settings: Settings, *, columns: int = 3, omit: Collection[str] = ()) -> html.Div:
     """A form filled in with `settings`, the advanced ones folded away. To load other values, render it again."""
-    record = settings.to_record()
+    values = field_values(settings)
     plain: list[Any] = []
     advanced: list[Any] = []
     for item in settings.describe():
         if item.name not in omit:
-            (advanced if item.description.advanced else plain).append(_field(form, item, record[item.name]))
+            (advanced if item.description.advanced else plain).append(_field(form, item, values[item.name]))
     grid: dict[str, Any] = {"cols": columns, "spacing": "sm", "verticalSpacing": "xs", "className": "settings"}
     finer = folded("More settings", dmc.SimpleGrid(advanced, **grid)) if advanced else None
     return html.Div([dmc.SimpleGrid(plain, **grid), finer])
@@ -62,22 +62,35 @@ def from_values(kind: type[_Settings], values: Mapping[str, Any], **others: Any)
     return kind.from_record(record | others)
 
 
+def field_values(settings: Settings) -> dict[str, Any]:
+    """The reverse of `from_values`."""
+    record = settings.to_record()
+    return {item.name: _value(item, record[item.name]) for item in settings.describe()}
+
+
+def _value(item: Setting, value: Any) -> Any:
+    if item.kind is bool and not item.optional:
+        return ["on"] if value else []
+    if item.kind is bool or issubclass(item.kind, Enum):
+        return "auto" if value is None else ("on" if value else "off") if item.kind is bool else value
+    return _as_text(value)
+
+
 def _field(form: str, item: Setting, value: Any) -> html.Div:
     about, id = item.description, field_id(form, item.name)
     label = f"{about.label} ({about.unit})" if about.unit else about.label
     field: Any
     if item.kind is bool and not item.optional:
-        field = dmc.CheckboxGroup(dmc.Checkbox(label=label, value="on"), id=id, value=["on"] if value else [], py=6)
+        field = dmc.CheckboxGroup(dmc.Checkbox(label=label, value="on"), id=id, value=value, py=6)
     elif item.kind is bool or issubclass(item.kind, Enum):
         choices = ["on", "off"] if item.kind is bool else [choice.value for choice in item.kind]
         choices = ["auto", *choices] if item.optional else choices
-        chosen = "auto" if value is None else ("on" if value else "off") if item.kind is bool else value
         data: Any = [{"value": choice, "label": choice.replace("_", " ")} for choice in choices]
-        field = dmc.Select(id=id, label=label, data=data, value=chosen, allowDeselect=False)
+        field = dmc.Select(id=id, label=label, data=data, value=value, allowDeselect=False)
     else:
         # Numbers are taken as text too, so that the settings class checks them and nothing is clamped unseen.
         hint = "auto" if item.optional else ""
-        field = dmc.TextInput(id=id, label=label, value=_as_text(value), placeholder=hint, debounce=True)
+        field = dmc.TextInput(id=id, label=label, value=value, placeholder=hint, debounce=True)
     return html.Div(field, title=about.help, className="explained" if about.help else None)
 
 

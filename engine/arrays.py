@@ -1,6 +1,5 @@
 """Array types, and the way inner loops are compiled and spread over the cores."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -53,7 +52,7 @@ def _cache_file(value: Any) -> Any:
 
 def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """Apply a function that releases the GIL to each item on all cores, keeping the order."""
-    todo, cores = list(items), os.cpu_count() or 1
+    todo, cores = list(items), numba.config.NUMBA_NUM_THREADS
     # Handing over thousands of small items one at a time would cost as much as doing them.
     size = max(len(todo) // (8 * cores), 1)
     chunks = [todo[start : start + size] for start in range(0, len(todo), size)]

@@ -35,3 +35,10 @@ def checksum(path: Path) -> str:
         return hashlib.sha256("".join(f"{checksum(item)}  {name}\n" for name, item in members).encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def file_states(path: Path) -> list[tuple[str, int, int]]:
+    """The relative name, size and time of change of a file, or of each file in a folder."""
+    files = sorted(item for item in path.rglob("*") if item.is_file()) if path.is_dir() else [path]
+    facts = [(file.relative_to(path).as_posix(), file.stat()) for file in files]
+    return [(name, fact.st_size, fact.st_mtime_ns) for name, fact in facts]

@@ -1,7 +1,8 @@
 """`ionsieve batch integrate` and `ionsieve batch method`: from raw runs to the batch table."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,10 +15,15 @@ from engine.cli.batch_import import (
     refuse_overwriting,
     write_batch,
 )
-from engine.cli.common import Output, for_each_run, warn, with_settings
+from engine.cli.cohort import CohortSettings, each_run, steps_for
+from engine.cli.common import Output, warn, with_settings
 from engine.cli.reading import ReadSettings, load_run
 from engine.errors import InputError
 from engine.quantitation.integration.settings import IntegrationSettings
+
+if TYPE_CHECKING:
+    from engine.quantitation.integration.method import QuantMethod
+    from engine.quantitation.integration.traces import RunTraces
 
 _METHOD_HELP = "A table with analyte, rt_min and quantifier_mz; `batch method` writes one."
 _STANDARD_HELP = "An entry that is an internal standard, with its amount if known. May be repeated."
@@ -31,13 +37,13 @@ def integrate(
     settings: IntegrationSettings,
     reading: ReadSettings,
     table: BatchTableSettings,
+    cohort: CohortSettings,
     sample_sheet: SheetFile = None,
     propose: Propose = True,
 ) -> None:
     """Integrate raw runs to a batch table. Blanks without a peak get their minimum detectable peak area."""
     from engine.quantitation.integration.batch import check_method, integrate_batch
     from engine.quantitation.integration.method_table import read_method
-    from engine.quantitation.integration.traces import extract_run
 
     refuse_overwriting(output, [*runs, method, sample_sheet])
     try:
@@ -47,11 +53,14 @@ def integrate(
         raise in_own_options(error) if error.file else InputError(error.cause, method) from None
     warn(notes, method.name)
     sheet = load_sheet(sample_sheet, table)
-    for_each_run(
-        runs,
-        lambda path: extract_run(load_run(path, reading), quant, settings),
-        lambda traces: write_batch(integrate_batch(traces, quant, sheet, settings, propose), output),
-    )
+    with each_run(partial(_traces, reading, quant, settings), steps_for(runs), output, cohort) as traces:
+        write_batch(integrate_batch(list(traces), quant, sheet, settings, propose), output)
+
+
+def _traces(reading: ReadSettings, quant: "QuantMethod", settings: IntegrationSettings, path: Path) -> "RunTraces":
+    from engine.quantitation.integration.traces import extract_run
+
+    return extract_run(load_run(path, reading), quant, settings)
 
 
 @with_settings

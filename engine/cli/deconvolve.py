@@ -1,11 +1,14 @@
 """`ionsieve deconvolve`: part runs into components, and name them."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from engine.cli.common import Output, for_each_run, warn, with_settings
+from engine.cli.cohort import CohortSettings, each_run, steps_for
+from engine.cli.common import Output, warn, with_settings
 from engine.cli.reading import ReadSettings, load_run
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.formats.libraries import LibraryFileSettings
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from engine.library.entry import Entry
+    from engine.screening.query import Expectation
 
 _LIBRARY_HELP = "A spectral library; may be repeated. Without one, every component is an unknown."
 _SPECTRA_HELP = "Also write every component's spectrum, in the order of the rows: .msp or .msl."
@@ -30,18 +34,15 @@ def deconvolve(
     ladder_settings: LadderSettings,
     reading: ReadSettings,
     library_file: LibraryFileSettings,
+    cohort: CohortSettings,
     library: Annotated[list[Path] | None, typer.Option(metavar="LIB", help=_LIBRARY_HELP)] = None,
     spectra: Annotated[Path | None, typer.Option(metavar="OUT.msp", help=_SPECTRA_HELP)] = None,
     ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
 ) -> None:
     """Deconvolve runs and name their components. Writes a row per component."""
-    import pandas as pd
-
-    from engine.deconvolution import identification as engine
-    from engine.deconvolution.table import component_entries, components_table
     from engine.formats.ladders import load_ladder
     from engine.formats.libraries.write import library_format, write_library
-    from engine.formats.tables import write_table
+    from engine.formats.tables.write import write_parts
     from engine.retention import expected_times
     from engine.screening.settings import Mode
 
@@ -51,17 +52,28 @@ def deconvolve(
     times = expected_times(entries, Mode.TARGET, ladder=load_ladder(ladder, ladder_settings) if ladder else None)
     warn(times.notes)
 
-    def work(path: Path) -> "tuple[pd.DataFrame, list[Entry]]":
-        result = engine.deconvolve(load_run(path, reading), entries, settings, identification, times.expected)
-        warn(result.notes, result.run.name)
-        return components_table(result), component_entries(result) if spectra else []
-
-    def write(results: "list[tuple[pd.DataFrame, list[Entry]]]") -> None:
-        write_table(pd.concat([table for table, _ in results], ignore_index=True), output)
+    work = partial(_components, reading, entries, settings, identification, times.expected, bool(spectra))
+    with each_run(work, steps_for(runs), output, cohort) as results:
+        write_parts((table for table, _ in results), output)
         if spectra:
             warn(write_library([entry for _, own in results for entry in own], spectra), spectra.name)
 
-    for_each_run(runs, work, write)
+
+def _components(
+    reading: ReadSettings,
+    entries: Sequence["Entry"],
+    settings: DeconvolutionSettings,
+    identification: IdentificationSettings,
+    expected: Sequence["Expectation"],
+    with_spectra: bool,
+    path: Path,
+) -> "tuple[pd.DataFrame, list[Entry]]":
+    from engine.deconvolution import identification as engine
+    from engine.deconvolution.table import component_entries, components_table
+
+    result = engine.deconvolve(load_run(path, reading), entries, settings, identification, expected)
+    warn(result.notes, result.run.name)
+    return components_table(result), component_entries(result) if with_spectra else []
 
 
 def read_libraries(paths: list[Path], settings: LibraryFileSettings | None = None) -> "list[Entry]":

@@ -1,13 +1,17 @@
 """`ionsieve screen`: search runs for the compounds of a library."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from engine.cli.common import Output, for_each_run, warn, with_settings
+from engine.cli.cohort import CohortSettings, each_run, steps_for
+from engine.cli.common import Output, warn, with_settings
 from engine.cli.reading import ReadSettings, load_run
+from engine.cohort.steps import Step
 from engine.formats.libraries import LibraryFileSettings
 from engine.formats.tables.settings import DecimalMark, TableSettings
 from engine.retention.settings import LadderSettings, RetentionSettings
@@ -17,6 +21,7 @@ from engine.settings import Settings, setting
 if TYPE_CHECKING:
     from engine.library.entry import Entry
     from engine.screening.hits import Screening
+    from engine.screening.query import Expectation
 
 _BLANK_HELP = "A blank run; hits that are also in it are flagged. May be repeated."
 _CANDIDATES_HELP = "Also write a table of every peak that meets the rule, with its runner-up names."
@@ -44,6 +49,7 @@ def screen(
     reading: ReadSettings,
     library_file: LibraryFileSettings,
     tables: _Tables,
+    cohort: CohortSettings,
     blank: Annotated[list[Path] | None, typer.Option(metavar="RUN", help=_BLANK_HELP)] = None,
     candidates: Annotated[Path | None, typer.Option(metavar="OUT", help=_CANDIDATES_HELP)] = None,
     ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
@@ -53,10 +59,9 @@ def screen(
 ) -> None:
     """Search runs for targets or suspects. Writes a row per run and compound."""
     from engine.formats.ladders import load_ladder
-    from engine.formats.tables import write_table
+    from engine.formats.tables.write import write_parts
     from engine.retention import expected_times
     from engine.screening.blanks import flag_blanks
-    from engine.screening.samples import screen_sample
     from engine.screening.table import candidates_table, hits_table
 
     table = TableSettings(decimal_mark=tables.decimal_mark, sheet=tables.sheet, encoding=library_file.encoding)
@@ -70,21 +75,38 @@ def screen(
     )
     warn(times.notes)
 
-    def search(path: Path) -> "Screening":
-        screening = screen_sample(load_run(path, reading), entries, settings, calibration, times.expected)
-        warn(screening.notes, screening.run)
-        return screening
-
+    steps = steps_for(runs)
+    by_file = {step.path.resolve(): step for step in steps}
+    blank_steps = [by_file.get(path.resolve()) or Step(path.absolute()) for path in blank or []]
+    search = partial(_search, reading, entries, settings, calibration, times.expected)
     # A blank that cannot be read stops the command: without it, its flags would be silently missing.
-    blanks = {path.resolve(): search(path) for path in blank or []}
+    with each_run(search, [*blank_steps, *steps], output, cohort, needed=blank_steps) as results:
+        blanks = {step.path.resolve(): results.of(step) for step in blank_steps}
+        good = results.steps[len(blank_steps) :]
 
-    def write(screenings: list["Screening"]) -> None:
-        flagged = [flag_blanks(screening, list(blanks.values())) for screening in screenings]
-        write_table(hits_table(flagged, settings.mode), output)
-        if candidates:
-            write_table(candidates_table(flagged), candidates)
+        def flagged() -> Iterator["Screening"]:
+            for step in good:
+                yield flag_blanks(blanks.get(step.path.resolve()) or results.of(step), list(blanks.values()))
 
-    for_each_run(runs, lambda path: blanks.get(path.resolve()) or search(path), write)
+        if good:
+            write_parts((hits_table([screening], settings.mode) for screening in flagged()), output)
+        if good and candidates:
+            write_parts((candidates_table([screening]) for screening in flagged()), candidates)
+
+
+def _search(
+    reading: ReadSettings,
+    entries: Sequence["Entry"],
+    settings: ScreenSettings,
+    calibration: SampleCalibration,
+    expected: Sequence["Expectation"],
+    path: Path,
+) -> "Screening":
+    from engine.screening.samples import screen_sample
+
+    screening = screen_sample(load_run(path, reading), entries, settings, calibration, expected)
+    warn(screening.notes, screening.run)
+    return screening
 
 
 def _read_entries(

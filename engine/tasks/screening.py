@@ -15,7 +15,7 @@ from engine.retention.settings import RetentionSettings
 from engine.run import Run
 from engine.screening.blanks import flag_blanks
 from engine.screening.evidence import Evidence, gather_evidence
-from engine.screening.hits import Hit, Screening
+from engine.screening.hits import Hit, Screening, Verdict
 from engine.screening.samples import calibrated, screen_sample
 from engine.screening.settings import Mode, SampleCalibration, ScreenSettings
 from engine.screening.table import candidates_table, hits_table
@@ -95,7 +95,7 @@ def screen_runs(
         settings=method.to_record(),
         inputs=[*runs, *libraries, *([ladder.source] if ladder else [])],
         payload=payload,
-        summary={"text": count_verdicts(hits)},
+        summary={"text": count_verdicts(hits), "found": sum(Verdict(word).found for word in hits.verdict)},
     )
     return {"result": result.id}
 

@@ -1,17 +1,15 @@
 """A piece of long work, described by plain values so that it can be queued, cached, retried and repeated."""
 
-import functools
 import importlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-import engine
 from engine.errors import InputError
 from engine.progress import Progress, silent
+from engine.version import code_version
 from engine.workspace.encoding import sha256, to_json
 from engine.workspace.records import Source
 from engine.workspace.results import Origin, made_by
@@ -81,10 +79,3 @@ def perform(workspace: Workspace, work: Work, progress: Progress = silent) -> di
     if work.cache_on is not None and all(workspace.is_current(source) for source in work.cache_on):
         workspace.cache.set(work.cache_key, to_json([outcome, origin.saved]))
     return outcome
-
-
-@functools.cache
-def code_version() -> str:
-    """The version number alone would miss a fix between releases."""
-    sources = sorted(Path(engine.__file__).parent.rglob("*.py"))
-    return sha256(engine.__version__.encode() + b"".join(path.read_bytes() for path in sources))

@@ -18,11 +18,13 @@ from engine.library.extraction_settings import ExtractionSettings
 from engine.library.standards import Standard, read_standards, standards_text
 from engine.tasks.library_build import BUILD, build_work, built_with
 from engine.workspace.work import Work
-from pages.shell import Query, Role, callback, go_to, job, keep_in_url, link, uploaded_file, workspace
+from pages.shell import Query, Role, callback, go_to, job, keep_in_url, link, named_methods, uploaded_file, workspace
 
 _EXAMPLE = "name,rt_min,formula\nNaphthalene,8.42,C10H8\nPhenanthrene,,C14H10"
 _COLUMNS = "Paste name, and rt_min and/or formula. Optional: cas, boiling_point_c, log_kow, class, retention_index."
 _LARGEST_LIST_BYTES = 20 * 2**20
+
+_methods = named_methods("library-method", "library build", steps="library-steps", calibration="library-calibration")
 
 
 def view(query: Query) -> Any:
@@ -56,7 +58,7 @@ def view(query: Query) -> Any:
         settings_form("library-steps", settings, columns=2),
         dmc.Divider(label="5. Calibrate the masses", labelPosition="left"),
         settings_form("library-calibration", calibration, columns=2),
-        dmc.Group(dmc.Button("Build", id="library-build")),
+        dmc.Group([dmc.Button("Build", id="library-build"), _methods()], justify="space-between"),
         job_panel("library-build-job"),
     )
     return layout.columns(what, dmc.Stack([how, _earlier_builds()], gap="sm"))

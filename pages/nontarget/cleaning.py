@@ -16,11 +16,13 @@ from engine.nontarget.reports import PICKED, funnel
 from engine.nontarget.settings import CleanupSettings
 from engine.workspace.results import Result
 from pages.nontarget.view import CLEANED, PATH, SHOW, SUSPECT_LIST, VIEW, open_view
-from pages.shell import Query, Role, callback, keep_in_url
+from pages.shell import Query, Role, callback, keep_in_url, named_methods
 
 _FORM = "nontarget-cleanup"
 _THRESHOLDS = [item.name for item in CleanupSettings.describe()]
 _MOST_FINDINGS = 30
+
+_methods = named_methods("nontarget-cleanup-method", "cleanup", thresholds=_FORM)
 
 
 def section(query: Query, result: Result) -> Any:
@@ -42,6 +44,7 @@ def section(query: Query, result: Result) -> Any:
         "Cleanup",
         layout.notes(problems),
         settings_form(_FORM, settings),
+        layout.folded("Saved thresholds", _methods()),
         graph("nontarget-funnel", height=270, name="funnel"),
         search,
         html.Div(id="nontarget-findings", style={"maxHeight": 130, "overflowY": "auto", "fontSize": 14}),

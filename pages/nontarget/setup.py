@@ -22,12 +22,28 @@ from engine.tasks.nontarget import STANDARDS, extraction_work, import_exports, s
 from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.nontarget.view import PATH
-from pages.shell import Role, callback, clientside, go_to, job, link, notify, uploaded_file, uploaded_paths, workspace
+from pages.shell import (
+    Role,
+    callback,
+    clientside,
+    go_to,
+    job,
+    link,
+    named_methods,
+    notify,
+    uploaded_file,
+    uploaded_paths,
+    workspace,
+)
 
 _LIKE_A_BLANK = re.compile(r"(?i)blan[kc]|blind|solvent")
 _UNKNOWN = "unknown"
 # Otherwise the click that edits a cell would untick every other file.
 _TICKS_ONLY = {"mode": "multiRow", "enableClickSelection": False, "selectAll": "filtered"}
+
+_methods = named_methods(
+    "nontarget-named", "non-target", extraction="nontarget-extraction", formulas="nontarget-formulas"
+)
 
 
 def section(result: Result | None) -> Any:
@@ -69,7 +85,11 @@ def section(result: Result | None) -> Any:
         pick_one("nontarget-standards", "Internal standards", lists, arguments.get("standards_id"), clearable=True),
         upload("nontarget-standards-file", "Add a list: name, formula or mz, and rt", max_bytes=2**24),
         html.Div(
-            [_form("extraction", ExtractionSettings, arguments), _form("formulas", FormulaSettings, arguments)],
+            [
+                _form("extraction", ExtractionSettings, arguments),
+                _form("formulas", FormulaSettings, arguments),
+                _methods(),
+            ],
             id="nontarget-method",
         ),
         dmc.Button("Extract features", id="nontarget-start"),

@@ -16,7 +16,9 @@ from engine.tasks.batches.store import open_batch
 from engine.workspace.work import Work
 from pages.qc import method_editor
 from pages.qc.state import PATH, Shown, hint, opened, shown
-from pages.shell import Query, Role, callback, go_to, job, link, workspace
+from pages.shell import Query, Role, callback, go_to, job, link, named_methods, workspace
+
+_methods = named_methods("qc-integration-method", "integration", integration="qc-integration")
 
 
 def view(query: Query) -> Any:
@@ -48,7 +50,7 @@ def view(query: Query) -> Any:
         dmc.Group(starting, align="end", gap="xs"),
         hint(about),
         job_panel("qc-integration"),
-        layout.folded("Integration settings", settings_form("qc-integration", settings, columns=2)),
+        layout.folded("Integration settings", settings_form("qc-integration", settings, columns=2), _methods()),
     )
     return layout.page(
         "Method and runs" if batch else "New batch from raw runs",

@@ -30,7 +30,19 @@ from pages.qc.state import (
     refresh,
     shown,
 )
-from pages.shell import Query, Role, callback, download, download_tables, go_to, href, keep_in_url, link, workspace
+from pages.shell import (
+    Query,
+    Role,
+    callback,
+    download,
+    download_tables,
+    go_to,
+    href,
+    keep_in_url,
+    link,
+    named_methods,
+    workspace,
+)
 from pages.shell.access import require
 
 TITLE = "LOD and QC"
@@ -45,6 +57,8 @@ _TABS = {
     "sign-off": ("Sign-off", sign_off.tab),
 }
 _WAYS_IN = {"runs": "From raw runs", "reports": "From reports"}
+
+_methods = named_methods("qc-review-method", "batch review", review="qc-review")
 
 
 def first_visit() -> Any:
@@ -179,7 +193,9 @@ def _open_settings(_clicks: int, state: Shown) -> tuple[bool, Any]:
     batch = opened(state)
     form = settings_form("qc-review", batch.review.settings, columns=2)
     about = "The batch is signed off." if batch.document.frozen else "A change applies at once."
-    return True, html.Fieldset([hint(about, mb="xs"), form], disabled=batch.document.frozen, className="qc-fields")
+    return True, html.Fieldset(
+        [hint(about, mb="xs"), form, _methods()], disabled=batch.document.frozen, className="qc-fields"
+    )
 
 
 @callback(form_input("qc-review"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)

@@ -19,7 +19,7 @@ from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.quantitative import amounts, checks, model, review, search
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
-from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, link, workspace
+from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, link, named_methods, workspace
 
 _TABS = {
     "components": "Components",
@@ -29,6 +29,8 @@ _TABS = {
     "search": "Search a spectrum",
 }
 _DECONVOLUTION = [item.name for item in DeconvolutionSettings.describe()]
+
+_methods = named_methods("quant-method", "deconvolution", identification="quant-naming", components="quant-parting")
 
 
 def _layout(query: Query) -> Any:
@@ -80,7 +82,7 @@ def _start_form(query: Query, result: Result | None) -> Any:
             layout.folded(
                 "Finding components", settings_form("quant-parting", DeconvolutionSettings.from_record(own), columns=4)
             ),
-            dmc.Group(dmc.Button("Deconvolve", id="quant-start")),
+            dmc.Group([dmc.Button("Deconvolve", id="quant-start"), _methods()], justify="space-between"),
         ],
         gap="xs",
     )

@@ -24,7 +24,7 @@ from engine.tasks.quantitative.models import fit_work
 from engine.workspace.documents import Document
 from engine.workspace.work import Work
 from pages.quantitative.common import MODEL, PATH, RESULT, TABLE
-from pages.shell import Role, callback, download, export, go_to, job, workspace
+from pages.shell import Role, callback, download, export, go_to, job, named_methods, workspace
 
 _STATISTICS = {
     "scale": "Scale against the paper",
@@ -40,6 +40,8 @@ _KS_COLUMNS = [
     number_column("p_value", "p", digits=2),
     status_column("verdict", "Standards and library", {"alike": "good", "differ": "warning"}, minWidth=180),
 ]
+
+_methods = named_methods("quant-fit-method", "response model", model="quant-fit")
 
 
 def content(model_id: str | None) -> Any:
@@ -107,6 +109,7 @@ def _form() -> Any:
         upload("quant-standards-upload", prompt, max_bytes=50 * 2**20),
         dmc.Text(id="quant-standards-name", size="sm", fw=600),
         settings_form("quant-fit", ModelSettings(), columns=2),
+        layout.folded("Saved settings", _methods()),
         dmc.Group(
             [
                 dmc.TextInput(id="quant-model-name", label="Name", value="This instrument"),

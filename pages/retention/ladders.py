@@ -24,9 +24,11 @@ from engine.workspace.documents import Document
 from engine.workspace.work import Work
 from pages.retention import correcting
 from pages.retention.draft import DRAFT, MINUTES, Draft, blank_draft, ladder_of
-from pages.shell import Query, Role, callback, export, go_to, job, notify, uploaded_file, workspace
+from pages.shell import Query, Role, callback, export, go_to, job, named_methods, notify, uploaded_file, workspace
 
 _INDEX = Setting("index", float, False, None, Description("Index", minimum=1, maximum=20_000))
+
+_methods = named_methods("retention-find-method", "ladder", ladder="retention-find")
 
 
 def view(query: Query) -> Any:
@@ -47,6 +49,7 @@ def _sources(saved: list[Any], document: Document | None, run_id: int | None) ->
         pick_one("retention-saved", "Saved ladder", saved, document.id if document else None),
         pick_one("retention-run", "Or find one in a run", workspace().runs.find(), run_id),
         settings_form("retention-find", LadderSettings(), columns=1),
+        layout.folded("Saved settings", _methods()),
         dmc.Group(
             [
                 dmc.Button("Find the ladder", id="retention-find", flex=1),

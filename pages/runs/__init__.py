@@ -7,6 +7,7 @@ import dash_mantine_components as dmc
 from components import layout
 from pages.runs import importing, listing, viewer
 from pages.shell import Page, Query, workspace
+from pages.shell.studies import chosen_study
 
 
 def _layout(query: Query) -> Any:
@@ -14,10 +15,11 @@ def _layout(query: Query) -> Any:
     present = [record.id for record in records]
     wanted = query.ids("run") or present[:1]
     chosen = [id for id in wanted if id in present]
+    place = "study" if chosen_study() else "workspace"
     left = dmc.Stack([importing.section(), listing.section(records, chosen)], gap="sm")
     return layout.page(
         "Runs",
-        layout.notes(f"Run number {id} is in the bin or not in this workspace" for id in wanted if id not in present),
+        layout.notes(f"Run number {id} is in the bin or not in this {place}" for id in wanted if id not in present),
         layout.columns(left, viewer.sections(query), widths=(7, 8)),
         lead="Import and label runs. Tick several to overlay them, and click a time for its spectrum.",
     )

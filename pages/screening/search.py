@@ -15,9 +15,17 @@ from engine.retention import LADDER, RetentionSettings
 from engine.screening.settings import SampleCalibration, ScreenSettings
 from engine.tasks.screening import Method, StoredSearch, screening_work
 from engine.workspace.work import Work
-from pages.shell import Query, Role, callback, go_to, job, link, workspace
+from pages.shell import Query, Role, callback, go_to, job, link, named_methods, workspace
 
 _MOST_PRESELECTED = 12
+
+_methods = named_methods(
+    "screening-method",
+    "screening",
+    search="screening",
+    retention="screening-retention",
+    calibration="screening-calibration",
+)
 
 
 def asked_for(query: Query) -> bool:
@@ -75,7 +83,7 @@ def panel(query: Query, stored: StoredSearch | None) -> Any:
             settings_form("screening", method.search, columns=4),
             retention,
             layout.folded("Mass calibration", settings_form("screening-calibration", method.calibration, columns=4)),
-            dmc.Group(dmc.Button("Search", id="screening-start")),
+            dmc.Group([dmc.Button("Search", id="screening-start"), _methods()], justify="space-between"),
         ],
         gap=6,
     )

@@ -3,6 +3,7 @@
 from pages.shell.access import Role, current_user, may, require
 from pages.shell.callbacks import callback, clientside, notify
 from pages.shell.jobs import job
+from pages.shell.methods import named_methods
 from pages.shell.page import Page
 from pages.shell.service import workspace
 from pages.shell.transfer import download, download_tables, export, uploaded_file, uploaded_paths
@@ -24,6 +25,7 @@ __all__ = [
     "keep_in_url",
     "link",
     "may",
+    "named_methods",
     "notify",
     "reload_page",
     "require",

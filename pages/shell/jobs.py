@@ -10,6 +10,7 @@ from dash.exceptions import PreventUpdate
 
 from components.layout import notes
 from engine.errors import InputError
+from engine.tasks.studies import for_study
 from engine.workspace.jobs import Job, Status
 from engine.workspace.records import Id
 from engine.workspace.work import Work
@@ -38,7 +39,7 @@ def job(
             if not set_off_by_person():
                 raise PreventUpdate
             with acting_with(role):
-                return service().runner.submit(prepare(*values), page)
+                return service().runner.submit(for_study(workspace(), prepare(*values)), page)
 
         hidden = Output(f"{id}-running", "hidden")
         progress = [Output(f"{id}-bar", "value"), Output(f"{id}-step", "children"), Output(f"{id}-number", "data")]

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,14 +27,30 @@ def write_table(frame: "pd.DataFrame", path: Path) -> None:
         scratch.write_bytes(content)
 
 
-def csv_bytes(frame: "pd.DataFrame") -> bytes:
+def write_parts(frames: "Iterable[pd.DataFrame]", path: Path) -> None:
+    """As `write_table`, for frames with the same columns. For CSV, only one is in memory at a time."""
+    import pandas as pd
+
+    if path.suffix.lower() == ".xlsx":
+        write_table(pd.concat(frames, ignore_index=True), path)
+        return
+    with atomic_write(path) as scratch, scratch.open("wb") as stream:
+        columns = None
+        for frame in frames:
+            if columns is not None and list(frame.columns) != columns:
+                raise ValueError("the parts of a table have different columns")
+            stream.write(csv_bytes(frame, heading=columns is None))
+            columns = list(frame.columns)
+
+
+def csv_bytes(frame: "pd.DataFrame", heading: bool = True) -> bytes:
     """UTF-8 with commas and a decimal point. A missing value is an empty cell."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufM":
             column = frame.iloc[:, position].astype(object)
             safe.isetitem(position, column.map(_csv_cell, na_action="ignore").where(column.notna(), None))
-    header = [_csv_cell(name) for name in frame.columns]
+    header = [_csv_cell(name) for name in frame.columns] if heading else False
     return str(safe.to_csv(index=False, header=header, lineterminator="\n")).encode("utf-8")
 
 

@@ -12,6 +12,7 @@ from engine.tasks.batches.editing import editing, log_change, required, stamped
 from engine.tasks.batches.store import SIGNED, Batch, open_batch
 from engine.workspace import Workspace
 from engine.workspace.results import Result
+from engine.workspace.studies import whole
 from engine.workspace.work import Work, repeatable
 
 _REPORT = "report"
@@ -77,7 +78,7 @@ def signed_versions(batch: Batch) -> list[Batch]:
 def _as_signed(batch: Batch) -> Result | None:
     if not batch.document.frozen:
         return None
-    results = batch.workspace.results.find(SIGNED, limit=_ALL)
+    results = whole(batch.workspace).results.find(SIGNED, limit=_ALL)
     return next((result for result in results if batch.document.source in result.inputs), None)
 
 

@@ -1,0 +1,95 @@
+"""Named methods: a page's settings under a name, and the file that carries them."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from engine import __version__
+from engine.chromatography.calibration_settings import CalibrationSettings
+from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.errors import InputError
+from engine.library.extraction_settings import ExtractionSettings as BuildSettings
+from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
+from engine.quantitation.integration.settings import IntegrationSettings
+from engine.quantitation.settings import ReviewSettings
+from engine.response.settings import ModelSettings
+from engine.retention.settings import LadderSettings, RetentionSettings
+from engine.screening.settings import SampleCalibration, ScreenSettings
+from engine.settings import Settings
+
+KINDS: dict[str, dict[str, type[Settings]]] = {
+    "screening": {"search": ScreenSettings, "retention": RetentionSettings, "calibration": SampleCalibration},
+    "library build": {"steps": BuildSettings, "calibration": CalibrationSettings},
+    "deconvolution": {"identification": IdentificationSettings, "components": DeconvolutionSettings},
+    "non-target": {"extraction": ExtractionSettings, "formulas": FormulaSettings},
+    "cleanup": {"thresholds": CleanupSettings},
+    "ladder": {"ladder": LadderSettings},
+    "integration": {"integration": IntegrationSettings},
+    "batch review": {"review": ReviewSettings},
+    "response model": {"model": ModelSettings},
+}
+"""The parts of each kind of method. Files hold these names, so they never change."""
+
+LARGEST_FILE_BYTES = 2**20
+_FORMAT = "ionsieve method 1"
+
+
+@dataclass(frozen=True)
+class NamedMethod:
+    name: str
+    kind: str
+    parts: Mapping[str, Any]
+
+    def to_record(self) -> dict[str, Any]:
+        return {"kind": self.kind, "settings": {part: settings.to_record() for part, settings in self.parts.items()}}
+
+    @classmethod
+    def from_record(cls, name: str, record: Mapping[str, Any]) -> "NamedMethod":
+        """What the record lacks takes its default. What this version does not know is refused, not passed over."""
+        kind, given = record.get("kind"), record.get("settings")
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise InputError(f"its kind has to be one of: {', '.join(KINDS)}")
+        if not isinstance(given, dict) or not all(isinstance(values, dict) for values in given.values()):
+            raise InputError(f"its settings have to be grouped under: {', '.join(KINDS[kind])}")
+        if unknown := given.keys() - KINDS[kind].keys():
+            raise InputError(f"a {kind} method has no part called {', '.join(sorted(unknown))}")
+        try:
+            parts = {part: settings.from_record(given.get(part, {})) for part, settings in KINDS[kind].items()}
+        except TypeError:
+            raise InputError("a setting has the wrong type of value, such as a number where a list belongs") from None
+        return cls(name, kind, parts)
+
+    def to_text(self) -> str:
+        record = {"format": _FORMAT, "version": __version__, "name": self.name, **self.to_record()}
+        return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_method_file(path: Path) -> NamedMethod:
+    try:
+        with path.open("rb") as stream:
+            # Given bytes, json tells UTF-8 from UTF-16 and takes a byte-order mark.
+            record = json.loads(stream.read(LARGEST_FILE_BYTES), object_pairs_hook=_without_repeats)
+        if not isinstance(record, dict) or not str(record.get("format")).startswith(_FORMAT[:-1]):
+            raise InputError("is not a method file: export one from the dashboard")
+        if record["format"] != _FORMAT:
+            raise InputError("was written by a newer Ionsieve: upgrade to use it")
+        return NamedMethod.from_record(str(record.get("name") or path.stem), record)
+    except InputError as error:
+        raise InputError(error.cause, path, error.place) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"is not a method file in JSON ({error.msg})", path, f"line {error.lineno}") from None
+    except (ValueError, RecursionError):
+        raise InputError("is not a method file: that is JSON, saved as UTF-8", path) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in record:
+            raise InputError(f"'{name}' is given twice")
+        record[name] = value
+    return record

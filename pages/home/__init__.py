@@ -1,0 +1,65 @@
+"""The Home page: where to start, what awaits review, and the studies, methods and watched folders."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, dcc
+
+from components import layout
+from components.pickers import options
+from engine.workspace.studies import STUDY
+from pages.home import methods, overview, studies, watches
+from pages.shell import Page, Query, Role, callback, go_to, reload_page, workspace
+from pages.shell.studies import choose_study, chosen_study
+
+_VIEWS = {
+    "overview": ("Overview", overview.view),
+    "studies": ("Studies", studies.view),
+    "methods": ("Methods", methods.view),
+    "watches": ("Watched folders", watches.view),
+}
+_EVERYTHING = "all"
+
+
+def _layout(query: Query) -> Any:
+    shown = query.text("view") if query.text("view") in _VIEWS else "overview"
+    tabs = dmc.TabsList([dmc.TabsTab(title, value=name) for name, (title, _) in _VIEWS.items()])
+    return layout.page(
+        "Home",
+        dmc.Tabs(tabs, id="home-view", value=shown),
+        _VIEWS[shown][1](query),
+        dcc.Store(id="home-shown", data=shown),
+        lead="Is this compound in my sample, how much is there, and can we stand behind that number?",
+        actions=_study_picker(),
+    )
+
+
+def _study_picker() -> Any:
+    saved = options(workspace().documents.find(STUDY))
+    picker = dmc.Select(
+        id="home-study",
+        data=[{"value": _EVERYTHING, "label": "Everything"}, *saved],
+        value=str(chosen_study() or _EVERYTHING),
+        allowDeselect=False,
+        searchable=True,
+        size="xs",
+        w=240,
+        **{"aria-label": "Study"},  # type: ignore[arg-type]
+    )
+    return [dmc.Text("Study", size="sm"), picker] if saved else None
+
+
+@callback(Input("home-view", "value"), Input("home-shown", "data"), role=Role.VIEWER, prevent_initial_call=True)
+def _change_view(wanted: str | None, shown: str | None) -> None:
+    if wanted != shown:
+        go_to("/", view=wanted)
+
+
+@callback(Input("home-study", "value"), role=Role.VIEWER, prevent_initial_call=True)
+def _change_study(wanted: str | None) -> None:
+    if wanted and wanted != str(chosen_study() or _EVERYTHING):
+        choose_study(None if wanted == _EVERYTHING else wanted)
+        reload_page()
+
+
+PAGE = Page("/", "Home", 0, _layout)
