@@ -197,7 +197,8 @@ def click() -> bool:
         visit(page, server, "/screening")
         script = """(number) => new Promise((done) => {
             const start = performance.now();
-            document.querySelector("#screening-traces .js-plotly-plot").once("plotly_afterplot", () => done(performance.now() - start));
+            const plot = document.querySelector("#screening-traces .js-plotly-plot");
+            plot.once("plotly_afterplot", () => done(performance.now() - start));
             document.querySelectorAll(".hit-cell")[number].click();
         })"""
         times = []

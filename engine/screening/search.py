@@ -183,5 +183,5 @@ def _notes(context: Context, searched: Sequence[Query], drift: Drift, decoys: in
             shift = f"{min(fit.offsets_s):+.1f} to {max(fit.offsets_s):+.1f} s"
             notes.append(f"{len(fit.times_s)} clear hits show a retention drift of {shift}.")
     if decoys:
-        notes.append(f"The q-values rest on {decoys:,} decoys.")
+        notes.append(f"Decoys behind the q-values: {decoys:,}.")
     return notes

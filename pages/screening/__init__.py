@@ -53,9 +53,10 @@ def _open(result_id: str | None, open_id: int | None) -> None:
         go_to("/screening", result=result_id)
 
 
+keep_in_url("/screening", result=Input("screening-open", "data"))
+# These exist only while a search is open.
 keep_in_url(
     "/screening",
-    result=Input("screening-open", "data"),
     hit=Input("screening-key", "data"),
     view=Input("screening-view", "value"),
     show=Input("screening-show", "value"),

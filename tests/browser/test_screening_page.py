@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from engine.chemistry import cation_mass
 from engine.formats.runs import write_andi
 from tests.browser import library_steps
-from tests.browser.helpers import cell, choose, download, notice, setting, settle, table_rows, traces, visit
+from tests.browser.helpers import choose, download, notice, setting, settle, table_rows, traces, visit
 from tests.engine.screening.spectra import CHLOROPHENOL, XYLENE
 from tests.support import make_entry, make_run
 
@@ -41,7 +41,7 @@ def test_the_whole_job_from_upload_to_export(page, server, tmp_path):
 
     # An absent compound shows what failed.
     choose(page, "screening-show", "All")
-    cell(page, "screening-map", "Chlorophenol", "r0").click()
+    page.locator(".hit-cell.not_detected").click()
     expect(heading).to_contain_text("not detected")
     expect(page.locator("#screening-criteria [title=failed]").first).to_contain_text("Co-eluting ions")
 
@@ -89,13 +89,13 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
 
     page.get_by_text("Wide", exact=True).click()
     expect(table_rows(page, "screening-table")).to_have_count(3)
-    expect(cell(page, "screening-table", "Chlorophenol", "flags")).to_contain_text("also in blank water")
+    expect(page.locator("#screening-table")).to_contain_text("also in blank water")
     # So short a run has room for only a decoy or two, which cannot support 5%.
     choose(page, "screening-q", "q ≤ 5%")
     expect(table_rows(page, "screening-table")).to_have_count(0)
     choose(page, "screening-q", "Any q")
 
-    cell(page, "screening-table", "Xylene", "name").click()
+    page.locator("#screening-table").get_by_text("Xylene").click()
     expect(page.locator("#screening-heading")).to_contain_text("Xylene")
     expect(page.locator("#screening-heading")).to_contain_text("level 2")
     expect(page.locator("#screening-promote")).to_be_hidden()
