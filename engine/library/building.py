@@ -17,11 +17,12 @@ from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.extractor import Cleaning, clean_peak
 from engine.library.fates import Fate
-from engine.library.formula_evidence import DOUBTFUL, FOREIGN, FormulaCheck, rings_and_double_bonds
+from engine.library.formula_evidence import DOUBTFUL, FOREIGN, FormulaCheck
 from engine.library.locating import Placement, locate
 from engine.library.peak_shapes import neighbours_of
 from engine.library.run_view import RunView
 from engine.library.standards import Standard
+from engine.library.subformulas import rings_and_double_bonds
 from engine.progress import Progress, silent
 from engine.run import Run
 

@@ -1,17 +1,15 @@
 """What a molecular formula says about a spectrum: which ions could be its fragments, and whether it ends there."""
 
-import re
 from dataclasses import dataclass, field
-from functools import lru_cache
 
-import molmass
 import numpy as np
 
-from engine.arrays import Bools, Floats, ranges
-from engine.chemistry import ELECTRON_MASS, atom_mass, cation_mass, composition
+from engine.arrays import Bools, Floats
+from engine.chemistry import ELECTRON_MASS, cation_mass, composition
 from engine.chromatography.mass_calibration import Calibration
 from engine.library.peak_finding import Peak
 from engine.library.run_view import RunView
+from engine.library.subformulas import fragments_of
 from engine.tolerance import nominal_mass
 
 # A peak whose ions a formula explains less than this is another compound's.
@@ -19,10 +17,6 @@ FOREIGN = 0.25
 DOUBTFUL = 0.6
 CONVINCING = 0.7
 
-_VALENCE = {"H": 1, "F": 1, "Cl": 1, "Br": 1, "I": 1, "O": 2, "S": 2, "Se": 2, "N": 3, "P": 3, "B": 3, "As": 3}
-# Fragments gain rings and double bonds as they lose hydrogen, but rarely more than this many.
-_EXTRA_UNSATURATION = 4
-_MOST_SKELETONS = 400_000
 # What a molecule that shows no molecular ion most often loses first.
 _FIRST_LOSSES = ("CH3", "H2O", "F", "Cl", "Br", "I", "HF", "HCl")
 
@@ -67,26 +61,6 @@ class FormulaCheck:
         return heaviest_ion(formula, mz, peak.intensity, half_window) if formula else None
 
 
-def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
-    """Which ions have the mass of some part of the molecule, isotopes included. No window means unit mass."""
-    masses, unsaturation = _skeletons(formula)
-    counts = dict(composition(formula))
-    limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
-    # A rearrangement can leave one hydrogen more than the molecule has.
-    hydrogens = np.arange(counts.get("H", 0) + 2)
-    half: Floats | float
-    if half_window is None:
-        masses, targets, half = _whole_masses(formula), (nominal_mass(mz)[:, None] - hydrogens).ravel(), 0.5
-    else:
-        targets = (mz[:, None] + ELECTRON_MASS - atom_mass("H") * hydrogens).ravel()
-        half = np.repeat(half_window, len(hydrogens))
-    low = np.searchsorted(masses, targets - half)
-    matches = np.searchsorted(masses, targets + half) - low
-    ion, hydrogen = np.divmod(np.repeat(np.arange(len(targets)), matches), len(hydrogens))
-    left = unsaturation[ranges(low, matches)] - hydrogen / 2
-    return np.bincount(ion[(left >= -0.5) & (left <= limit)], minlength=len(mz)) > 0
-
-
 def heaviest_ion(formula: str, mz: Floats, intensity: Floats, half_window: Floats | None) -> str | None:
     """What the spectrum ends in: "M" for the molecular ion, the like of "M − CH3" for a first fragment, or None."""
     counts, molecular = dict(composition(formula)), cation_mass(formula)
@@ -106,45 +80,3 @@ def heaviest_ion(formula: str, mz: Floats, intensity: Floats, half_window: Float
         if last and height > 1.5 * heavy * below and above < (2 * heavy + 0.3) * height:
             return name
     return None
-
-
-def rings_and_double_bonds(formula: str) -> float:
-    return 1 + sum(count * (_valence(symbol) - 2) / 2 for symbol, count in composition(formula))
-
-
-def _valence(symbol: str) -> int:
-    return _VALENCE.get(re.sub(r"\d", "", symbol), 4)
-
-
-def _whole_masses(formula: str) -> Floats:
-    # Without hydrogen, the mass defect stays under half a unit in all but the most heavily brominated ions.
-    return np.ceil(_skeletons(formula)[0] - 0.2)
-
-
-@lru_cache(maxsize=256)
-def _skeletons(formula: str) -> tuple[Floats, Floats]:
-    """Each choice of atoms other than hydrogen, by ascending mass, with its rings plus double bonds."""
-    masses, unsaturation = np.zeros(1), np.ones(1)
-    for symbol, count in composition(formula):
-        if symbol == "H":
-            continue
-        choices = [(atoms, shift) for atoms in range(min(count, 200) + 1) for shift in _isotope_shifts(symbol, atoms)]
-        atoms, shift = np.array(choices).T
-        masses = np.add.outer(masses, atoms * atom_mass(symbol) + shift).ravel()
-        unsaturation = np.add.outer(unsaturation, atoms * (_valence(symbol) - 2) / 2).ravel()
-        order = np.argsort(masses)[:_MOST_SKELETONS]
-        masses, unsaturation = masses[order], unsaturation[order]
-    return masses, unsaturation
-
-
-@lru_cache(maxsize=4096)
-def _isotope_shifts(symbol: str, atoms: int) -> tuple[float, ...]:
-    """The mass that other isotopes add to this many atoms, where they are common enough to be seen."""
-    if symbol[0].isdigit():
-        return (0.0,)
-    shifts = {0.0}
-    for isotope in molmass.ELEMENTS[symbol].isotopes.values():
-        if isotope.abundance > 0.01:
-            most = atoms if isotope.abundance > 0.2 else min(atoms, 1 + (atoms * isotope.abundance > 0.1))
-            shifts |= {(isotope.mass - atom_mass(symbol)) * number for number in range(most + 1)}
-    return tuple(shifts)

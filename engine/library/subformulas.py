@@ -1,33 +1,41 @@
 """The ion masses that a molecule's own atoms can make."""
 
+import re
 from functools import lru_cache
 
 import molmass
 import numpy as np
 
-from engine.arrays import Floats, Ints, compiled
+from engine.arrays import Bools, Floats, Ints, compiled, ranges
 from engine.chemistry import ELECTRON_MASS, atom_mass, composition
-from engine.tolerance import UNIT_BOUNDARY
+from engine.tolerance import UNIT_BOUNDARY, nominal_mass
 
 _HYDROGEN = atom_mass("H")
-# How many more hydrogens each atom lets an ion carry: its valence less two.
-_HYDROGENS_PER_ATOM = {
-    "C": 2,
-    "13C": 2,
-    "Si": 2,
-    "N": 1,
-    "P": 3,
-    "B": 1,
-    "F": -1,
-    "Cl": -1,
-    "Br": -1,
-    "I": -1,
-    "2H": -1,
-}
-# Isotopes above this abundance may occur any number of times in an ion, those above the second once.
-_COMMON, _RARE = 0.2, 0.01
+_VALENCE = {"H": 1, "F": 1, "Cl": 1, "Br": 1, "I": 1, "O": 2, "S": 2, "Se": 2, "N": 3, "P": 3, "B": 3, "As": 3}
+# Fragments gain rings and double bonds as they lose hydrogen, but rarely more than this many.
+_EXTRA_UNSATURATION = 4
 # With this many skeletons a formula explains any mass, and so nothing.
-_MOST_SKELETONS = 300_000
+_MOST_SKELETONS = 400_000
+
+
+def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
+    """Which ions have the mass of some part of the molecule, isotopes included. No window means unit mass."""
+    masses, unsaturation = _skeletons(formula)
+    counts = dict(composition(formula))
+    limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
+    # A rearrangement can leave one hydrogen more than the molecule has.
+    hydrogens = np.arange(counts.get("H", 0) + 2)
+    half: Floats | float
+    if half_window is None:
+        masses, targets, half = _whole_masses(formula), (nominal_mass(mz)[:, None] - hydrogens).ravel(), 0.5
+    else:
+        targets = (mz[:, None] + ELECTRON_MASS - atom_mass("H") * hydrogens).ravel()
+        half = np.repeat(half_window, len(hydrogens))
+    low = np.searchsorted(masses, targets - half)
+    matches = np.searchsorted(masses, targets + half) - low
+    ion, hydrogen = np.divmod(np.repeat(np.arange(len(targets)), matches), len(hydrogens))
+    left = unsaturation[ranges(low, matches)] - hydrogen / 2
+    return np.bincount(ion[(left >= -0.5) & (left <= limit)], minlength=len(mz)) > 0
 
 
 def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Floats] | None:
@@ -35,7 +43,7 @@ def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Fl
 
     None if the formula allows too many to say anything.
     """
-    skeletons = _skeletons(formula)
+    skeletons = _cations(formula)
     if skeletons is None:
         return None
     masses, most_hydrogens = skeletons
@@ -48,7 +56,7 @@ def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Fl
 @lru_cache(maxsize=4000)
 def subformula_spans(formula: str) -> tuple[Floats, Floats] | None:
     """The lightest and heaviest such cation at each nominal mass, which is the index; NaN where there is none."""
-    skeletons = _skeletons(formula)
+    skeletons = _cations(formula)
     return None if skeletons is None else _spans(*skeletons, _HYDROGEN, 1 - UNIT_BOUNDARY)
 
 
@@ -57,7 +65,7 @@ def _spans(masses: Floats, most_hydrogens: Floats, hydrogen: float, rounding: fl
     size = int(masses.max() + max(most_hydrogens.max(), 0) * hydrogen) + 3
     lightest, heaviest = np.full(size, np.nan), np.full(size, np.nan)
     for skeleton in range(len(masses)):
-        for hydrogens in range(int(most_hydrogens[skeleton]) + 1):
+        for hydrogens in range(int(np.floor(most_hydrogens[skeleton])) + 1):
             mz = masses[skeleton] + hydrogens * hydrogen
             nominal = int(mz + rounding)
             if not lightest[nominal] <= mz:
@@ -67,33 +75,51 @@ def _spans(masses: Floats, most_hydrogens: Floats, hydrogen: float, rounding: fl
     return lightest, heaviest
 
 
-@lru_cache(maxsize=4000)
-def _skeletons(formula: str) -> tuple[Floats, Floats] | None:
-    """Every choice of the atoms other than hydrogen: its mass as a cation, and the most hydrogens it can carry."""
-    counts = dict(composition(formula))
-    hydrogens = counts.pop("H", 0)
-    # Mass, hydrogens allowed, and rare isotopes used. Three hydrogens suit a protonated ion.
-    skeletons = np.array([[-ELECTRON_MASS, 3.0, 0.0]])
-    for symbol, count in counts.items():
-        options = _options(symbol, count)
-        if len(skeletons) * len(options) > _MOST_SKELETONS:
-            return None
-        skeletons = (skeletons[:, None] + options).reshape(-1, 3)
-        skeletons = skeletons[skeletons[:, 2] <= 1]
-    return skeletons[:, 0].copy(), np.minimum(skeletons[:, 1], hydrogens)
+def rings_and_double_bonds(formula: str) -> float:
+    return 1 + sum(count * (_valence(symbol) - 2) / 2 for symbol, count in composition(formula))
 
 
-@lru_cache(maxsize=2000)
-def _options(symbol: str, count: int) -> Floats:
-    main = atom_mass(symbol)
-    isotopes = [] if symbol[0].isdigit() else molmass.ELEMENTS[symbol].isotopes.values()
-    others = [isotope for isotope in isotopes if isotope.mass != main and isotope.abundance > _RARE]
-    rows = []
-    for atoms in range(count + 1):
-        allowed = atoms * _HYDROGENS_PER_ATOM.get(symbol, 0)
-        rows.append((atoms * main, allowed, 0))
-        for isotope in others:
-            rare = isotope.abundance < _COMMON
-            for swapped in range(1, min(atoms, 1 if rare else atoms) + 1):
-                rows.append((atoms * main + swapped * (isotope.mass - main), allowed, rare))
-    return np.array(rows, float)
+def _valence(symbol: str) -> int:
+    return _VALENCE.get(re.sub(r"\d", "", symbol), 4)
+
+
+def _cations(formula: str) -> tuple[Floats, Floats] | None:
+    """The skeletons as cations, and the most hydrogens that each can carry, which allows for a protonated ion."""
+    masses, unsaturation = _skeletons(formula)
+    if len(masses) == _MOST_SKELETONS:
+        return None
+    return masses - ELECTRON_MASS, np.minimum(2 * unsaturation + 1, dict(composition(formula)).get("H", 0) + 1)
+
+
+def _whole_masses(formula: str) -> Floats:
+    # Without hydrogen, the mass defect stays under half a unit in all but the most heavily brominated ions.
+    return np.ceil(_skeletons(formula)[0] - 0.2)
+
+
+@lru_cache(maxsize=256)
+def _skeletons(formula: str) -> tuple[Floats, Floats]:
+    """Each choice of atoms other than hydrogen, by ascending mass, with its rings plus double bonds."""
+    masses, unsaturation = np.zeros(1), np.ones(1)
+    for symbol, count in composition(formula):
+        if symbol == "H":
+            continue
+        choices = [(atoms, shift) for atoms in range(min(count, 200) + 1) for shift in _isotope_shifts(symbol, atoms)]
+        atoms, shift = np.array(choices).T
+        masses = np.add.outer(masses, atoms * atom_mass(symbol) + shift).ravel()
+        unsaturation = np.add.outer(unsaturation, atoms * (_valence(symbol) - 2) / 2).ravel()
+        order = np.argsort(masses)[:_MOST_SKELETONS]
+        masses, unsaturation = masses[order], unsaturation[order]
+    return masses, unsaturation
+
+
+@lru_cache(maxsize=4096)
+def _isotope_shifts(symbol: str, atoms: int) -> tuple[float, ...]:
+    """The mass that other isotopes add to this many atoms, where they are common enough to be seen."""
+    if symbol[0].isdigit():
+        return (0.0,)
+    shifts = {0.0}
+    for isotope in molmass.ELEMENTS[symbol].isotopes.values():
+        if isotope.abundance > 0.01:
+            most = atoms if isotope.abundance > 0.2 else min(atoms, 1 + (atoms * isotope.abundance > 0.1))
+            shifts |= {(isotope.mass - atom_mass(symbol)) * number for number in range(most + 1)}
+    return tuple(shifts)

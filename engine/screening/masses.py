@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.chemistry import composition
 from engine.errors import InputError
-from engine.library.subformulas import subformula_masses, subformula_spans
+from engine.library.subformulas import rings_and_double_bonds, subformula_masses, subformula_spans
 from engine.run import Run
 from engine.screening.peak_fit import height_filter
 from engine.screening.peak_search import Peak
@@ -69,9 +69,7 @@ def _usable_spans(query: Query) -> tuple[Floats, Floats] | None:
 @lru_cache(maxsize=4000)
 def _doubly_charged(formula: str) -> bool:
     """Whether the molecule is unsaturated enough, or rich enough in silicon, to give ions with two charges."""
-    counts = dict(composition(formula))
-    monovalent = sum(counts.get(symbol, 0) for symbol in ("H", "2H", "F", "Cl", "Br", "I"))
-    return counts.get("C", 0) - monovalent / 2 + 1 >= 4 or counts.get("Si", 0) >= 3
+    return rings_and_double_bonds(formula) >= 4 or dict(composition(formula)).get("Si", 0) >= 3
 
 
 def formula_share(run: Run, query: Query, peak: Peak, tolerance: Tolerance, drift_ppm: float) -> float | None:

@@ -4,8 +4,9 @@ import pytest
 from engine.errors import InputError
 from engine.formats.tables import NamedContent
 from engine.library.editing import EntryFields, edited, ions_text
-from engine.library.formula_evidence import fragments_of, heaviest_ion
+from engine.library.formula_evidence import heaviest_ion
 from engine.library.standards import Standard, read_standards, standards_text
+from engine.library.subformulas import fragments_of
 from tests.support import make_entry
 
 
