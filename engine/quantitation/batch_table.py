@@ -57,7 +57,7 @@ COLUMNS: Mapping[str, str] = {
     "dry_fraction": "number",
     "parent": "text",  # The injection that a spike was made from, or that a sample duplicates.
     "blank_kind": "text",  # "instrument" for a solvent blank; otherwise the blank went through the method.
-    "role": "text",  # "surrogate", "internal_standard" or "verification"; otherwise a target.
+    "role": "text",  # "surrogate" or "internal_standard"; otherwise a target.
     "certified_value": "number",  # Of a reference material, as a concentration.
     "certified_uncertainty": "number",
     "is_recovery_pct": "number",  # Where it was measured against a recovery standard.
@@ -92,6 +92,7 @@ _TYPE_NAMES = {header_key(kind): kind for kind in InjectionType} | {
     }.items()
     for name in names
 }
+_FRACTIONS = ("dry_fraction", "ion_ratio", "expected_ion_ratio")
 _NOT_MEASURED = frozenset({"na", "notanalysed", "notanalyzed", "notmeasured"})
 
 
@@ -142,7 +143,10 @@ def read_batch_table(source: Source, settings: TableSettings | None = None) -> t
 
 def _column(table: Table, name: str) -> Any:
     if COLUMNS[name] == "number":
-        return table.numbers(name)
+        values = table.numbers(name)
+        if name in _FRACTIONS:
+            values[[cell.endswith("%") for cell in table.text(name)]] /= 100
+        return values
     if COLUMNS[name] == "time":
         return table.dates(name)
     if COLUMNS[name] == "flag":

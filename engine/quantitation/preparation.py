@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from engine.formats.tables import header_key
 from engine.quantitation.batch_table import COLUMNS
 from engine.quantitation.flags import Flag, where
 from engine.quantitation.qc.standards import FIELD_TYPES
@@ -12,6 +13,14 @@ from engine.quantitation.qc.standards import FIELD_TYPES
 MANUAL_MDPA = "manual_mdpa"
 # An area that stands for the noise, where there was no peak.
 NOISE_SOURCES = ("mdpa", "threshold", MANUAL_MDPA)
+_WORDS = {
+    "role": dict.fromkeys(("target", "analyte"), "")
+    | dict.fromkeys(("internalstandard", "istd", "is"), "internal_standard")
+    | {"surrogate": "surrogate"},
+    "blank_kind": dict.fromkeys(("method", "procedural", "process"), "")
+    | dict.fromkeys(("instrument", "solvent"), "instrument"),
+    "area_source": {header_key(source): source for source in ("peak", "manual", *NOISE_SOURCES)},
+}
 
 
 def split_batches(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -39,9 +48,9 @@ def prepare(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows to review, and notes on what was assumed."""
     rows = table.astype({name: object for name, kind in COLUMNS.items() if kind == "text"}).reset_index(drop=True)
+    notes = _settle_words(rows)
     rows["given_name"], rows["injection"] = rows["injection"], unique_names(rows)
     rows = rows[rows["role"] != "internal_standard"].reset_index(drop=True)
-    notes: list[str] = []
     rows["order"] = _run_order(rows)
     rows["field"] = rows["type"].isin(FIELD_TYPES)
     rows["area"] = rows["area"].where(rows["area"] > 0)
@@ -60,6 +69,17 @@ def prepare(
     _add_ratios(rows, external, notes)
     _add_factor(rows, notes)
     return rows, notes
+
+
+def _settle_words(rows: pd.DataFrame) -> list[str]:
+    """Spell the words that steer the review in one way, and note any that mean nothing to it."""
+    notes = []
+    for column, meanings in _WORDS.items():
+        keys = {word: header_key(word) for word in rows[column].unique()}
+        if unknown := [f"'{word}'" for word, key in keys.items() if key and key not in meanings]:
+            notes.append(f"In the column {column}, {', '.join(unknown[:5])} means nothing and is ignored.")
+        rows[column] = rows[column].map({word: meanings.get(key, "") for word, key in keys.items()}).astype(object)
+    return notes
 
 
 def _run_order(rows: pd.DataFrame) -> np.ndarray:

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 from engine.demo.batches import recovery_series, weekly_batch
 from engine.formats.reports import import_reports, read_report
+from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
-from engine.quantitation.batch_table import batch_frame
+from engine.quantitation.batch_table import batch_frame, compact, read_batch_table
 from engine.quantitation.formulas import explain_curve, explain_finding, explain_result
 from engine.quantitation.qc.trends import trend_points
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
@@ -113,6 +114,16 @@ def test_no_peak_is_no_non_detect_where_the_standard_is_missing_too():
     assert result(review, "Lost").qualifiers == ""
     assert tables.reported(review.rows[review.rows["field"]]) == ["no result"]
     assert findings(review, "method_blank").at["Lost blank", "status"] == "not evaluated"
+
+
+def test_words_and_fractions_as_people_type_them():
+    rows = [injection("Solvent", "blank", area=9000, blank_kind="Instrument", area_source="MDPA")]
+    rows += [injection("A", amount=4, role="Taget"), injection("A", analyte="IS", role="Internal standard")]
+    typed = compact(batch(*rows)).assign(dry_fraction="50%")
+    review = review_batch(read_batch_table(NamedContent("batch.csv", csv_bytes(typed)))[0])
+    assert list(review.analytes) == ["PCB 52"] and result(review, "Solvent").absent
+    assert result(review, "A").lod_mdpa == pytest.approx(0.036)
+    assert "'Taget'" in review.notes[0]
 
 
 def test_a_copied_blank_does_not_shrink_the_limit():
