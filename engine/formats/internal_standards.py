@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.chemistry import monoisotopic_mass
+from engine.chemistry import composition, monoisotopic_mass
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.nontarget.adducts import ion_form
@@ -26,6 +26,7 @@ _COLUMNS = {
     "rt": _TIMES,
 }
 _LABELS = r"2H|3H|13C|14C|15N|17O|18O|34S|37Cl|81Br"
+_LABEL_IN_NAME = re.compile(r"(?i)[-_](d\d{1,2}|13C\d*|15N\d*)$")
 _SUPERSCRIPTS, _SUBSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"), str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 # Hardly a method is so long in minutes, or over so soon in seconds.
 _SURELY_MINUTES = 60
@@ -87,6 +88,10 @@ def _standard(name: str, rt_s: float, formula: str, mz: float, adduct: str, pola
             raise InputError(f"{name} needs a formula or an m/z")
         return replace(standard, mz=mz)
     mass = monoisotopic_mass(plain_formula(formula))
+    labelled = any(symbol[0].isdigit() for symbol, _ in composition(plain_formula(formula)))
+    if _LABEL_IN_NAME.search(name) and not labelled and not mz > 0:
+        # The native compound would be taken for the standard, and removed from the table.
+        raise InputError(f"{name} is labelled, but its formula {formula} is not: write the label, as in C14H7D4Cl2NO2")
     standard = replace(standard, mz=float(form.mz(mass))) if form else replace(standard, mass=mass)
     # A formula gives more digits than a typed m/z. But where they differ, the formula lacks its label or its adduct.
     agrees = any(abs(standard.mz_in(sign) - mz) < 0.1 for sign in ("positive", "negative"))

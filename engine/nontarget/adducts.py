@@ -54,9 +54,9 @@ def ion_form(text: str) -> IonForm:
     return IonForm(int(match[1] or 1), added, int(match[4] + (match[3] or "1")))
 
 
-def neutral_mass(mz: Floats, charge: Ints | int, sign: Floats | int) -> Floats:
+def neutral_mass(mz: Floats, charge: Ints | int, sign: Floats | float) -> Floats:
     """The mass of M in [M+zH]z+ or [M−zH]z− (Verkh et al. 2018, cleanup)."""
-    return charge * (mz - sign * PROTON_MASS)
+    return np.asarray(charge * (mz - sign * PROTON_MASS), float)
 
 
 def find_adducts(run: Run, peaks: pd.DataFrame, parameters: Parameters) -> tuple[Ints, list[str]]:

@@ -123,7 +123,7 @@ def _add_windows(
         start = stop
 
 
-def sums(values: Floats, counts: Ints) -> Floats:
+def sums(values: Floats | Bools, counts: Ints) -> Floats:
     """The sum of each of the stretches that lie end to end in `values`."""
     return np.bincount(np.repeat(np.arange(len(counts)), counts), values, len(counts)).astype(float)
 

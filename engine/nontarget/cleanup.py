@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.adducts import SIGNS, neutral_mass
 from engine.nontarget.evidence import listed
 from engine.nontarget.pairing import close_pairs, one_to_one
@@ -57,7 +57,7 @@ class Cleanup:
 
 def clean(study: Study, settings: CleanupSettings) -> Cleanup:
     """A feature stays if at least one group of samples passes both the CV and the blank filter."""
-    features, notes = study.features, []
+    features = study.features
     removed_by = np.full(len(features), "", object)
 
     def remove(step: str, flags: Bools) -> None:
@@ -67,7 +67,7 @@ def clean(study: Study, settings: CleanupSettings) -> Cleanup:
     remove(STANDARD, (features.standard != "").to_numpy())
     widths = _area_over_height(study)
     remove(SQUARE, widths > settings.max_area_height_s)
-    groups, area = _judge_groups(study, settings, notes)
+    groups, area, notes = _judge_groups(study, settings)
     statuses = np.array([group.status for group in groups.values()])
     remove(VARIABLE, (statuses == UNSTEADY).any(axis=0) & np.isin(statuses, [UNSTEADY, ABSENT, ""]).all(axis=0))
     remove(BLANK, ~(statuses == PASSED).any(axis=0))
@@ -111,38 +111,38 @@ def _area_over_height(study: Study) -> Floats:
     return study.area_seconds * area / height
 
 
-def _columns(injections: Sequence[Injection], polarity: str, blank: bool, group: str | None = None) -> list[int]:
+def _columns(injections: Sequence[Injection], polarity: str, blank: bool, group: str | None = None) -> Ints:
     wanted = [item.polarity == polarity and item.blank == blank and group in (None, item.group) for item in injections]
-    return list(np.flatnonzero(wanted))
+    return np.flatnonzero(wanted)
 
 
-def _blanks_for(injections: Sequence[Injection], group: str, polarity: str) -> list[int]:
+def _blanks_for(injections: Sequence[Injection], group: str, polarity: str) -> Ints:
     """A group's own blanks; or else those that belong to no group of samples; or else all."""
     blanks = _columns(injections, polarity, True)
     sample_groups = {item.group for item in injections if not item.blank}
-    general = [column for column in blanks if injections[column].group not in sample_groups]
-    return _columns(injections, polarity, True, group) or general or blanks
+    general = blanks[[injections[column].group not in sample_groups for column in blanks]]
+    return next((found for found in (_columns(injections, polarity, True, group), general) if len(found)), blanks)
 
 
-def _judge_groups(study: Study, settings: CleanupSettings, notes: list[str]) -> tuple[dict[str, Group], Floats]:
+def _judge_groups(study: Study, settings: CleanupSettings) -> tuple[dict[str, Group], Floats, list[str]]:
     injections, area, groups = study.injections, study.area.copy(), {}
     lacks: dict[str, list[str]] = {}
     several = len({item.polarity for item in injections}) > 1
     for name in dict.fromkeys(item.group for item in injections if not item.blank):
-        group = groups[name] = Group(*np.full((4, len(area)), np.nan), np.full(len(area), "", object))
+        mean, cv, ratio, subtracted = np.full((4, len(area)), np.nan)
+        group = groups[name] = Group(mean, cv, ratio, subtracted, np.full(len(area), "", object))
         polarities = dict.fromkeys(item.polarity for item in injections if item.group == name and not item.blank)
         if len(polarities) > 1:
             lacks.setdefault("both polarities are present, so each is its own set of replicates", []).append(name)
         for polarity in polarities:
             rows = np.flatnonzero(study.features.polarity == polarity)
             samples, blanks = _columns(injections, polarity, False, name), _blanks_for(injections, name, polarity)
-            _judge(group, rows, study.area[np.ix_(rows, samples)], study.area[np.ix_(rows, blanks)], settings)
-            block = np.ix_(rows, samples)
+            _judge(group, rows, study.area[rows[:, None], samples], study.area[rows[:, None], blanks], settings)
+            block = rows[:, None], samples
             area[block] = np.maximum(area[block] - group.subtracted[rows, None], 0)
             for lack in _lacks(len(samples), len(blanks), injections):
                 lacks.setdefault(lack, []).append(f"{name} ({polarity})" if several else name)
-    notes += [f"{listed(names)}: {lack}" for lack, names in lacks.items()]
-    return groups, area
+    return groups, area, [f"{listed(names)}: {lack}" for lack, names in lacks.items()]
 
 
 def _has_replicates(injections: Sequence[Injection]) -> bool:

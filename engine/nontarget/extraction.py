@@ -147,7 +147,15 @@ def _formulas(
         if len(rows) and abs(expected.centre) >= _NOTED_OFFSET_PPM:
             kind = "corrected" if corrected else "uncorrected"
             notes.append(f"Going by light features, the {kind} {polarity} masses are off by {expected.centre:+.1f} ppm")
-        options = {"ranking": ranking, "expected": expected, "search": search}
-        found = assign_formulas(mz[rows], charge[rows], sign, observed.take(rows), settings, **options)  # type: ignore[arg-type]
+        found = assign_formulas(
+            mz[rows],
+            charge[rows],
+            sign,
+            observed.take(rows),
+            settings,
+            ranking=ranking,
+            expected=expected,
+            search=search,
+        )
         frames.append(found.assign(row=rows[found.pop("ion")]))
     return pd.concat(frames).sort_values(["row", "rank"], ignore_index=True), notes

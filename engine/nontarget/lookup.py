@@ -79,10 +79,10 @@ def where_did_it_go(study: Study, cleanup: Cleanup, text: str, load: Callable[[i
     """What became of an m/z, or of a formula's [M+H]+ and [M−H]−. `load` gives an injection's run."""
     wanted, reach = _wanted(text)
     features, findings = study.features, []
-    for row in np.flatnonzero((features.mz - features.polarity.map(wanted).astype(float)).abs() <= reach):
+    for row in np.flatnonzero((features.mz - features.polarity.map(wanted).astype(float)).abs() <= reach).tolist():
         found, why = features.iloc[row], reason(study, cleanup, row)
         fate = f"removed, {why}" if why else f"in the cleaned table{f' as {found.formula}' if found.formula else ''}"
-        findings.append(Finding(f"{_place(found.mz, found.rt_s, found.polarity)}: {fate}", not why, int(row) + 1))
+        findings.append(Finding(f"{_place(found.mz, found.rt_s, found.polarity)}: {fate}", not why, row + 1))
     if study.evidence:
         removed = study.evidence["removed"]
         near = removed[(removed.mz - removed.polarity.map(wanted).astype(float)).abs() <= reach].sort_values("rt_s")

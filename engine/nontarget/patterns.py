@@ -132,4 +132,4 @@ def compare(counts: Ints, observed: Observed, *, allow_for_noise: bool) -> Agree
     cost = 3 * np.log(np.prod(1 + (lacking / error) ** 2 / 5, axis=0))
     cost += 1.5 * np.log(np.prod(1 + (excess / error) ** 2 / 3, axis=0))
     within = np.maximum(lacking, excess) <= 3 * error + 0.3 * expected
-    return Agreement(score, cost, (placed & within).any(axis=0))
+    return Agreement(score, cost, (placed & within).sum(axis=0) > 0)

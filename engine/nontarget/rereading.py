@@ -56,7 +56,7 @@ def observe_patterns(
         seen = top & (heavy > 0) & (heavy >= parameters.min_isotope_height)
         found = sums(heavy * seen, counts)
         ratio[:, cluster] = found / total
-        ceiling[:, cluster] = (found + hidden * sums(top & ~seen, counts)) / total
+        ceiling[:, cluster] = np.add(found, hidden * sums(top & ~seen, counts)) / total
         # Flicker moves all of a scan's ions alike, and leaves their ratios alone.
         variance = scans * parameters.noise.constant + found * parameters.noise.counting
         error[:, cluster] = np.hypot(np.sqrt(variance) / total, _RATIO_ERROR * ratio[:, cluster])

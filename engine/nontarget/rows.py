@@ -22,7 +22,7 @@ class Rows:
     detected: Bools
 
 
-def _column(found: Sequence[pd.DataFrame], members: Ints, name: str, missing: object = np.nan) -> np.ndarray:
+def _column(found: Sequence[pd.DataFrame], members: Ints, name: str, missing: float | str = np.nan) -> np.ndarray:
     columns = [np.append(run[name].to_numpy(), missing)[members[:, number]] for number, run in enumerate(found)]
     return np.column_stack(columns)
 
@@ -37,7 +37,7 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
 
     # A run without standards, such as a solvent blank, must not pull corrected masses back.
     corrected = _column(found, members, "corrected", False)
-    weight = height * np.where(corrected.any(axis=1)[:, None], corrected, detected)
+    weight = height * np.where(corrected.any(axis=1, keepdims=True), corrected, detected)
     isotopes, doubles = (
         _column(found, members, "isotope_peaks", 0),
         (_column(found, members, "charge") == 2).sum(axis=1),

@@ -62,6 +62,7 @@ def test_an_adduct_or_a_stated_mass_decides_the_ion():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("name,formula,rt\nDiclofenac-d4,C14H11Cl2NO2,1\n", "line 2: Diclofenac-d4 is labelled, but its formula"),
         ("name,rt\nx,1\n", "no column 'formula' or 'mz'"),
         ("name,formula\nx,C6D6\n", "no column 'rt'"),
         ("name,formula,rt\nx,C6D6,\n", "line 2: x needs a retention time"),
