@@ -48,7 +48,8 @@ def _outcomes(client: Any, packed: bytes, steps: Sequence[Step]) -> Iterator[tup
         # Scattered data would die with its worker. As a task, the scheduler can send it again.
         warnings.filterwarnings("ignore", "Sending large graph")
         work = client.submit(bytes, packed, pure=False)
-    waiting, sent, finished = iter(steps), {}, as_completed(loop=client.loop)
+    sent: dict[str, Step] = {}
+    waiting, finished = iter(steps), as_completed(loop=client.loop)
 
     def top_up() -> None:
         room = 2 * sum(client.nthreads().values()) + _AHEAD - len(sent)

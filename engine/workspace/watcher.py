@@ -34,8 +34,6 @@ _PAUSE_S = 5
 # A large folder on a slow disk is looked at less often.
 _PAUSE_PER_SECOND_SPENT = 10
 
-_log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Look:
@@ -86,7 +84,7 @@ class Watcher:
                 self.look()
             except Exception:
                 # The watching has to outlive whatever one look meets.
-                _log.exception("The watched folders could not be looked at")
+                logging.getLogger(__name__).exception("The watched folders could not be looked at")
                 fault = Look(problem="Ionsieve itself went wrong; the server's log has the details")
                 self.looks = dict.fromkeys(self._unchanged, fault)
             pause = max(_PAUSE_S, _PAUSE_PER_SECOND_SPENT * (time.monotonic() - started))

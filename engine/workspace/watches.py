@@ -144,7 +144,7 @@ def latest_attempts(workspace: Workspace, watch_id: int) -> dict[str, Attempt]:
     query = select(latest, watch, file, state, jobs.c.status, jobs.c.error, jobs.c.outcome, jobs.c.ended_at)
     query = query.add_columns(func.count()).where(jobs.c.task == TASK, watch == watch_id).group_by(file, state)
     with workspace.database.reading() as connection:
-        attempts = [Attempt(*row) for row in connection.execute(query.order_by(latest))]
+        attempts = [Attempt(*list(row)) for row in connection.execute(query.order_by(latest))]
     return {attempt.file: replace(attempt, status=Status(attempt.status)) for attempt in attempts}
 
 

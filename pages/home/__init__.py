@@ -44,7 +44,7 @@ def _study_picker() -> Any:
         searchable=True,
         size="xs",
         w=240,
-        **{"aria-label": "Study"},  # type: ignore[arg-type]
+        **{"aria-label": "Study"},
     )
     return [dmc.Text("Study", size="sm"), picker] if saved else None
 

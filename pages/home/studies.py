@@ -28,7 +28,7 @@ def view(query: Query) -> Any:
     studies = [workspace().documents.get(record.id) for record in workspace().documents.find(STUDY)]
     rows = [[[link(item.name, "/", view="studies", study=item.id), small(_contents(item))]] for item in studies[::-1]]
     new = [
-        dmc.TextInput(id="home-new-study", placeholder="Name of a new study", flex=1, **{"aria-label": "New study"}),  # type: ignore[arg-type]
+        dmc.TextInput(id="home-new-study", placeholder="Name of a new study", flex=1, **{"aria-label": "New study"}),
         dmc.Button("Create", id="home-create-study"),
     ]
     left = layout.section("Studies", dmc.Group(new, gap="xs"), listing(rows, "home-studies"))

@@ -55,7 +55,7 @@ def _form() -> Any:
     optional: dict[str, Any] = {"clearable": True, "placeholder": "None"}
     methods = find_methods(store, *APPLICABLE)
     fields = [
-        dmc.Select(id="home-watch-root", label="Import folder", data=places, value="0", allowDeselect=False),  # type: ignore[arg-type]
+        dmc.Select(id="home-watch-root", label="Import folder", data=places, value="0", allowDeselect=False),
         dmc.TextInput(id="home-watch-below", label="Folder within it", placeholder="All of it"),
         pick_one("home-watch-method", "Method", methods, clearable=True, placeholder="None: import only"),
         pick_one("home-watch-library", "Library", store.libraries.find(), **optional),
@@ -107,7 +107,7 @@ def _trouble_row(folder: str, attempt: Attempt) -> list[Any]:
         state, actions = [layout.status(attempt.trouble, "warning")], ["Dismiss"]
     else:
         when = "It is tried again later, and" if attempt.tries <= len(RETRY_AFTER_S) else "It is tried again"
-        state = [layout.status(attempt.trouble, "bad"), small(f"{when} whenever the file changes.")]  # type: ignore[list-item]
+        state = [layout.status(attempt.trouble, "bad"), small(f"{when} whenever the file changes.")]
         actions = ["Try again", "Dismiss"]
     return [[attempt.file, small(folder)], state, buttons("home-trouble", attempt.job_id, *actions)]
 
@@ -127,7 +127,7 @@ def _add(clicks: int | None, existing: bool, root: str, below: str | None, quiet
     folder = folders.path("/".join([str(root), *parts]))
     stores: list[Any] = [workspace().documents, workspace().libraries, workspace().documents, workspace().runs]
     pairs = zip(_PICKERS, [*stores, workspace().documents], picked, strict=True)
-    chosen = {f"{name}_id": store.get(id).id for name, store, id in pairs if id}
+    chosen: dict[str, Any] = {f"{name}_id": store.get(id).id for name, store, id in pairs if id}
     add_watch(workspace(), folders, Watch(str(folder), quiet_s=_QUIET.parse(quiet), **chosen), bool(existing))
     notify(f"Watching {folder.name}")
     reload_page()
