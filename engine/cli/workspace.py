@@ -33,8 +33,7 @@ def backup(
 
     if target.is_dir():
         target /= f"ionsieve-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.zip"
-    with _existing(data) as workspace:
-        made = back_up(workspace, target)
+    made = back_up(_checked(data), target)
     typer.echo(target)
     _end_on(made.faults)
 
@@ -141,8 +140,13 @@ def _end_on(faults: list[str]) -> None:
 
 def _existing(data: Path) -> "closing[Workspace]":
     from engine.workspace import Workspace
+
+    return closing(Workspace(_checked(data)))
+
+
+def _checked(data: Path) -> Path:
     from engine.workspace.database import DATABASE_FILE
 
     if not (data / DATABASE_FILE).is_file():
         raise InputError(f"there is no workspace in {data.resolve()}: name it with --data")
-    return closing(Workspace(data))
+    return data

@@ -19,11 +19,11 @@ from engine import __version__
 from engine.errors import InputError
 from engine.files import atomic_write, checksum
 from engine.workspace import run_files
-from engine.workspace.database import DATABASE_FILE, refuse_newer
+from engine.workspace.database import DATABASE_FILE, refuse_newer, stored_revision
 from engine.workspace.integrity import database_faults, kept_names
+from engine.workspace.kept_files import is_as_kept
 from engine.workspace.leftovers import storing, sync_folder
 from engine.workspace.records import now
-from engine.workspace.schema import REVISION
 from engine.workspace.workspace import Workspace
 
 _MANIFEST = "backup.json"
@@ -40,21 +40,26 @@ class Backup:
     faults: list[str]
 
 
-def back_up(workspace: Workspace, target: Path) -> Backup:
-    """The database at one moment, and the files that it then referred to. Those never change."""
+def back_up(folder: Path, target: Path) -> Backup:
+    """The database at one moment, and the files that it then referred to. Those never change.
+
+    The workspace is not opened, which would upgrade it.
+    """
+    format = stored_revision(folder.resolve() / DATABASE_FILE)
+    refuse_newer(format, folder)
     if target.exists():
         raise InputError("exists already: a backup never replaces anything", target)
     with atomic_write(target) as partial, tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
         created_at, copy = now(), Path(scratch, DATABASE_FILE)
-        runs, kept, faults = _copy_database(workspace, copy, target)
+        runs, kept, faults = _copy_database(folder, copy, target)
         # It holds the accounts' password hashes.
         partial.touch(0o600)
         with zipfile.ZipFile(partial, "w") as archive:
             files = {DATABASE_FILE: _pack(archive, DATABASE_FILE, copy)}
-            for name in _whole_files(workspace, runs, kept, faults):
-                files[name] = _pack(archive, name, workspace.folder / name)
+            for name in _whole_files(folder, runs, kept, faults):
+                files[name] = _pack(archive, name, folder / name)
             backup = Backup(created_at, files, faults)
-            archive.writestr(_MANIFEST, json.dumps({"format": REVISION, "version": __version__, **vars(backup)}))
+            archive.writestr(_MANIFEST, json.dumps({"format": format, "version": __version__, **vars(backup)}))
     sync_folder(target.parent)
     return backup
 
@@ -82,7 +87,7 @@ def repair(workspace: Workspace, source: Path) -> list[str]:
     """Put back the missing or damaged files of runs and results, and return their paths. The database is left alone."""
     with closing(sqlite3.connect(workspace.folder / DATABASE_FILE)) as connection:
         runs, kept = _referred_to(connection)
-    wanted = [f"files/{name}" for name in kept if not workspace.files.is_whole(name)]
+    wanted = [f"files/{name}" for name in kept if not is_as_kept(workspace.files.folder / name)]
     for folder in runs:
         if not run_files.is_whole(workspace.folder / "runs" / folder):
             wanted += [f"runs/{folder}/{name}" for name in run_files.FILES]
@@ -98,11 +103,11 @@ def repair(workspace: Workspace, source: Path) -> list[str]:
     return mended
 
 
-def _copy_database(workspace: Workspace, copy: Path, target: Path) -> tuple[dict[str, str], dict[str, str], list[str]]:
+def _copy_database(folder: Path, copy: Path, target: Path) -> tuple[dict[str, str], dict[str, str], list[str]]:
     try:
         with closing(sqlite3.connect(copy)) as connection:
             # In one step: SQLite starts a stepwise copy afresh whenever somebody writes.
-            with closing(sqlite3.connect(workspace.folder / DATABASE_FILE, timeout=60)) as live:
+            with closing(sqlite3.connect(folder / DATABASE_FILE, timeout=60)) as live:
                 live.backup(connection)
             with connection:
                 # A restore must not revive a sign-in that has ended since, or show work that nobody is doing.
@@ -122,15 +127,15 @@ def _referred_to(connection: sqlite3.Connection) -> tuple[dict[str, str], dict[s
     return dict(connection.execute("SELECT folder, name FROM runs")), kept_names(inputs)
 
 
-def _whole_files(workspace: Workspace, runs: dict[str, str], kept: dict[str, str], faults: list[str]) -> Iterator[str]:
+def _whole_files(root: Path, runs: dict[str, str], kept: dict[str, str], faults: list[str]) -> Iterator[str]:
     """One damaged run must not keep a lab from saving the rest, or pass for sound in the backup."""
     for folder, name in runs.items():
-        if run_files.is_whole(workspace.folder / "runs" / folder):
+        if run_files.is_whole(root / "runs" / folder):
             yield from (f"runs/{folder}/{file}" for file in run_files.FILES)
         else:
             faults.append(f"the data of the run {name} are missing or damaged, and were left out")
     for fingerprint, name in kept.items():
-        if workspace.files.is_whole(fingerprint):
+        if is_as_kept(root / "files" / fingerprint):
             yield f"files/{fingerprint}"
         else:
             faults.append(f"the kept copy of {name} is missing or damaged, and was left out")
@@ -183,7 +188,9 @@ def _reading(source: Path | str | None, *passed_on: type[Exception]) -> Iterator
     """zipfile has many ways to report damage. Among them is OSError, which in a copy is rather a full disk."""
     try:
         yield
-    except (InputError, *passed_on):
+    except InputError:
+        raise
+    except passed_on:
         raise
     except PermissionError as error:
         raise InputError(f"cannot be read: {error.strerror}", source) from error

@@ -37,7 +37,7 @@ def read_only(refusal: str) -> Iterator[None]:
 
 class Database:
     def __init__(self, path: Path) -> None:
-        revision = _stored_revision(path)
+        revision = stored_revision(path)
         refuse_newer(revision, path.parent)
         self._engine = create_engine(
             URL.create("sqlite", database=str(path)),
@@ -121,7 +121,7 @@ def _explained(error: BaseException) -> str:
     return str(getattr(error, "orig", error))
 
 
-def _stored_revision(path: Path) -> str:
+def stored_revision(path: Path) -> str:
     # A connection that may write would fold the log of a killed server into the database. One that may not would
     # leave an empty log behind where there was none.
     mode = "ro" if path.with_name(f"{path.name}-wal").exists() and path.exists() else "rwc"

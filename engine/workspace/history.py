@@ -6,11 +6,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Table, insert, select
+from sqlalchemy import ColumnElement, Connection, Table, and_, insert, or_, select
 
 from engine.workspace.database import Database
 from engine.workspace.records import Id, from_row, holding, now
-from engine.workspace.schema import history
+from engine.workspace.schema import entries, history
 
 LOCAL_USER = "local"
 
@@ -71,13 +71,17 @@ class History:
     ) -> list[Change]:
         """Changes, newest first: all, those to some kinds of subject, or those to one subject.
 
+        A library's changes include those to its entries.
         Each word of `text` has to be in the person, action, name or reason. `since` and `before` are stored times.
         """
         query = select(history).order_by(history.c.id.desc()).limit(limit).offset(offset)
-        if subject:
-            query = query.where(history.c.subject.in_([subject] if isinstance(subject, str) else subject))
-        if id is not None:
-            query = query.where(history.c.subject_id == id)
+        subjects = [subject] if isinstance(subject, str) else list(subject)
+        about: list[ColumnElement[bool]] = [history.c.subject.in_(subjects)] if subject else []
+        about += [] if id is None else [history.c.subject_id == id]
+        if subjects == ["library"] and id is not None:
+            own = history.c.subject_id.in_(select(entries.c.id).filter_by(library_id=id))
+            about = [or_(and_(*about), and_(history.c.subject == "library entry", own))]
+        query = query.where(*about)
         if since:
             query = query.where(history.c.at >= since)
         if before:

@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.files import checksum
 from engine.workspace import schema
 from engine.workspace.encoding import sha256
-from engine.workspace.kept_files import contents
+from engine.workspace.kept_files import contents, is_as_kept
 from engine.workspace.records import Source
 from engine.workspace.results import payload_checksum
 from engine.workspace.run_files import is_whole, same_points
@@ -39,7 +39,7 @@ def storage_faults(workspace: Workspace) -> list[str]:
     for id, name, folder in runs:
         if not is_whole(workspace.folder / "runs" / folder):
             faults.append(f"run {id}, {name}: its data are missing or damaged")
-    lost = [name for fingerprint, name in files.items() if not workspace.files.is_whole(fingerprint)]
+    lost = [name for fingerprint, name in files.items() if not is_as_kept(workspace.files.folder / fingerprint)]
     return faults + [f"the kept copy of {name} is missing or damaged" for name in lost]
 
 

@@ -37,11 +37,8 @@ class KeptFiles:
                     self._copy(fingerprint, path / member)
             yield paths
 
-    def is_whole(self, fingerprint: str) -> bool:
-        return (self.folder / fingerprint).is_file() and checksum(self.folder / fingerprint) == fingerprint
-
     def _copy(self, fingerprint: str, target: Path) -> None:
-        if not self.is_whole(fingerprint):
+        if not is_as_kept(self.folder / fingerprint):
             raise InputError("the kept copy is missing or damaged: restore it from a backup", target)
         with storing(target.name):
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -59,6 +56,10 @@ class KeptFiles:
                 (scratch / "copy").replace(self.folder / fingerprint)
             sync_folder(self.folder)
         return fingerprint
+
+
+def is_as_kept(path: Path) -> bool:
+    return path.is_file() and checksum(path) == path.name
 
 
 def contents(source: Source) -> dict[str, str]:

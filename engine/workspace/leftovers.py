@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 from sqlalchemy import select
+from sqlalchemy.exc import DatabaseError
 
 from engine.errors import InputError
 from engine.workspace.database import Database
@@ -48,7 +49,7 @@ class Leftovers:
             pid, _, name = path.stem.partition("-")
             abandoned = pid.isdecimal() and not is_alive(int(pid))
             # What cannot go now, as on Windows while it is open, goes next time.
-            with suppress(OSError, InputError):
+            with suppress(OSError, InputError, DatabaseError):
                 if path.suffix == ".run":
                     self._settle(path, name, abandoned)
                 elif abandoned:

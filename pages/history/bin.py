@@ -15,7 +15,7 @@ def view(wanted: Wanted, offset: int) -> tuple[Any, bool]:
     items = [item for item in workspace().bin.find() if _matches(item, wanted)][offset:]
     if not items:
         return nothing(wanted, "The bin is empty", "Whatever is deleted comes here, and can be restored."), False
-    headings = {"Deleted": 140, "By": 120, "What": 120, "Name": None, "Why": None, "": 90}
+    headings = {"Deleted": 156, "By": 120, "What": 120, "Name": None, "Why": None, "": 90}
     return listing(headings, [_row(item) for item in items[:ROWS]]), len(items) > ROWS
 
 

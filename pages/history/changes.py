@@ -28,7 +28,7 @@ def view(wanted: Wanted, offset: int) -> tuple[Any, bool]:
     changes = find(wanted, ROWS + 1, offset)
     if not changes:
         return nothing(wanted, "Nothing has been changed yet", "Every import, edit, result and review is noted."), False
-    headings = {"When": 140, "Who": 120, "Action": 120, "What": 150, "Name": None, "Details": None, "Why": 220}
+    headings = {"When": 156, "Who": 120, "Action": 120, "What": 150, "Name": None, "Details": None, "Why": 220}
     return listing(headings, [_row(change) for change in changes[:ROWS]]), len(changes) > ROWS
 
 

@@ -19,7 +19,7 @@ def view(wanted: Wanted, offset: int) -> tuple[Any, bool]:
     jobs = workspace().jobs.find(limit=ROWS + 1, offset=offset, text=wanted.text)
     if not jobs:
         return nothing(wanted, "No jobs yet", "Imports and searches go on when you leave their page."), False
-    headings = {"Started": 140, "By": 120, "Job": None, "State": None, "": 130}
+    headings = {"Started": 156, "By": 120, "Job": None, "State": None, "": 130}
     return listing(headings, [_row(job) for job in jobs[:ROWS]]), len(jobs) > ROWS
 
 

@@ -25,16 +25,25 @@ _DOCUMENT_PAGES = {BATCH: ("/qc", "batch"), LADDER: ("/retention", "ladder")}
 
 
 def panel(subject: str, id: int) -> Any:
-    latest = changes.find(Wanted(subject, id), 1)
-    # An entry that nobody has touched has no history of its own.
-    name = workspace().libraries.entry(id).entry.name if subject == "library entry" else latest and latest[0].name
-    if not name:
-        raise InputError(f"there is no history of {subject[:20]} number {id}")
+    name = _name(subject, id)
     actions, content = [_open_link(subject, id), link("Show everything", PATH)], []
     if subject == "result":
         result = workspace().results.get(id)
         actions, content = [*_result_buttons(result), *actions], _about_result(result)
     return layout.section(f"{subject.capitalize()} {id}: {name}", *content, actions=actions)
+
+
+def _name(subject: str, id: int) -> str:
+    if subject == "library entry":
+        return workspace().libraries.entry(id).entry.name
+    if subject == "account":
+        if not (latest := changes.find(Wanted(subject, id), 1)):
+            raise InputError(f"there is no account number {id}")
+        return latest[0].name
+    if subject == "result":
+        return workspace().results.get(id).title
+    stores: dict[str, Any] = {"run": workspace().runs, "library": workspace().libraries}
+    return str(stores.get(subject, workspace().documents).get(id).name)
 
 
 def _open_link(subject: str, id: int) -> dmc.Anchor | None:

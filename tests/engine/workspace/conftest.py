@@ -1,6 +1,7 @@
 import pytest
 
 from engine.workspace import Workspace
+from tests.lab import fill
 
 
 @pytest.fixture
@@ -8,3 +9,9 @@ def workspace(tmp_path):
     opened = Workspace(tmp_path / "workspace")
     yield opened
     opened.close()
+
+
+@pytest.fixture
+def lab(workspace):
+    fill(workspace)
+    return workspace

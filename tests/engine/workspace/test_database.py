@@ -78,6 +78,16 @@ def test_the_past_cannot_be_rewritten(workspace, statement):
         connection.exec_driver_sql(statement)
 
 
+def test_the_history_is_found_by_subject_word_and_time(lab):
+    def actions(*subject, **filters):
+        return [change.action for change in lab.history.find(*subject, **filters)]
+
+    assert actions("library", 1) == ["deleted", "added entries", "created"]
+    assert actions("library", 2) == actions(text="%") == actions(before="2001") == actions(since="9999") == []
+    assert actions(("run", "result"), 1, since="2001") == ["edited", "reviewed", "computed", "imported"]
+    assert actions(text="ÅSA Vial") == ["edited"]
+
+
 def test_a_full_database_gives_a_message_and_saves_nothing(workspace):
     with pytest.raises(InputError, match=r"nothing was saved.*full"), workspace.database.writing() as connection:
         connection.exec_driver_sql("PRAGMA max_page_count = 1")
