@@ -135,10 +135,11 @@ def measure(
     standard_of, standards = pd.factorize(own["standard"])
     noise = own["noise_area"].to_numpy() * random.lognormal(0, 0.05)
     signal = _IS_AREA * of_vials("recovery") * random.lognormal(0, 0.04, (len(vials), 1))
-    is_noise = random.normal(0, 1, (2, len(vials), len(standards)))[:, :, standard_of]
-    is_area = signal * (1 + 0.012 * is_noise[0]) + 400 * is_noise[1]
+    is_noise = random.normal(0, 1, (len(vials), len(standards)))[:, standard_of]
+    # Counting noise, which weighs more as the recovery falls.
+    is_area = signal + 10 * np.sqrt(signal) * is_noise
     area = signal * own["response_factor"].to_numpy() * of_vials("true_ng") / _IS_NG
-    area = area * random.normal(1, 0.018, shape) + noise * random.normal(0, 0.04, shape)
+    area = area * random.normal(1, 0.01, shape) + noise * random.normal(0, 0.04, shape)
     peak, blank = (area > noise) | (of_vials("type") == "calibration"), of_vials("type") == "blank"
     shift = random.normal(0, 0.01, (len(vials), 1))
     per_row = {

@@ -90,6 +90,9 @@ def _rule_items(review: Review) -> Iterator[Item]:
     failed = failed.assign(
         excess=beyond / span.replace(0, 1), subject=failed["injection"].mask(of_curve, failed["analyte"])
     )
+    # Every sample after a missed standard is late for the same reason.
+    late = failed["check"] == "check_interval"
+    failed.loc[late, "subject"] = listed(failed.loc[late, "injection"])
     groups: dict[tuple[str, str, str], list] = {}
     for finding in failed.sort_values("excess", ascending=False, kind="stable").itertuples():
         groups.setdefault((finding.check, finding.subject, finding.severity), []).append(finding)

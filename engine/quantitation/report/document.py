@@ -30,7 +30,6 @@ _HEADINGS = LIMITS | {"censored_pct": "Censored (%)", "recovery_pct": "IS recove
 _ALARMING = {"status": "failed", "severity": "critical", "decision": "open"}
 _UNBROKEN = ("limits", "status", "allowed", "unit")
 _SHORT_TABLE = 15
-_MOST_RECOVERY_PLOTS = 12
 
 
 def report_html(batches: Sequence[tuple[Review, Minutes]]) -> str:
@@ -109,11 +108,11 @@ def _recovery(review: Review) -> Iterator[str]:
     rows = review.rows
     known = rows[rows["field"] & (rows["type"] != "sample")].groupby("analyte", sort=False)["recovery_pct"]
     spanning = known.max() > 2 * known.min()
-    for name in spanning.index[spanning][:_MOST_RECOVERY_PLOTS]:
+    for name in spanning.index[spanning]:
         points = recovery_points(review, name)
         levels = variance_by_recovery(points)
         if fit := power_fit(levels):
-            law = f"variance = {tables.figures(fit.scale, 3)} × recovery^{fit.exponent:.2f}, r² {fit.r2:.2f}"
+            law = f"variance = {tables.figures(fit.scale, 3)} × recovery<sup>{fit.exponent:.2f}</sup>, r² {fit.r2:.2f}"
             yield f"<h3>{escape(name)}: {law}</h3>{_figures(figures.recovery_plots(points, levels, fit))}"
 
 

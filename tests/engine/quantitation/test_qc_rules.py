@@ -92,6 +92,13 @@ def test_blanks_and_carry_over_follow_the_acquisition_times():
     assert verdicts(review, "check_interval") == {"High": (2, "passed"), "Trace": (13, "failed")}
 
 
+def test_samples_after_a_missed_standard_are_one_matter():
+    table = batch_frame([*calibrants(), injection("A", amount=4), injection("B", amount=4)])
+    hours = pd.to_timedelta([0, 1, 2, 3, 4, 5, 20, 21], "h")
+    items = attention_items(review_batch(table.assign(acquired=pd.Timestamp("2024-05-01") + hours)))
+    assert [item.subject for item in items if item.topic == "check_interval"] == ["A, B"]
+
+
 def test_ddt_breakdown_needs_a_standard_of_ddt_alone():
     areas = {"p,p'-DDT": 750, "4,4′-DDE": 100, "DDD": 150, "o,p'-DDT": 5000}
     rows = [injection("Tune", "check", analyte=name, area=area) for name, area in areas.items()]
