@@ -116,7 +116,7 @@ class ResponseModel:
             sound = record["format"] == _FORMAT and all(map(math.isfinite, numbers)) and model.factor >= 1
             sound &= model.coefficients.keys() <= TERMS.keys() and model.domain.keys() <= LABELS.keys()
             sound &= all(own.response > 0 and own.factor >= 1 for own in model.measured.values())
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError):
             sound = False
         if not sound:
             raise InputError("this is not a response model that `ionsieve response fit` wrote", file)

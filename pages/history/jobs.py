@@ -41,6 +41,8 @@ def _state(job: Job) -> Any:
     # An import of many files is done even if some of them failed.
     if failures := outcome.get("failures"):
         return layout.notes(failures[:5] + [f"and {len(failures) - 5} more"] * (len(failures) > 5))
+    if warning := outcome.get("warning"):
+        return layout.status(warning, "warning")
     return layout.status(outcome.get("text", "Done"), "good" if outcome.get("passed", True) else "bad")
 
 
@@ -53,7 +55,8 @@ def _action(job: Job) -> Any:
 
 def _outcome_link(job: Job) -> dmc.Anchor:
     outcome, text = job.outcome or {}, "Open the result"
-    if "result" in outcome and (found := result_link(text, outcome["result"])):
+    result_id = outcome.get("result") or next(iter(outcome.get("results", [])), None)
+    if result_id and (found := result_link(text, result_id)):
         return found
     if "batch" in outcome:
         return link(text, job.page or "/", batch=outcome["batch"])

@@ -3,9 +3,11 @@
 The readers of runs, libraries, plain tables and backups have such tests beside their others.
 """
 
+import itertools
 import json
 import random
 import re
+from contextlib import suppress
 
 import pytest
 
@@ -17,6 +19,7 @@ from engine.formats.reports import import_reports, read_report, read_sheet
 from engine.formats.sample_sheet import read_sample_sheet
 from engine.formats.tables import csv_bytes
 from engine.library.standards import read_standards
+from engine.methods import KINDS, NamedMethod, read_method_file
 from engine.nontarget.suspects import read_suspects
 from engine.quantitation.batch_table import compact, read_batch_table
 from engine.quantitation.integration.method_table import read_method
@@ -85,8 +88,11 @@ READERS = {
     ),
     "levels": (response_standards.read_levels, "run,nominal_pg_ul\na.cdf,500\nb.cdf,100\n"),
     "components": (read_components, "run,name,base_peak_area,rt_min,review\na,Pyrene,52000,20.1,accepted\na,,90,3,\n"),
-    "response model": (read_model, json.dumps(PUBLISHED.to_record(), indent=1)),
 }
+RECORDS = {"fitted model": (read_model, json.dumps(PUBLISHED.to_record(), indent=1))}
+for kind in KINDS:
+    RECORDS[kind] = read_method_file, NamedMethod.from_record("A", {"kind": kind, "settings": {}}).to_text()
+VALUES = ["null", "true", "-1", "0", "1e999", "NaN", "9" * 400, '""', '"x"', "[]", "[null]", "[[1]]", "{}"]
 REPORTS = ["190522_97.txt", "MH_ext_cal_quant_assay.csv", "Skyline_MoleculeTransitionResults.csv", "voc_epatemp.txt"]
 REPORTS += ["SortieMassLynxCompoundToutesColonnes.txt", "shimadzu_gcmssolution.txt", "targetlynx_pcb.xml"]
 
@@ -131,6 +137,17 @@ def test_an_altered_list_gives_a_result_or_a_message(name, tmp_path):
     read, original = READERS[name]
     content = original.encode() if isinstance(original, str) else original
     assert_read_or_refused(read, content, tmp_path / name, REPORT_TRIALS if name == "any report" else TRIALS)
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_an_altered_record_gives_a_result_or_a_message(name, tmp_path):
+    """Few random changes leave JSON valid, so each value is also replaced in turn."""
+    (read, original), path = RECORDS[name], tmp_path / name
+    assert_read_or_refused(read, original.encode(), path, TRIALS)
+    for found, value in itertools.product(re.finditer(r'(?m)^ *(?:"\w+": )?([^\s:{}\[\]]+?),?$', original), VALUES):
+        path.write_text(original[: found.start(1)] + value + original[found.end(1) :], encoding="utf-8")
+        with suppress(InputError):
+            read(path)
 
 
 @pytest.mark.parametrize("name", REPORTS)
