@@ -124,8 +124,11 @@ def _preset_notes(run: Run, settings: ExtractionSettings, parameters: Parameters
     if settings.preset not in (Preset.ADAPTIVE, Preset.PAPER, f"paper-{run.polarity}"):
         notes.append(f"a {run.polarity} run was extracted with the thresholds of {settings.preset}")
     if not (peaks.step == "").any():
-        heights = f"a peak has to reach {parameters.min_height:.3g}, and the highest point is {run.intensity.max():.3g}"
-        notes.append(f"no features were found ({heights})")
+        if run.intensity.max() < parameters.min_height:
+            cause = f"no point reaches the least peak height of {parameters.min_height:.3g}"
+        else:
+            cause = "every peak was removed" if len(peaks) else "no signal rises and falls as a peak does"
+        notes.append(f"no features were found: {cause}")
     return notes
 
 
