@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.methods import LARGEST_FILE_BYTES, NamedMethod, read_method_file
 from engine.workspace.documents import Document
 from engine.workspace.methods import METHOD, find_methods, load_method, save_method
-from pages.home.common import buttons, dated, listing, pressed, small
+from pages.home.common import buttons, listing, pressed, small
 from pages.shell import Query, Role, callback, notify, reload_page, uploaded_file, workspace
 from pages.shell.methods import download_method
 
@@ -34,7 +34,7 @@ def _row(document: Document) -> list[Any]:
     return [
         [document.name, about],
         document.body["kind"].capitalize(),
-        [dated(document.updated_at), small(f"revision {document.revision}, {document.updated_by}")],
+        [layout.when(document.updated_at), small(f"revision {document.revision}, {document.updated_by}")],
         buttons("home-method-export", document.id, "Export", role=Role.VIEWER),
         buttons("home-method", document.id, "Delete"),
     ]

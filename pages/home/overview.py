@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, dcc, no_update
+from dash import ALL, Input, Output, State, dcc, html, no_update
 
 from components import layout
 from engine.tasks.awaiting import unreviewed_searches, unsigned_batches
@@ -31,7 +31,8 @@ def view(_query: Query) -> Any:
     recent = dmc.Stack(_recent(jobs), id="home-recent", gap="sm")
     pause = _pause_ms(jobs)
     timer = dcc.Interval(id="home-refresh", interval=pause or _BUSY_MS, disabled=not pause)
-    left = dmc.Stack([_first_step(), _pages(), timer, dcc.Store(id="home-state", data=state)], gap="sm")
+    first = html.Div(_first_step(), id="home-first")
+    left = dmc.Stack([first, _pages(), timer, dcc.Store(id="home-state", data=state)], gap="sm")
     return layout.columns(left, recent, widths=(2, 3))
 
 
@@ -136,6 +137,7 @@ def _state() -> str:
 
 
 @callback(
+    Output("home-first", "children"),
     Output("home-recent", "children"),
     Output("home-state", "data"),
     Output("home-refresh", "interval"),
@@ -145,10 +147,11 @@ def _state() -> str:
     role=Role.VIEWER,
     prevent_initial_call=True,
 )
-def _refresh(_ticks: int, shown: str | None) -> tuple[Any, str, int, bool]:
+def _refresh(_ticks: int, shown: str | None) -> tuple[Any, ...]:
     state, jobs = _state(), _open_jobs()
     pause = _pause_ms(jobs)
-    return no_update if state == shown else _recent(jobs), state, pause or _BUSY_MS, not pause
+    lists = (no_update, no_update) if state == shown else (_first_step(), _recent(jobs))
+    return *lists, state, pause or _BUSY_MS, not pause
 
 
 @callback(

@@ -103,13 +103,14 @@ def trouble_rows(most: int) -> list[list[Any]]:
 
 
 def _trouble_row(folder: str, attempt: Attempt) -> list[Any]:
+    text = attempt.trouble.removeprefix(f"{attempt.file.rpartition('/')[2]}: ")
     if attempt.status is not Status.FAILED:
-        state, actions = [layout.status(attempt.trouble, "warning")], ["Dismiss"]
+        state, actions = [layout.status(text, "warning")], ["Dismiss"]
     else:
         when = "It is tried again later, and" if attempt.tries <= len(RETRY_AFTER_S) else "It is tried again"
-        state = [layout.status(attempt.trouble, "bad"), small(f"{when} whenever the file changes.")]
+        state = [layout.status(text, "bad"), small(f"{when} whenever the file changes.")]
         actions = ["Try again", "Dismiss"]
-    return [[attempt.file, small(folder)], state, buttons("home-trouble", attempt.job_id, *actions)]
+    return [[attempt.file, small(f"in {folder}")], state, buttons("home-trouble", attempt.job_id, *actions)]
 
 
 @callback(

@@ -79,9 +79,9 @@ def download_method(method: NamedMethod) -> None:
 def _widget(id: str, kind: str) -> dmc.Group:
     saved = find_methods(workspace(), kind)
     field: dict[str, Any] = {"size": "xs", "w": 150}
-    hint = "Load a method" if saved else "No methods yet"
+    hint = "Load a method"
     controls = [
-        pick_one(f"{id}-load", None, saved, placeholder=hint, **field, **{"aria-label": "Load a method"}),
+        pick_one(f"{id}-load", None, saved, placeholder=hint, **field, **{"aria-label": hint}),
         dmc.TextInput(id=f"{id}-name", placeholder="Name these settings", **field, **{"aria-label": "Method's name"}),
         dmc.Button("Save method", id=f"{id}-save", variant="default", size="xs"),
         dmc.Button("Export", id=f"{id}-export", variant="default", size="xs"),

@@ -30,7 +30,10 @@ def batch(tmp_path, ionsieve):
         outcome = ionsieve(command, *runs, "--library", library, "-o", output, *options)
         return SimpleNamespace(**vars(outcome), table=output.read_bytes() if output.exists() else None)
 
-    return SimpleNamespace(run=run, runs=runs, output=output, library=library, left=lambda: os.listdir(output.parent))
+    def left():
+        return [path.name for path in output.parent.iterdir()]
+
+    return SimpleNamespace(run=run, runs=runs, output=output, library=library, left=left)
 
 
 def after_each_save(monkeypatch, action):
