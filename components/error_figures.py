@@ -12,7 +12,7 @@ from components.theme import BLUE, GREEN, GREY, INK, ORANGE, VERMILION
 from engine.binning.mass_errors import CALIBRANT, INTERFERED, LIBRARY
 from engine.binning.odds import Odds, Trials
 
-_MOST_DOTS = 1200
+_MOST_DOTS = 500
 _MOST_CURVES = 100
 _SOURCES = {
     CALIBRANT: ("Calibrant", {"color": PALE, "symbol": "square", "size": 4}),

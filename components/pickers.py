@@ -43,7 +43,9 @@ def pick_many(
 
 def _searchable(records: Sequence[Record]) -> dict[str, Any]:
     placeholder = "Choose, or type to search" if records else "None yet"
-    return {"searchable": True, "limit": _SHOWN, "placeholder": placeholder, "nothingFoundMessage": "Nothing found"}
+    texts = {"placeholder": placeholder, "nothingFoundMessage": "Nothing found"}
+    # Otherwise the options are built with the page, whether or not the list is opened.
+    return {"searchable": True, "limit": _SHOWN, "comboboxProps": {"keepMounted": False}, **texts}
 
 
 def _label(record: Record) -> str:

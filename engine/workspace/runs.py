@@ -3,7 +3,7 @@
 import math
 import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -109,11 +109,13 @@ class Runs:
 
     def find(self, role: str | Iterable[str] = ()) -> list[RunRecord]:
         """The runs that are not in the bin, in the order of import; only those of some roles, if given."""
-        query = select(runs).where(runs.c.deleted_at.is_(None)).order_by(runs.c.id)
+        # By position, which is twice as fast as by name. Most pages list every run.
+        columns = [runs.c[item.name] for item in fields(RunRecord)]
+        query = select(*columns).where(runs.c.deleted_at.is_(None)).order_by(runs.c.id)
         if roles := [role] if isinstance(role, str) else list(role):
             query = query.where(runs.c.role.in_(roles))
         with self._database.reading() as connection:
-            return [from_row(RunRecord, row) for row in connection.execute(query)]
+            return [RunRecord(*list(row)) for row in connection.execute(query).all()]
 
     def get(self, id: Id) -> RunRecord:
         with self._database.reading() as connection:
@@ -129,7 +131,7 @@ class Runs:
         name, accurate = row.name, row.accurate_mass
         if isinstance(run, Source):
             name, accurate = run.name, run.details["accurate_mass"]
-        fields = {
+        labels = {
             "accurate_mass": accurate,
             "polarity": row.polarity,
             "format": row.format,
@@ -138,7 +140,7 @@ class Runs:
             "notes": tuple(row.notes),
         }
         key = (row.folder, name, accurate)
-        return self._open.get(key, lambda: read_arrays(self._folder / row.folder, name, **fields))
+        return self._open.get(key, lambda: read_arrays(self._folder / row.folder, name, **labels))
 
     def update(self, id: Id, *, revision: int | None = None, reason: str = "", **labels: Any) -> RunRecord:
         """Change `name`, `role`, `concentration`, `concentration_unit`, `comment` or `accurate_mass`."""
