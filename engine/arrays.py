@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,7 +19,10 @@ _Result = TypeVar("_Result")
 
 def compiled(function: _Function) -> _Function:
     """Compile with numba, cached on disk and free of the GIL, so that `thread_map` runs it in parallel."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # Put off, so that a command which needs only the array types starts without it.
+    import numba
+
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -46,7 +48,7 @@ def _watch_imports(kernel: Any, function: Callable[..., Any]) -> None:
 
 
 def _cache_file(value: Any) -> Any:
-    is_kernel = isinstance(value, numba.core.dispatcher.Dispatcher)
+    is_kernel = type(value).__name__ == "CPUDispatcher"
     return getattr(value._cache, "_cache_file", None) if is_kernel else None
 
 

@@ -100,7 +100,7 @@ class Screening:
 
 
 def _hit_from_record(record: Mapping[str, Any]) -> Hit:
-    nested = {
+    nested: dict[str, Any] = {
         "verdict": Verdict(record["verdict"]),
         "criteria": tuple(Criterion(**item) for item in record["criteria"]),
         "candidates": tuple(Candidate(**_tuples(item)) for item in record["candidates"]),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from engine.progress import Progress, part
-from engine.tasks.demo_study import LIBRARY_NAME
+from engine.tasks.demo_study import LIBRARY_NAME, TRUTH
 from engine.tasks.screening import Method, screening_work
 from engine.workspace import Workspace
 from engine.workspace.work import perform
@@ -12,7 +12,9 @@ SUSPECTS_NAME = "Suspects without retention times (simulated)"
 
 
 def add_searches(workspace: Workspace, progress: Progress) -> None:
-    runs = sorted(run.id for run in workspace.runs.find(("sample", "blank")))
+    truth = workspace.documents.get(workspace.documents.find(TRUTH)[0].id).body
+    study = {row["run"] for row in truth["rows"]}
+    runs = sorted(run.id for run in workspace.runs.find(("sample", "blank")) if run.file_name in study)
     targets = next(library for library in workspace.libraries.find() if library.name == LIBRARY_NAME)
     untimed = [replace(entry, rt_s=None, retention_index=None) for entry in workspace.libraries.load(targets.id)]
     suspects = workspace.libraries.create(SUSPECTS_NAME, untimed, simulated=True)

@@ -4,12 +4,10 @@ import logging
 import os
 import queue
 import subprocess
-import sys
 import threading
-from pathlib import Path
 
-import engine
 from engine.errors import InputError
+from engine.processes import start_module
 from engine.workspace.jobs import Status
 from engine.workspace.records import Id
 from engine.workspace.work import Work, cached_outcome
@@ -126,8 +124,4 @@ class Runner:
         return stopped if self._closed else died
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        # The worker has to find this very copy of the engine, whatever the current folder holds.
-        paths = [str(Path(engine.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
-        command = [sys.executable, "-P", "-m", "engine.workspace.worker", str(self._workspace.folder), str(os.getpid())]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)
+        return start_module("engine.workspace.worker", str(self._workspace.folder), str(os.getpid()))

@@ -36,7 +36,7 @@ def _layout(query: Query) -> Any:
         layout.simulated_badge(bool(stored and stored.result.simulated)),
         pick_one("screening-result", None, results, wanted, w=430, size="xs", placeholder="Open an earlier search"),
         export_buttons("screening-export") if stored else None,
-        dcc.Store(id="screening-open", data=stored and stored.result.id),
+        dcc.Store(id="screening-open", data=stored.result.id if stored else None),
     ]
     body = [search.panel(query, stored)]
     if stored:

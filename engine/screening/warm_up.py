@@ -1,0 +1,19 @@
+"""`python -m engine.screening.warm_up` compiles the search's kernels into numba's cache, ahead of their first use."""
+
+import numpy as np
+
+from engine.library.entry import Entry
+from engine.run import Run
+from engine.screening.search import screen
+from engine.screening.settings import ScreenSettings
+
+
+def warm_up() -> None:
+    times, mz, shares = np.arange(100.0), np.array([77.0386, 91.0542, 106.0777]), np.array([20.0, 100, 50])
+    intensity = 1 + np.outer(100 * np.exp(-0.5 * ((times - 50) / 2) ** 2), shares)
+    run = Run("warm-up", times, 3 * np.arange(101), np.tile(mz, 100), intensity.ravel(), accurate_mass=True)
+    screen(run, [Entry("xylene", mz, shares, rt_s=50)], ScreenSettings())
+
+
+if __name__ == "__main__":
+    warm_up()
