@@ -54,6 +54,8 @@ def _cache_file(value: Any) -> Any:
 
 def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """Apply a function that releases the GIL to each item on all cores, keeping the order."""
+    import numba
+
     todo, cores = list(items), numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     # Handing over thousands of small items one at a time would cost as much as doing them.
     size = max(len(todo) // (8 * cores), 1)
