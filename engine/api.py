@@ -1,0 +1,47 @@
+"""Ionsieve's Python API. These names keep working from release to release; the other modules may change."""
+
+from engine.deconvolution.identification import deconvolve
+from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.table import components_table
+from engine.errors import InputError
+from engine.formats.libraries import read_library, write_library
+from engine.formats.runs import read_run
+from engine.formats.tables import write_table
+from engine.library.building import build_library
+from engine.library.entry import Entry
+from engine.library.extraction_settings import ExtractionSettings
+from engine.library.standards import read_standards
+from engine.quantitation.batch_table import read_batch_table
+from engine.quantitation.review import review_batch
+from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.tables import results_table
+from engine.run import Run
+from engine.screening.search import screen
+from engine.screening.settings import ScreenSettings
+from engine.screening.table import hits_table
+from engine.tolerance import Tolerance
+
+__all__ = [
+    "DeconvolutionSettings",
+    "Entry",
+    "ExtractionSettings",
+    "IdentificationSettings",
+    "InputError",
+    "ReviewSettings",
+    "Run",
+    "ScreenSettings",
+    "Tolerance",
+    "build_library",
+    "components_table",
+    "deconvolve",
+    "hits_table",
+    "read_batch_table",
+    "read_library",
+    "read_run",
+    "read_standards",
+    "results_table",
+    "review_batch",
+    "screen",
+    "write_library",
+    "write_table",
+]
