@@ -14,6 +14,7 @@ from engine.chromatography.calibrants import Readings, calibrant_ions, read_cali
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.chromatography.profile import run_profile
 from engine.run import Run
+from engine.wording import counted
 
 _ORDER_NAMES = ("constant", "linear", "quadratic", "cubic")
 _TERMS = len(_ORDER_NAMES)
@@ -157,12 +158,14 @@ def _choose_fit(
         return Calibration(cause, (*warnings, cause), None, 0, *checks)
     if order < settings.calibration_order:
         few = highest < settings.calibration_order and order == highest
-        cause = f"it has only {_count(len(readings.mz), 'ion')}" if few else "a higher one predicts left-out ions worse"
+        cause = (
+            f"it has only {counted(len(readings.mz), 'ion')}" if few else "a higher one predicts left-out ions worse"
+        )
         warnings.append(f"The mass calibration was lowered to order {order} ({_ORDER_NAMES[order]}): {cause}.")
     warnings += _coverage_warnings(curves, order)
     summary = (
-        f"Masses were calibrated on {name} ({_count(len(readings.mz), 'ion')}) with a {_ORDER_NAMES[order]} fit over "
-        f"{_count(size, 'scan')}: single readings are off by {_rms(before)} before and {_rms(after)} after."
+        f"Masses were calibrated on {name} ({counted(len(readings.mz), 'ion')}) with a {_ORDER_NAMES[order]} fit over "
+        f"{counted(size, 'scan')}: single readings are off by {_rms(before)} before and {_rms(after)} after."
     )
     return Calibration(summary, tuple(warnings), order, size, *checks, curves)
 
@@ -173,10 +176,6 @@ def _pool_sizes(settings: CalibrationSettings, fitter: _Fitter) -> list[int]:
     if len(fitter.readings.mz) == 1:
         return [21]
     return sorted({int(size) | 1 for size in np.geomspace(1, fitter.longest, 4)})
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
 
 
 def _rms(errors_ppm: Floats) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.adducts import SIGNS, neutral_mass
-from engine.nontarget.evidence import listed
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.settings import CleanupSettings
 from engine.nontarget.study import Injection, Study
+from engine.wording import listed_once
 
 SATELLITE, STANDARD, SQUARE, VARIABLE, BLANK, MERGED = STEPS = (
     "Satellite in most runs",
@@ -142,7 +142,7 @@ def _judge_groups(study: Study, settings: CleanupSettings) -> tuple[dict[str, Gr
             area[block] = np.maximum(area[block] - group.subtracted[rows, None], 0)
             for lack in _lacks(len(samples), len(blanks), injections):
                 lacks.setdefault(lack, []).append(f"{name} ({polarity})" if several else name)
-    return groups, area, [f"{listed(names)}: {lack}" for lack, names in lacks.items()]
+    return groups, area, [f"{listed_once(names)}: {lack}" for lack, names in lacks.items()]
 
 
 def _has_replicates(injections: Sequence[Injection]) -> bool:

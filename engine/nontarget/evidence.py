@@ -10,13 +10,9 @@ from engine.nontarget.detection import LONE, PEAK_STEPS, POINTS, SHOULDER, Detec
 from engine.nontarget.patterns import CLUSTERS, Observed
 from engine.nontarget.standards import SPLIT_MZ, InternalStandard
 from engine.nontarget.study import Injection
+from engine.wording import listed_once
 
 DUPLICATE = "Duplicate rows"
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def run_notes(
@@ -28,10 +24,10 @@ def run_notes(
         for note in detection.notes:
             if not (injection.blank and note.startswith("no features")):
                 sources.setdefault(note, []).append(injection.name)
-    notes = [f"{listed(names)}: {note}" for note, names in sources.items()]
+    notes = [f"{listed_once(names)}: {note}" for note, names in sources.items()]
     found = {name for detection in detections for name in detection.standards.standard}
     if missing := [standard.name for standard in standards if standard.name not in found]:
-        notes.append(f"Internal standards found in no run: {listed(missing, 8)}")
+        notes.append(f"Internal standards found in no run: {listed_once(missing, 8)}")
     return notes if standards else ["Skipped the mass correction: there is no list of internal standards", *notes]
 
 

@@ -12,9 +12,9 @@ from engine.formats.mzmine import Export
 from engine.formats.sample_sheet import Listed
 from engine.nontarget.adducts import SIGNS, neutral_mass
 from engine.nontarget.assignment import BY_ISOTOPES, BY_MASS, SHOWN, order_by_paper, ranks
-from engine.nontarget.evidence import listed
 from engine.nontarget.standards import InternalStandard, find_standards
 from engine.nontarget.study import Injection, Study, check_injections, stem, with_formulas
+from engine.wording import listed_once
 
 # Verkh et al. (2018), the search for internal standards.
 _STANDARD_PPM, _STANDARD_WINDOW_S = 5.0, 0.3 * 60
@@ -34,7 +34,7 @@ def study_from_exports(
     known = {run for export in exports for run in export.runs}
     if absent := [entry.file for entry in sheet or () if stem(entry.file) not in known]:
         raise InputError(
-            f"{listed(absent)}: in the sample sheet but not in the export, which has {listed(sorted(known))}"
+            f"{listed_once(absent)}: in the sample sheet but not in the export, which has {listed_once(sorted(known))}"
         )
     chosen = [_injections(export, sheet, notes) for export in exports]
     injections = [injection for found in chosen for injection in found.values()]
@@ -54,7 +54,7 @@ def study_from_exports(
     table = with_formulas(pd.concat(features, ignore_index=True), joined)
     sought = [item for item in standards if any(np.isfinite(item.mz_in(export.polarity)) for export in exports)]
     if missing := [item.name for item in sought if item.name not in set(table.standard)]:
-        notes.append(f"Internal standards that are not in the table: {listed(missing, 8)}")
+        notes.append(f"Internal standards that are not in the table: {listed_once(missing, 8)}")
     seconds = np.concatenate([np.full(len(export.mz), export.area_seconds) for export in exports])
     return Study(injections, table, area, height, (area > 0) & ~filled, filled, joined, notes, bool(standards), seconds)
 
@@ -87,7 +87,7 @@ def _injections(export: Export, sheet: Sequence[Listed] | None, notes: list[str]
     if not found:
         raise InputError("none of its files is in the sample sheet", export.name)
     if unused := [run for column, run in enumerate(export.runs) if column not in found]:
-        notes.append(f"{export.name}: left out, for want of a place in the sample sheet: {listed(unused)}")
+        notes.append(f"{export.name}: left out, for want of a place in the sample sheet: {listed_once(unused)}")
     return found
 
 

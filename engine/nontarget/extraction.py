@@ -21,6 +21,7 @@ from engine.nontarget.standards import InternalStandard
 from engine.nontarget.study import Injection, Study, check_injections, with_formulas
 from engine.progress import Progress, part, silent
 from engine.run import Run
+from engine.wording import listed_once
 
 _NOTED_OFFSET_PPM = 1.5
 
@@ -110,7 +111,7 @@ def _mode(
     unaligned = [run.injection for run, fit in zip(runs, alignment.fits, strict=True) if fit.failed]
     # A clean blank has nothing to be aligned by, and that is no news.
     if names := [injection.name for injection in unaligned if not injection.blank]:
-        notes.append(f"{evidence.listed(names)}: too few shared {polarity} features to correct retention times")
+        notes.append(f"{listed_once(names)}: too few shared {polarity} features to correct retention times")
     filled = ~rows.detected & (rows.area > 0)
     return _Mode(columns, rows, filled, alignment, observed, candidates, notes)
 

@@ -13,7 +13,7 @@ from engine.formats.internal_standards import plain_formula
 from engine.nontarget.adducts import PROTON_MASS, SIGNS
 from engine.nontarget.cleanup import BLANK, MERGED, SATELLITE, SQUARE, STANDARD, VARIABLE, Cleanup
 from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER
-from engine.nontarget.evidence import DUPLICATE, listed
+from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.formulas import element_counts
 from engine.nontarget.patterns import CLUSTERS, predict
 from engine.nontarget.settings import ELEMENTS
@@ -21,6 +21,7 @@ from engine.nontarget.study import Study
 from engine.nontarget.warping import Warp
 from engine.run import Run
 from engine.tolerance import Tolerance
+from engine.wording import listed_once
 
 LOWER, SIMILAR, HIGHER = "lower", "similar", "higher"
 FOLD = 2.0
@@ -88,7 +89,7 @@ def where_did_it_go(study: Study, cleanup: Cleanup, text: str, load: Callable[[i
         near = removed[(removed.mz - removed.polarity.map(wanted).astype(float)).abs() <= reach].sort_values("rt_s")
         for _, peaks in near.groupby(["step", "polarity", (near.rt_s.diff() > _SAME_PEAK_S).cumsum()]):
             top = peaks.loc[peaks.height.idxmax()]
-            runs = listed([study.injections[number].name for number in peaks.injection if number >= 0], 2)
+            runs = listed_once([study.injections[number].name for number in peaks.injection if number >= 0], 2)
             fate = f"removed{f' in {runs}' if runs else ''}, {satellite_text(top.step, top.parent_mz, top.form)}"
             findings.append(Finding(f"{_place(top.mz, top.rt_s, top.polarity)}: {fate}"))
     return findings or [_raw_signal(study, wanted, reach, load)]

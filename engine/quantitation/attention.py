@@ -1,6 +1,6 @@
 """What the meeting has to decide, worst first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import sha256
 
@@ -12,6 +12,7 @@ from engine.quantitation.qc.evaluation import FIT_CHECKS, IS_CHECKS
 from engine.quantitation.qc.rules import CHECKS, Severity, Status, limits_text
 from engine.quantitation.review import Review
 from engine.quantitation.tables import figures
+from engine.wording import listed_once
 
 _OF_INJECTIONS = Flag.NO_IS | Flag.NO_IS_AMOUNT | Flag.DUPLICATE | Flag.NO_SAMPLE_AMOUNT | Flag.BAD_FACTOR
 _OF_INJECTIONS |= Flag.NO_NOMINAL
@@ -48,12 +49,6 @@ def attention_items(review: Review) -> list[Item]:
     return sorted(items, key=lambda item: (list(Severity).index(item.severity), -item.excess))
 
 
-def listed(names: Sequence[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
-    return ", ".join(distinct[:_NAMED]) + more
-
-
 def with_unit(value: float, unit: str) -> str:
     return figures(value) + (unit if unit in ("", "%") else f" {unit}")
 
@@ -76,7 +71,9 @@ def _flag_items(review: Review) -> Iterator[Item]:
         else:
             first = rows.sort_values("field", ascending=False, kind="stable").drop_duplicates("analyte")
             evidence = "curve" if flag & (_OF_CURVES | Flag.MDPA_NEGATIVE | Flag.MDPA_BELOW_IDL) else "analyte"
-            yield Item(topic, severity, title, listed(first["analyte"]), meaning, tuple(first.index), evidence)
+            yield Item(
+                topic, severity, title, listed_once(first["analyte"], _NAMED), meaning, tuple(first.index), evidence
+            )
 
 
 def _rule_items(review: Review) -> Iterator[Item]:
@@ -92,7 +89,7 @@ def _rule_items(review: Review) -> Iterator[Item]:
     )
     # Every sample after a missed standard is late for the same reason.
     late = failed["check"] == "check_interval"
-    failed.loc[late, "subject"] = listed(failed.loc[late, "injection"])
+    failed.loc[late, "subject"] = listed_once(failed.loc[late, "injection"], _NAMED)
     groups: dict[tuple[str, str, str], list] = {}
     for finding in failed.sort_values("excess", ascending=False, kind="stable").itertuples():
         groups.setdefault((finding.check, finding.subject, finding.severity), []).append(finding)
@@ -121,5 +118,5 @@ def _integration_items(review: Review) -> Iterator[Item]:
     rows = review.rows
     rows = rows[(rows["integration_flags"] != "") & (rows["detected"] | rows["in_curve"]) & (rows["edit_reason"] == "")]
     for words, group in rows.groupby("integration_flags", sort=False):
-        subject, detail = listed(group["injection"]), f"{listed(group['analyte'])}: {words}"
+        subject, detail = listed_once(group["injection"], _NAMED), f"{listed_once(group['analyte'], _NAMED)}: {words}"
         yield Item("integration", Severity.MINOR, "Integration", subject, detail, tuple(group.index), "analyte", 0.0)

@@ -8,6 +8,7 @@ import pandas as pd
 from engine.quantitation.flags import Flag, flag_words
 from engine.quantitation.review import LIMITS, Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
+from engine.wording import counted
 
 RESULT_COLUMNS = ["injection", "analyte", "amount", "concentration", "lod_mdpa", "lod_idl", "lod_hv", "lod", "flags"]
 RESULT_COLUMNS += [
@@ -31,7 +32,7 @@ def figures(value: float | None, digits: int = 4) -> str:
 
 
 def size_text(injections: int, compounds: int) -> str:
-    return f"{injections} injection{'s' * (injections != 1)} and {compounds} compound{'s' * (compounds != 1)}"
+    return f"{counted(injections, 'injection')} and {counted(compounds, 'compound')}"
 
 
 def results_table(review: Review) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from engine.errors import InputError
 from engine.formats.libraries import LibraryFileSettings, read_library
 from engine.library.entry import Entry
 from engine.progress import Progress
+from engine.wording import counted, listed
 from engine.workspace import Workspace
 
 IMPORT = "library import"
@@ -33,7 +34,7 @@ def import_library(
     if not entries:
         raise InputError("; ".join(failures[:5]))
     progress(0.7, f"Storing {len(entries):,} entries")
-    files = paths[0].name + (f" and {len(paths) - 1} more" if paths[1:] else "")
+    files = listed([path.name for path in paths], 1)
     report = pd.DataFrame(problems, columns=["file", "line", "entry", "kind", "problem"]).astype({"line": "Int64"})
     sources = [workspace.files.keep(path) for path in paths]
     with workspace.transaction():
@@ -41,7 +42,7 @@ def import_library(
             library_id = workspace.libraries.create(name or paths[0].stem, entries, description=f"From {files}").id
         else:
             workspace.libraries.add_entries(library_id, entries, f"From {files}")
-        text = f"{len(entries):,} {'entry' if len(entries) == 1 else 'entries'} imported"
+        text = f"{counted(len(entries), 'entry', 'entries')} imported"
         result = workspace.results.save(
             IMPORT,
             f"Import of {files}",

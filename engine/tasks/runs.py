@@ -7,6 +7,7 @@ from typing import Any
 from engine.errors import InputError
 from engine.formats.runs import looks_like_run
 from engine.progress import Progress, part
+from engine.wording import listed
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
 
@@ -73,7 +74,7 @@ def _runs_in(path: Path, notes: list[str]) -> list[Path]:
     if not found:
         raise InputError("there are no runs in this folder", path)
     if passed:
-        names = ", ".join(member.name for member in passed[:5]) + (f" and {len(passed) - 5} more" * (len(passed) > 5))
+        names = listed([member.name for member in passed])
         notes.append(f"{path.name}: passed over as not being runs: {names}")
     return found
 

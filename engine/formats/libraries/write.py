@@ -14,6 +14,7 @@ from engine.formats.libraries.msp import COUNT_KEYS
 from engine.library.entry import Entry
 from engine.library.spectra import merge_ions
 from engine.tolerance import Tolerance
+from engine.wording import counted
 
 _MSL_LABELS = {
     "Name": "NAME",
@@ -56,7 +57,7 @@ def export_notes(entries: Iterable[Entry], kind: str) -> list[str]:
     lost = sum(entry.accurate_mass for entry in entries) if kind == "msl" else 0
     if not lost:
         return []
-    spectra = "1 spectrum" if lost == 1 else f"{lost} spectra"
+    spectra = counted(lost, "spectrum", "spectra")
     return [f"MSL holds whole masses only: the accurate masses of {spectra} were rounded. MSP keeps them"]
 
 

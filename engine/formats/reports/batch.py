@@ -9,9 +9,10 @@ import pandas as pd
 from engine.errors import InputError
 from engine.formats.reports import names, proposals
 from engine.formats.reports.proposals import Proposal
-from engine.formats.reports.report import Report, listed
+from engine.formats.reports.report import Report
 from engine.formats.reports.sheet import SampleSheet, apply_sheet, is_no_standard
 from engine.quantitation.batch_table import COLUMNS, InjectionType, batch_frame
+from engine.wording import listed
 
 _FROM_STANDARD = {"is_area": "area", "is_rt_min": "rt_min", "is_amount": "nominal_amount"}
 

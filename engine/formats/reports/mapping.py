@@ -9,19 +9,12 @@ from typing import Any, Self
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports.report import (
-    Report,
-    complete,
-    first_present,
-    listed,
-    plain_name,
-    read_columns,
-    require_names,
-)
+from engine.formats.reports.report import Report, complete, first_present, plain_name, read_columns, require_names
 from engine.formats.reports.sheet import SHEET_COLUMNS, UNIT_IN_HEADING
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.formats.tables.numbers import is_non_detect, is_not_given, is_number
 from engine.quantitation.batch_table import COLUMNS
+from engine.wording import listed
 
 FORMAT = "table"
 

@@ -12,6 +12,7 @@ from engine.errors import InputError
 from engine.formats.tables import Table, header_key
 from engine.formats.tables.table import Column
 from engine.quantitation.batch_table import COLUMNS, batch_frame
+from engine.wording import listed
 
 # What only the import needs, beside the batch table's own columns.
 _WORKING = {"vendor_type": "text", "vendor_flags": "text", "accuracy_pct": "number", "standard": "flag"}
@@ -117,11 +118,6 @@ def tell_apart(names: Sequence[str], marks: Sequence[str]) -> tuple[list[str], l
     distinct = [f"{name} ({mark})" if name in repeated else name for name, mark in zip(names, marks, strict=True)]
     note = f"compounds that share a name got their number added to it: {listed(repeated)}"
     return distinct, [note] if repeated else []
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def file_name(path: str) -> str:

@@ -11,9 +11,10 @@ import pandas as pd
 from engine.errors import InputError
 from engine.formats.reports import names
 from engine.formats.reports.proposals import HOLD_KNOWN_AMOUNTS
-from engine.formats.reports.report import KINDS, listed, read_columns
+from engine.formats.reports.report import KINDS, read_columns
 from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.batch_table import InjectionType
+from engine.wording import listed
 
 # Stands in `is_name` for calibration without a standard.
 NO_STANDARD = "none"

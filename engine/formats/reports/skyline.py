@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from engine.formats.reports.report import Report, first_present, listed, make_report, read_columns, require_names
+from engine.formats.reports.report import Report, first_present, make_report, read_columns, require_names
 from engine.formats.tables import Grid, header_key, table_from_grid
 from engine.formats.tables.layout import body_rows
+from engine.wording import listed
 
 FORMAT = "Skyline"
 

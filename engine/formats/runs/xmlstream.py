@@ -17,6 +17,7 @@ from engine.formats.runs.archives import chunks
 from engine.formats.runs.cleaning import BLOCK_POINTS, Cleaner
 from engine.formats.runs.raw import ENDS_EARLY, Points, RawRun
 from engine.progress import Progress
+from engine.wording import counted
 
 Element: TypeAlias = etree._Element
 
@@ -171,7 +172,7 @@ class Collector:
 
 def skipped_notes(skipped: dict[str, int], kept: int) -> list[str]:
     """Notes on the spectra that were left out. Raises if there were no others."""
-    counts = [f"{count:,} {kind} {'spectrum' if count == 1 else 'spectra'}" for kind, count in skipped.items()]
+    counts = [counted(count, f"{kind} spectrum", f"{kind} spectra") for kind, count in skipped.items()]
     if not kept:
         raise InputError(f"this file has no MS1 scans, only {' and '.join(counts)}" if counts else "it has no spectra")
     return [f"Skipped {' and '.join(counts)}."] if counts else []

@@ -19,6 +19,7 @@ from engine.response.properties import PROPERTIES, as_measured, chemical_propert
 from engine.response.standards import in_pg_ul
 from engine.tasks.quantitative.deconvolving import KIND, entries_of, stored_components
 from engine.tolerance import Tolerance
+from engine.wording import counted
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.records import Id, Source
@@ -196,7 +197,7 @@ class Study:
             if run.role in (*STANDARD_ROLES, *SPIKE_ROLES, "check") and not run.level_pg_ul
         ]
         if waiting := int((self.components["status"] == "doubtful").sum()):
-            notes.append(f"{waiting:,} doubtful {'hit awaits' if waiting == 1 else 'hits await'} review.")
+            notes.append(f"{counted(waiting, 'doubtful hit awaits', 'doubtful hits await')} review.")
         if self.saved and self.saved.body["simulated"] and not self.result.simulated:
             notes.append("This model was fitted on simulated runs.")
         return notes
