@@ -8,7 +8,6 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.binning.bins import Bins, binned
 from engine.binning.places import Place, exact_query
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.library.entry import Entry
 from engine.run import Run
 from engine.screening.hits import Verdict
@@ -19,6 +18,7 @@ from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import eq1_weights, scan_weights, similarity_ceiling
 from engine.screening.task import Context
 from engine.screening.traces import apexes, smooth
+from engine.stats import robust_sd
 
 # In peak widths from the compound's time: the background lies between these.
 _PEAK_REACH, _BACKGROUND_REACH = 2.0, 8.0
@@ -135,7 +135,7 @@ def _failure(subject: Subject, query: Query, trace: Floats, apex: int, backgroun
     context, beside = subject.context, trace[subject.in_background]
     if not trace[apex]:
         return "no signal in the library's bins"
-    spread = np.median(np.abs(beside - np.median(beside))) / MEDIAN_DEVIATION_PER_SIGMA
+    spread = robust_sd(beside - np.median(beside))
     if trace[apex] - background <= _LEAST_RISE_SD * spread:
         return "not clear of the background"
     width = max(round(subject.fwhm_s / context.run.scan_interval_s), 1)

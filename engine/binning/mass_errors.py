@@ -11,9 +11,10 @@ from engine.binning.contrast import Subject, make_subject
 from engine.binning.places import Place
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.chromatography.mass_calibration import fit_calibration
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA, run_profile
+from engine.chromatography.profile import run_profile
 from engine.library.entry import Entry
 from engine.run import Run
+from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 from engine.tolerance import Tolerance
 
 LIBRARY, CALIBRANT, INTERFERED = "library", "calibrant", "interfered"

@@ -8,9 +8,10 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from engine.arrays import Bools, Floats, Ints
 from engine.chemistry import cation_mass
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA, RunProfile
+from engine.chromatography.profile import RunProfile
 from engine.mz_index import BUCKETS_PER_DA
 from engine.run import Run
+from engine.stats import robust_sd
 
 PFTBA_IONS = (
     *("CF3", "C2F4", "C2F4N", "C2F5", "C3F5", "C3F6", "C3F7", "C4F7", "C4F9"),
@@ -66,11 +67,11 @@ def read_calibrants(run: Run, profile: RunProfile, ions: dict[str, float], searc
         scans = np.flatnonzero(steady & (intensity > 0))
         if len(scans) < min(stretch, max(run.scans // 2, 5)):
             continue
-        ppm, level = 1e6 * (measured[scans] / exact - 1), _running_median(intensity[scans], stretch)
+        ppm, level = 1e6 * (measured[scans] / exact - 1), _mirrored_median(intensity[scans], stretch)
         sd = profile.mass_sd_ppm(level)
-        deviation = ppm - _running_median(ppm, stretch)
+        deviation = ppm - _mirrored_median(ppm, stretch)
         # Dense noise fills the window in every scan too, but all over the place.
-        if np.median(np.abs(deviation) / sd) / MEDIAN_DEVIATION_PER_SIGMA > 3:
+        if robust_sd(deviation / sd) > 3:
             continue
         alone = np.abs(intensity[scans] - level) <= np.maximum(0.3 * level, _OUTLIER_SD * profile.noise.sd(level))
         error[ion, scans], swing[ion, scans], weight[ion, scans] = ppm, deviation, alone / sd**2
@@ -100,7 +101,8 @@ def _strongest_per_scan(run: Run, mz: float, half_width: float) -> tuple[Floats,
     return measured, intensity.astype(float)
 
 
-def _running_median(values: Floats, size: int) -> Floats:
+def _mirrored_median(values: Floats, size: int) -> Floats:
+    """A running median that is quick over thousands of scans, with the values mirrored at the ends."""
     return median_filter(values, min(size, len(values)), mode="reflect")
 
 

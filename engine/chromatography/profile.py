@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
 from engine.run import Run
+from engine.stats import MEDIAN_DEVIATION_PER_SIGMA, running_median
 from engine.tolerance import UNIT, Tolerance
 
 FWHM_PER_SIGMA = 2.3548
-MEDIAN_DEVIATION_PER_SIGMA = 0.6745
 
 _PROBE_IONS = 128
 _PROBE_WINDOW = Tolerance(25, "mDa")
@@ -202,13 +202,6 @@ def _widths(run: Run, traces: Floats, noise: Noise) -> tuple[Floats, Floats, Flo
     fwhm = running_median((tail - front)[kept], max(3, len(kept) // 8))
     share = np.clip(np.median(((apex - front) / (tail - front))[kept]), 0.3, 0.6)
     return apex[kept], share * fwhm, (1 - share) * fwhm, len(kept)
-
-
-def running_median(values: Floats, reach: int) -> Floats:
-    """The median of the `2 * reach + 1` values nearest to each."""
-    starts = np.clip(np.arange(len(values)) - reach, 0, max(len(values) - 2 * reach - 1, 0))
-    windows = np.lib.stride_tricks.sliding_window_view(values, min(2 * reach + 1, len(values)))
-    return np.median(windows, axis=1)[starts]
 
 
 @compiled

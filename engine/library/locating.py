@@ -7,12 +7,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from engine.arrays import Bools, Floats, Ints
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.library.coelution import could_share, split_peak
 from engine.library.formula_evidence import CONVINCING, DOUBTFUL, FOREIGN, FormulaCheck
 from engine.library.peak_finding import Peak, find_compound_peaks, tic_limits
 from engine.library.peak_shapes import neighbours_of, without_phantoms
 from engine.library.standards import Standard
+from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 
 # A peak this far below the mixture's usual height is an impurity, unless the formula says otherwise.
 _TRACE = 0.01

@@ -8,8 +8,8 @@ from scipy.ndimage import convolve1d, gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths, savgol_coeffs
 
 from engine.arrays import Bools, Floats, Ints
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.library.run_view import RunView
+from engine.stats import robust_sd
 
 # Smoothed noise swings from trough to crest by up to about six standard deviations.
 _ION_PEAK_SN = 7.0
@@ -69,7 +69,7 @@ def peak_limits(view: RunView, trace: Floats, first: int, position: float) -> tu
     if len(trace) < 5:
         return None
     windows = view.windows(position)
-    noise = np.median(np.abs(np.diff(trace, 4))) / MEDIAN_DEVIATION_PER_SIGMA / np.sqrt(70)
+    noise = robust_sd(np.diff(trace, 4)) / np.sqrt(70)
     peaks = first + derivative_peaks(trace, windows.smoothing, view.settings.smoothing_order, float(noise))
     distance = np.abs(peaks[:, 1] - position)
     if not len(peaks) or distance.min() > windows.apex:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.nontarget.detection import Detection
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.presets import Parameters
 from engine.nontarget.settings import ExtractionSettings
 from engine.nontarget.warping import Warp, fit_shift, fit_warp
+from engine.stats import robust_sd
 
 _PAPER_WINDOW_S = 60.0
 _MOST_ANCHORS = 1500
@@ -119,7 +119,7 @@ def _fit(table: _Table, features: pd.DataFrame, parameters: Parameters, settings
         return Fit(window_s=window or max(_UNALIGNED_WIDTHS * parameters.width_s, _UNALIGNED_S), failed=True)
     warp, inliers = found
     anchors = np.column_stack([times[pairs.first], pairs.seconds])[inliers]
-    scatter = np.median(np.abs(anchors.sum(axis=1) - warp.aligned(anchors[:, 0]))) / MEDIAN_DEVIATION_PER_SIGMA
+    scatter = robust_sd(anchors.sum(axis=1) - warp.aligned(anchors[:, 0]))
     offset = 0.0 if parameters.paper else -float(np.median(pairs.ppm[inliers]))
     return Fit(warp, offset, window or max(threshold, 5 * scatter), anchors)
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints, thread_map
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
 from engine.nontarget import formulas as atoms
 from engine.nontarget.adducts import neutral_mass
 from engine.nontarget.formulas import FormulaSearch, double_bond_equivalents, formula_text
 from engine.nontarget.patterns import Observed, compare
 from engine.nontarget.settings import FormulaSettings, Ranking
+from engine.stats import robust_sd
 
 SHOWN = 5
 BY_ISOTOPES, BY_MASS = "isotopes", "mass only"
@@ -45,7 +45,7 @@ def measure_mass_error(mz: Floats, sign: int, search: FormulaSearch, ppm: float)
     found = np.concatenate(errors)
     if len(found) >= _FEWEST_UNAMBIGUOUS:
         centre = float(np.median(found))
-        spread = float(np.median(np.abs(found - centre))) / MEDIAN_DEVIATION_PER_SIGMA
+        spread = robust_sd(found - centre)
         if spread < ppm / 2:
             # Heavier ions are off by other amounts than these light ones.
             return MassError(centre, float(np.hypot(spread, ppm / 6)))

@@ -5,11 +5,12 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_prominences, peak_widths
 
 from engine.arrays import Bools, Floats, Ints, ranges
-from engine.chromatography.profile import FWHM_PER_SIGMA, MEDIAN_DEVIATION_PER_SIGMA
+from engine.chromatography.profile import FWHM_PER_SIGMA
 from engine.nontarget.chromatograms import Chromatograms, window_traces
 from engine.nontarget.pairing import best_of_each
 from engine.nontarget.presets import Parameters
 from engine.run import Run
+from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 from engine.tolerance import Tolerance
 
 # The smoothing Gaussian's sigma, in peak widths. It broadens a peak by a sixth.

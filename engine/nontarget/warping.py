@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.arrays import Bools, Floats
-from engine.chromatography.profile import running_median
+from engine.stats import running_median
 
 _DEGREE = 3
 # Draws for 99% certainty of one clean draw where three pairs in ten are right.

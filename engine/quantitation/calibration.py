@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.quantitation.settings import Model, Weight
+from engine.stats import student_t
 
 # The powers of x that each model fits.
 _POWERS = {Model.LINEAR: (0, 1), Model.QUADRATIC: (0, 1, 2), Model.THROUGH_ZERO: (1,), Model.AVERAGE_RF: (1,)}
@@ -90,10 +90,6 @@ class Curve:
     def x_spread(self) -> float:
         """The weighted sum of squares of x about its mean."""
         return float(self.weights @ (self.x - self.x_mean) ** 2)
-
-
-def student_t(probability: float, freedom: int) -> float:
-    return float(stdtrit(freedom, probability)) if freedom > 0 else math.nan
 
 
 def point_weights(x: ArrayLike, weight: Weight) -> Floats:

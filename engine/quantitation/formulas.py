@@ -10,11 +10,12 @@ import pandas as pd
 from engine.quantitation import limits
 from engine.quantitation.analytes import Analyte
 from engine.quantitation.attention import with_unit
-from engine.quantitation.calibration import Curve, amount_error, point_weights, student_t
+from engine.quantitation.calibration import Curve, amount_error, point_weights
 from engine.quantitation.qc.rules import CHECKS, limits_text
 from engine.quantitation.review import Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model
 from engine.quantitation.tables import figures
+from engine.stats import student_t
 
 _LISTED = 24
 

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.quantitation.calibration import Curve, fit_curve, invert, is_flat, student_t
+from engine.quantitation.calibration import Curve, fit_curve, invert, is_flat
 from engine.quantitation.settings import LimitSettings
+from engine.stats import student_t
 
 MDL_CONFIDENCE = 0.99
 MDL_FEWEST_SPIKES = 7

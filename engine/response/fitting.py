@@ -14,6 +14,7 @@ from engine.response.properties import LABELS, name_key, properties_of
 from engine.response.regression import regress, stepwise
 from engine.response.settings import ModelKind, ModelSettings
 from engine.response.standards import measured_responses, reference_responses
+from engine.stats import student_t
 
 FEWEST_TO_SCALE, FEWEST_TO_REFIT = 3, 12
 _TRAINING_SHARE = 0.75
@@ -112,7 +113,7 @@ def _refit(chemicals: pd.DataFrame, seed: int, notes: list[str]) -> tuple[Respon
         "leave_one_out_rmse": _leave_one_out(values, measured, offered),
     }
     # The paper takes twice the largest of its errors; with few standards, t is more than 2.
-    factor = 10 ** (max(2, stats.t.ppf(0.975, fit.freedom)) * max(errors.values()))
+    factor = 10 ** (max(2, student_t(0.975, fit.freedom)) * max(errors.values()))
     statistics = errors | {"adjusted_r2": float(np.nan_to_num(fit.adjusted_r2)), "seed": seed}
     statistics["residuals_ks_p"] = float(stats.ks_2samp(fit.residuals, test_errors).pvalue)
     model = ResponseModel(
@@ -163,6 +164,6 @@ def figure_bands(points: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(columns=["predicted", "line", "confidence", "prediction"], dtype=float)
     fit, grid = regress({"x": x}, y, ["x"]), np.linspace(points["predicted"].min(), points["predicted"].max(), 40)
     leverage = 1 / len(x) + (grid - x.mean()) ** 2 / np.sum((x - x.mean()) ** 2)
-    width = stats.t.ppf(0.975, fit.freedom) * fit.rmse
+    width = student_t(0.975, fit.freedom) * fit.rmse
     bands = {"confidence": width * np.sqrt(leverage), "prediction": width * np.sqrt(1 + leverage)}
     return pd.DataFrame({"predicted": grid, "line": fit.predict({"x": grid})} | bands)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from engine.response.model import REFERENCE_PG_UL, ResponseModel, concentration, expected_responses
 from engine.response.properties import name_key
 from engine.response.regression import regress
 from engine.response.standards import sound
+from engine.stats import student_t
 
 _FEWEST = 3
 LINEAR_R2 = 0.97
@@ -24,7 +24,8 @@ def variation_response(standards: pd.DataFrame, confidence: float = 0.95) -> flo
         return None
     level = min(spread.index.unique("nominal_pg_ul"), key=lambda level: abs(np.log(level / REFERENCE_PG_UL)))
     chosen = spread.loc[level]
-    return float((stats.t.ppf(confidence, chosen["size"] - 1) * chosen["std"]).mean()) or None
+    factors = [student_t(confidence, size - 1) for size in chosen["size"]]
+    return float((chosen["std"] * factors).mean()) or None
 
 
 def linearity(standards: pd.DataFrame) -> pd.DataFrame:

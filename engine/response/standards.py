@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from engine.arrays import Floats
 from engine.deconvolution.flags import is_doubtful
@@ -19,6 +18,7 @@ from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.response.model import REFERENCE_PG_UL, Measured
 from engine.response.properties import HEADINGS, name_key, one_row_each, stated_properties
+from engine.stats import student_t
 
 _PG_UL = {"pg/ul": 1, "ng/ml": 1, "ug/l": 1, "ppb": 1, "pg/ml": 1e-3, "ng/l": 1e-3, "mg/ml": 1e6, "ug/ul": 1e6}
 _PG_UL |= dict.fromkeys(("ng/ul", "ug/ml", "mg/l", "ppm"), 1e3)
@@ -166,7 +166,7 @@ def measured_responses(standards: pd.DataFrame) -> dict[str, Measured]:
     measured = {}
     for name, row in table.iterrows():
         count = row["injections"]
-        spread = stats.t.ppf(0.975, count - 1) * row["sd"] if count >= 3 else 2 * np.fmax(pooled, row["sd"])
+        spread = student_t(0.975, count - 1) * row["sd"] if count >= 3 else 2 * np.fmax(pooled, row["sd"])
         below, above = _AROUND_LEVELS if row["levels"] > 1 else _AROUND_ONE_LEVEL
         factor = 10 ** (spread * np.sqrt(1 + 1 / count))
         values = 10 ** row["log_response"], factor, below * row["lowest"], above * row["highest"], row["base_mz"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.library.entry import Entry
+from engine.stats import student_t
 
 FEWEST_POINTS = 3
 
@@ -68,9 +69,6 @@ def class_of(entry: Entry) -> str:
 
 
 def fit_line(boiling_points_c: Sequence[float], times_s: Sequence[float]) -> Line:
-    # Put off, because scipy is slow to load and a target search needs no line.
-    from scipy.special import stdtrit
-
     x, y, count = np.array(boiling_points_c, float), np.array(times_s, float), len(times_s)
     if count < FEWEST_POINTS:
         raise InputError(
@@ -90,7 +88,7 @@ def fit_line(boiling_points_c: Sequence[float], times_s: Sequence[float]) -> Lin
         r_squared=float(1 - residual @ residual / (dy @ dy)),
         points=count,
         residual_sd_s=math.sqrt(residual @ residual / (count - 2)),
-        t_95=float(stdtrit(count - 2, 0.975)),
+        t_95=student_t(0.975, count - 2),
         mean_c=float(x.mean()),
         sum_of_squares_c2=float(dx @ dx),
         lowest_c=float(x.min()),

@@ -16,6 +16,7 @@ from engine.binning.odds import Background, Odds, background, compound_odds
 from engine.binning.places import Place
 from engine.binning.settings import Placement
 from engine.binning.sweep import summarise, sweep
+from engine.stats import to_figures
 from engine.tasks.mass_accuracy import BLANK, KIND, SAMPLE
 from engine.tolerance import Tolerance
 from engine.workspace import Workspace
@@ -23,7 +24,7 @@ from engine.workspace.records import Id, Recent
 from engine.workspace.results import Result
 
 # Five to a decade, from 1 Da to 0.1 mDa.
-_CURVE_WIDTHS_DA = [float(f"{width:.2g}") for width in np.logspace(0, -4, 21)]
+_CURVE_WIDTHS_DA = [to_figures(width, 2) for width in np.logspace(0, -4, 21)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from engine.formats.reports import names
 from engine.quantitation.batch_table import InjectionType as Kind
+from engine.stats import to_figures
 
 # Amounts in fewer names than this are as likely a dose or a label claim as a calibration series.
 _SERIES = 3
@@ -106,7 +107,7 @@ def propose_levels(rows: pd.DataFrame) -> list[Proposal]:
     usual = next(amount for amount in amounts.values() if amount.unit == unit)
     for name, amount in amounts.items():
         if name not in known and amount.dimension == usual.dimension:
-            value = float(f"{amount.value * amount.scale / usual.scale:.12g}")
+            value = to_figures(amount.value * amount.scale / usual.scale, 12)
             proposals.append(
                 Proposal(name, "", "nominal_amount", value, f"its name says {amount.value:g} {amount.unit}")
             )
@@ -122,7 +123,7 @@ def _from_accuracy(rows: pd.DataFrame) -> list[Proposal]:
     typical = implied.groupby([rows["analyte"], rows["type"], level]).transform("median")
     reason = "the export's concentration and accuracy imply it"
     return [
-        Proposal(injection, analyte, "nominal_amount", float(f"{value:.4g}"), reason)
+        Proposal(injection, analyte, "nominal_amount", to_figures(value, 4), reason)
         for injection, analyte, value in zip(rows["injection"], rows["analyte"], typical, strict=True)
     ]
 

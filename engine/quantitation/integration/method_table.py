@@ -12,6 +12,7 @@ from engine.errors import InputError
 from engine.formats.reports.report import plain_name
 from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
+from engine.stats import to_figures
 
 _COLUMNS = {
     "analyte": ("name", "compound"),
@@ -83,7 +84,7 @@ def read_method(source: Source, settings: TableSettings | None = None) -> tuple[
 
 
 def _tidy(value: float) -> float:
-    return float(f"{value:.12g}")
+    return to_figures(value, 12)
 
 
 def _numbers(table: Table, column: str | int, below: float | None = None) -> list[float | None]:

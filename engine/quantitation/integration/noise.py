@@ -7,7 +7,7 @@ from scipy.linalg import solve_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
 from engine.arrays import Bools, Floats
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA
+from engine.stats import robust_sd
 
 _MEDIAN_WIDTHS = 8
 _STIFF_WIDTHS = 1.2
@@ -39,7 +39,7 @@ def find_background(trace: Floats, width: float, threshold: float) -> Background
     # Second differences are blind to drift, and over half a peak's width they see slow noise too.
     lag = min(max(round(width / 2), 1), (len(trace) - 1) // 2)
     bends = np.abs(trace[: -2 * lag] - 2 * trace[lag:-lag] + trace[2 * lag :])
-    scatter = float(np.median(bends)) / MEDIAN_DEVIATION_PER_SIGMA / np.sqrt(6)
+    scatter = robust_sd(bends) / np.sqrt(6)
     scatter = max(scatter, threshold if trace.min() == 0 else 0, 1e-6 * trace.max())
     smooth = gaussian_filter1d(trace, max(0.2 * width, 0.5), mode="nearest")
     quiet = np.zeros(0, bool)

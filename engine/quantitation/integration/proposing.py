@@ -20,6 +20,7 @@ from engine.quantitation.integration.peaks import top_width
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_traces, mass_window
 from engine.run import Run
+from engine.stats import to_figures
 from engine.tolerance import nominal_mass
 
 _QUALIFIERS = 2
@@ -79,12 +80,8 @@ def _merit(mz: Floats, share: Floats) -> Floats:
 
 def _with_ions(compound: Compound, mz: Floats, share: Floats, merit: Floats) -> Compound:
     first, *others = np.argsort(-merit)[: _QUALIFIERS + 1]
-    qualifiers = tuple(Qualifier(float(mz[n]), _rounded(share[n] / share[first])) for n in others if merit[n] > 0)
+    qualifiers = tuple(Qualifier(float(mz[n]), to_figures(share[n] / share[first], 3)) for n in others if merit[n] > 0)
     return replace(compound, quantifier_mz=float(mz[first]), qualifiers=qualifiers)
-
-
-def _rounded(ratio: float) -> float:
-    return float(f"{ratio:.3g}")
 
 
 def _assign_standards(method: QuantMethod) -> QuantMethod:
@@ -197,5 +194,5 @@ def _measured(compound: Compound, run: Run, settings: IntegrationSettings, fwhm_
     if peak.rt_s is None:
         raise InputError(f"its peak in {run.name} is too weak to integrate")
     pairs = zip(compound.qualifiers, peak.ratios, strict=True)
-    qualifiers = tuple(replace(ion, ratio=_rounded(ratio)) if ratio else ion for ion, ratio in pairs)
+    qualifiers = tuple(replace(ion, ratio=to_figures(ratio, 3)) if ratio else ion for ion, ratio in pairs)
     return replace(compound, rt_min=round(peak.rt_s / 60, 4), qualifiers=qualifiers)

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from engine.quantitation import limits
-from engine.quantitation.calibration import amount_error, fit_curve, is_flat, point_weights, student_t
+from engine.quantitation.calibration import amount_error, fit_curve, is_flat, point_weights
 from engine.quantitation.settings import Model, Weight
+from engine.stats import student_t
 
 
 def points(path):
