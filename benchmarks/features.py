@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import best_time, public_data, report, run_peer
-from engine.chemistry import composition, monoisotopic_mass
+from engine.chemistry import PROTON_MASS, composition, monoisotopic_mass
 from engine.demo import wastewater
 from engine.formats.runs import read_run
-from engine.nontarget.adducts import PROTON_MASS
 from engine.nontarget.assignment import assign_formulas
 from engine.nontarget.detection import detect
 from engine.nontarget.extraction import Detected, build_study

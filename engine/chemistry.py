@@ -8,6 +8,7 @@ import molmass
 from engine.errors import InputError
 
 ELECTRON_MASS: float = molmass.ELECTRON.mass
+PROTON_MASS: float = molmass.ELEMENTS["H"].isotopes[1].mass - ELECTRON_MASS
 
 
 @lru_cache(maxsize=50_000)
@@ -36,6 +37,14 @@ def atom_mass(symbol: str) -> float:
 def monoisotopic_mass(formula: str) -> float:
     """The mass of the neutral molecule."""
     return sum(count * atom_mass(symbol) for symbol, count in composition(formula))
+
+
+def average_mass(formula: str) -> float:
+    """The molecular weight in g/mol. A labelled atom counts with its isotope's mass."""
+    return sum(
+        count * (atom_mass(symbol) if symbol[0].isdigit() else molmass.ELEMENTS[symbol].mass)
+        for symbol, count in composition(formula)
+    )
 
 
 def cation_mass(formula: str) -> float:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import molmass
 import numpy as np
 
-from engine.chemistry import monoisotopic_mass
+from engine.chemistry import PROTON_MASS, monoisotopic_mass
 from engine.demo.simulator import Background, Elution, Instrument, Spectrum, simulate_run
-from engine.nontarget.adducts import PROTON_MASS, SIGNS, ion_form
+from engine.nontarget.adducts import SIGNS, ion_form
 from engine.nontarget.standards import InternalStandard
 from engine.run import Run
 

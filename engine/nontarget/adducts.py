@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Ints
-from engine.chemistry import ELECTRON_MASS, atom_mass, monoisotopic_mass
+from engine.chemistry import ELECTRON_MASS, PROTON_MASS, monoisotopic_mass
 from engine.errors import InputError
 from engine.nontarget.chromatograms import scans_between, sums, window_traces
 from engine.nontarget.isotopes import coelution_windows_s
@@ -16,7 +16,6 @@ from engine.nontarget.presets import Parameters
 from engine.run import Run
 from engine.tolerance import Tolerance
 
-PROTON_MASS = atom_mass("H") - ELECTRON_MASS
 SIGNS = {"positive": 1, "negative": -1}
 
 # Verkh et al. (2018). Their [M+CH3OH]+ is MZmine's name for the methanol adduct of [M+H]+.

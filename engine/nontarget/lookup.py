@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
-from engine.chemistry import monoisotopic_mass
+from engine.chemistry import PROTON_MASS, monoisotopic_mass
 from engine.errors import InputError
 from engine.formats.internal_standards import plain_formula
-from engine.nontarget.adducts import PROTON_MASS, SIGNS
+from engine.nontarget.adducts import SIGNS
 from engine.nontarget.cleanup import BLANK, MERGED, SATELLITE, SQUARE, STANDARD, VARIABLE, Cleanup
 from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER
 from engine.nontarget.evidence import DUPLICATE

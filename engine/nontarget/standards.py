@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats
-from engine.nontarget.adducts import PROTON_MASS, SIGNS
+from engine.chemistry import PROTON_MASS
+from engine.nontarget.adducts import SIGNS
 from engine.nontarget.pairing import close_pairs, one_to_one
 
 SPLIT_MZ = 400.0

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from molmass import Formula
 
-from engine.chemistry import composition, normalise_cas
+from engine.chemistry import average_mass, normalise_cas
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, read_table
 from engine.library.entry import Entry
@@ -148,13 +147,9 @@ def fractional_abundance(entry: Entry) -> float | None:
 def molecular_weight(formula: str) -> float | None:
     """The average mass in g/mol; None without a formula that can be read."""
     try:
-        return float(sum(count * Formula(_bracketed(atom)).mass for atom, count in composition(formula))) or None
+        return average_mass(formula)
     except InputError:
         return None
-
-
-def _bracketed(atom: str) -> str:
-    return f"[{atom}]" if atom[0].isdigit() else atom
 
 
 @lru_cache(maxsize=20_000)
