@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.binning.bins import Bins, binned
 from engine.binning.places import Place, exact_query
+from engine.chromatography.signals import apexes
 from engine.library.entry import Entry
 from engine.run import Run
 from engine.screening.hits import Verdict
@@ -15,9 +16,9 @@ from engine.screening.paper import paper_traces
 from engine.screening.query import Query
 from engine.screening.search import make_context
 from engine.screening.settings import ScreenSettings
-from engine.screening.similarity import eq1_weights, scan_weights, similarity_ceiling
+from engine.screening.similarity import Grid, eq1_weights, scan_weights, similarity_ceiling
 from engine.screening.task import Context
-from engine.screening.traces import apexes, smooth
+from engine.screening.traces import smooth
 from engine.stats import robust_sd
 
 # In peak widths from the compound's time: the background lies between these.
@@ -111,8 +112,7 @@ def make_subject(run: Run, entry: Entry, place: Place) -> Subject | str:
 def read_at(subject: Subject, bins: Bins) -> Reading:
     """Eq. 1 of Samanipour et al. 2016 with both spectra in these bins, as in their Figure 7."""
     query = binned(subject.query, bins)
-    # `scan_weights` takes a width of exactly 1 for nominal masses, which the bins of a shifted grid are not.
-    grid = float(np.nextafter(bins.width_da, np.inf)), bins.edge
+    grid = Grid(float(bins.width_da), bins.edge)
     sample = scan_weights(subject.context.run, query.mz, query.low, query.high, grid, subject.first, subject.stop)
     matrix = sample * eq1_weights(query.mz, query.share)[:, None]
     trace = np.maximum(smooth(subject.context, matrix.sum(axis=0), subject.fwhm_s), 0)

@@ -1,5 +1,7 @@
 """The similarity of each scan to a library spectrum."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled, frozen
@@ -7,9 +9,18 @@ from engine.run import Run
 from engine.screening.query import Query
 from engine.tolerance import UNIT, UNIT_BOUNDARY
 
-# A grid is a bin width and the position of one bin edge, in Da. With no width, each centroid stands alone.
-CENTROIDS = (0.0, 0.0)
-NOMINAL_GRID = (1.0, UNIT_BOUNDARY - 1e-4)
+
+class Grid(NamedTuple):
+    """Bins on the m/z axis. With no width, each centroid stands alone."""
+
+    width_da: float
+    edge: float
+    # Whether a bin stands for its nominal mass, which is not its middle.
+    nominal: bool = False
+
+
+CENTROIDS = Grid(0.0, 0.0)
+NOMINAL_GRID = Grid(1.0, UNIT_BOUNDARY - 1e-4, nominal=True)
 
 
 def eq1_weights(mz: Floats, intensity: Floats) -> Floats:
@@ -33,9 +44,7 @@ def similarity_matrix(run: Run, query: Query, first: int, stop: int) -> Floats:
     return sample * eq1_weights(query.mz, query.share)[:, None]
 
 
-def scan_weights(
-    run: Run, mz: Floats, low: Floats, high: Floats, grid: tuple[float, float], first: int, stop: int
-) -> Floats:
+def scan_weights(run: Run, mz: Floats, low: Floats, high: Floats, grid: Grid, first: int, stop: int) -> Floats:
     """The sample's factor of Eq. 1 at each of some ascending, separate windows, by scans.
 
     The sum in its denominator runs over the whole scan, with the ions outside the windows binned on `grid`.
@@ -54,6 +63,7 @@ def _scan_weights(
     high: Floats,
     width: float,
     edge: float,
+    nominal: bool,
     first: int,
     stop: int,
 ) -> Floats:
@@ -69,9 +79,8 @@ def _scan_weights(
                 column[ion] += intensities[point]
                 continue
             if width > 0:
-                # At unit mass, a bin stands for its nominal mass, which is not its middle.
                 middle = edge + width * (np.floor((mass - edge) / width) + 0.5)
-                mass = np.rint(middle) if width == 1 else middle
+                mass = np.rint(middle) if nominal else middle
             if mass != bin_mz:
                 total += bin_mz * np.sqrt(bin_sum)
                 bin_mz, bin_sum = mass, 0.0

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from engine.screening.query import Expectation
 from engine.screening.search import make_context, prepare
 from engine.screening.settings import ScreenSettings
-from engine.screening.similarity import similarity_ceiling, similarity_matrix
+from engine.screening.similarity import Grid, scan_weights, similarity_ceiling, similarity_matrix
 from tests.support import make_entry, run_from_scans
 
 
@@ -25,6 +25,11 @@ def test_eq1_by_hand():
 def test_at_unit_mass_the_scan_is_binned_first():
     # The matrix ions 200.1 and 200.3 are one ion of 4 counts: 200 × 2 beside the library's 100 × 1.
     assert matrix([{100.2: 1, 200.1: 1, 200.3: 3}], {100: 7}, accurate_mass=False)[0, 0] == pytest.approx(0.2)
+
+
+def test_a_bin_of_one_dalton_stands_for_its_middle_unless_the_grid_is_nominal():
+    run, window = run_from_scans([{100.2: 1, 200.3: 4}]), np.array([[100.5], [100], [101]])
+    assert scan_weights(run, *window, Grid(1.0, 0.0), 0, 1)[0, 0] == pytest.approx(100.5 / (100.5 + 2 * 200.5))
 
 
 @given(st.dictionaries(st.integers(40, 600), st.floats(1, 1e4), min_size=1, max_size=30), st.floats(0.5, 1e3))
