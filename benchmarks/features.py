@@ -12,6 +12,7 @@ import pandas as pd
 from benchmarks.common import best_time, public_data, report, run_peer
 from engine.chemistry import PROTON_MASS, composition, monoisotopic_mass
 from engine.demo import wastewater
+from engine.formats.file_names import stem
 from engine.formats.runs import read_run
 from engine.nontarget.assignment import assign_formulas
 from engine.nontarget.detection import detect
@@ -20,7 +21,7 @@ from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.patterns import Observed
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings
 from engine.nontarget.standards import InternalStandard
-from engine.nontarget.study import Injection, stem
+from engine.nontarget.study import Injection
 
 POOLED, BLANKS = ("QC1_001", "QC1_002", "QC1_003"), ("Blanc04", "Blanc08")
 

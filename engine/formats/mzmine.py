@@ -9,9 +9,9 @@ import pandas as pd
 from engine.arrays import Bools, Floats, Ints
 from engine.chemistry import composition
 from engine.errors import InputError
+from engine.formats.file_names import stem
 from engine.formats.tables import Source, Table, TableSettings, read_table
 from engine.nontarget.adducts import SIGNS, neutral_mass
-from engine.nontarget.study import stem
 
 _COLUMNS = {"mz": ("row m/z",), "rt": ("row retention time", "rt_min")}
 # MZmine 2 and the later versions' legacy export, and MZmine 3 and 4.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from engine.errors import InputError
+from engine.formats.file_names import stem
 from engine.formats.internal_standards import polarity_named
 from engine.formats.tables import Source, TableSettings, read_table
-from engine.nontarget.study import stem
 
 _COLUMNS = {
     "file": ("file name", "path", "run"),

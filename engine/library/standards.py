@@ -123,8 +123,7 @@ def _given(cell: str) -> str:
 
 
 def _numbers(table: Table, column: str, unit: str, below: float) -> list[float | None]:
-    values = table.numbers(column, optional=True, unit=unit, below=below)
-    return [None if math.isnan(value) else float(value) for value in values]
+    return table.numbers_or_none(column, optional=True, unit=unit, below=below)
 
 
 def _times_s(table: Table, column: str) -> list[float | None]:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
+from engine.formats.file_names import stem
 from engine.formats.mzmine import Export
 from engine.formats.sample_sheet import Listed
 from engine.nontarget.adducts import SIGNS, neutral_mass
 from engine.nontarget.assignment import BY_ISOTOPES, BY_MASS, SHOWN, order_by_paper, ranks
 from engine.nontarget.standards import InternalStandard, find_standards
-from engine.nontarget.study import Injection, Study, check_injections, stem, with_formulas
+from engine.nontarget.study import Injection, Study, check_injections, with_formulas
 from engine.wording import listed_once
 
 # Verkh et al. (2018), the search for internal standards.

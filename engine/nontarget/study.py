@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from pathlib import PurePosixPath
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +10,8 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats
 from engine.errors import InputError
+from engine.formats.file_names import stem
 from engine.nontarget.formulas import element_counts
-
-_RUN_ENDINGS = (".gz", ".zip", ".mzml", ".mzxml", ".mzdata", ".cdf", ".nc", ".raw", ".wiff", ".d", ".ms")
 
 
 @dataclass(frozen=True)
@@ -25,14 +23,6 @@ class Injection:
     blank: bool = False
     # Empty where an export does not tell.
     polarity: str = ""
-
-
-def stem(file: str) -> str:
-    """A file's name without its folder and without endings such as .mzML.gz. Other dots are part of the name."""
-    name = PurePosixPath(file.strip().replace("\\", "/")).name
-    while ending := next((end for end in _RUN_ENDINGS if name.lower().endswith(end) and name.lower() != end), ""):
-        name = name[: -len(ending)]
-    return name
 
 
 def likely_group(name: str) -> str:

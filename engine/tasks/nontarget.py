@@ -8,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
+from engine.formats.file_names import stem
 from engine.formats.mzmine import read_mzmine
 from engine.formats.sample_sheet import Listed
 from engine.nontarget.cleanup import Cleanup, clean
 from engine.nontarget.exports import study_from_exports
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
 from engine.nontarget.standards import InternalStandard
-from engine.nontarget.study import Injection, Study, check_injections, stem
+from engine.nontarget.study import Injection, Study, check_injections
 from engine.progress import Progress, part
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Recent, Source

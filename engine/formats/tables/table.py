@@ -123,6 +123,13 @@ class Table:
                 problems.append(error)
         return values
 
+    def numbers_or_none(
+        self, column: Column, *, optional: bool = False, unit: str = "", below: float | None = None
+    ) -> list[float | None]:
+        """As `numbers`, with None in place of NaN."""
+        values = self.numbers(column, optional=optional, unit=unit, below=below)
+        return [None if math.isnan(value) else value for value in values.tolist()]
+
     def dates(self, column: Column, *, optional: bool = False) -> list[datetime | None]:
         """A column's dates and times, with None for empty cells. One order of day and month must fit them all."""
         cells = self._cells(column, optional)

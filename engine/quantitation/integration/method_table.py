@@ -1,6 +1,5 @@
 """A quantitation method as a table with a row per compound, for a spreadsheet or a grid."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -88,8 +87,7 @@ def _tidy(value: float) -> float:
 
 
 def _numbers(table: Table, column: str | int, below: float | None = None) -> list[float | None]:
-    values = table.numbers(column, optional=True, unit="min" * (column == "rt_min"), below=below)
-    return [None if math.isnan(value) else value for value in values.tolist()]
+    return table.numbers_or_none(column, optional=True, unit="min" * (column == "rt_min"), below=below)
 
 
 def _qualifiers(table: Table, used: set[int]) -> list[tuple[Qualifier, ...]]:

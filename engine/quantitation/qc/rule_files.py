@@ -1,7 +1,5 @@
 """Rule sets as tables, which the page exports and the command reads."""
 
-import math
-
 import pandas as pd
 
 from engine.errors import InputError
@@ -20,9 +18,7 @@ def rules_table(rule_set: RuleSet) -> pd.DataFrame:
 def read_rule_set(source: Source, settings: TableSettings | None = None) -> RuleSet:
     table = read_table(source, _COLUMNS, required=["check", "low", "high"], settings=settings)
     text = {name: table.text(name, optional=True) for name in _COLUMNS}
-    low, high = (
-        [None if math.isnan(limit) else limit for limit in table.numbers(name).tolist()] for name in ("low", "high")
-    )
+    low, high = table.numbers_or_none("low"), table.numbers_or_none("high")
     rules = []
     for row in range(len(table)):
         enabled = _SWITCH.get(text["enabled"][row].lower())
