@@ -37,7 +37,6 @@ class Component:
     # The model peak, with an area of 1.
     times_s: Floats
     shape: Floats
-    model_mz: float
     # The component's share of all the signal across the upper half of its peak.
     purity: float
     # The area that an ion of this shape needs in order to be found at all.
@@ -109,7 +108,6 @@ def _component(
         ion_signal_to_noise=shares.signal_to_noise[rows],
         times_s=times,
         shape=shape / span,
-        model_mz=float(models.mz[model]),
         purity=purity(run, times, shape / span * areas[certain].sum()),
         least_area=float(_LEAST_HEIGHT * np.sqrt(traces.noise.constant) / traces.step * span),
     )

@@ -112,7 +112,6 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
         ion_signal_to_noise=heights[seen] / fits["error"][seen],
         times_s=times,
         shape=shape,
-        model_mz=float(mz[np.argmax(areas * certain)]) if len(mz) else np.nan,
         purity=purity(run, times, shape * areas[certain].sum()),
         least_area=float(3 * np.median(fits["error"]) * span),
         guided=True,

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from engine.arrays import Bools, Floats, Ints
-from engine.library.coelution import could_share, split_peak
 from engine.library.formula_evidence import CONVINCING, DOUBTFUL, FOREIGN, FormulaCheck
 from engine.library.peak_finding import Peak, find_compound_peaks, tic_limits
 from engine.library.peak_shapes import neighbours_of, without_phantoms
+from engine.library.shared_peaks import could_share, split_peak
 from engine.library.standards import Standard
 from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 
