@@ -1,7 +1,7 @@
 """`ionsieve batch import`: vendors' reports to the batch table."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.errors import InputError
 from engine.formats.tables import AmbiguityError, TableSettings
 from engine.settings import setting
@@ -45,7 +46,7 @@ def import_(
     """Make a batch table from MassHunter, ChemStation, TargetLynx, Shimadzu or Skyline exports, or other tables."""
     from engine.formats.reports import import_reports, read_report
 
-    refuse_overwriting(output, [*reports, sample_sheet, mapping])
+    check_outputs([output], [*reports, sample_sheet, mapping])
     sheet = load_sheet(sample_sheet, table)
     columns = _read_mapping(mapping) if mapping else None
     read = []
@@ -79,11 +80,6 @@ def load_sheet(path: Path | None, table: TableSettings) -> "SampleSheet | None":
                 raise in_own_options(error) from None
             answers[error.setting] = getattr(table, error.setting)
     return None
-
-
-def refuse_overwriting(output: Path, inputs: Iterable[Path | None]) -> None:
-    if any(path and path.resolve() == output.resolve() for path in inputs):
-        raise InputError("the output would overwrite this input: give it its own name", output)
 
 
 def write_batch(batch: "ImportedBatch", output: Path) -> None:

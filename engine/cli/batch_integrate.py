@@ -12,11 +12,11 @@ from engine.cli.batch_import import (
     SheetFile,
     in_own_options,
     load_sheet,
-    refuse_overwriting,
     write_batch,
 )
 from engine.cli.cohort import CohortSettings, each_run, steps_for
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.errors import InputError
 from engine.quantitation.integration.settings import IntegrationSettings
@@ -45,7 +45,7 @@ def integrate(
     from engine.quantitation.integration.batch import check_method, integrate_batch
     from engine.quantitation.integration.method_table import read_method
 
-    refuse_overwriting(output, [*runs, method, sample_sheet])
+    check_outputs([output], [*runs, method, sample_sheet])
     try:
         quant, notes = read_method(method, table)
         check_method(quant)
@@ -79,7 +79,7 @@ def method(
     from engine.quantitation.integration.method_table import method_table
     from engine.quantitation.integration.proposing import propose_method, refine_method
 
-    refuse_overwriting(output, [library, run])
+    check_outputs([output], [library, run])
     read = read_library(library)
     warn(read.problems, library.name)
     proposed = propose_method(read.entries, dict(map(_standard, internal_standard)) if internal_standard else None)

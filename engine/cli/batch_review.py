@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from engine.cli.common import warn, with_settings
+from engine.cli.outputs import check_folder, is_workbook, write_files, write_folder
 from engine.errors import InputError
 from engine.formats.tables.settings import TableSettings
 from engine.quantitation.qc.rules import PRESETS, RuleSet, Severity
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from engine.quantitation.review import Review
 
 _MOST_WARNINGS = 30
+_FILES = ("results.csv", "qc.csv", "report.html")
 
 
 @with_settings
@@ -33,6 +35,7 @@ def review(
     from engine.quantitation.report.minutes import Minutes
     from engine.quantitation.review import review_batch
 
+    check_folder(output, _FILES, [table, None if rules in PRESETS else Path(rules)])
     rule_set = _rule_set(rules, reading)
     whole, notes = read_batch_table(table, reading)
     warn(notes, table.name)
@@ -61,31 +64,18 @@ def _rule_set(rules: str, reading: TableSettings) -> RuleSet:
 
 
 def _write(batches: "list[tuple[Review, Minutes]]", output: Path) -> None:
-    from contextlib import ExitStack
-
     import pandas as pd
 
-    from engine.files import atomic_write
     from engine.formats.tables import csv_bytes, workbook_bytes
     from engine.quantitation.qc.findings import qc_table
     from engine.quantitation.report.document import report_html
     from engine.quantitation.report.workbook import report_sheets
     from engine.quantitation.tables import results_table
 
-    if output.suffix.lower() == ".xlsx":
-        contents = {output: workbook_bytes(report_sheets(batches))}
+    if is_workbook(output):
+        write_files({output: workbook_bytes(report_sheets(batches))})
     else:
         findings = [qc_table(reviewed.findings).assign(batch=minutes.name) for reviewed, minutes in batches]
-        contents = {
-            output / "results.csv": csv_bytes(pd.concat(results_table(reviewed) for reviewed, _ in batches)),
-            output / "qc.csv": csv_bytes(pd.concat(findings)),
-            output / "report.html": report_html(batches).encode(),
-        }
-        try:
-            output.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be made a folder: {error.strerror}", output) from error
-    # Every file is written in full before any takes its place.
-    with ExitStack() as stack:
-        for path, content in contents.items():
-            stack.enter_context(atomic_write(path)).write_bytes(content)
+        results = pd.concat(results_table(reviewed) for reviewed, _ in batches)
+        files = csv_bytes(results), csv_bytes(pd.concat(findings)), report_html(batches).encode()
+        write_folder(output, dict(zip(_FILES, files, strict=True)))

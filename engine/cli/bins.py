@@ -7,6 +7,7 @@ import typer
 
 from engine.binning.settings import BinSettings, PlaceSettings
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.formats.libraries import LibraryFileSettings
 from engine.screening.settings import SampleCalibration
@@ -31,6 +32,7 @@ def bins(
     from engine.formats.tables import write_table
     from engine.screening.samples import calibrated
 
+    check_outputs([output], [run, library])
     compounds = read_library(library, library_file)
     warn(compounds.summary(), library.name)
     sample, notes = calibrated(load_run(run, reading), calibration)

@@ -9,6 +9,7 @@ import typer
 
 from engine.cli.cohort import CohortSettings, each_run, steps_for
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.formats.libraries import LibraryFileSettings
@@ -48,6 +49,7 @@ def deconvolve(
 
     if spectra:
         library_format(spectra)
+    check_outputs([output, spectra], [*runs, *(library or []), ladder])
     entries = read_libraries(library or [], library_file)
     times = expected_times(entries, Mode.TARGET, ladder=load_ladder(ladder, ladder_settings) if ladder else None)
     warn(times.notes)

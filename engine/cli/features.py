@@ -10,6 +10,7 @@ import typer
 
 from engine.cli.cohort import CohortSettings, each_run
 from engine.cli.common import warn, with_settings
+from engine.cli.outputs import check_folder, is_workbook, write_files, write_folder
 from engine.cli.reading import IonMode, ReadSettings
 from engine.cohort.steps import Step
 from engine.errors import InputError
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
     from engine.run import Run
 
 _SHEET = "A table with file, group and type (sample or blank), and optionally polarity."
-Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder for features.csv and clean.csv.")]
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to, or a workbook if .xlsx.")]
 Standards = Annotated[Path | None, typer.Option(help="Internal standards: name, formula or mz, and rt.")]
 Suspects = Annotated[Path | None, typer.Option(help="A list with formula and name, to match into suspect_matches.csv.")]
 
 # Runs are kept in memory for gap filling up to this many points in all, and are read again beyond it.
 _POINTS_KEPT = 20_000_000
+_TABLES = ("clean", "features", "candidates", "funnel", "notes", "settings", "standards_found", "suspect_matches")
+_FILES = tuple(f"{name}.csv" for name in _TABLES)
 
 
 @with_settings
@@ -51,9 +54,9 @@ def features(
     from engine.nontarget.extraction import Detected, build_study
     from engine.nontarget.study import Injection, stem
 
+    check_folder(output, _FILES, [samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables)
     warn(notes)
-    _check_folder(output)
     suspected = _suspects(suspects, tables)
     reader = _Reader(reading, extraction.preset, _POINTS_KEPT)
     steps = [Step((samples.parent / entry.file.replace("\\", "/")).absolute(), (entry.polarity,)) for entry in sheet]
@@ -90,7 +93,7 @@ def cleanup(
     from engine.formats.sample_sheet import read_sample_sheet
     from engine.nontarget.exports import study_from_exports
 
-    _check_folder(output)
+    check_folder(output, _FILES, [*exports, samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables) if samples else (None, [])
     warn(notes)
     read = [read_mzmine(path, tables) for path in exports]
@@ -162,26 +165,18 @@ def _suspects(path: Path | None, tables: TableSettings) -> "pd.DataFrame | None"
     return suspects
 
 
-def _check_folder(folder: Path) -> None:
-    """Before the work, so that none is lost."""
-    if not next(place for place in (folder, *folder.absolute().parents) if place.exists()).is_dir():
-        raise InputError("cannot be a folder: a file is in the way", folder)
-
-
 def _write(
-    study: "Study", settings: CleanupSettings, folder: Path, suspects: "pd.DataFrame | None", used: dict[str, object]
+    study: "Study", settings: CleanupSettings, output: Path, suspects: "pd.DataFrame | None", used: dict[str, object]
 ) -> None:
-    from engine.formats.tables import write_table
+    from engine.formats.tables import csv_bytes, workbook_bytes
     from engine.nontarget.cleanup import clean
     from engine.nontarget.reports import all_tables
 
     cleaned = clean(study, settings)
     tables = all_tables(study, cleaned, suspects, used | settings.to_record())
     warn([*study.notes, *cleaned.notes])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made: {error.strerror}", folder) from error
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
+    if is_workbook(output):
+        write_files({output: workbook_bytes(tables)})
+    else:
+        write_folder(output, {f"{name}.csv": csv_bytes(table) for name, table in tables.items()})
     typer.echo(f"{len(study.features):,} features, of which {cleaned.kept.sum():,} pass the cleanup", err=True)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.errors import InputError
 from engine.formats.libraries import LibraryFileSettings
@@ -35,6 +36,7 @@ def ladder(
 
     if (library is None) != (indexed is None):
         raise InputError("give --library and --indexed together")
+    check_outputs([output, indexed], [run, library])
     found = find_ladder(load_run(run, reading), settings)
     warn(found.warnings, found.source)
     if library and indexed:

@@ -7,6 +7,7 @@ import typer
 
 from engine.cli.common import warn, with_settings
 from engine.cli.library_build import build
+from engine.cli.outputs import check_outputs
 from engine.formats.libraries import LibraryFileSettings, read_library, write_library
 from engine.formats.libraries.write import library_format
 
@@ -23,6 +24,7 @@ def convert(
 ) -> None:
     """Convert a library to MSP, or to MSL for AMDIS."""
     library_format(output)
+    check_outputs([output], [source])
     library = read_library(source, settings)
     warn(library.problems, source.name)
     warn(write_library(library.entries, output), output.name)

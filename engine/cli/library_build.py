@@ -7,6 +7,7 @@ import typer
 
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.cli.common import warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.errors import InputError
 from engine.formats.tables import TableSettings
@@ -34,8 +35,7 @@ def build(
     from engine.library.standards import read_standards
 
     library_format(output)
-    if report and report.resolve() in (standards.resolve(), run.resolve(), output.resolve()):
-        raise InputError("the report would overwrite another file of this command: give it its own name", report)
+    check_outputs([output, report], [run, standards])
     listed, doubts = read_standards(standards, table)
     warn(doubts, standards.name)
     result = build_library(load_run(run, reading), listed, settings, calibration)

@@ -8,6 +8,7 @@ import typer
 
 from engine.cli.common import Output, warn, with_settings
 from engine.cli.deconvolve import read_libraries
+from engine.cli.outputs import check_outputs
 from engine.formats.tables.settings import TableSettings
 from engine.response.settings import ModelSettings
 
@@ -45,6 +46,7 @@ def predict(
     from engine.formats.tables import write_table
     from engine.response.tables import predict_table
 
+    check_outputs([output], [table, model])
     result, notes = predict_table(table, _model(model), reading)
     warn(notes, table.name)
     write_table(result, output)
@@ -67,6 +69,7 @@ def fit(
     from engine.formats.tables import write_table
     from engine.response.fitting import fit_model
 
+    check_outputs([output, points], [standards, levels, properties, *(library or [])])
     given = _standards(standards, levels, reading)
     result = fit_model(given.standards, _properties(library, properties, reading, given.stated), settings)
     warn(result.notes)
@@ -96,6 +99,7 @@ def quantify(
     from engine.response import concentrations
     from engine.response.tables import read_components
 
+    check_outputs([output, cohort], [components, model, properties, *(library or [])])
     found, chosen = read_components(components, reading), _model(model)
     table = concentrations.quantify(found, _properties(library, properties, reading), chosen)
     if missing := int(table["concentration_pg_ul"].isna().sum()):
@@ -121,6 +125,7 @@ def limits(
     from engine.response.fitting import with_standards
     from engine.response.limits import limits_table
 
+    check_outputs([output], [standards, model, levels, properties, *(library or [])])
     given = _standards(standards, levels, reading)
     chemicals = _properties(library, properties, reading, given.stated)
     write_table(limits_table(with_standards(_model(model), given.standards), chemicals, given.standards), output)
@@ -141,6 +146,7 @@ def recovery(
     from engine.formats.tables import write_table
     from engine.response.checks import overspike_recovery
 
+    check_outputs([output], [spikes, model, levels, properties, *(library or [])])
     given = _standards(spikes, levels, reading)
     result = overspike_recovery(given.standards, _properties(library, properties, reading, given.stated), _model(model))
     write_table(result.chemicals, output)
@@ -160,6 +166,7 @@ def compare(
     from engine.formats.tables import write_table
     from engine.response.checks import compare_instruments
 
+    check_outputs([output], [first, second, levels])
     table = compare_instruments(*(_standards(path, levels, reading).standards for path in (first, second)))
     write_table(table, output)
     differences = table["difference_pct"].dropna()

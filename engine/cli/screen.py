@@ -10,6 +10,7 @@ import typer
 
 from engine.cli.cohort import CohortSettings, each_run, steps_for
 from engine.cli.common import Output, warn, with_settings
+from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
 from engine.cohort.steps import Step
 from engine.formats.libraries import LibraryFileSettings
@@ -64,6 +65,7 @@ def screen(
     from engine.screening.blanks import flag_blanks
     from engine.screening.table import candidates_table, hits_table
 
+    check_outputs([output, candidates], [*runs, *(blank or []), library, ladder, standards, boiling_points])
     table = TableSettings(decimal_mark=tables.decimal_mark, sheet=tables.sheet, encoding=library_file.encoding)
     entries = _read_entries(library, library_file, boiling_points, table, look_up)
     times = expected_times(

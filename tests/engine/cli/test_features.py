@@ -134,3 +134,11 @@ def test_a_switching_run_is_one_column_and_bad_runs_do_not_stop_the_rest(ionsiev
     assert (set(table.polarity), (table.S30657 > 0).all()) == ({"positive", "negative"}, True)
     # Glycine betaine, which abounds in sea water.
     assert table[table.formula == "C5H11NO2"].S30657.max() > 1e9
+
+
+def test_a_workbook_takes_the_place_of_the_folder(ionsieve, tmp_path):
+    inputs = export(tmp_path / "a.csv", POSITIVE), "--samples", sheet(tmp_path, SHEET)
+    assert ionsieve("cleanup", *inputs, "-o", tmp_path / "study.xlsx").status == 0
+    book = pd.read_excel(tmp_path / "study.xlsx", sheet_name=None)
+    assert len(book["features"]) == len(POSITIVE)
+    assert book["clean"].set_index("mz").loc[237.1022, RUNS].tolist() == [800, 900, 1000, 300, 400, 500, 90, 110]
