@@ -15,7 +15,7 @@ from engine.quantitation.tables import figures
 from engine.wording import listed_once
 
 _OF_INJECTIONS = Flag.NO_IS | Flag.NO_IS_AMOUNT | Flag.DUPLICATE | Flag.NO_SAMPLE_AMOUNT | Flag.BAD_FACTOR
-_OF_INJECTIONS |= Flag.NO_NOMINAL
+_OF_INJECTIONS |= Flag.NO_NOMINAL | Flag.OTHER_IS
 _OF_CURVES = Flag.NO_CURVE | Flag.FLAT_CURVE | Flag.CURVE_TURNS | Flag.NO_IDL | Flag.MIXED_UNITS
 _CURVE_CHECKS = (*FIT_CHECKS, "calibration_levels", "other_calibrants")
 _NAMED = 3

@@ -38,6 +38,7 @@ class Flag(IntFlag):
     EXCLUDED = auto()
     UNUSED = auto()
     EDITED = auto()
+    OTHER_IS = auto()
 
 
 WORDS = {
@@ -47,6 +48,7 @@ WORDS = {
     Flag.MIXED_UNITS: "mixed units of amount",
     Flag.NO_IS: "no internal standard",
     Flag.NO_IS_AMOUNT: "no internal standard amount",
+    Flag.OTHER_IS: "another internal standard",
     Flag.DUPLICATE: "duplicate injection name",
     Flag.NO_SAMPLE_AMOUNT: "no sample amount",
     Flag.BAD_FACTOR: "impossible dilution or dry fraction",
@@ -85,6 +87,7 @@ MEANINGS = {
     Flag.MIXED_UNITS: (Severity.CRITICAL, "The rows give amounts in different units, which are not converted."),
     Flag.NO_IS: (Severity.CRITICAL, "Without the internal standard's area there is no result and no MDPA limit."),
     Flag.NO_IS_AMOUNT: (Severity.CRITICAL, "Other injections give the amount of internal standard; this one does not."),
+    Flag.OTHER_IS: (Severity.MAJOR, "The curve was made with a different one, so it may not hold for this injection."),
     Flag.DUPLICATE: (
         Severity.MAJOR,
         "Each is computed, the later ones under a number. An exact copy counts once in curves and blanks.",
@@ -117,7 +120,7 @@ QUALIFIERS = {
 }
 _QUALIFIED_BY = {
     "U": Flag.NO_PEAK | Flag.BELOW_LOD,
-    "J": Flag.BELOW_LOQ | Flag.IS_FAILED | Flag.FIT_FAILED | Flag.CHECK_FAILED | Flag.IDENTITY_FAILED,
+    "J": Flag.BELOW_LOQ | Flag.IS_FAILED | Flag.OTHER_IS | Flag.FIT_FAILED | Flag.CHECK_FAILED | Flag.IDENTITY_FAILED,
     "B": Flag.IN_BLANK,
     "E": Flag.ABOVE_CURVE,
 }

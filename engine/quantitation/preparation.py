@@ -111,12 +111,21 @@ def _add_ratios(rows: pd.DataFrame, external: bool, notes: list[str]) -> None:
     rows["is_expected"] = internal & expected
     rows["bits"] |= where(rows["is_divisor"].isna() & expected, Flag.NO_IS)
     rows["bits"] |= where(rows["is_scale"].isna() & has_area, Flag.NO_IS_AMOUNT)
+    rows["bits"] |= where(internal & _has_other_standard(rows, analytes), Flag.OTHER_IS)
 
     response = rows["is_area"].where(has_area) / rows["is_scale"]
     calibrants = response.where((rows["type"] == "calibration") & ~rows["excluded"])
     rows["is_reference_area"] = calibrants.groupby(analytes).transform("mean") * rows["is_scale"]
     apparent = 100 * rows["is_area"].where(has_area) / rows["is_reference_area"]
     rows["recovery_pct"] = rows["is_recovery_pct"].fillna(apparent)
+
+
+def _has_other_standard(rows: pd.DataFrame, analytes: np.ndarray) -> pd.Series:
+    """Which rows name another internal standard than the first calibrant of their analyte."""
+    codes, names = pd.factorize(rows["is_name"])
+    standard = pd.Series(pd.factorize(names.map(header_key))[0][codes]).where(rows["is_name"] != "")
+    of_curve = standard.where((rows["type"] == "calibration") & ~rows["excluded"]).groupby(analytes).transform("first")
+    return standard.notna() & of_curve.notna() & (standard != of_curve)
 
 
 def _add_factor(rows: pd.DataFrame, notes: list[str]) -> None:

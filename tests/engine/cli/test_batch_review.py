@@ -31,6 +31,7 @@ def test_limits_without_a_header_and_with_a_non_detect(ionsieve, tmp_path):
     [
         ("x,y\n1,5\n2,5\n3,5\n", "flat"),
         ("x,y\n1,1\n2,2\n", "three points"),
+        (",x,y\n2,5,11\n3,10,19\n7,20,42\n", "first column has no heading"),
         ("x,y\n1,1\n1,2\n1,3\n", "different amounts"),
     ],
 )
@@ -85,3 +86,27 @@ def test_a_bad_cell_is_named_and_nothing_is_written(ionsieve, table, tmp_path, c
     outcome = ionsieve("batch", "review", tmp_path / "batch.csv", "-o", tmp_path / "out")
     assert outcome.status == 2 and f"batch.csv, line 4, column {column}" in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_row_numbers_are_not_amounts(ionsieve, tmp_path, start):
+    points = pd.DataFrame({"ng": [10, 20, 30, 40], "area": [21, 39, 61, 79]}, index=range(start, start + 4))
+    points.to_csv(tmp_path / "a.csv")
+    outcome = ionsieve("limits", tmp_path / "a.csv")
+    assert json.loads(outcome.out)["slope"] == pytest.approx(1.96)
+    assert "'ng' is taken for the amounts and column 'area' for the responses" in outcome.err
+
+
+def test_limits_of_points_without_scatter_carry_a_warning(ionsieve, tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n1,2\n2,4\n3,6\n4,8\n", "utf-8")
+    assert "exactly on a line" in ionsieve("limits", tmp_path / "a.csv").err
+
+
+def test_a_sample_with_another_internal_standard_than_the_curve_is_flagged(ionsieve, tmp_path):
+    rows = injection("Other", amount=2, is_name="PCB 30"), injection("Same", amount=2, is_name="is")
+    compact(batch(*rows)).to_csv(tmp_path / "a.csv", index=False)
+    outcome = ionsieve("batch", "review", tmp_path / "a.csv", "-o", tmp_path / "out")
+    results = pd.read_csv(tmp_path / "out/results.csv").fillna({"flags": ""}).set_index("injection")
+    assert results.index[results["flags"].str.contains("another internal standard")].tolist() == ["Other"]
+    assert "J" in results.at["Other", "qualifiers"]
+    assert "Another internal standard (Other)" in outcome.err
