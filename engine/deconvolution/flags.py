@@ -29,6 +29,7 @@ class Flag(StrEnum):
     DISTURBED = "disturbed"
     LOW_MATCH = "low_match"
     OFF_TIME = "off_time"
+    LARGER_PEAK = "larger_peak"
     NO_RETENTION = "no_retention"
     NO_QUALIFIER = "no_qualifier"
     ISOMER_GROUP = "isomer_group"
@@ -45,6 +46,7 @@ MEANINGS = {
     Flag.DISTURBED: "The base peak does not follow the model peak, or is out of ratio with the other ions.",
     Flag.LOW_MATCH: "The match is under 75.",
     Flag.OFF_TIME: "The time is well outside the scatter of the run's other hits.",
+    Flag.LARGER_PEAK: "A much larger unknown beside it fits the name nearly as well: this may be only its shoulder.",
     Flag.NO_RETENTION: "The entry has no expected time, so the name rests on the spectrum alone.",
     Flag.NO_QUALIFIER: "No second ion was recorded that is strong enough to confirm the name.",
     Flag.ISOMER_GROUP: "Neither spectrum nor time tells it from the others of its group.",
@@ -84,6 +86,7 @@ def flags_of(finding: "Finding", run: "Run", qualifier_percent: float) -> list[F
     doubts = {
         Flag.LOW_MATCH: hit.match < _SOUND_MATCH,
         Flag.OFF_TIME: hit.stray,
+        Flag.LARGER_PEAK: finding.outweighed,
         Flag.NO_RETENTION: np.isnan(hit.rt_error_s),
         Flag.NO_QUALIFIER: not candidate.qualifier_error <= qualifier_percent / 100,
         Flag.ISOMER_GROUP: bool(finding.group),

@@ -24,6 +24,8 @@ _NEAR_MISS = 10.0
 _MOST_CANDIDATES = 25
 # What a component must show of an entry for a closer look.
 _HINT_REVERSE, _HINT_IONS = 10.0, 2
+# An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
+_RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Finding:
     hit: Hit | None = None
     # The isomers that cannot be told apart, its own name among them.
     group: tuple[Entry, ...] = ()
+    # A much larger unknown beside it fits the name too, so this may be only that peak's shoulder.
+    outweighed: bool = False
 
     @property
     def named(self) -> bool:
@@ -158,14 +162,30 @@ def _findings(
     entries: Sequence[Entry], components: Sequence[Component], hits: Sequence[Hit], naming: Naming
 ) -> list[Finding]:
     nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: hit.match)}
-    findings = []
+    outweighed, findings = _outweighed(components, hits, naming), []
     for number, component in enumerate(components):
         hit = naming.hits.get(number) or nearest.get(number)
         if hit and number not in naming.hits and not hit.objection:
             hit = replace(hit, objection="another component fits it better")
         group = tuple(entries[entry] for entry in naming.groups.get(number, ()))
-        findings.append(Finding(component, entries[hit.candidate.entry] if hit else None, hit, group))
+        findings.append(
+            Finding(component, entries[hit.candidate.entry] if hit else None, hit, group, number in outweighed)
+        )
     return findings
+
+
+def _outweighed(components: Sequence[Component], hits: Sequence[Hit], naming: Naming) -> set[int]:
+    holders, found = {hit.candidate.entry: hit for hit in naming.hits.values()}, set()
+    for rival in hits:
+        holder = holders.get(rival.candidate.entry)
+        if holder is None or rival.objection or rival.candidate.component in naming.hits:
+            continue
+        own, other = components[holder.candidate.component], components[rival.candidate.component]
+        beside = abs(other.rt_s - own.rt_s) <= _RIVAL_WIDTHS * max(other.width_s, own.width_s)
+        larger = rival.candidate.base_area >= _RIVAL_SIZE * holder.candidate.base_area
+        if beside and larger and rival.match >= holder.match - _RIVAL_POINTS:
+            found.add(holder.candidate.component)
+    return found
 
 
 def _not_searched(search: Search) -> dict[int, str]:

@@ -128,3 +128,11 @@ def test_entries_that_the_run_could_not_show_are_reported():
     (row,) = components_table(result).itertuples()
     assert (row.name, row.base_mz, row.flags) == ("partly", 91, "other_base_peak")
     assert row.fractional_abundance == pytest.approx(100 / 404, abs=1e-5)
+
+
+@pytest.mark.parametrize(("apex_s", "height", "flagged"), [(93, 1e6, True), (93, 5e4, False), (70, 1e6, False)])
+def test_a_name_on_the_shoulder_of_a_much_larger_peak_that_fits_too_is_flagged(apex_s, height, flagged):
+    peaks = [(XYLENE | {65: 3}, apex_s, height), (XYLENE, 100, 5e4)]
+    table = table_of(peaks, [make_entry("xylene", XYLENE, rt_s=100)], rt_window_s=120)
+    named = table[table["name"] == "xylene"].iloc[0]
+    assert (named.rt_min, "larger_peak" in named["flags"]) == (pytest.approx(100 / 60, abs=0.01), flagged)
