@@ -108,7 +108,7 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
         areas=areas,
         certain=certain,
         misfit=np.zeros(len(seen)),
-        saturated=heights[seen] >= fitter.run.intensity.max() if fitter.saturates(peak) else np.zeros(len(seen), bool),
+        saturated=(heights[seen] >= fitter.run.intensity.max()) & fitter.saturates(query, peak),
         ion_signal_to_noise=heights[seen] / fits["error"][seen],
         times_s=times,
         shape=shape,

@@ -146,7 +146,7 @@ class Coelution:
             flags.append(f"only {peak.agreeing} of its ions can be checked")
         if abs(window.deviation_s(peak.apex_s)) > 6 * window.scatter_s:
             flags.append(f"{window.deviation_s(peak.apex_s):+.1f} s from where the run's other hits put it")
-        if self.search.saturates(peak):
+        if self.search.saturates(task.query, peak):
             flags.append("the detector may be saturated")
         elif peak.ions[0]["state"] != IonState.AGREES:
             flags.append("base peak disturbed: area estimated from the other ions")

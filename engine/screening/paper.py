@@ -63,9 +63,11 @@ def judge_paper(context: Context, task: Task) -> Hit:
     tops = crest_apexes(similarity, smooth(context, similarity, fwhm_s), width)
     # In a clean peak the similarity stays at its ceiling and has no apex of its own, so the strongest ion gives it.
     ceiling, lead = similarity_ceiling(query.mz, query.share), times.searchsorted(ion_apexes[0])
-    tops = np.union1d(tops, lead[similarity[lead] >= _PLATEAU * ceiling])
-    tops = tops[np.abs(times[tops] - centre) <= reach]
-    tops = tops[np.argsort(-similarity[tops])[:_MOST_APEXES]]
+    on_plateau = lead[similarity[lead] >= _PLATEAU * ceiling]
+    # The two kinds are limited apart, or the ripples on a plateau of many scans would crowd out the ion's apex.
+    near = [kind[np.abs(times[kind] - centre) <= reach] for kind in (tops, on_plateau)]
+    tops = np.union1d(*(kind[np.argsort(-similarity[kind])[:_MOST_APEXES]] for kind in near))
+    tops = tops[np.argsort(-similarity[tops])]
     if not len(tops):
         missing = Criterion("Similarity apex", "none", "an apex in the window", False)
         looked_at = window.centre_s or float(times[0])

@@ -35,6 +35,8 @@ _COMMON = 0.3
 _FAIR_MATCH = 55.0
 # A detector at its limit gives ions within this share of the run's highest point.
 _SATURATED = 0.9
+# In Da: how far an overloaded time-of-flight detector moves an ion.
+_OVERLOAD_SHIFT = 0.02
 # In scans. A narrower model peak would fit a spike.
 _NARROWEST_SIGMA = 0.6
 
@@ -101,9 +103,18 @@ class PeakSearch:
         front, tail = self._sigmas[scan] if sigmas_s is None else np.array(sigmas_s) / self._interval_s[scan]
         return self._search(query, query.ranked[:ions], (scan, scan, self._position(time_s)), (front, tail), 0)[0]
 
-    def saturates(self, peak: Peak) -> bool:
-        """Whether the base peak stops at the run's highest signal though the other ions say it should go on."""
+    def saturates(self, query: Query, peak: Peak) -> bool:
+        """Whether the base peak reaches the run's highest signal, and stops short there or leaves its mass window."""
         base, intensities = peak.ions[0], self.run.spectrum(self.run.scan_at(peak.apex_s))[1]
+        if base["state"] != IonState.AGREES and not query.tolerance.is_unit:
+            ion = peak.chosen[:1]
+            first, stop = self.run.times_s.searchsorted((peak.apex_s - peak.fwhm_s, peak.apex_s + peak.fwhm_s)).tolist()
+            low, high = query.low[ion], query.high[ion]
+            inside, around = self.run.index.traces(
+                np.r_[low, low - _OVERLOAD_SHIFT], np.r_[high, high + _OVERLOAD_SHIFT], first, stop
+            )
+            if (around - inside).max(initial=0) > self._limit:
+                return True
         return bool(base["height"] < 0.7 * base["expected"] and intensities.max(initial=0) > self._limit)
 
     def _position(self, time_s: float) -> float:

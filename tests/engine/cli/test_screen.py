@@ -119,3 +119,23 @@ def test_a_suspect_list_without_spectra_is_refused_with_its_cause(ionsieve, tmp_
     assert "suspects.txt" in outcome.err
     assert "spectr" in outcome.err
     assert not (tmp_path / "hits.csv").exists()
+
+
+TOLUENE = {39.0229: 10, 51.0229: 7, 63.0229: 8, 65.0386: 12, 91.0542: 100, 92.0621: 65, 93.0654: 5}
+
+
+def test_a_base_peak_that_overload_moves_out_of_its_window_is_called_saturated(ionsieve, data, tmp_path):
+    write_library([make_entry("toluene", TOLUENE, rt_s=2.2)], tmp_path / "a.msp")
+    runs = [data / f"gc/accurate_mass/sample{number}.cdf" for number in (1, 2, 3)]
+    assert ionsieve("screen", *runs, "--library", tmp_path / "a.msp", "-o", tmp_path / "a.csv").status == 0
+    flags = pd.read_csv(tmp_path / "a.csv")["flags"].fillna("")
+    assert flags.str.contains("saturated").tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("hertz", [2, 50])
+def test_the_paper_s_rule_finds_a_clean_peak_at_any_scan_rate(ionsieve, tmp_path, hertz):
+    write_library([make_entry("toluene", TOLUENE, rt_s=30)], tmp_path / "a.msp")
+    write_andi(make_run([(TOLUENE, 30, 1e5)], seconds=60, hertz=hertz, fwhm_s=3.5), tmp_path / "a.cdf")
+    ionsieve("screen", tmp_path / "a.cdf", "--library", tmp_path / "a.msp", "--rule", "paper", "-o", tmp_path / "a.csv")
+    hit = pd.read_csv(tmp_path / "a.csv").iloc[0]
+    assert (hit.verdict, hit.area) == ("detected", pytest.approx(1e5 * 3.5 * 1.0645, rel=0.01))
