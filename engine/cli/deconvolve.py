@@ -44,7 +44,7 @@ def deconvolve(
     from engine.formats.ladders import load_ladder
     from engine.formats.libraries.write import library_format, write_library
     from engine.formats.tables.write import write_parts
-    from engine.retention import expected_times
+    from engine.retention.expected import expected_times
     from engine.screening.settings import Mode
 
     if spectra:

@@ -50,9 +50,10 @@ def features(
     suspects: Suspects = None,
 ) -> None:
     """Turn LC-HRMS replicates and blanks into an aligned table, and a cleaned table of formulas."""
+    from engine.formats.file_names import stem
     from engine.formats.sample_sheet import read_sample_sheet
     from engine.nontarget.extraction import Detected, build_study
-    from engine.nontarget.study import Injection, stem
+    from engine.nontarget.study import Injection
 
     check_folder(output, _FILES, [samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables)

@@ -61,7 +61,7 @@ def screen(
     """Search runs for targets or suspects. Writes a row per run and compound."""
     from engine.formats.ladders import load_ladder
     from engine.formats.tables.write import write_parts
-    from engine.retention import expected_times
+    from engine.retention.expected import expected_times
     from engine.screening.blanks import flag_blanks
     from engine.screening.table import candidates_table, hits_table
 

@@ -59,7 +59,7 @@ def deconvolve_runs(
     from engine.deconvolution.flags import is_doubtful
     from engine.deconvolution.identification import deconvolve
     from engine.deconvolution.table import components_table
-    from engine.retention import expected_times
+    from engine.retention.expected import expected_times
     from engine.screening.settings import Mode
 
     records = _in_order_run([workspace.runs.get(id) for id in run_ids])

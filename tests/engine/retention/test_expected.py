@@ -10,9 +10,10 @@ from scipy import stats
 from engine.errors import InputError
 from engine.formats.libraries import read_library
 from engine.formats.tables import NamedContent
-from engine.retention import Ladder, RetentionSettings, Rung, Scale, expected_times
+from engine.retention import Ladder, RetentionSettings, Rung, Scale
 from engine.retention.boiling_line import BoilingPointModel, fit_line, fit_model
 from engine.retention.boiling_points import looked_up, with_table
+from engine.retention.expected import expected_times
 from engine.retention.indices import with_indices
 from engine.screening.settings import Mode
 from tests.support import make_entry
