@@ -101,13 +101,13 @@ def searching(workspace: Workspace) -> Iterator[None]:
     recipe = workspace.results.find(SCREENING)[-1].recipe
     assert recipe
     with closing(Runner(workspace)) as runner:
-        for _ in range(50):
+        for _ in range(100):
             runner.submit(Work(recipe["task"], "Search", recipe["arguments"]))
         yield
-        done = len(workspace.jobs.find(Status.DONE))
-        if len(workspace.jobs.find(Status.QUEUED)) == 0 or workspace.jobs.find(Status.FAILED):
+        states = [job.status for job in workspace.jobs.find(limit=100)]
+        if not {Status.QUEUED, Status.RUNNING} <= set(states) or Status.FAILED in states:
             sys.exit("The searches did not run throughout")
-    report("Searches that were finished meanwhile", done)
+    report("Searches that were finished meanwhile", states.count(Status.DONE))
 
 
 def ask(server: Server, call: Call) -> tuple[float, bool]:

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import insert, select, update
 
 from engine.errors import InputError
-from engine.files import checksum
+from engine.files import checksum, file_states
 from engine.progress import Progress, silent
 from engine.run import Polarity, Run
 from engine.workspace import history
@@ -91,11 +91,11 @@ class Runs:
             # This gives the cause at once, where the checksum would first read every byte.
             read_runs(path)
         try:
-            state, fingerprint = _state(path), checksum(path)
+            state, fingerprint = file_states(path), checksum(path)
             if known := self._bring_back(fingerprint):
                 return Imported(known, new=False)
             found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
-            if _state(path) != state:
+            if file_states(path) != state:
                 raise InputError("changed while it was read: import it once the instrument has finished", path)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from error
@@ -207,11 +207,6 @@ class Runs:
         finally:
             for folder in folders:
                 shutil.rmtree(folder, ignore_errors=True)
-
-
-def _state(path: Path) -> list[tuple[int, int]]:
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
-    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
 
 
 def _facts(run: Run) -> dict[str, Any]:
