@@ -135,7 +135,7 @@ def test_a_base_peak_that_overload_moves_out_of_its_window_is_called_saturated(i
 @pytest.mark.parametrize("hertz", [2, 50])
 def test_the_paper_s_rule_finds_a_clean_peak_at_any_scan_rate(ionsieve, tmp_path, hertz):
     write_library([make_entry("toluene", TOLUENE, rt_s=30)], tmp_path / "a.msp")
-    write_andi(make_run([(TOLUENE, 30, 1e5)], seconds=60, hertz=hertz, fwhm_s=3.5), tmp_path / "a.cdf")
+    write_andi(make_run([(TOLUENE, 30, 1e7)], seconds=60, hertz=hertz, fwhm_s=3.5), tmp_path / "a.cdf")
     ionsieve("screen", tmp_path / "a.cdf", "--library", tmp_path / "a.msp", "--rule", "paper", "-o", tmp_path / "a.csv")
     hit = pd.read_csv(tmp_path / "a.csv").iloc[0]
-    assert (hit.verdict, hit.area) == ("detected", pytest.approx(1e5 * 3.5 * 1.0645, rel=0.01))
+    assert (hit.verdict, hit.area) == ("detected", pytest.approx(1e7 * 3.5 * 1.0645, rel=0.01))
