@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.chromatography.profile import MEDIAN_DEVIATION_PER_SIGMA, running_median
+from engine.stats import MEDIAN_DEVIATION_PER_SIGMA, running_median
 
 _FEWEST_FOR_OFFSET = 4
 _FEWEST_FOR_SLOPE = 6

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from engine.chromatography.signals import apexes
 from engine.screening.hits import Criterion, Hit, Verdict
 from engine.screening.task import Context, Task
-from engine.screening.traces import apexes, measure_peak, scan_range, smooth
+from engine.screening.traces import measure_peak, scan_range, smooth
 
 
 def judge_one_ion(context: Context, task: Task) -> Hit:

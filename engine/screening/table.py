@@ -6,6 +6,7 @@ import pandas as pd
 
 from engine.screening.hits import Hit, Screening
 from engine.screening.settings import Mode
+from engine.stats import to_figures
 
 
 def hits_table(screenings: Iterable[Screening], mode: Mode) -> pd.DataFrame:
@@ -60,4 +61,4 @@ def _minutes(seconds: float | None) -> float | None:
 
 
 def _digits(value: float | None, digits: int) -> float | None:
-    return None if value is None else float(f"{value:.{digits}g}")
+    return None if value is None else to_figures(value, digits)
