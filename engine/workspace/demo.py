@@ -20,6 +20,7 @@ STEPS: list[str] = [
     "engine.tasks.retention:add_demo_ladder",
     "engine.tasks.mass_accuracy:add_demo_study",
     "engine.tasks.nontarget:add_demo_study",
+    "engine.tasks.demo_studies:add_studies",
 ]
 
 _DONE = "demo step"
