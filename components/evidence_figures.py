@@ -43,6 +43,9 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
         "hovertemplate": "m/z %{y}<br>%{x:.3f} min<br>%{z:.3g}<extra></extra>",
     }
     exact_label, exact = evidence.exact_mass_trace or ("no exact mass to trace", None)
+    if exact is not None and not decimals:
+        # A unit-mass run cannot tell the exact mass from any other in the same dalton.
+        exact_label += ", read at unit mass"
     data = [
         matrix,
         _line(minutes, similarity, "Similarity", 2, {"color": BLUE, "width": 2}),
@@ -54,13 +57,13 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
 
     share = 100 * similarity.max(initial=0) / evidence.ceiling
     captions = (
-        "Eq. 1 by ion",
+        "Similarity by ion",
         f"Similarity: up to {share:.0f}% of its ceiling, {evidence.ceiling:.3g}",
         "TIC",
         exact_label,
         "Strongest ions",
     )
-    titles = ("m/z", "Eq. 1", "Counts", "Counts", "Counts")
+    titles = ("m/z", "Similarity", "Counts", "Counts", "Counts")
     layout: Figure = {
         "template": _TEMPLATE,
         "font": {"size": 11},

@@ -29,12 +29,13 @@ def map_columns(run_names: Sequence[str]) -> list[Column]:
         {"field": f"r{number}", "headerName": label, "headerTooltip": name, "comparator": {"function": "byArea"}}
         | cell
         | header
-        for number, (name, label) in enumerate(zip(run_names, _short_names(run_names), strict=True))
+        for number, (name, label) in enumerate(zip(run_names, short_names(run_names), strict=True))
     ]
-    return [text_column("name", "Compound", pinned="left", width=165), *runs]
+    # The names get the room that a few runs leave over.
+    return [text_column("name", "Compound", pinned="left", width=max(165, 405 - 80 * len(runs))), *runs]
 
 
-def _short_names(names: Sequence[str]) -> list[str]:
+def short_names(names: Sequence[str]) -> list[str]:
     """Without the ending and the first words that they all share, and with places to wrap."""
     words = [re.sub(r"(\.[A-Za-z]{1,5})+$", "", name).replace("_", " ").split() for name in names]
     shared = 0

@@ -36,7 +36,7 @@ def mirror_spectrum(
     add_sticks(figure, (upper[0], _percent(upper[1])), f"▲ {names[0]}", decimals=decimals)
     add_sticks(figure, (lower[0], -_percent(lower[1])), f"▼ {names[1]}", colour=VERMILION, decimals=decimals)
     ticks = [-100, -50, 0, 50, 100]
-    figure.update_yaxes(range=[-122, 122], tickvals=ticks, ticktext=[str(abs(tick)) for tick in ticks])
+    figure.update_yaxes(range=[-135, 135], tickvals=ticks, ticktext=[str(abs(tick)) for tick in ticks])
     return figure.update_yaxes(zeroline=True, zerolinecolor=GREY).update_xaxes(range=_span(np.r_[upper[0], lower[0]]))
 
 
@@ -68,7 +68,7 @@ def add_sticks(
         showlegend=False,
         **shared,
     )
-    named = _labelled(mz, np.abs(heights), labels, _DIGIT_WIDTH * (4 + decimals))
+    named = _labelled(mz, np.abs(heights), labels, _DIGIT_WIDTH * max(4 + decimals, 5))
     figure.add_scatter(
         x=mz[named],
         y=heights[named],

@@ -17,6 +17,16 @@ def text_column(field: str, title: str, **options: Any) -> Column:
     return _column(field, title, {"cellDataType": "text", "tooltipField": field}, options)
 
 
+def run_column(field: str, title: str = "Run", **options: Any) -> Column:
+    """Runs' names differ at their ends, so a long one is cut at its start."""
+    return text_column(field, title, cellClass="name-end", **options)
+
+
+def flags_column(field: str = "flags", title: str = "Flags", **options: Any) -> Column:
+    """Flags such as `below_loq`, shown as words."""
+    return text_column(field, title, valueFormatter={"function": "words(params.value)"}, **options)
+
+
 def number_column(field: str, title: str, decimals: int | None = None, *, digits: int = 4, **options: Any) -> Column:
     """Numbers with fixed `decimals`, or else significant `digits`. A missing value is an empty cell."""
     arguments = f"{'null' if decimals is None else decimals}, {digits}"

@@ -8,6 +8,8 @@ import plotly.io as pio
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness, less their pale yellow.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY, GRID = "#1F2933", "#6B7785", "#E6EAEE"
+# For a button: vermilion, dark enough for white letters.
+REJECT = "#B34F00"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 # Pair these with the colours, so that nothing rests on colour alone.
 # The gaps are short, so that a narrow peak keeps its shape.

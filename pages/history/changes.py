@@ -29,7 +29,9 @@ def view(wanted: Wanted, offset: int) -> tuple[Any, bool]:
     if not changes:
         return nothing(wanted, "Nothing has been changed yet", "Every import, edit, result and review is noted."), False
     headings = {"When": 156, "Who": 120, "Action": 120, "What": 150, "Name": None, "Details": None, "Why": 220}
-    return listing(headings, [_row(change) for change in changes[:ROWS]]), len(changes) > ROWS
+    # These only say how far the demo has been built.
+    shown = [change for change in changes[:ROWS] if change.details.get("kind") != "demo step"]
+    return listing(headings, [_row(change) for change in shown]), len(changes) > ROWS
 
 
 def find(wanted: Wanted, limit: int, offset: int = 0) -> list[Change]:

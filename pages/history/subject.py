@@ -30,7 +30,10 @@ def panel(subject: str, id: int) -> Any:
     if subject == "result":
         result = workspace().results.get(id)
         actions, content = [*_result_buttons(result), *actions], _about_result(result)
-    return layout.section(f"{subject.capitalize()} {id}: {name}", *content, actions=actions)
+    kind = workspace().documents.get(id).kind if subject == "document" else subject
+    return layout.section(
+        f"{kind[:1].upper()}{kind[1:]} {id}: {name}", *content, actions=dmc.Group(actions, gap="sm", fz="sm")
+    )
 
 
 def _name(subject: str, id: int) -> str:

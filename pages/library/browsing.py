@@ -14,7 +14,8 @@ from engine.formats.libraries import export_notes, library_text
 from engine.library.entry import Entry
 from engine.workspace.libraries import StoredEntry
 from pages.library import editing, entry_panel
-from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, link, notify, workspace
+from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, notify, workspace
+from pages.shell.signposts import link_button
 
 PAGE_SIZE = 100
 
@@ -45,10 +46,11 @@ def view(query: Query) -> Any:
     library_id = asked.library_id if asked else query.id("library")
     if not libraries:
         ways = [
-            link("Build one from a run of standards", "/library", view="build"),
-            link("Import one", "/library", view="import"),
+            link_button("Build one from a run of standards", "/library", view="build"),
+            link_button("Import one", "/library", view="import"),
         ]
-        return layout.section(None, layout.empty_state("There is no library yet", "", dmc.Group(ways)))
+        advice = "A library holds the spectra and retention times that runs are searched for."
+        return layout.section(None, layout.empty_state("No libraries yet", advice, dmc.Group(ways)))
     present = library_id in [library.id for library in libraries]
     # A link to one entry lists it too, wherever in the library it lies.
     search = query.text("search") or query.text("name")

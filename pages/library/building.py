@@ -19,6 +19,7 @@ from engine.library.standards import Standard, read_standards, standards_text
 from engine.tasks.library_build import BUILD, build_work, built_with
 from engine.workspace.work import Work
 from pages.shell import Query, Role, callback, go_to, job, keep_in_url, link, named_methods, uploaded_file, workspace
+from pages.shell.signposts import needs_runs
 
 _EXAMPLE = "name,rt_min,formula\nNaphthalene,8.42,C10H8\nPhenanthrene,,C14H10"
 _COLUMNS = "Paste name, and rt_min and/or formula. Optional: cas, boiling_point_c, log_kow, class, retention_index."
@@ -30,9 +31,7 @@ _methods = named_methods("library-method", "library build", steps="library-steps
 def view(query: Query) -> Any:
     runs = workspace().runs.find()
     if not runs:
-        return layout.section(
-            None, layout.empty_state("There are no runs yet", "", link("Import a run of standards", "/runs"))
-        )
+        return needs_runs("A library is built from a run of standards and a list of what is in it.")
     likeliest = max(runs, key=lambda run: (run.role == "standard", run.concentration or 0, run.id))
     run_id, text, settings, calibration = likeliest.id, "", ExtractionSettings(), CalibrationSettings()
     if earlier := query.id("like"):

@@ -12,6 +12,7 @@ from engine.library.entry import Entry
 from engine.library.spectra import cosine
 from engine.tolerance import UNIT, Tolerance
 from pages.shell import Query, Role, callback, clientside, workspace
+from pages.shell.signposts import to_history
 
 _ACCURATE = Tolerance(10, "mDa")
 
@@ -98,7 +99,8 @@ def _show(entry_id: int | None, pinned_id: int | None, _changed: Any) -> tuple[A
         figure = stick_spectrum((entry.mz, entry.intensity), decimals=4 if entry.accurate_mass else 0, relative=True)
         note = layout.notes(["Pinned. Now choose another entry, in any library."] if pinned_id else [], "neutral")
     deleted = layout.notes(["This entry has been deleted."] if stored.deleted_at or library.deleted_at else [], "bad")
-    return [entry.name, " ", layout.simulated_badge(library.simulated)], figure, [deleted, note], _facts(entry), pin
+    facts = [*_facts(entry), to_history("library entry", stored.id)]
+    return [entry.name, " ", layout.simulated_badge(library.simulated)], figure, [deleted, note], facts, pin
 
 
 clientside(

@@ -18,20 +18,19 @@ from engine.workspace.runs import RunRecord
 from engine.workspace.work import Work
 from pages.mass_accuracy import explorer, odds, tolerance, widths
 from pages.mass_accuracy.common import COMPOUND, PATH, PLACEMENT, RESTED_WIDTH, study
-from pages.shell import Page, Query, clientside, job, keep_in_url, link, workspace
+from pages.shell import Page, Query, clientside, job, keep_in_url, workspace
+from pages.shell.signposts import needs_library, needs_runs, to_history
 
 _TITLE = "Mass accuracy"
-_LEAD = "Wide bins let the matrix in, and narrow ones lose the compound's own ions. Drag the slider between them."
+_LEAD = "Wide bins let the matrix in, and narrow ones lose the compound's own ions."
 _MOST_COMPOUNDS = 6
 
 
 def _layout(query: Query) -> Any:
     runs, libraries = workspace().runs.find(), workspace().libraries.find()
     if not (query.id("result") or (runs and libraries)):
-        missing, path = ("library", "/library") if runs else ("run", "/runs")
-        action = link(f"Go to the {'Library' if runs else 'Runs'} page", path)
-        advice = "This page matches a run against a library at many bin widths."
-        return layout.page(_TITLE, layout.empty_state(f"Add a {missing} first", advice, action))
+        needs = needs_library if runs else needs_runs
+        return layout.page(_TITLE, needs("This page matches a run against a library at many bin widths."))
     run, library, result = _selection(query, runs, libraries)
     pickers = [
         pick_one("mass-accuracy-run", "Run", runs, run.id),
@@ -58,7 +57,11 @@ def _layout(query: Query) -> Any:
         odds.section(opened),
         dcc.Store(id="mass-accuracy-result", data=result.id),
         lead=_LEAD,
-        actions=[layout.simulated_badge(result.simulated), tolerance.hand_over(opened, "mass-accuracy-screen")],
+        actions=[
+            layout.simulated_badge(result.simulated),
+            to_history("result", result.id),
+            tolerance.hand_over(opened, "mass-accuracy-screen"),
+        ],
     )
 
 

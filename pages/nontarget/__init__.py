@@ -12,6 +12,7 @@ from engine.workspace.results import Result
 from pages.nontarget import cleaning, feature, listing, plots, setup
 from pages.nontarget.view import PATH
 from pages.shell import Page, Query, Role, callback, go_to, workspace
+from pages.shell.signposts import to_history
 
 
 def _layout(query: Query) -> Any:
@@ -29,7 +30,7 @@ def _layout(query: Query) -> Any:
         layout.columns(cleaning.section(query, result), plots.section(query, result), widths=(2, 3)),
         layout.columns(listing.section(query), feature.section(query), widths=(3, 2)),
         lead=lead,
-        actions=[layout.simulated_badge(result.simulated), picker],
+        actions=[layout.simulated_badge(result.simulated), picker, to_history("result", result.id)],
     )
 
 

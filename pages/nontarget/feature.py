@@ -11,11 +11,11 @@ from components import layout
 from components.chromatogram import Trace
 from components.feature_evidence import feature_traces, pattern_figure
 from components.graph import empty_figure, graph
-from components.table import number_column, rows, table, text_column
+from components.table import number_column, rows, run_column, table, text_column
 from engine.nontarget.assignment import BY_MASS
 from engine.nontarget.lookup import feature_trace, isotope_patterns, reason
 from pages.nontarget.view import VIEW, View, open_view
-from pages.shell import Query, Role, callback
+from pages.shell import Query, Role, callback, link
 
 
 def section(query: Query) -> Any:
@@ -26,7 +26,7 @@ def section(query: Query) -> Any:
         text_column("support", "Support", width=90),
     ]
     areas = [
-        text_column("run", "Run", flex=3),
+        run_column("run", flex=3),
         number_column("area", "Area"),
         number_column("height", "Height"),
         text_column("source", "From", width=100),
@@ -72,7 +72,7 @@ def _show(stored: dict[str, Any] | None, number: int | None) -> tuple[Any, ...]:
 
 def _facts(view: View, row: int) -> Any:
     found, why = view.study.features.iloc[row], reason(view.study, view.cleanup, row)
-    facts = [layout.status(f"Removed: {why}", "bad") if why else layout.status("Passes the cleanup", "good")]
+    facts: list[Any] = [layout.status(f"Removed: {why}", "bad") if why else layout.status("Passes the cleanup", "good")]
     if found.isotope_peaks == 0:
         facts.append(layout.status("No isotope peak was picked", "neutral"))
     if found.formula_support == BY_MASS:
@@ -81,6 +81,10 @@ def _facts(view: View, row: int) -> Any:
         facts.append(layout.status(f"{found.candidates:,} formulas fit", "neutral"))
     if filled := int(view.study.filled[row].sum()):
         facts.append(layout.status(f"Gap-filled in {filled} run{'s' * (filled > 1)}", "neutral"))
+    if view.study.evidence:
+        strongest = view.result.inputs_of("run")[int(np.nan_to_num(view.study.height[row]).argmax())]
+        place = {"run": strongest.id, "time": round(found.rt_s / 60, 4), "mz": round(found.mz, 4)}
+        facts.append(link("Strongest run", "/runs", **place))
     return dmc.Group(facts, gap="4px 14px")
 
 

@@ -10,7 +10,7 @@ from components import layout
 from components.job_panel import job_done, job_panel
 from components.pickers import options, pick_one
 from components.settings_form import form_state, read_settings, settings_form
-from components.table import choice_column, table, text_column
+from components.table import choice_column, run_column, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
 from engine.formats.internal_standards import read_internal_standards
@@ -52,10 +52,10 @@ def section(result: Result | None) -> Any:
     earlier = {row["id"]: row for row in arguments.get("sheet", []) if "id" in row}
     rows = _run_rows(earlier)
     columns = [
-        text_column("name", "File", flex=3),
+        run_column("name", "File", flex=3),
         text_column("group", "Group", editable=True, flex=2),
         choice_column("type", "Type", ["sample", "blank"]),
-        choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN]),
+        choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN], minWidth=104),
     ]
     ticked = [{"id": row["id"]} for row in rows if row["id"] in earlier]
     sources: Any = [{"value": "runs", "label": "Runs"}, {"value": "export", "label": "MZmine export"}]
@@ -74,7 +74,7 @@ def section(result: Result | None) -> Any:
             row_id="id",
             select="many",
             height=330,
-            empty="No files yet",
+            empty="No files yet: import runs, or choose MZmine export",
             options={"rowSelection": _TICKS_ONLY},
             selectedRows=ticked,
         ),

@@ -131,7 +131,13 @@ def _grid(id: str, frame: pd.DataFrame, headings: list[str], height: int) -> Any
     texts = frame.astype(object).map(lambda x: f"{x:.10g}" if isinstance(x, float) else str(x), na_action="ignore")
     texts.columns = pd.Index([f"c{number}" for number in range(frame.shape[1])])
     return table(
-        id, [text_column(f"c{n}", heading, minWidth=120) for n, heading in enumerate(headings)], texts, height=height
+        id,
+        [
+            text_column(f"c{n}", heading, minWidth=max(150, 30 + 8 * min(len(str(heading)), 30)))
+            for n, heading in enumerate(headings)
+        ],
+        texts,
+        height=height,
     )
 
 

@@ -17,6 +17,7 @@ from engine.workspace.work import Work
 from pages.qc import method_editor
 from pages.qc.state import PATH, Shown, hint, opened, shown
 from pages.shell import Query, Role, callback, go_to, job, link, named_methods, workspace
+from pages.shell.signposts import needs_runs
 
 _methods = named_methods("qc-integration-method", "integration", integration="qc-integration")
 
@@ -28,10 +29,8 @@ def view(query: Query) -> Any:
         raise InputError(f"'{batch.document.name}' came from reports, and has no runs")
     runs = workspace().runs.find()
     if not runs:
-        advice = "Import the batch's calibrants, blanks and samples first."
-        return layout.page(
-            "New batch from raw runs", layout.empty_state("No runs yet", advice, link("Go to Runs", "/runs"))
-        )
+        advice = "Import the batch's calibrants, blanks and samples."
+        return layout.page("New batch from raw runs", needs_runs(advice))
     chosen = [source.id for source in batch.areas.inputs_of("run")] if batch else query.ids("run")
     listed = [{"id": r.id, "name": r.name, "sample": r.metadata.get("sample_name", ""), "role": r.role} for r in runs]
     columns = [text_column("name", "Run", flex=2), text_column("sample", "Sample", flex=3), text_column("role", "Role")]

@@ -24,7 +24,7 @@ _OF_INJECTION = {
     "level": "Level",
     "nominal_amount": "Nominal amount",
     "sample_amount": "Sample amount",
-    "sample_unit": "Its unit",
+    "sample_unit": "Sample unit",
     "dilution": "Dilution",
     "dry_fraction": "Dry fraction",
     "parent": "Made from",

@@ -33,7 +33,9 @@ def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
         number_column("censored_pct", "%", 0, width=60),
     ]
     columns = [text_column("analyte", "Analyte", flex=2), text_column("unit", "Unit")]
-    columns += [number_column(name, title, digits=3, minWidth=130) for name, title in LIMITS.items()]
+    columns += [
+        number_column(name, title, digits=3, minWidth=max(110, 30 + 8 * len(title))) for name, title in LIMITS.items()
+    ]
     top = layout.columns(
         layout.section("Limits side by side", graph("qc-limits-figure", height=290, name="limits"), actions=scope),
         layout.section("Sample peaks that each limit censors", table("qc-censoring", censoring, height=275)),

@@ -44,6 +44,7 @@ from pages.shell import (
     workspace,
 )
 from pages.shell.access import require
+from pages.shell.signposts import link_button, to_history
 
 TITLE = "LOD and QC"
 _TABS = {
@@ -63,7 +64,7 @@ _methods = named_methods("qc-review-method", "batch review", review="qc-review")
 
 def first_visit() -> Any:
     advice = "Integrate runs that you have imported, or bring the areas from a vendor's report or any table."
-    ways = [dmc.Anchor(dmc.Button(text), href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
+    ways = [link_button(text, PATH, view=way) for way, text in _WAYS_IN.items()]
     return layout.page(TITLE, layout.section("", layout.empty_state("No batches yet", advice, dmc.Group(ways))))
 
 
@@ -80,6 +81,7 @@ def view(batch: Batch, query: Query) -> Any:
     ]
     ways = [dmc.MenuItem(text, href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
     actions = [
+        dmc.Box(to_history("document", batch.document.id), mr=6),
         dmc.Menu([dmc.MenuTarget(button("New batch ▾", "qc-new")), dmc.MenuDropdown(ways)]),
         button("Settings", "qc-open-settings"),
         button("↓ Report", "qc-report"),
@@ -98,6 +100,7 @@ def view(batch: Batch, query: Query) -> Any:
             drawer,
             dialog.modal(),
             dcc.Store(id="qc-batch", data=shown(batch)),
+            trends.kept_choices(query),
         ],
         gap="xs",
     )
@@ -109,7 +112,7 @@ def _chooser(id: str, label: str, value: str) -> dmc.Select:
         "size": "xs",
         "w": 270,
         "leftSection": caption,
-        "leftSectionWidth": 62,
+        "leftSectionWidth": 68,
         "aria-label": label,
     }
     return dmc.Select(id=id, value=value, searchable=True, allowDeselect=False, maxDropdownHeight=420, **style)
@@ -140,9 +143,12 @@ def _first_in_view(batch: Batch, query: Query) -> tuple[str, str]:
     BATCH_STATE,
     INJECTION_STATE,
     ANALYTE_STATE,
+    trends.KEPT_STATE,
     role=Role.VIEWER,
 )
-def _show_tab(tab: str, state: Shown, injection: str, analyte: str) -> Any:
+def _show_tab(tab: str, state: Shown, injection: str, analyte: str, kept: dict[str, Any] | None) -> Any:
+    if tab == "trends":
+        return html.Div(trends.tab(opened(state), injection, analyte, kept), key=tab)
     return html.Div(_TABS[tab][1](opened(state), injection, analyte), key=tab)
 
 

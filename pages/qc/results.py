@@ -8,7 +8,7 @@ from dash import Input, Output, State, dcc, no_update, set_props
 
 from components import layout
 from components.export import export_buttons
-from components.table import number_column, rows, table, text_column
+from components.table import flags_column, number_column, rows, table, text_column
 from engine.quantitation.flags import QUALIFIERS
 from engine.quantitation.review import LIMITS
 from engine.quantitation.tables import reported, results_table
@@ -32,14 +32,17 @@ def _width(batch: Batch, column: str) -> int:
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     small = 0 < batch.review.rows["field"].sum() <= _MOST_ROWS
     scopes: Any = [{"value": key, "label": text} for key, text in _SCOPES.items() if small or key != "samples"]
+    # The amount is what was read off the curve, so its unit is not the result's.
+    units = batch.review.rows["amount_unit"].unique()
+    titles = _NUMBERS | ({"amount": f"Amount ({units[0]})"} if len(units) == 1 and units[0] else {})
     columns = [
         text_column("injection", "Injection", width=_width(batch, "injection"), pinned="left"),
         text_column("analyte", "Analyte", width=_width(batch, "analyte"), pinned="left"),
-        text_column("concentration", "Result", width=100, type="rightAligned", sortable=False),
+        text_column("concentration", "Result", width=92, type="rightAligned", sortable=False),
         text_column("unit", "Unit", width=70),
         text_column("qualifiers", "Qual.", width=66),
-        *(number_column(name, title, digits=3, width=max(88, 30 + 8 * len(title))) for name, title in _NUMBERS.items()),
-        text_column("flags", "Flags", width=420),
+        *(number_column(name, title, digits=3, width=max(84, 20 + 8 * len(title))) for name, title in titles.items()),
+        flags_column(width=420),
     ]
     listing = layout.section(
         "",

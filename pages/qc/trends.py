@@ -4,7 +4,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, html, set_props
+from dash import Input, Output, State, dcc, set_props
 
 from components import layout
 from components.export import export_buttons
@@ -38,20 +38,31 @@ from pages.qc.state import (
     refresh,
     select,
 )
-from pages.shell import Role, callback, export, go_to, workspace
+from pages.shell import Query, Role, callback, clientside, export, go_to, keep_in_url, workspace
 from pages.shell.access import require
 
 _FILTERS = ("qc-trend-instrument", "qc-trend-analyst", "qc-trend-baseline")
+# The tab's fields, by their names in the address.
+_KEPT = dict(zip(("quantity", "instrument", "analyst", "baseline"), ("qc-metric", *_FILTERS), strict=True))
+KEPT_STATE = State("qc-trend-kept", "data")
 
 
-def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
+def kept_choices(query: Query) -> dcc.Store:
+    """Lies outside the tab, so that its choices outlast a look at another."""
+    return dcc.Store(id="qc-trend-kept", data={name: query.text(name) for name in _KEPT})
+
+
+def tab(batch: Batch, _injection: str, _analyte: str, kept: dict[str, Any] | None = None) -> Any:
     points = all_points(workspace())
+    wanted = Query({name: str(value) for name, value in (kept or {}).items() if value})
+    metric = wanted.text("quantity") if wanted.text("quantity") in METRICS else "check_standard"
+    baseline = wanted.id("baseline")
     choosers = [
         select(
             f"qc-trend-{name}",
             name.capitalize(),
             {x: x for x in points[name].unique() if x},
-            None,
+            wanted.text(name) if wanted.text(name) and (points[name] == wanted.text(name)).any() else None,
             placeholder="All",
             clearable=True,
             w=135,
@@ -60,11 +71,12 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     ]
     label, counted = "Count this batch", batch.body["in_trends"]
     top = [
-        select("qc-metric", "Quantity", METRICS, "check_standard", w=250),
+        select("qc-metric", "Quantity", METRICS, metric, w=250),
         *choosers,
         dmc.NumberInput(
             id="qc-trend-baseline",
             label="Baseline points",
+            value=max(baseline, FEWEST_BASELINE) if baseline else "",
             placeholder="auto",
             min=FEWEST_BASELINE,
             allowDecimal=False,
@@ -76,21 +88,34 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     ]
     columns = [
         text_column("chart", "Chart", flex=3),
-        number_column("sd", "SD", 1, width=62),
+        number_column("sd", "SDs off", 1, width=74),
         text_column("rules", "Rules", flex=2),
     ]
     chart = layout.section(
         "",
         dmc.Group(top, gap="xs", align="end"),
         graph("qc-trend", height=400, name="levey-jennings"),
-        html.Div(id="qc-trend-about"),
+        dmc.Group([dmc.Box(id="qc-trend-about", flex=1), export_buttons("qc-trend-export")], gap="xs"),
         layout.folded("Westgard rules", *(hint(f"{name}: {meaning}") for name, meaning in WESTGARD.items())),
     )
     listing = table(
-        "qc-signals", columns, row_id="id", select="one", height=500, empty="None, on the charts that have a baseline"
+        "qc-signals",
+        columns,
+        row_id="id",
+        select="one",
+        height=500,
+        empty="None within these filters, on charts with a baseline",
     )
-    signalling = layout.section("Out of control in this batch", listing, actions=export_buttons("qc-trend-export"))
+    signalling = layout.section("Out of control in this batch", listing)
     return layout.columns(chart, signalling, widths=(5, 3))
+
+
+keep_in_url(PATH, **{name: Input(id, "value") for name, id in _KEPT.items()})
+clientside(
+    f"(...values) => Object.fromEntries({list(_KEPT)}.map((name, place) => [name, values[place]]))",
+    Output("qc-trend-kept", "data"),
+    *(Input(id, "value") for id in _KEPT.values()),
+)
 
 
 def _points(instrument: str | None, analyst: str | None) -> pd.DataFrame:

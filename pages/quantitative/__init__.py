@@ -19,7 +19,8 @@ from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.quantitative import amounts, checks, model, review, search
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
-from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, link, named_methods, workspace
+from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
+from pages.shell.signposts import needs_runs, to_history
 
 _TABS = {
     "components": "Components",
@@ -49,14 +50,14 @@ def _layout(query: Query) -> Any:
         dcc.Store(id=review.SELECTED, data=query.id("component")),
         html.Div(id="quant-content"),
         lead="Deconvolve runs, name their components, and estimate amounts without standards.",
-        actions=layout.simulated_badge(bool(result and result.simulated)),
+        actions=[layout.simulated_badge(result.simulated), to_history("result", result.id)] if result else None,
     )
 
 
 def _start_form(query: Query, result: Result | None) -> Any:
     runs, libraries = workspace().runs.find(), workspace().libraries.find()
     if not runs:
-        return layout.section(None, layout.empty_state("There are no runs yet", action=link("Import runs", "/runs")))
+        return needs_runs("This page parts a GC-MS run into components, and names them from a library.")
     used = {
         kind: [source.id for source in result.inputs_of(kind)] if result else []
         for kind in ("run", "library", "document")
@@ -65,11 +66,12 @@ def _start_form(query: Query, result: Result | None) -> Any:
     own = {name: value for name, value in record.items() if name in _DECONVOLUTION}
     identification = IdentificationSettings.from_record({name: record[name] for name in record.keys() - own.keys()})
     only_library = [library.id for library in libraries] if len(libraries) == 1 else []
+    only_run = [run.id for run in runs] if len(runs) == 1 else []
     ladder = next(iter(used["document"]), None)
     form = dmc.Stack(
         [
             layout.columns(
-                pick_many("quant-runs", "Runs", runs, query.ids("run") or used["run"]),
+                pick_many("quant-runs", "Runs", runs, query.ids("run") or used["run"] or only_run),
                 pick_many(
                     "quant-libraries", "Libraries", libraries, query.ids("library") or used["library"] or only_library
                 ),
@@ -158,7 +160,9 @@ def _show_tab(tab: str, chosen: str, table: str | None, result: str | None, comp
         if tab == "search":
             return search.content(open_study(result) if result else None, component)
         if not result:
-            return layout.empty_state("Nothing has been deconvolved yet", "Choose runs and a library above.")
+            return layout.section(
+                None, layout.empty_state("Nothing has been deconvolved yet", "Start above, with runs and a library.")
+            )
         study = open_study(result, chosen, table)
         if tab == "components":
             return review.content(study, component)

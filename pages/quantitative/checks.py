@@ -9,7 +9,7 @@ from dash import Input, Output, State, html
 from components import layout, response_model
 from components.export import export_buttons
 from components.graph import empty_figure, graph
-from components.table import number_column, rows, status_column, table, text_column
+from components.table import number_column, rows, run_column, status_column, table, text_column
 from components.theme import Tone
 from engine.errors import InputError
 from engine.quantitation.qc.findings import qc_table
@@ -34,7 +34,7 @@ _STATUS: dict[str, Tone] = {"passed": "good", "failed": "bad", "not evaluated": 
 _QC_COLUMNS = [
     status_column("status", "Status", _STATUS, width=140),
     text_column("title", "Rule", flex=2),
-    text_column("injection", "Run", flex=2),
+    run_column("injection", flex=2),
     text_column("analyte", "Chemical"),
     number_column("value", "Value", digits=3, width=90),
     text_column("unit", "Unit", width=90),

@@ -14,13 +14,14 @@ from components.export import export_buttons
 from components.graph import empty_figure, graph, zoomed_range
 from components.pickers import pick_one
 from components.spectrum import mirror_spectrum, stick_spectrum
-from components.table import number_column, rows, status_column, table, text_column
-from components.theme import Tone
+from components.table import flags_column, number_column, rows, run_column, status_column, table, text_column
+from components.theme import REJECT, Tone
 from engine.deconvolution.flags import MEANINGS, SEPARATOR, Flag
 from engine.deconvolution.table import COLUMNS
 from engine.errors import InputError
 from engine.formats.libraries import library_text
 from engine.library.spectra import merge_ions
+from engine.tasks.quantitative.deconvolving import entries_of
 from engine.tasks.quantitative.evidence import Evidence, gather_evidence
 from engine.tasks.quantitative.study import Study
 from pages.quantitative.common import RESULT, TAB, open_study
@@ -37,11 +38,11 @@ _TONES: dict[str, Tone] = {
 }
 _COLUMNS = [
     status_column("status", "Status", _TONES, width=110),
-    text_column("name", "Name", flex=2, minWidth=180),
-    number_column("rt_min", "Time (min)", 3, width=112),
-    number_column("match", "Match", 0, width=88),
-    text_column("flags", "Flags", minWidth=130),
-    text_column("run", "Run", minWidth=240),
+    text_column("name", "Name", flex=2, minWidth=200),
+    run_column("run", minWidth=112),
+    number_column("rt_min", "Time (min)", 3, width=100),
+    number_column("match", "Match", 0, width=68),
+    flags_column(minWidth=130),
     number_column("area", "Area (counts × s)", digits=3, minWidth=140),
     number_column("purity", "Purity", 2),
     number_column("signal_to_noise", "S/N", 0),
@@ -118,9 +119,11 @@ def _saving() -> Any:
 
 def _evidence_panel() -> Any:
     decide = [
-        dmc.TextInput(id="quant-comment", placeholder="Comment", size="xs", flex=1, **_named("Comment")),
-        dmc.Button("✓ Accept", id="quant-accept", size="xs"),
-        dmc.Button("✕ Reject", id="quant-reject", size="xs", variant="default"),
+        dmc.TextInput(
+            id="quant-comment", placeholder="Comment, saved with the decision", size="xs", flex=1, **_named("Comment")
+        ),
+        dmc.Button("Accept", id="quant-accept", size="xs"),
+        dmc.Button("Reject", id="quant-reject", size="xs", color=REJECT),
         dmc.Button("Search library", id="quant-to-search", size="xs", variant="subtle"),
     ]
     return layout.section(
@@ -245,12 +248,23 @@ def _about(study: Study, evidence: Evidence) -> Any:
         facts += [] if pd.isna(row["rt_error_s"]) else [f"{row['rt_error_s']:+.1f} s from expected"]
     remarks = [MEANINGS[Flag(flag)] for flag in row["flags"].split(SEPARATOR) if flag]
     remarks += [f"Nearest entry: {row['nearest']}"] if row["nearest"] else []
-    place = link(f"{row['rt_min']:.3f} min", "/runs", run=study.runs[row["run"]].source.id, time=row["rt_min"])
+    links = [link("Run", "/runs", run=study.runs[row["run"]].source.id, time=row["rt_min"])]
+    if library_id := _library_of(study, row["name"]):
+        links.append(link("Entry", "/library", library=library_id, name=row["name"]))
+    title = dmc.Text([html.B(row["group"] or row["name"] or "Unknown"), f" at {row['rt_min']:.3f} min"], flex=1)
     return [
-        dmc.Text([html.B(row["group"] or row["name"] or "Unknown"), " at ", place]),
+        dmc.Group([title, dmc.Group(links, gap="sm", fz="sm")], gap="xs", align="baseline"),
         dmc.Text(" · ".join(facts), size="sm"),
         layout.notes([" ".join(remarks)] if remarks else [], "warning" if row["status"] == "doubtful" else "neutral"),
     ]
+
+
+def _library_of(study: Study, name: str) -> int | None:
+    """The first of the searched libraries that has this name."""
+    for source in study.result.inputs_of("library") if name else []:
+        if any(entry.name == name for entry in entries_of(study.workspace, [source])):
+            return source.id
+    return None
 
 
 @callback(

@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.export import export_buttons
-from components.table import choice_column, number_column, table, text_column
+from components.table import choice_column, number_column, run_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.workspace import ConflictError
@@ -21,7 +21,7 @@ from pages.shell import Role, callback, clientside, export, notify, workspace
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
 _COLUMNS = [
-    text_column("name", "Run", editable=True, minWidth=220),
+    run_column("name", editable=True, minWidth=220),
     choice_column("role", "Role", ROLES, width=104),
     # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
     text_column(
@@ -41,7 +41,7 @@ _COLUMNS = [
 def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
     roles: Any = [{"value": role, "label": role.replace("_", " ")} for role in ROLES]
     actions = [
-        dmc.Select(id="runs-role", data=roles, placeholder="Label ticked as…", size="xs", w=140),
+        dmc.Select(id="runs-role", data=roles, placeholder="Label ticked as…", size="xs", w=156),
         dmc.Button("Delete", id="runs-delete", variant="default", size="xs"),
         export_buttons("runs-export"),
     ]

@@ -21,6 +21,7 @@ from engine.settings import Description, Setting
 from engine.tolerance import UNIT, Tolerance
 from engine.workspace.runs import RunRecord
 from pages.shell import Query, Role, callback, clientside, export, keep_in_url, workspace
+from pages.shell.signposts import to_history
 
 _MAX_OVERLAID = 24
 _MAX_IONS = 6
@@ -240,7 +241,7 @@ def _details(record: RunRecord) -> Any:
         dmc.Text([html.B(f"{name}: "), value], size="sm", style={"overflowWrap": "anywhere"})
         for name, value in facts.items()
     ]
-    return [layout.notes(notes, "neutral"), layout.folded("About this run", *lines)]
+    return [layout.notes(notes, "neutral"), layout.folded("About this run", *lines, to_history("run", record.id))]
 
 
 @export("runs-traces", State("runs-chosen", "data"), State("runs-mz", "value"), State("runs-tolerance", "value"))

@@ -10,18 +10,17 @@ from components.pickers import pick_one
 from engine.errors import InputError
 from engine.tasks.screening import SCREENING, StoredSearch
 from pages.screening import evidence, overview, search
-from pages.shell import Page, Query, Role, callback, go_to, keep_in_url, link, workspace
+from pages.shell import Page, Query, Role, callback, go_to, keep_in_url, workspace
+from pages.shell.signposts import needs_library, needs_runs, to_history
 
 _LEAD = "Which compounds are in each sample, and why."
 
 
 def _layout(query: Query) -> Any:
-    if not workspace().runs.find() or not workspace().libraries.find():
-        missing, path = ("a run", "/runs") if not workspace().runs.find() else ("a library", "/library")
-        advice = f"Screening needs a run and a spectral library. There is not yet {missing}."
-        start = layout.empty_state("Nothing to search yet", advice, link(f"Add {missing}", path))
-        if not query.id("result"):
-            return layout.page("Screening", layout.section("", start), lead=_LEAD)
+    runs = workspace().runs.find()
+    if not (query.id("result") or (runs and workspace().libraries.find())):
+        needs = needs_library if runs else needs_runs
+        return layout.page("Screening", needs("Screening looks in runs for the spectra of a library."), lead=_LEAD)
     results = workspace().results.find(SCREENING)
     # A link that names runs or a library asks for a new search.
     wanted = query.id("result") or (results[0].id if results and not search.asked_for(query) else None)
@@ -35,6 +34,7 @@ def _layout(query: Query) -> Any:
     actions = [
         layout.simulated_badge(bool(stored and stored.result.simulated)),
         pick_one("screening-result", None, results, wanted, w=430, size="xs", placeholder="Open an earlier search"),
+        to_history("result", stored.result.id) if stored else None,
         export_buttons("screening-export") if stored else None,
         dcc.Store(id="screening-open", data=stored.result.id if stored else None),
     ]

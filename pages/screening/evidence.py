@@ -1,5 +1,6 @@
 """The evidence for one compound in one run, and the analyst's decision on it."""
 
+import re
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -11,6 +12,7 @@ from components.evidence_figures import evidence_mirror, evidence_traces
 from components.graph import empty_figure, graph
 from components.hit_map import REVIEW_TONES, VERDICT_TONES
 from components.pickers import pick_one
+from components.theme import REJECT
 from engine.screening.hits import Hit
 from engine.screening.settings import Mode
 from engine.tasks.screening import StoredSearch
@@ -26,7 +28,7 @@ def panel(query: Query, stored: StoredSearch) -> Any:
     review = [
         dmc.TextInput(id="screening-comment", placeholder="Comment, saved with the decision", size="xs", flex=1),
         dmc.Button("Accept", id="screening-accept", size="xs"),
-        dmc.Button("Reject", id="screening-reject", size="xs", color="#B34F00"),
+        dmc.Button("Reject", id="screening-reject", size="xs", color=REJECT),
         dmc.Button("Undecided", id="screening-undo", size="xs", variant="default"),
     ]
     promote = [
@@ -139,7 +141,7 @@ def _facts(hit: Hit) -> html.Div:
         "Expected": hit.expected_s and f"{hit.expected_s / 60:.3f} min{origin}",
         "Area": found and hit.area and f"{hit.area:,.0f} counts·s",
         "S/N": found and hit.signal_to_noise and f"{hit.signal_to_noise:,.0f}",
-        "Tolerance": hit.tolerance,
+        "Tolerance": "unit mass" if hit.tolerance == "unit" else re.sub(r"(?<=\d)(?=[a-zA-Z]+$)", " ", hit.tolerance),
         "Mass error": hit.mass_error_mda is not None and f"{hit.mass_error_mda:+.1f} mDa",
         "Fits the formula": hit.formula_share is not None and f"{hit.formula_share:.0%}",
         "q": hit.q_value and f"{hit.q_value:.2g}",

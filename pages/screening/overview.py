@@ -1,5 +1,6 @@
 """A search's verdicts as a map and a table, its record, and its export."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -7,8 +8,8 @@ import pandas as pd
 from dash import Input, Output, State, html
 
 from components import layout
-from components.hit_map import LEGEND, REVIEW_TONES, VERDICT_TONES, map_columns, map_rows
-from components.table import Column, number_column, rows, status_column, table, text_column
+from components.hit_map import LEGEND, REVIEW_TONES, VERDICT_TONES, map_columns, map_rows, short_names
+from components.table import Column, number_column, rows, run_column, status_column, table, text_column
 from engine.screening.settings import Mode
 from engine.tasks.screening import StoredSearch, count_verdicts
 from engine.workspace.provenance import provenance_table
@@ -48,7 +49,7 @@ def panel(query: Query, stored: StoredSearch) -> Any:
     marked = {"chosen-row": "isChosenHit(params.data)"}
     hits = table(
         "screening-table",
-        _columns(suspects),
+        _columns(suspects, [run.name for run in stored.runs]),
         row_id="key",
         height=_HEIGHT,
         empty=empty,
@@ -85,10 +86,10 @@ def _select(id: str, labels: dict[str, str], wanted: str, default: str, **proper
     return dmc.Select(id=id, data=_options(labels), value=value, allowDeselect=False, size="xs", **properties)
 
 
-def _columns(suspects: bool) -> list[Column]:
+def _columns(suspects: bool, run_names: Sequence[str] = ()) -> list[Column]:
     return [
         text_column("name", "Compound", pinned="left", width=150),
-        text_column("run", "Run", width=115, cellClass="name-end"),
+        run_column("run", width=136, refData=dict(zip(run_names, short_names(run_names), strict=True))),
         status_column("verdict", "Verdict", VERDICT_TONES, width=118),
         status_column("review", "Review", REVIEW_TONES, width=100),
         *([number_column("q_value", "q", digits=2, width=70)] if suspects else []),
