@@ -17,6 +17,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise InputError("one output would overwrite another: give each its own name", path)
         if not path.parent.is_dir():
             raise InputError(f"cannot be written: there is no folder {path.parent}", path)
+        if path.suffix.lower() in (".xls", ".ods"):
+            raise InputError(f"{path.suffix} files are not written: name it .xlsx or .csv", path)
         if path.is_dir():
             raise InputError("cannot be written: this is a folder, not a file", path)
 

@@ -11,12 +11,11 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
-import engine
 from engine.cohort.steps import Outcome, Step, Work, attempt
+from engine.processes import start_module
 
 # What another process spends on loading the libraries and kernels, with some to spare.
 START_UP_S = 4.0
@@ -110,14 +109,9 @@ class _Team:
                 yield step, outcome
 
     def grow(self, count: int) -> None:
-        # They have to find this very copy of the engine, whatever the current folder holds.
-        paths = [str(Path(engine.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+        threads = str(max(cores() // (count + 1), 1))
         for _ in range(count):
-            threads = str(max(cores() // (count + 1), 1))
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
-            environment |= {"NUMBA_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-            command = [sys.executable, "-P", "-m", __name__]
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            process = start_module(__name__, answers=True, NUMBA_NUM_THREADS=threads, OPENBLAS_NUM_THREADS=threads)
             thread = threading.Thread(target=self._feed, args=(process,), daemon=True)
             self.helpers.append((process, thread))
             thread.start()

@@ -34,7 +34,3 @@ def pressed(kind: str) -> tuple[int, str]:
     if not ctx.triggered_id or not ctx.triggered[0]["value"]:
         raise PreventUpdate
     return ctx.triggered_id[kind], ctx.triggered_id["action"]
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -7,12 +7,13 @@ from dash import ALL, Input, Output, State, dcc, html, no_update
 
 from components import layout
 from engine.tasks.awaiting import unreviewed_searches, unsigned_batches
+from engine.wording import counted
 from engine.workspace.demo import is_demo
 from engine.workspace.encoding import sha256, to_json
 from engine.workspace.jobs import Job, Status
 from engine.workspace.results import Result
 from engine.workspace.watches import TASK, WATCH
-from pages.home.common import buttons, counted, dated, listing, pressed, small
+from pages.home.common import buttons, dated, listing, pressed, small
 from pages.home.watches import trouble_rows
 from pages.shell import Query, Role, callback, href, link, workspace
 from pages.shell.jobs import cancel_job, describe_progress, may_control, retry_job

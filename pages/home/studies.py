@@ -9,9 +9,10 @@ from dash.exceptions import PreventUpdate
 from components import layout
 from components.pickers import options, pick_many
 from components.table import table, text_column
+from engine.wording import counted
 from engine.workspace.documents import Document
 from engine.workspace.studies import PARTS, STUDY, change_study, create_study, get_study, results_from, whole
-from pages.home.common import counted, listing, small
+from pages.home.common import listing, small
 from pages.shell import Query, Role, callback, go_to, link, notify, reload_page, workspace
 from pages.shell.studies import choose_study, chosen_study
 

@@ -9,6 +9,7 @@ from components import layout
 from components.pickers import pick_one
 from engine.retention import LADDER
 from engine.settings import Description, Setting
+from engine.wording import counted
 from engine.workspace.jobs import Status
 from engine.workspace.methods import find_methods
 from engine.workspace.studies import STUDY
@@ -25,7 +26,7 @@ from engine.workspace.watches import (
     latest_attempts,
     try_again,
 )
-from pages.home.common import buttons, counted, listing, pressed, small
+from pages.home.common import buttons, listing, pressed, small
 from pages.shell import Query, Role, callback, link, may, notify, reload_page, workspace
 from pages.shell.service import service
 from pages.shell.studies import chosen_study

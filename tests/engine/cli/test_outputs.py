@@ -47,6 +47,7 @@ def untouched(tmp_path, monkeypatch):
         ("screen run --library lib -o out.csv --candidates out.csv", "one output would overwrite another"),
         ("screen run --library lib -o out.csv --candidates gone/c.csv", "there is no folder gone"),
         ("deconvolve run -o out.csv --spectra gone/s.msp", "there is no folder gone"),
+        ("deconvolve run -o out.xls", "name it .xlsx or .csv"),
         ("deconvolve run -o folder", "this is a folder"),
         ("batch review table -o a.csv/review", "a file is in the way"),
         ("features --samples sheet -o gone/study.xlsx", "there is no folder gone"),
