@@ -99,7 +99,7 @@ def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[Inter
 
 def _save(workspace: Workspace, study: Study, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
     groups = list(dict.fromkeys(item.group for item in study.injections if not item.blank))
-    title = ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
+    title = "Features of " + ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
     summary = {"text": f"{len(study.features):,} features in {len(study.injections)} runs"}
     result = workspace.results.save(
         KIND, title, settings=settings, inputs=inputs, payload=study.to_parts(), summary=summary

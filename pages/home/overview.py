@@ -101,8 +101,12 @@ def _awaiting_rows() -> list[list[Any]]:
 
 def _result_row(result: Result) -> list[Any]:
     page = next((page for page in all_pages() if result.kind in page.result_kinds), None)
-    title = link(result.title, page.path, result=result.id) if page else result.title
-    about = " · ".join(filter(None, [page.title if page else result.kind, result.summary.get("text")]))
+    title = (
+        link(result.title, page.path, result=result.id)
+        if page
+        else link(result.title, "/history", subject="result", id=result.id)
+    )
+    about = " · ".join(filter(None, [page.title if page else result.kind.capitalize(), result.summary.get("text")]))
     return [[title, small(about)], layout.simulated_badge(result.simulated), dated(result.created_at)]
 
 

@@ -37,7 +37,7 @@ def study_banner() -> Any:
     text = [
         "Study ",
         dmc.Text(view.study.name, span=True, fw=600),
-        ": lists show only its part, and new work joins it.",
+        ": only its runs, libraries and results are listed, and new ones join it. QC batches are common to the lab.",
     ]
     leave = dmc.Button("Show everything", id="shell-leave-study", variant="subtle", size="compact-xs")
     return dmc.Group([dmc.Text(text, size="sm"), leave], id="shell-study", className="notes neutral", mb=8, py=2)
