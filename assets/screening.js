@@ -52,6 +52,13 @@
     if (compound) map.ensureNodeVisible(compound);
   }
 
+  // Taken from the page itself: by way of the grid's own event, the request would leave a redraw later.
+  function onClick({ target }) {
+    const key = target.closest?.(".hit-cell")?.dataset.key ?? target.closest?.("#screening-table .ag-row")?.getAttribute("row-id");
+    if (key) window.dash_clientside.set_props("screening-key", { data: key });
+  }
+  document.addEventListener("click", onClick, true);
+
   const BUTTONS = { a: "screening-accept", r: "screening-reject" };
   const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
 

@@ -23,6 +23,9 @@ ION_STATES = {
     IonState.MASKED: ("masked", GREY, "square-open"),
 }
 _TEMPLATE = pio.templates["ionsieve"].to_plotly_json()
+# Margins that fit themselves make Plotly draw each figure again.
+for _axis in ("xaxis", "yaxis"):
+    _TEMPLATE["layout"][_axis]["automargin"] = False
 _MATRIX_IONS = 24
 # From the top down, each panel's share of the height.
 _PANELS = (0.16, 0.19, 0.13, 0.13, 0.21)
@@ -67,7 +70,7 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
     layout: Figure = {
         "template": _TEMPLATE,
         "font": {"size": 11},
-        "margin": {"l": 58, "r": 8, "t": 16, "b": 70},
+        "margin": {"l": 72, "r": 8, "t": 16, "b": 86},
         "legend": {"y": -0.125, "yanchor": "top", "font": {"size": 11}},
         "xaxis": {"title": {"text": "Retention time (min)"}, "anchor": "y5", "range": [minutes[0], minutes[-1]]},
         "annotations": [],
@@ -145,7 +148,7 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
     layout = {
         "template": _TEMPLATE,
         "font": {"size": 11},
-        "margin": {"l": 46, "r": 8, "t": 24, "b": 36},
+        "margin": {"l": 52, "r": 8, "t": 46, "b": 42},
         "legend": {"font": {"size": 11}, "itemwidth": 30},
         "xaxis": {"title": {"text": "m/z"}, "range": [evidence.mz[0] - 0.07 * span, evidence.mz[-1] + 0.07 * span]},
         "yaxis": {"title": {"text": "Of base peak (%)"}, "range": [-125, 125], "zeroline": True, **ticks},

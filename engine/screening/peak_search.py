@@ -142,7 +142,7 @@ class PeakSearch:
             before, after = self.run.times_s[scan : scan + 2].tolist()
             apex_s, interval = before + (apex - scan) * (after - before), float(self._interval_s[scan])
             widths = front * interval, tail * interval
-            peaks.append(Peak(apex_s, *widths, height, match, int(agreeing), evidence, chosen, ions))
+            peaks.append(Peak(apex_s, *widths, height, match, int(agreeing), evidence, chosen, ions.copy()))
         return peaks
 
 

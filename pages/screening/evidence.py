@@ -123,14 +123,14 @@ def _heading(stored: StoredSearch, run: Source, hit: Hit, review: Review | None)
         link("Bin widths", "/mass-accuracy", run=run.id, library=stored.library.id, compound=hit.name),
     ]
     title = [
-        dmc.Title(hit.name, order=2, size="h5"),
-        dmc.Text(f"in {run.name}", size="sm"),
+        html.H2(hit.name),
+        html.Span(f"in {run.name}"),
         layout.status(hit.verdict.replace("_", " ") + level, VERDICT_TONES[hit.verdict]),
         layout.status(decided, REVIEW_TONES[review.decision]) if review and decided else None,
-        dmc.Group(links, gap="sm", ml="auto", fz="sm"),
+        html.Nav(links),
     ]
     reason = None if hit.verdict == "detected" else dmc.Text(hit.reason[:1].upper() + hit.reason[1:] + ".", size="sm")
-    return [dmc.Group(title, gap="xs"), reason, _facts(hit), layout.notes(hit.flags)]
+    return [html.Div(title, className="screening-title"), reason, _facts(hit), layout.notes(hit.flags)]
 
 
 def _facts(hit: Hit) -> html.Div:

@@ -167,16 +167,6 @@ clientside(
     Input("screening-view", "value"),
 )
 clientside(
-    """(cell, row) => {
-        const fromMap = window.dash_clientside.callback_context.triggered_id === "screening-map";
-        return (fromMap ? cell?.value?.key : row?.rowId) ?? window.dash_clientside.no_update;
-    }""",
-    Output("screening-key", "data"),
-    Input("screening-map", "cellClicked"),
-    Input("screening-table", "cellClicked"),
-    prevent_initial_call=True,
-)
-clientside(
     "(key) => { window.dash_clientside.screening.mark(key); }",
     Input("screening-key", "data"),
     Input("screening-count", "children"),
