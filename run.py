@@ -5,6 +5,7 @@ python run.py serve [OPTIONS]   the dashboard, on your own data
 python run.py test [OPTIONS]    the tests; options go to pytest
 python run.py lint              ruff, mypy and the import rules
 python run.py wheel             build the wheel, and try it outside the checkout
+python run.py install           only set up for the three above
 """
 
 import hashlib
@@ -39,11 +40,14 @@ def main(task: str = "", *options: str) -> None:
         subprocess.run([PYTHON, str(ROOT / "app.py"), *(["--demo"] if task == "demo" else []), *options], check=True)
     elif task == "test":
         install("test")
-        subprocess.run([PYTHON, "-m", "pytest", "-n", "2", "--dist", "loadfile", *options], cwd=ROOT, check=True)
+        # One more than two cores, since browser tests spend part of their time waiting.
+        subprocess.run([PYTHON, "-m", "pytest", "-n", "3", "--dist", "loadfile", *options], cwd=ROOT, check=True)
     elif task == "lint":
-        install("lint")
+        install("test")
         for tool, *arguments in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             subprocess.run([str(SCRIPTS / tool), *arguments], cwd=ROOT, check=True)
+    elif task == "install":
+        install("test")
     elif task == "wheel":
         install("test")
         subprocess.run([PYTHON, str(ROOT / ".ci" / "check_wheel.py")], check=True)

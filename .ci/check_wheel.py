@@ -48,7 +48,7 @@ def build(folder: Path) -> Path:
 
 def check_imports(source: Path) -> None:
     project = tomllib.loads((source / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = [lines for name, lines in project["optional-dependencies"].items() if name not in ("test", "lint")]
+    extras = [lines for name, lines in project["optional-dependencies"].items() if name != "test"]
     declared = {_plain(re.split(r"[^\w.-]", line)[0]) for lines in (project["dependencies"], *extras) for line in lines}
     providers = packages_distributions()
     for path in source.rglob("*.py"):

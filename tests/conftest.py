@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import diskcache
@@ -24,21 +26,31 @@ def data():
     return SHARED / "data"
 
 
+@contextmanager
+def _made_once(tmp_path_factory, name):
+    """A folder that all test processes share, held by one of them at a time."""
+    base = tmp_path_factory.getbasetemp()
+    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with diskcache.Cache(root / "locks") as cache:
+        while not cache.add(name, None, expire=600, retry=True):
+            time.sleep(0.5)
+        try:
+            yield root / name
+        finally:
+            cache.delete(name, retry=True)
+
+
 @pytest.fixture(scope="session")
 def spiked(data, tmp_path_factory):
     """`spiked("tof", seed=1)` gives the folder of a simulated set with a known answer, made once per test run."""
-    base = tmp_path_factory.getbasetemp()
-    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
     def make(instrument="tof", seed=1):
-        folder = root / f"spiked-{instrument}-{seed}"
-        if not folder.is_dir():
-            scratch = tmp_path_factory.mktemp("spiking")
-            libraries = data / "libraries"
-            command = [sys.executable, SHARED / "tools" / "spike_runs.py", "--instrument", instrument]
-            command += ["--targets", libraries / "massbank_nilu.msp", "--matrix", libraries / "massbank_mssj.msp"]
-            subprocess.run([*command, "--seed", str(seed), "--out", scratch], check=True, capture_output=True)
+        with _made_once(tmp_path_factory, f"spiked-{instrument}-{seed}") as folder:
             if not folder.is_dir():
+                scratch, libraries = tmp_path_factory.mktemp("spiking"), data / "libraries"
+                command = [sys.executable, SHARED / "tools" / "spike_runs.py", "--instrument", instrument]
+                command += ["--targets", libraries / "massbank_nilu.msp", "--matrix", libraries / "massbank_mssj.msp"]
+                subprocess.run([*command, "--seed", str(seed), "--out", scratch], check=True, capture_output=True)
                 scratch.rename(folder)
         return folder
 
@@ -50,11 +62,9 @@ def demo_folder(tmp_path_factory):
     """The demo workspace, built once for all test processes. Copy it before changing it."""
     from engine.workspace.demo import build_demo
 
-    base = tmp_path_factory.getbasetemp()
-    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with diskcache.Cache(root / "demo-lock") as cache, diskcache.Lock(cache, "demo", expire=600):
-        build_demo(root / "demo")
-    return root / "demo"
+    with _made_once(tmp_path_factory, "demo") as folder:
+        build_demo(folder)
+    return folder
 
 
 @dataclass

@@ -44,6 +44,8 @@ def download(page, id):
 def choose(page, target, *labels):
     """Pick the options that start with these labels, in a select or picker given by id or as a locator."""
     field = page.locator(f"#{target}") if isinstance(target, str) else target
+    # A forced click does not wait for a dialog to finish opening.
+    field.scroll_into_view_if_needed()
     # The input of a multiple picker may lie under its own frame.
     field.click(force=True)
     for label in labels:
