@@ -89,7 +89,7 @@ def _select(id: str, labels: dict[str, str], wanted: str, default: str, **proper
 def _columns(suspects: bool, run_names: Sequence[str] = ()) -> list[Column]:
     return [
         text_column("name", "Compound", pinned="left", width=142),
-        run_column("run", width=112, refData=dict(zip(run_names, short_names(run_names), strict=True))),
+        run_column("run", width=136, refData=dict(zip(run_names, short_names(run_names), strict=True))),
         status_column("verdict", "Verdict", VERDICT_TONES, width=116),
         status_column("review", "Review", REVIEW_TONES, width=104),
         *([number_column("q_value", "q", digits=2, width=70)] if suspects else []),
