@@ -1,3 +1,3 @@
 """Ionsieve's science, file formats and storage. Nothing here imports Dash or Plotly."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -19,7 +19,7 @@ from engine.workspace.work import Work
 from pages.mass_accuracy import explorer, odds, tolerance, widths
 from pages.mass_accuracy.common import COMPOUND, PATH, PLACEMENT, RESTED_WIDTH, study
 from pages.shell import Page, Query, clientside, job, keep_in_url, workspace
-from pages.shell.signposts import needs_library, needs_runs, to_history
+from pages.shell.signposts import needs_library, needs_runs, to_history, version_note
 
 _TITLE = "Mass accuracy"
 _LEAD = "Wide bins let the matrix in, and narrow ones lose the compound's own ions."
@@ -50,6 +50,7 @@ def _layout(query: Query) -> Any:
         _TITLE,
         layout.columns(*pickers, _compound_picker(opened, chosen), widths=(3, 3, 4)),
         layout.notes(_notes(opened, query)),
+        version_note(result),
         explorer.section(opened, chosen, query),
         widths.side_by_side_section(query),
         widths.contrast_section(opened),

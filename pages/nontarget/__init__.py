@@ -12,7 +12,7 @@ from engine.workspace.results import Result
 from pages.nontarget import cleaning, feature, listing, plots, setup
 from pages.nontarget.view import PATH
 from pages.shell import Page, Query, Role, callback, go_to, workspace
-from pages.shell.signposts import to_history
+from pages.shell.signposts import to_history, version_note
 
 
 def _layout(query: Query) -> Any:
@@ -26,6 +26,7 @@ def _layout(query: Query) -> Any:
     return layout.page(
         "Non-target",
         layout.notes(problems),
+        version_note(result),
         setup.section(result),
         layout.columns(cleaning.section(query, result), plots.section(query, result), widths=(2, 3)),
         layout.columns(listing.section(query), feature.section(query), widths=(3, 2)),

@@ -44,7 +44,7 @@ from pages.shell import (
     workspace,
 )
 from pages.shell.access import require
-from pages.shell.signposts import link_button, to_history
+from pages.shell.signposts import link_button, to_history, version_note
 
 TITLE = "LOD and QC"
 _TABS = {
@@ -95,6 +95,7 @@ def view(batch: Batch, query: Query) -> Any:
         [
             dmc.Group([dmc.Group(heading, gap="sm"), dmc.Group(actions, gap=6)], justify="space-between"),
             dmc.Group([tabs, dmc.Group(choices, gap=6)], justify="space-between", gap="xs"),
+            version_note(batch.areas),
             html.Div(id="qc-warning"),
             html.Div(id="qc-content"),
             drawer,

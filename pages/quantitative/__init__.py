@@ -20,7 +20,7 @@ from engine.workspace.work import Work
 from pages.quantitative import amounts, checks, model, review, search
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
 from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
-from pages.shell.signposts import needs_runs, to_history
+from pages.shell.signposts import needs_runs, to_history, version_note
 
 _TABS = {
     "components": "Components",
@@ -46,6 +46,7 @@ def _layout(query: Query) -> Any:
         "Quantitative screen",
         _start_form(query, result),
         _choices(query, results, result),
+        version_note(result),
         dmc.Tabs(tabs, id=TAB, value=tab),
         dcc.Store(id=review.SELECTED, data=query.id("component")),
         html.Div(id="quant-content"),

@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.tasks.screening import SCREENING, StoredSearch
 from pages.screening import evidence, overview, search
 from pages.shell import Page, Query, Role, callback, go_to, keep_in_url, workspace
-from pages.shell.signposts import needs_library, needs_runs, to_history
+from pages.shell.signposts import needs_library, needs_runs, to_history, version_note
 
 _LEAD = "Which compounds are in each sample, and why."
 
@@ -40,6 +40,7 @@ def _layout(query: Query) -> Any:
     ]
     body = [search.panel(query, stored)]
     if stored:
+        body.append(version_note(stored.result))
         body.append(layout.columns(overview.panel(query, stored), evidence.panel(query, stored), widths=(38, 62)))
         body.append(overview.record(stored))
     return layout.page("Screening", problem, *body, lead=_LEAD, actions=actions)
