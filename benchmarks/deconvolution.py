@@ -13,16 +13,16 @@ import pandas as pd
 from benchmarks.common import best_time, public_data, report, run_peer, spiked_set
 from engine.deconvolution.flags import Flag, has_flag
 from engine.deconvolution.identification import deconvolve
-from engine.deconvolution.matching import SpectralIndex, search_spectrum
 from engine.deconvolution.table import GROUP_JOINER, components_table
 from engine.demo.simulator import Elution, Instrument, Spectrum, peak_shape, simulate_run
 from engine.formats.libraries import read_library
 from engine.formats.runs import read_run
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
 from engine.response.fitting import fit_model
 from engine.response.properties import chemical_properties
 from engine.response.standards import read_standards
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
+from engine.spectra.matching import SpectralIndex, search_spectrum
 from engine.tolerance import UNIT
 
 _SEEDS = (1, 2, 3)

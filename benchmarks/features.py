@@ -16,12 +16,12 @@ from engine.formats.file_names import stem
 from engine.formats.runs import read_run
 from engine.nontarget.assignment import assign_formulas
 from engine.nontarget.detection import detect
-from engine.nontarget.extraction import Detected, build_study
+from engine.nontarget.extraction import Detected, build_feature_table
+from engine.nontarget.feature_table import Injection
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.patterns import Observed
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings
 from engine.nontarget.standards import InternalStandard
-from engine.nontarget.study import Injection
 
 POOLED, BLANKS = ("QC1_001", "QC1_002", "QC1_003"), ("Blanc04", "Blanc08")
 
@@ -86,7 +86,7 @@ def study_of(runs, settings=None, formulas=None, standards=()):
     for run in runs:
         injection = Injection(stem(run.name), "all", stem(run.name) in BLANKS, run.polarity)
         detected.append(Detected(injection, detect(run, settings, standards), partial(lambda kept: kept, run)))
-    return build_study(detected, settings, formulas or FormulaSettings(), standards)
+    return build_feature_table(detected, settings, formulas or FormulaSettings(), standards)
 
 
 def same_formula(one, other):

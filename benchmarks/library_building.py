@@ -11,10 +11,10 @@ from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.formats.libraries import read_library
 from engine.formats.runs import read_run
 from engine.library.building import build_library
-from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
-from engine.library.spectra import cosine
 from engine.library.standards import read_standards
+from engine.spectra.comparing import cosine
+from engine.spectra.entry import Entry
 from engine.tolerance import Tolerance
 
 TOLERANCES = {"tof": Tolerance(10, "mDa"), "orbitrap": Tolerance(2, "mDa")}

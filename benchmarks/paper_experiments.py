@@ -14,13 +14,13 @@ from engine.binning.places import find_places
 from engine.binning.settings import PAPER_WIDTHS_DA, OddsSettings, PlaceSettings
 from engine.binning.sweep import summarise, sweep
 from engine.chromatography.calibration_settings import CalibrationSettings
-from engine.library.entry import Entry
 from engine.progress import silent
 from engine.retention.settings import ValidationSettings
-from engine.run import Run
 from engine.screening.samples import calibrated
 from engine.screening.settings import Rule, ScreenSettings
 from engine.screening.validation import validate
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tasks.demo_study import add_study
 from engine.tasks.mass_accuracy import study_work
 from engine.workspace import Workspace

@@ -20,12 +20,13 @@ from engine.formats.libraries import read_library
 from engine.formats.runs import read_run, write_andi
 from engine.formats.tables import write_table
 from engine.library.building import build_library
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
 from engine.library.standards import read_standards
+from engine.retention.expectation import Mode
 from engine.screening.search import screen
-from engine.screening.settings import Mode, Rule, ScreenSettings
+from engine.screening.settings import Rule, ScreenSettings
 from engine.screening.table import hits_table
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
 from engine.tolerance import UNIT
 
 TOLERANCES = {"tof": "10mDa", "orbitrap": "2mDa"}

@@ -13,7 +13,7 @@ from components.graph import empty_figure, new_figure, plain
 from components.spectrum import add_sticks, mirror_spectrum, stick_spectrum
 from components.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from engine.arrays import Floats
-from engine.library.fates import Fate
+from engine.library.ion_status import IonStatus
 
 LIMIT_NAMES = ("start", "apex", "end")
 
@@ -35,13 +35,13 @@ STEP_LABELS = {
     Step.SELECTION: "4 Unique ions",
     Step.CALIBRATION: "5 Calibrated",
 }
-_FATE_STYLES = {
-    Fate.KEPT: (BLUE, "solid"),
-    Fate.SHARED: (GREEN, "dashdot"),
-    Fate.BACKGROUND: (VERMILION, "dash"),
-    Fate.NOISE: (GREY, "dot"),
-    Fate.OTHER_APEX: (ORANGE, "longdash"),
-    Fate.OTHER_FORMULA: (PURPLE, "longdashdot"),
+_STATUS_STYLES = {
+    IonStatus.KEPT: (BLUE, "solid"),
+    IonStatus.SHARED: (GREEN, "dashdot"),
+    IonStatus.BACKGROUND: (VERMILION, "dash"),
+    IonStatus.NOISE: (GREY, "dot"),
+    IonStatus.OTHER_APEX: (ORANGE, "longdash"),
+    IonStatus.OTHER_FORMULA: (PURPLE, "longdashdot"),
 }
 
 
@@ -86,7 +86,7 @@ def step_figure(ions: pd.DataFrame, step: Step, decimals: int) -> go.Figure:
         return _overview(ions, decimals)
     figure = new_figure("m/z", "Intensity (counts); removed ↓", showlegend=True)
     draw = _drawing(figure, ions, decimals)
-    remains = ions.assign(left=ions.subtracted.where(ions.fate != Fate.BACKGROUND, 0))
+    remains = ions.assign(left=ions.subtracted.where(ions.fate != IonStatus.BACKGROUND, 0))
     if step is Step.BACKGROUND:
         draw(_spectrum(remains, "left"), "▲ Left")
         mz, removed = _spectrum(remains.assign(removed=ions.averaged - remains.left), "removed")
@@ -116,11 +116,11 @@ def _drawing(figure: go.Figure, ions: pd.DataFrame, decimals: int) -> Callable[.
 
 
 def _add_by_fate(draw: Callable[..., None], ions: pd.DataFrame, column: str, scale: float) -> None:
-    for fate, (colour, dash) in _FATE_STYLES.items():
-        mz, heights = _spectrum(ions[ions.fate == fate], column)
+    for status, (colour, dash) in _STATUS_STYLES.items():
+        mz, heights = _spectrum(ions[ions.fate == status], column)
         if len(mz):
-            labels = 3 if fate > Fate.SHARED and heights.max() > 0.3 * ions[column].max() else 0
-            label = "A neighbour's share" if fate is Fate.SHARED and scale < 0 else fate.label
+            labels = 3 if status > IonStatus.SHARED and heights.max() > 0.3 * ions[column].max() else 0
+            label = "A neighbour's share" if status is IonStatus.SHARED and scale < 0 else status.label
             name = f"▲ Raw, {label[0].lower()}{label[1:]}" if scale > 0 else f"▼ {label}"
             draw((mz, scale * heights), name, colour=colour, dash=dash, labels=labels)
 

@@ -10,26 +10,26 @@ from components.chromatogram import Trace, chromatogram
 from components.graph import new_figure, plain
 from components.theme import BLUE, GREY, INK, MARKERS, PALETTE, VERMILION, line_style
 from engine.retention.boiling_line import BoilingPointModel, Line
-from engine.retention.ladder import Rung
+from engine.retention.ladder import Marker
 from engine.retention.tables import ALL_ENTRIES
 
 _BOILING_POINT = "Boiling point (°C)"
 
 
-def ladder_on_trace(rungs: Sequence[Rung], trace: Trace, keep_zoom: str) -> go.Figure:
-    """Each rung as a label above the trace. An unsure one has a question mark and an open marker."""
+def ladder_on_trace(markers: Sequence[Marker], trace: Trace, keep_zoom: str) -> go.Figure:
+    """Each marker as a label above the trace. An unsure one has a question mark and an open marker."""
     figure = chromatogram([trace], keep_zoom=keep_zoom)
     for sure, name, symbol, colour in (
         (True, "Carbons", "triangle-down", INK),
         (False, "Unsure", "diamond-open", VERMILION),
     ):
-        own = [rung for rung in rungs if rung.sure == sure]
+        own = [marker for marker in markers if marker.sure == sure]
         if own:
-            times_s = np.array([rung.rt_s for rung in own])
+            times_s = np.array([marker.rt_s for marker in own])
             figure.add_scatter(
                 x=times_s / 60,
                 y=np.interp(times_s, trace.times_s, trace.intensity) + 0.03 * trace.intensity.max(),
-                text=[f"{rung.carbons or rung.retention_index:g}{'' if sure else '?'}" for rung in own],
+                text=[f"{marker.carbons or marker.retention_index:g}{'' if sure else '?'}" for marker in own],
                 name=name,
                 mode="markers+text",
                 textposition="top center",
@@ -41,16 +41,16 @@ def ladder_on_trace(rungs: Sequence[Rung], trace: Trace, keep_zoom: str) -> go.F
     return figure.update_layout(hovermode="x", legend={"y": 1.06})
 
 
-def ladder_curve(rungs: Sequence[Rung]) -> go.Figure:
-    """Index against time: a misnumbered rung shows as a kink."""
-    ordered = sorted(rungs, key=lambda rung: rung.rt_s)
+def ladder_curve(markers: Sequence[Marker]) -> go.Figure:
+    """Index against time: a misnumbered marker shows as a kink."""
+    ordered = sorted(markers, key=lambda marker: marker.rt_s)
     return new_figure("Retention time (min)", "Retention index").add_scatter(
-        x=[rung.rt_s / 60 for rung in ordered],
-        y=[rung.retention_index for rung in ordered],
+        x=[marker.rt_s / 60 for marker in ordered],
+        y=[marker.retention_index for marker in ordered],
         name="Ladder",
         mode="lines+markers",
         line={"color": BLUE, "width": 1.5},
-        marker={"symbol": ["circle" if rung.sure else "diamond-open" for rung in ordered], "size": 7},
+        marker={"symbol": ["circle" if marker.sure else "diamond-open" for marker in ordered], "size": 7},
         hovertemplate="%{y:.0f} at %{x:.3f} min<extra></extra>",
     )
 

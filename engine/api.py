@@ -8,17 +8,17 @@ from engine.formats.libraries import read_library, write_library
 from engine.formats.runs import read_run
 from engine.formats.tables import write_table
 from engine.library.building import build_library
-from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.standards import read_standards
 from engine.quantitation.batch_table import read_batch_table
 from engine.quantitation.review import review_batch
 from engine.quantitation.settings import ReviewSettings
 from engine.quantitation.tables import results_table
-from engine.run import Run
 from engine.screening.search import screen
 from engine.screening.settings import ScreenSettings
 from engine.screening.table import hits_table
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 __all__ = [

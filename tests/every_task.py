@@ -22,7 +22,7 @@ from engine.tasks.checking import checking_work
 from engine.tasks.library_import import import_library
 from engine.tasks.quantitative.deconvolving import deconvolution_work
 from engine.tasks.quantitative.models import fit_work
-from engine.tasks.quantitative.study import PROPERTY_TABLE
+from engine.tasks.quantitative.stored import PROPERTY_TABLE
 from engine.tasks.runs import import_places, import_upload
 from engine.tasks.screening import Method, screening_work
 from engine.tasks.studies import for_study
@@ -49,12 +49,12 @@ COMPOUNDS = {
 _EXPORT = "row m/z,row retention time,a.mzML Peak height,a.mzML Peak area\n159.0663,6.04,1000,9000\n"
 
 
-def _run(name, height):
+def aromatics_run(name, height):
     peaks = [(ions, time_s, height * (1 + time_s / 50)) for _, time_s, _, ions in COMPOUNDS.values()]
     return make_run(peaks, background={207.0324: 60}, seconds=95, hertz=1, scatter_ppm=2, seed=int(height), name=name)
 
 
-def _ladder_run():
+def ladder_run():
     fragments = {43: 80, 57: 100, 71: 50, 85: 30, 41: 40}
     peaks = [(fragments | {14 * n + 2: 8}, 15 * n - 135, 1e4) for n in range(10, 15)]
     return make_run(peaks, seconds=90, hertz=1, seed=1, name="alkanes", accurate_mass=False)
@@ -72,9 +72,11 @@ def _job(workspace, work):
 def fill(workspace, import_folder):
     with acting_as("Åsa"):
         levels = {"role": "standard", "concentration_unit": "pg/µL", "simulated": True}
-        standards = [workspace.runs.add(_run(f"L{n}", 20.0 * n), concentration=n, **levels).id for n in (100, 250, 500)]
-        sample = workspace.runs.add(_run("river", 4000), simulated=True).id
-        blank = workspace.runs.add(_run("blank", 0), simulated=True, role="blank").id
+        standards = [
+            workspace.runs.add(aromatics_run(f"L{n}", 20.0 * n), concentration=n, **levels).id for n in (100, 250, 500)
+        ]
+        sample = workspace.runs.add(aromatics_run("river", 4000), simulated=True).id
+        blank = workspace.runs.add(aromatics_run("blank", 0), simulated=True, role="blank").id
         library = _libraries(workspace, standards[-1])
         _gc_methods(workspace, standards, sample, blank, library)
         _batches(workspace, [*standards, blank, sample])
@@ -99,7 +101,7 @@ def _libraries(workspace, run):
 
 
 def _gc_methods(workspace, standards, sample, blank, library):
-    alkanes = workspace.runs.add(_ladder_run(), simulated=True).id
+    alkanes = workspace.runs.add(ladder_run(), simulated=True).id
     found = _job(workspace, retention.ladder_work(workspace, alkanes, LadderSettings()))
     workspace.documents.create(LADDER, "Alkanes", found["ladder"] | {"run": alkanes})
     seen = InStudy(workspace, create_study(workspace, "River"))

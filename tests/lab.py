@@ -4,9 +4,9 @@ import sqlite3
 from contextlib import closing
 
 from engine.files import checksum
-from engine.formats.reports import read_report
 from engine.formats.tables import TableSettings, csv_bytes
 from engine.quantitation.batch_table import compact
+from engine.quantitation.vendor_reports import read_report
 from engine.tasks.batches.creating import create_from_reports, keep_report
 from engine.tasks.batches.signing import sign_off
 from engine.workspace.history import acting_as

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from engine.library.entry import Entry
-from engine.run import Run
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.binning.settings import Placement
-from engine.library.spectra import merge_ions
 from engine.screening.query import Query
+from engine.spectra.comparing import merge_ions
 from engine.tolerance import Tolerance
 
 # Binary floats hold 100.015 as a little less. Lowering every edge by this much keeps it in the bin of 100.02.

@@ -9,8 +9,6 @@ from engine.arrays import Bools, Floats, Ints
 from engine.binning.bins import Bins, binned
 from engine.binning.places import Place, exact_query
 from engine.chromatography.signals import apexes
-from engine.library.entry import Entry
-from engine.run import Run
 from engine.screening.hits import Verdict
 from engine.screening.paper import paper_traces
 from engine.screening.query import Query
@@ -19,6 +17,8 @@ from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import Grid, eq1_weights, scan_weights, similarity_ceiling
 from engine.screening.task import Context
 from engine.screening.traces import smooth
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.stats import robust_sd
 
 # In peak widths from the compound's time: the background lies between these.

@@ -12,8 +12,8 @@ from engine.binning.places import Place
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.chromatography.mass_calibration import fit_calibration
 from engine.chromatography.profile import run_profile
-from engine.library.entry import Entry
-from engine.run import Run
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 from engine.tolerance import Tolerance
 

@@ -10,10 +10,11 @@ from engine.arrays import Bools, Floats, Ints, ranges
 from engine.binning.places import Place
 from engine.binning.settings import OddsSettings
 from engine.chromatography.profile import run_profile
-from engine.library.entry import Entry
-from engine.run import Run
-from engine.screening.query import Expectation, Query, make_query
+from engine.retention.expectation import Expectation
+from engine.screening.query import Query, make_query
 from engine.screening.similarity import eq1_weights, similarity_matrix
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 THRESHOLD, RATIOS = "maximum threshold", "ion ratios"

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from engine.binning.settings import PlaceSettings
 from engine.chromatography.profile import run_profile
-from engine.library.entry import Entry
-from engine.run import Run
+from engine.retention.expectation import Expectation, Mode
 from engine.screening.hits import Hit, Screening, Verdict
-from engine.screening.query import Expectation, Query, make_query
+from engine.screening.query import Query, make_query
 from engine.screening.search import screen
-from engine.screening.settings import Mode, ScreenSettings
+from engine.screening.settings import ScreenSettings
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 # Narrower than any bin, so that a spectrum reaches the bins as the library has it.

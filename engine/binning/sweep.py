@@ -9,10 +9,10 @@ from engine.arrays import thread_map
 from engine.binning.bins import Bins
 from engine.binning.contrast import UNIT_RUN, Subject, make_subject, read_at
 from engine.binning.places import Place
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
-from engine.run import Run
 from engine.screening.hits import Verdict
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 _NUMBERS = ["similarity", "background", "contrast"]
 _COLUMNS = ["name", "width", *_NUMBERS, "verdict", "reason", "placement", "rt_min", "ceiling", "screening_verdict"]

@@ -9,8 +9,8 @@ from engine.arrays import Bools, Floats, Ints
 from engine.chemistry import cation_mass
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.chromatography.profile import RunProfile
-from engine.mz_index import BUCKETS_PER_DA
-from engine.run import Run
+from engine.spectra.mz_index import BUCKETS_PER_DA
+from engine.spectra.run import Run
 from engine.stats import robust_sd
 
 PFTBA_IONS = (

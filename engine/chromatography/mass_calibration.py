@@ -13,7 +13,7 @@ from engine.arrays import Bools, Floats, Ints, compiled, frozen
 from engine.chromatography.calibrants import Readings, calibrant_ions, read_calibrants, typical_errors_ppm
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.chromatography.profile import run_profile
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.wording import counted
 
 _ORDER_NAMES = ("constant", "linear", "quadratic", "cubic")

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.stats import MEDIAN_DEVIATION_PER_SIGMA, running_median
 from engine.tolerance import UNIT, Tolerance
 

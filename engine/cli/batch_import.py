@@ -15,7 +15,7 @@ from engine.formats.tables import AmbiguityError, TableSettings
 from engine.settings import setting
 
 if TYPE_CHECKING:
-    from engine.formats.reports import ColumnMapping, ImportedBatch, SampleSheet
+    from engine.quantitation.vendor_reports import ColumnMapping, ImportedBatch, SampleSheet
 
 SheetFile = Annotated[
     Path | None,
@@ -44,7 +44,7 @@ def import_(
     propose: Propose = True,
 ) -> None:
     """Make a batch table from MassHunter, ChemStation, TargetLynx, Shimadzu or Skyline exports, or other tables."""
-    from engine.formats.reports import import_reports, read_report
+    from engine.quantitation.vendor_reports import import_reports, read_report
 
     check_outputs([output], [*reports, sample_sheet, mapping])
     sheet = load_sheet(sample_sheet, table)
@@ -69,7 +69,7 @@ def in_own_options(error: InputError) -> InputError:
 
 def load_sheet(path: Path | None, table: TableSettings) -> "SampleSheet | None":
     """The sample sheet. The options answer its questions, but are not forced on it: they may be meant for a report."""
-    from engine.formats.reports import read_sheet
+    from engine.quantitation.vendor_reports import read_sheet
 
     answers: dict[str, object] = {}
     while path:
@@ -99,8 +99,8 @@ def _tell(proposals: Sequence[object]) -> None:
 
 
 def _read_mapping(path: Path) -> "ColumnMapping":
-    from engine.formats.reports import ColumnMapping
     from engine.formats.text import read_text
+    from engine.quantitation.vendor_reports import ColumnMapping
 
     try:
         return ColumnMapping.from_record(json.loads(read_text(path).content))

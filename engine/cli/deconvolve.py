@@ -18,8 +18,8 @@ from engine.retention.settings import LadderSettings
 if TYPE_CHECKING:
     import pandas as pd
 
-    from engine.library.entry import Entry
-    from engine.screening.query import Expectation
+    from engine.retention.expectation import Expectation
+    from engine.spectra.entry import Entry
 
 _LIBRARY_HELP = "A spectral library; may be repeated. Without one, every component is an unknown."
 _SPECTRA_HELP = "Also write every component's spectrum, in the order of the rows: .msp or .msl."
@@ -41,11 +41,11 @@ def deconvolve(
     ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
 ) -> None:
     """Deconvolve runs and name their components. Writes a row per component."""
-    from engine.formats.ladders import load_ladder
     from engine.formats.libraries.write import library_format, write_library
     from engine.formats.tables.write import write_parts
+    from engine.retention.expectation import Mode
     from engine.retention.expected import expected_times
-    from engine.screening.settings import Mode
+    from engine.retention.ladder_files import load_ladder
 
     if spectra:
         library_format(spectra)

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from engine.nontarget.detection import Detection
+    from engine.nontarget.feature_table import FeatureTable
     from engine.nontarget.standards import InternalStandard
-    from engine.nontarget.study import Study
-    from engine.run import Run
+    from engine.spectra.run import Run
 
 _SHEET = "A table with file, group and type (sample or blank), and optionally polarity."
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to, or a workbook if .xlsx.")]
@@ -51,9 +51,9 @@ def features(
 ) -> None:
     """Turn LC-HRMS replicates and blanks into an aligned table, and a cleaned table of formulas."""
     from engine.formats.file_names import stem
-    from engine.formats.sample_sheet import read_sample_sheet
-    from engine.nontarget.extraction import Detected, build_study
-    from engine.nontarget.study import Injection
+    from engine.nontarget.extraction import Detected, build_feature_table
+    from engine.nontarget.feature_table import Injection
+    from engine.nontarget.sample_sheet import read_sample_sheet
 
     check_folder(output, _FILES, [samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables)
@@ -70,7 +70,7 @@ def features(
                 injection = Injection(stem(entry.file), entry.group, entry.blank, polarity)
                 detected.append(Detected(injection, found, partial(reader.run, step, position)))
         if any(not item.injection.blank for item in detected):
-            study = build_study(detected, extraction, formulas, known)
+            study = build_feature_table(detected, extraction, formulas, known)
             if results.failures:
                 lacking = f"{results.failures} of {len(sheet)} files could not be used, and their groups lack them"
                 study.notes.insert(0, lacking)
@@ -90,16 +90,16 @@ def cleanup(
     suspects: Suspects = None,
 ) -> None:
     """Clean up a feature table that MZmine exported. A step that lacks its input is skipped, and says so."""
-    from engine.formats.mzmine import read_mzmine
-    from engine.formats.sample_sheet import read_sample_sheet
-    from engine.nontarget.exports import study_from_exports
+    from engine.nontarget.exports import table_from_exports
+    from engine.nontarget.mzmine import read_mzmine
+    from engine.nontarget.sample_sheet import read_sample_sheet
 
     check_folder(output, _FILES, [*exports, samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables) if samples else (None, [])
     warn(notes)
     read = [read_mzmine(path, tables) for path in exports]
     known = _standards(standards, max(export.rt_s.max() for export in read), standard_times, tables)
-    study = study_from_exports(read, sheet, known, polarity.value if polarity else "")
+    study = table_from_exports(read, sheet, known, polarity.value if polarity else "")
     _write(study, thresholds, output, _suspects(suspects, tables), {})
 
 
@@ -151,7 +151,7 @@ def _first_end_s(reader: _Reader, steps: Sequence[Step]) -> float | None:
 def _standards(
     path: Path | None, run_end_s: float, unit: TimeUnit | None, tables: TableSettings
 ) -> "list[InternalStandard]":
-    from engine.formats.internal_standards import read_internal_standards
+    from engine.nontarget.standard_lists import read_internal_standards
 
     standards, notes = read_internal_standards(path, run_end_s, unit, tables) if path else ([], [])
     warn(notes)
@@ -167,7 +167,11 @@ def _suspects(path: Path | None, tables: TableSettings) -> "pd.DataFrame | None"
 
 
 def _write(
-    study: "Study", settings: CleanupSettings, output: Path, suspects: "pd.DataFrame | None", used: dict[str, object]
+    study: "FeatureTable",
+    settings: CleanupSettings,
+    output: Path,
+    suspects: "pd.DataFrame | None",
+    used: dict[str, object],
 ) -> None:
     from engine.formats.tables import csv_bytes, workbook_bytes
     from engine.nontarget.cleanup import clean

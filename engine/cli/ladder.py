@@ -28,11 +28,11 @@ def ladder(
     replace_indices: Annotated[bool, typer.Option("--replace-indices", help="Also those it has.")] = False,
 ) -> None:
     """Find the n-alkanes or FAMEs of a run. Writes a row per carbon number."""
-    from engine.formats.ladders import ladder_table
     from engine.formats.libraries import read_library, write_library
     from engine.formats.tables import write_table
     from engine.retention.finding import find_ladder
     from engine.retention.indices import with_indices
+    from engine.retention.ladder_files import ladder_table
 
     if (library is None) != (indexed is None):
         raise InputError("give --library and --indexed together")

@@ -9,7 +9,7 @@ from engine.cli.common import warn
 from engine.settings import Settings, setting
 
 if TYPE_CHECKING:
-    from engine.run import Polarity, Run
+    from engine.spectra.run import Polarity, Run
 
 
 class IonMode(StrEnum):

@@ -96,17 +96,25 @@ def quantify(
 ) -> None:
     """Estimate the concentration of each named component. Writes a row per run and chemical."""
     from engine.formats.tables import write_table
-    from engine.response import concentrations
+    from engine.response.properties import read_properties
+    from engine.response.screen import QuantitativeScreen
     from engine.response.tables import read_components
 
     check_outputs([output, cohort], [components, model, properties, *(library or [])])
-    found, chosen = read_components(components, reading), _model(model)
-    table = concentrations.quantify(found, _properties(library, properties, reading), chosen)
+    (found, runs), chosen = read_components(components, reading), _model(model)
+    stated = read_properties(properties, reading) if properties else None
+    screen = QuantitativeScreen(found, runs, read_libraries(library or []), stated, chosen)
+    table = screen.concentrations
     if missing := int(table["concentration_pg_ul"].isna().sum()):
         warn([f"{missing} of {len(table)} hits have no concentration: the column 'reason' says why"])
     write_table(table, output)
     if cohort:
-        write_table(concentrations.cohort_table(table, found["run"].unique().tolist(), chosen.label), cohort)
+        if "not_searched" not in found:
+            warn(
+                ["it has no column 'not_searched', so a compound that a run could not show reads as a non-detect"],
+                components.name,
+            )
+        write_table(screen.cohort(), cohort)
 
 
 @app.command()

@@ -20,9 +20,9 @@ from engine.screening.settings import SampleCalibration, ScreenSettings
 from engine.settings import Settings, setting
 
 if TYPE_CHECKING:
-    from engine.library.entry import Entry
+    from engine.retention.expectation import Expectation
     from engine.screening.hits import Screening
-    from engine.screening.query import Expectation
+    from engine.spectra.entry import Entry
 
 _BLANK_HELP = "A blank run; hits that are also in it are flagged. May be repeated."
 _CANDIDATES_HELP = "Also write a table of every peak that meets the rule, with its runner-up names."
@@ -59,9 +59,9 @@ def screen(
     look_up: Annotated[bool, typer.Option("--look-up-boiling-points", help=_LOOK_UP_HELP)] = False,
 ) -> None:
     """Search runs for targets or suspects. Writes a row per run and compound."""
-    from engine.formats.ladders import load_ladder
     from engine.formats.tables.write import write_parts
     from engine.retention.expected import expected_times
+    from engine.retention.ladder_files import load_ladder
     from engine.screening.blanks import flag_blanks
     from engine.screening.table import candidates_table, hits_table
 

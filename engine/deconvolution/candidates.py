@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, thread_map
 from engine.deconvolution.components import Component
-from engine.deconvolution.matching import FORWARD, IONS, REVERSE, SpectralIndex, combined
-from engine.run import Run
+from engine.spectra.matching import FORWARD, IONS, REVERSE, SpectralIndex, combined
+from engine.spectra.run import Run
 
 _QUALIFIERS = 3
 # An ion weaker than this share of the base peak may confirm it, but is too unsteady to refute it.

@@ -13,7 +13,7 @@ from engine.deconvolution.settings import DeconvolutionSettings
 from engine.deconvolution.traces import Traces, ion_traces, without_skew
 from engine.errors import InputError
 from engine.progress import Progress, silent
-from engine.run import Run
+from engine.spectra.run import Run
 
 _FEWEST_SCANS = 8
 # In standard deviations of the baseline.

@@ -7,7 +7,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from engine.deconvolution.identification import Finding
-    from engine.run import Run
+    from engine.spectra.run import Run
 
 SEPARATOR = "; "
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.chromatography.drift import RetentionDrift
 from engine.deconvolution.candidates import Candidate, Search
 from engine.deconvolution.components import Component, purity
 from engine.deconvolution.naming import Naming
-from engine.screening.drift import RetentionDrift
+from engine.retention.expectation import Expectation
 from engine.screening.hits import Hit, Verdict
 from engine.screening.peak_search import PeakSearch
-from engine.screening.query import Expectation, Query
+from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
 from engine.screening.search import make_context, make_task, prepare, screen
 from engine.screening.settings import ScreenSettings

@@ -10,13 +10,14 @@ from engine.chromatography.profile import RunProfile, run_profile
 from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
 from engine.deconvolution.components import Component, separate
 from engine.deconvolution.guided import guided_components, without_ions_of
-from engine.deconvolution.matching import SpectralIndex, combined
 from engine.deconvolution.naming import Hit, Naming, assign_names, judge, learn_drift
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
-from engine.run import Run
-from engine.screening.query import Expectation
+from engine.retention.expectation import Expectation
+from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
+from engine.spectra.matching import SpectralIndex, combined
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
 # A near miss within this many points of the least match is reported with the unknown.
@@ -56,6 +57,8 @@ class Deconvolution:
     # The entries that this run could not have shown, by position in the library, with the reason.
     not_searched: dict[int, str]
     notes: tuple[str, ...]
+    # The compounds none of whose entries could be searched for.
+    not_searched_names: tuple[str, ...] = ()
 
 
 def deconvolve(
@@ -93,7 +96,9 @@ def deconvolve(
         naming = assign_names(search, hits)
     skipped = _not_searched(search)
     findings, notes = _findings(entries, components, hits, naming), _notes(search, skipped, identification)
-    return Deconvolution(run, findings, identification, tolerance, skipped, notes)
+    searched = {name_key(entry.name) for number, entry in enumerate(entries) if number not in skipped}
+    names = sorted({entries[number].name for number in skipped if name_key(entries[number].name) not in searched})
+    return Deconvolution(run, findings, identification, tolerance, skipped, notes, tuple(names))
 
 
 def _suitable(tolerance: Tolerance) -> Tolerance:

@@ -10,11 +10,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from engine.arrays import Floats, Ints
-from engine.chemistry import cas_is_valid, normalise_cas
+from engine.chromatography.drift import RetentionDrift, fit_retention_drift
 from engine.deconvolution.candidates import Candidate, Search
 from engine.deconvolution.components import Component
 from engine.deconvolution.settings import IdentificationSettings
-from engine.screening.drift import RetentionDrift, fit_retention_drift
+from engine.spectra.identity import identity_keys
 
 # Points lost at the edge of the window, and at most for standing apart from a run whose other hits are on time.
 _EDGE_PENALTY, _STRAY_PENALTY = 10.0, 15.0
@@ -88,11 +88,8 @@ def compound_numbers(search: Search, entries: Sequence[int]) -> dict[int, int]:
     """One number for entries of one name, or of one structure at about one time: derivatives share a CAS number."""
     links, seen = [], defaultdict[tuple[str, str], list[int]](list)
     for position, number in enumerate(entries):
-        entry = search.index.entries[number]
-        keys = {"name": entry.name.strip().casefold(), "inchikey": entry.inchikey}
-        keys["cas"] = cas if (cas := normalise_cas(entry.cas)) and cas_is_valid(cas) else ""
-        for kind, key in keys.items():
-            for other in seen[kind, key] if key else ():
+        for kind, key in identity_keys(search.index.entries[number]).items():
+            for other in seen[kind, key]:
                 apart = abs(search.expected_s[entries[other]] - search.expected_s[number]) > search.window_s[number] / 3
                 if kind == "name" or not apart:
                     links.append((position, other))

@@ -9,7 +9,8 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.deconvolution.flags import SEPARATOR, flags_of
 from engine.deconvolution.identification import Deconvolution, Finding
-from engine.library.entry import Entry
+from engine.deconvolution.not_searched import not_searched_column
+from engine.spectra.entry import Entry
 
 GROUP_JOINER = " + "
 _TEXT = ("run", "name", "flags", "cas", "group", "nearest")
@@ -28,6 +29,7 @@ def components_table(result: Deconvolution) -> pd.DataFrame:
     for column in COLUMNS:
         table[column] = table[column].astype(object).fillna("") if column in _TEXT else table[column].astype(float)
     table["group_area"] = table.groupby("group")["area"].transform("sum").where(table["group"] != "")
+    table["not_searched"] = pd.Series(not_searched_column(result.not_searched_names, len(table)), dtype=object)
     return table.round(_DECIMALS).astype({"ions": int})
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, compiled, thread_map
 from engine.chromatography.profile import Noise, RunProfile
-from engine.mz_index import BUCKETS_PER_DA
-from engine.run import Run
+from engine.spectra.mz_index import BUCKETS_PER_DA
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, UNIT_BOUNDARY, nominal_mass
 
 # More points than this across a peak add work and no information, so scans are summed.

@@ -57,7 +57,7 @@ STANDARDS_FILE, TRUTH_FILE = "simulated_standards.csv", "simulated_truth.csv"
 
 
 @dataclass(frozen=True)
-class Study:
+class SimulatedFiles:
     runs: dict[Injection, Path]
     # name, rt_min, formula, cas, boiling_point_c, class, retention_index.
     standards: Path
@@ -65,7 +65,7 @@ class Study:
     truth: Path
 
 
-def write_study(folder: Path, progress: Progress = silent) -> Study:
+def write_study(folder: Path, progress: Progress = silent) -> SimulatedFiles:
     """Write the ANDI runs, the list of standards and the truth. They are the same every time."""
     folder.mkdir(parents=True, exist_ok=True)
     compounds = standards()
@@ -87,7 +87,9 @@ def write_study(folder: Path, progress: Progress = silent) -> Study:
     columns = ["run", "name", "present", "concentration_ng_ml", "rt_min"]
     write_table(pd.DataFrame(truth, columns=columns), folder / TRUTH_FILE)
     write_table(pd.DataFrame(map(_listed, compounds)), folder / STANDARDS_FILE)
-    return Study({item: folder / item.file_name for item in INJECTIONS}, folder / STANDARDS_FILE, folder / TRUTH_FILE)
+    return SimulatedFiles(
+        {item: folder / item.file_name for item in INJECTIONS}, folder / STANDARDS_FILE, folder / TRUTH_FILE
+    )
 
 
 def _listed(compound: Compound) -> dict[str, object]:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import erfc
 
 from engine.arrays import Floats, Ints, ranges
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import nominal_mass
 
 

@@ -12,7 +12,7 @@ from engine.chemistry import PROTON_MASS, monoisotopic_mass
 from engine.demo.simulator import Background, Elution, Instrument, Spectrum, simulate_run
 from engine.nontarget.adducts import SIGNS, ion_form
 from engine.nontarget.standards import InternalStandard
-from engine.run import Run
+from engine.spectra.run import Run
 
 QTOF = Instrument(
     start_s=30,

@@ -14,11 +14,11 @@ from engine.chemistry import composition
 from engine.demo import model_spectra as models
 from engine.demo.compounds import ALKANE, Compound, retention_s, standards
 from engine.demo.simulator import Background, Elution, Instrument, simulate_run
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
 from engine.response.model import PUBLISHED, REFERENCE_PG_UL
 from engine.response.properties import chemical_properties
-from engine.run import Run
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import UNIT
 
 INSTRUMENT = Instrument(start_s=240, end_s=1860, resolution=None, stray_ions_per_scan=8)

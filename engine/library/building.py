@@ -13,18 +13,18 @@ from engine.chemistry import composition
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.chromatography.mass_calibration import Calibration, fit_calibration
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.extractor import Cleaning, clean_peak
-from engine.library.fates import Fate
 from engine.library.formula_evidence import DOUBTFUL, FOREIGN, FormulaCheck
+from engine.library.ion_status import IonStatus
 from engine.library.locating import Placement, locate
 from engine.library.peak_shapes import neighbours_of
 from engine.library.run_view import RunView
 from engine.library.standards import Standard
-from engine.library.subformulas import rings_and_double_bonds
 from engine.progress import Progress, silent
-from engine.run import Run
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
+from engine.spectra.subformulas import rings_and_double_bonds
 
 # The paper's extractor is reported to work above this chromatographic resolution (section 4.1).
 LOWEST_RESOLUTION = 0.5
@@ -168,9 +168,9 @@ def _without_rivals(check: FormulaCheck, cleaning: Cleaning, standard: Standard,
     kept = np.flatnonzero(cleaning.clean)
     own, *others = (check.fragments(item, cleaning.mz[kept], cleaning.apex) for item in (standard.formula, *formulas))
     foreign = kept[~own & np.any(others, axis=0)]
-    clean, fate = cleaning.clean.copy(), cleaning.fate.copy()
-    clean[foreign], fate[foreign] = 0, Fate.OTHER_FORMULA
-    return replace(cleaning, clean=clean, fate=fate)
+    clean, status = cleaning.clean.copy(), cleaning.status.copy()
+    clean[foreign], status[foreign] = 0, IonStatus.OTHER_FORMULA
+    return replace(cleaning, clean=clean, status=status)
 
 
 def _entry(run: Run, standard: Standard, rt_s: float, mz: Floats, intensity: Floats) -> Entry:

@@ -9,8 +9,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chemistry import cas_is_valid, composition, normalise_cas
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.settings import Settings, setting
+from engine.spectra.entry import Entry
 
 _HIGHEST_MZ = 100_000
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
-from engine.library.fates import Fate
+from engine.library.ion_status import IonStatus
 from engine.library.peak_finding import Peak, ion_peaks, peak_limits, tic_limits
 from engine.library.peak_shapes import Shapes, fit_shapes, share, without_baseline
 from engine.library.run_view import RunView
@@ -36,7 +36,7 @@ class Cleaning:
     averaged: Floats
     subtracted: Floats
     clean: Floats
-    fate: Ints
+    status: Ints
     # Whether any ion stands clear of the noise here, whichever steps are switched on.
     has_signal: bool
 
@@ -73,18 +73,18 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
         background[lasting] = _quiet_background(view, traces[lasting], sides)
     subtracted = np.maximum(averaged - background, 0) if settings.subtract_background else averaged
 
-    fate, own_share = np.full(len(mz), Fate.NOISE, "i1"), np.ones(len(mz))
-    fate[lasting], own_share[lasting], own = _select(view, shapes, traces[lasting], first, apex, at_apex)
-    has_signal = bool(np.any(fate <= Fate.SHARED))
+    status, own_share = np.full(len(mz), IonStatus.NOISE, "i1"), np.ones(len(mz))
+    status[lasting], own_share[lasting], own = _select(view, shapes, traces[lasting], first, apex, at_apex)
+    has_signal = bool(np.any(status <= IonStatus.SHARED))
     clean = subtracted.copy()
     if settings.select_ions:
-        clean[fate == Fate.SHARED] = own[fate[lasting] == Fate.SHARED]
+        clean[status == IonStatus.SHARED] = own[status[lasting] == IonStatus.SHARED]
     else:
-        fate[:] = Fate.KEPT
+        status[:] = IonStatus.KEPT
     if settings.subtract_background:
         level = subtracted <= 3 * view.noise_sd(subtracted, background) / np.sqrt(high - low)
-        fate[(clean <= 0) | ((fate > Fate.SHARED) & level & (background > subtracted))] = Fate.BACKGROUND
-    clean[fate > Fate.SHARED] = 0
+        status[(clean <= 0) | ((status > IonStatus.SHARED) & level & (background > subtracted))] = IonStatus.BACKGROUND
+    clean[status > IonStatus.SHARED] = 0
 
     if not view.unit_mass:
         kept = np.flatnonzero(lasting & (clean > 0))
@@ -93,7 +93,7 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
         mz[kept] = _masses(view, mz[kept], traces[kept], moments[kept], weight, background[kept], sides)
     return Cleaning(
         *(apex, start, end, in_tic, shapes.width(0), (low, high), background_scans),
-        *(mz, traces[:, centre - first], averaged, subtracted, clean, fate, has_signal),
+        *(mz, traces[:, centre - first], averaged, subtracted, clean, status, has_signal),
     )
 
 
@@ -141,7 +141,7 @@ def _quiet_background(view: RunView, traces: Floats, sides: tuple[Bools, Bools])
 def _select(
     view: RunView, shapes: Shapes, traces: Floats, first: int, apex: float, at_apex: Bools
 ) -> tuple[Ints, Floats, Floats]:
-    """Step 4: each ion's fate, the peak's share of it at the apex, and that part's intensity."""
+    """Step 4: each ion's status, the peak's share of it at the apex, and that part's intensity."""
     settings, window = view.settings, view.windows(apex).apex
     curves = shapes.curves(np.arange(first, first + traces.shape[1], dtype=float))
     fitted = slice(shapes.first - first, shapes.stop - first)
@@ -165,15 +165,15 @@ def _select(
     shared = own_share < 1 - _SMALLEST_SHARE / 2
     # An ion too weak to show a top of its own is judged by how well the peak's shape fits it.
     kept = here | (significant & ~elsewhere & ~shared)
-    fate = np.where(kept, Fate.KEPT, np.where(elsewhere, Fate.OTHER_APEX, Fate.NOISE))
+    status = np.where(kept, IonStatus.KEPT, np.where(elsewhere, IonStatus.OTHER_APEX, IonStatus.NOISE))
     if settings.separate_neighbours:
         # A neighbour drags an ion's top aside. That the shapes fit the trace closely is then the better evidence.
-        fate[~shared & (signal_to_noise >= max(_CLOSE_FIT_SN, settings.signal_to_noise))] = Fate.KEPT
+        status[~shared & (signal_to_noise >= max(_CLOSE_FIT_SN, settings.signal_to_noise))] = IonStatus.KEPT
         clear = here | (heights[0] >= 0.3 * _SMALLEST_SHARE * heights.max(axis=0))
         split = shared & (here | significant) & clear & (own_share >= _SMALLEST_SHARE)
-        fate[split] = Fate.SHARED
-        fate[shared & ~split & (here | significant)] = Fate.OTHER_APEX
-    return fate, own_share, parts[0]
+        status[split] = IonStatus.SHARED
+        status[shared & ~split & (here | significant)] = IonStatus.OTHER_APEX
+    return status, own_share, parts[0]
 
 
 def _heights(view: RunView, curves: Floats, traces: Floats) -> tuple[Floats, Floats, Floats]:

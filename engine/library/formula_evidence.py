@@ -9,7 +9,7 @@ from engine.chemistry import ELECTRON_MASS, cation_mass, composition
 from engine.chromatography.mass_calibration import Calibration
 from engine.library.peak_finding import Peak
 from engine.library.run_view import RunView
-from engine.library.subformulas import fragments_of
+from engine.spectra.subformulas import fragments_of
 from engine.tolerance import nominal_mass
 
 # A peak whose ions a formula explains less than this is another compound's.

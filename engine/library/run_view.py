@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chromatography.profile import RunProfile, run_profile
 from engine.library.extraction_settings import ExtractionSettings, Windows
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, nominal_mass
 
 

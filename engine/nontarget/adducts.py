@@ -13,7 +13,7 @@ from engine.nontarget.chromatograms import scans_between, sums, window_traces
 from engine.nontarget.isotopes import coelution_windows_s
 from engine.nontarget.pairing import Pairs, close_pairs
 from engine.nontarget.presets import Parameters
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 SIGNS = {"positive": 1, "negative": -1}

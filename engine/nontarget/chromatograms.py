@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled, frozen, ranges
-from engine.mz_index import add_trace
-from engine.run import Run
+from engine.spectra.mz_index import add_trace
+from engine.spectra.run import Run
 
 _FREE, _BARRED = -1, -2
 # How much of its weight the running mass of a chromatogram keeps from one point to the next.

@@ -7,9 +7,9 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.adducts import SIGNS, neutral_mass
+from engine.nontarget.feature_table import FeatureTable, Injection
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.settings import CleanupSettings
-from engine.nontarget.study import Injection, Study
 from engine.wording import listed_once
 
 SATELLITE, STANDARD, SQUARE, VARIABLE, BLANK, MERGED = STEPS = (
@@ -55,7 +55,7 @@ class Cleanup:
         return self.removed_by == ""
 
 
-def clean(study: Study, settings: CleanupSettings) -> Cleanup:
+def clean(study: FeatureTable, settings: CleanupSettings) -> Cleanup:
     """A feature stays if at least one group of samples passes both the CV and the blank filter."""
     features = study.features
     removed_by = np.full(len(features), "", object)
@@ -102,7 +102,7 @@ def coefficient_of_variation(values: Floats) -> Floats:
     return 100 * np.sqrt(variance) / np.where(mean > 0, mean, np.nan)
 
 
-def _area_over_height(study: Study) -> Floats:
+def _area_over_height(study: FeatureTable) -> Floats:
     """Over the samples' picked peaks: a filled value's ratio tells of its window, and not of a peak."""
     usable = study.detected & (study.height > 0) & np.isfinite(study.area)
     in_samples = usable & np.array([not injection.blank for injection in study.injections])
@@ -124,7 +124,7 @@ def _blanks_for(injections: Sequence[Injection], group: str, polarity: str) -> I
     return next((found for found in (_columns(injections, polarity, True, group), general) if len(found)), blanks)
 
 
-def _judge_groups(study: Study, settings: CleanupSettings) -> tuple[dict[str, Group], Floats, list[str]]:
+def _judge_groups(study: FeatureTable, settings: CleanupSettings) -> tuple[dict[str, Group], Floats, list[str]]:
     injections, area, groups = study.injections, study.area.copy(), {}
     lacks: dict[str, list[str]] = {}
     several = len({item.polarity for item in injections}) > 1
@@ -183,7 +183,7 @@ def _partners(masses: Floats, times_s: Floats, signs: Floats, settings: CleanupS
     return partner
 
 
-def _skipped(study: Study, widths: Floats) -> dict[str, str]:
+def _skipped(study: FeatureTable, widths: Floats) -> dict[str, str]:
     causes = {
         STANDARD: (not study.has_standards, "the removal of internal standards: there is no list of them"),
         SQUARE: (len(widths) > 0 and np.isnan(widths).all(), "the area/height filter: the table has no heights"),

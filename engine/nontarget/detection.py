@@ -13,7 +13,7 @@ from engine.nontarget.peaks import find_peaks
 from engine.nontarget.presets import Parameters, parameters_for
 from engine.nontarget.settings import ExtractionSettings, Preset
 from engine.nontarget.standards import SPLIT_MZ, InternalStandard, MassCorrection, find_standards, fit_correction
-from engine.run import Run
+from engine.spectra.run import Run
 
 SHOULDER, ISOTOPE, LONE, POINTS, ADDUCT = PEAK_STEPS = (
     "Shoulder peaks",

@@ -7,9 +7,9 @@ import pandas as pd
 
 from engine.nontarget.alignment import Alignment
 from engine.nontarget.detection import LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
+from engine.nontarget.feature_table import Injection
 from engine.nontarget.patterns import CLUSTERS, Observed
 from engine.nontarget.standards import SPLIT_MZ, InternalStandard
-from engine.nontarget.study import Injection
 from engine.wording import listed_once
 
 DUPLICATE = "Duplicate rows"
@@ -37,7 +37,7 @@ def collect(
     alignments: Sequence[tuple[list[int], Alignment]],
     patterns: Sequence[Observed],
 ) -> dict[str, pd.DataFrame]:
-    """The frames of `Study.evidence`. Their `injection` is a position in the study's list, or -1."""
+    """The frames of `FeatureTable.evidence`. Their `injection` is a position in the study's list, or -1."""
     fits = {run: fit for columns, aligned in alignments for run, fit in zip(columns, aligned.fits, strict=True)}
     removed, standards, anchors, warps, corrections, runs = [], [], [], [], [], []
     for number, detection in enumerate(detections):

@@ -9,24 +9,24 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.file_names import stem
-from engine.formats.mzmine import Export
-from engine.formats.sample_sheet import Listed
 from engine.nontarget.adducts import SIGNS, neutral_mass
 from engine.nontarget.assignment import BY_ISOTOPES, BY_MASS, SHOWN, order_by_paper, ranks
+from engine.nontarget.feature_table import FeatureTable, Injection, check_injections, with_formulas
+from engine.nontarget.mzmine import Export
+from engine.nontarget.sample_sheet import Listed
 from engine.nontarget.standards import InternalStandard, find_standards
-from engine.nontarget.study import Injection, Study, check_injections, with_formulas
 from engine.wording import listed_once
 
 # Verkh et al. (2018), the search for internal standards.
 _STANDARD_PPM, _STANDARD_WINDOW_S = 5.0, 0.3 * 60
 
 
-def study_from_exports(
+def table_from_exports(
     exports: Sequence[Export],
     sheet: Sequence[Listed] | None = None,
     standards: Sequence[InternalStandard] = (),
     polarity: str = "",
-) -> Study:
+) -> FeatureTable:
     """One export, or one of each polarity. Without a sheet, every file is a sample with no replicates."""
     notes = [note for export in exports for note in export.notes]
     exports = [_with_polarity(export, sheet or (), polarity, notes) for export in exports]
@@ -57,7 +57,9 @@ def study_from_exports(
     if missing := [item.name for item in sought if item.name not in set(table.standard)]:
         notes.append(f"Internal standards that are not in the table: {listed_once(missing, 8)}")
     seconds = np.concatenate([np.full(len(export.mz), export.area_seconds) for export in exports])
-    return Study(injections, table, area, height, (area > 0) & ~filled, filled, joined, notes, bool(standards), seconds)
+    return FeatureTable(
+        injections, table, area, height, (area > 0) & ~filled, filled, joined, notes, bool(standards), seconds
+    )
 
 
 def _with_polarity(export: Export, sheet: Sequence[Listed], given: str, notes: list[str]) -> Export:

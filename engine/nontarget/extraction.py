@@ -12,15 +12,15 @@ from engine.nontarget.adducts import SIGNS
 from engine.nontarget.alignment import Alignment, align
 from engine.nontarget.assignment import assign_formulas, measure_mass_error
 from engine.nontarget.detection import Detection
+from engine.nontarget.feature_table import FeatureTable, Injection, check_injections, with_formulas
 from engine.nontarget.formulas import FormulaSearch
 from engine.nontarget.patterns import Observed
 from engine.nontarget.rereading import fill_gaps, observe_patterns
 from engine.nontarget.rows import Rows, in_run, summarise
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings, Preset, Ranking
 from engine.nontarget.standards import InternalStandard
-from engine.nontarget.study import Injection, Study, check_injections, with_formulas
 from engine.progress import Progress, part, silent
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.wording import listed_once
 
 _NOTED_OFFSET_PPM = 1.5
@@ -48,13 +48,13 @@ class _Mode:
     notes: list[str]
 
 
-def build_study(
+def build_feature_table(
     runs: Sequence[Detected],
     settings: ExtractionSettings,
     formulas: FormulaSettings,
     standards: Sequence[InternalStandard] = (),
     progress: Progress = silent,
-) -> Study:
+) -> FeatureTable:
     injections = [run.injection for run in runs]
     check_injections(injections)
     polarities = [polarity for polarity in SIGNS if any(item.polarity == polarity for item in injections)]
@@ -76,7 +76,7 @@ def build_study(
     detections = [run.detection for run in runs]
     alignments = [(mode.columns, mode.alignment) for mode in modes]
     notes = evidence.run_notes(injections, detections, standards) + [note for mode in modes for note in mode.notes]
-    return Study(
+    return FeatureTable(
         injections,
         with_formulas(features, joined),
         area=spread([mode.rows.area for mode in modes], np.nan),

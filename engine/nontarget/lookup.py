@@ -9,17 +9,17 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.chemistry import PROTON_MASS, monoisotopic_mass
 from engine.errors import InputError
-from engine.formats.internal_standards import plain_formula
 from engine.nontarget.adducts import SIGNS
 from engine.nontarget.cleanup import BLANK, MERGED, SATELLITE, SQUARE, STANDARD, VARIABLE, Cleanup
 from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER
 from engine.nontarget.evidence import DUPLICATE
+from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.formulas import element_counts
 from engine.nontarget.patterns import CLUSTERS, predict
 from engine.nontarget.settings import ELEMENTS
-from engine.nontarget.study import Study
+from engine.nontarget.standard_lists import plain_formula
 from engine.nontarget.warping import Warp
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 from engine.wording import listed_once
 
@@ -38,7 +38,7 @@ class Finding:
     feature: int | None = None
 
 
-def reason(study: Study, cleanup: Cleanup, row: int) -> str:
+def reason(study: FeatureTable, cleanup: Cleanup, row: int) -> str:
     """Why the cleanup removed a feature, with the figure that decided; empty if it did not."""
     step, groups = cleanup.removed_by[row], cleanup.groups.items()
     if step == VARIABLE:
@@ -76,22 +76,22 @@ def _wanted(text: str) -> tuple[dict[str, float], float]:
     return dict.fromkeys([*SIGNS, ""], mz), max(1e-6 * _LOOKUP_PPM * mz, 0.5 * 10.0 ** -len(words.partition(".")[2]))
 
 
-def where_did_it_go(study: Study, cleanup: Cleanup, text: str, load: Callable[[int], Run]) -> list[Finding]:
+def where_did_it_go(study: FeatureTable, cleanup: Cleanup, text: str, load: Callable[[int], Run]) -> list[Finding]:
     """What became of an m/z, or of a formula's [M+H]+ and [M−H]−. `load` gives an injection's run."""
     wanted, reach = _wanted(text)
     features, findings = study.features, []
     for row in np.flatnonzero((features.mz - features.polarity.map(wanted).astype(float)).abs() <= reach).tolist():
         found, why = features.iloc[row], reason(study, cleanup, row)
-        fate = f"removed, {why}" if why else f"in the cleaned table{f' as {found.formula}' if found.formula else ''}"
-        findings.append(Finding(f"{_place(found.mz, found.rt_s, found.polarity)}: {fate}", not why, row + 1))
+        status = f"removed, {why}" if why else f"in the cleaned table{f' as {found.formula}' if found.formula else ''}"
+        findings.append(Finding(f"{_place(found.mz, found.rt_s, found.polarity)}: {status}", not why, row + 1))
     if study.evidence:
         removed = study.evidence["removed"]
         near = removed[(removed.mz - removed.polarity.map(wanted).astype(float)).abs() <= reach].sort_values("rt_s")
         for _, peaks in near.groupby(["step", "polarity", (near.rt_s.diff() > _SAME_PEAK_S).cumsum()]):
             top = peaks.loc[peaks.height.idxmax()]
             runs = listed_once([study.injections[number].name for number in peaks.injection if number >= 0], 2)
-            fate = f"removed{f' in {runs}' if runs else ''}, {satellite_text(top.step, top.parent_mz, top.form)}"
-            findings.append(Finding(f"{_place(top.mz, top.rt_s, top.polarity)}: {fate}"))
+            status = f"removed{f' in {runs}' if runs else ''}, {satellite_text(top.step, top.parent_mz, top.form)}"
+            findings.append(Finding(f"{_place(top.mz, top.rt_s, top.polarity)}: {status}"))
     return findings or [_raw_signal(study, wanted, reach, load)]
 
 
@@ -99,7 +99,7 @@ def _place(mz: float, rt_s: float, polarity: str) -> str:
     return f"m/z {mz:.4f} at {rt_s / 60:.2f} min" + (f", {polarity}" if polarity else "")
 
 
-def _raw_signal(study: Study, wanted: dict[str, float], reach: float, load: Callable[[int], Run]) -> Finding:
+def _raw_signal(study: FeatureTable, wanted: dict[str, float], reach: float, load: Callable[[int], Run]) -> Finding:
     if not study.evidence:
         return Finding(f"The export has no feature within {1e3 * reach:.1f} mDa")
     best = Finding(f"No run has any signal within {1e3 * reach:.1f} mDa")
@@ -115,7 +115,7 @@ def _raw_signal(study: Study, wanted: dict[str, float], reach: float, load: Call
     return best
 
 
-def feature_trace(study: Study, row: int, injection: int, run: Run) -> tuple[Floats, Floats]:
+def feature_trace(study: FeatureTable, row: int, injection: int, run: Run) -> tuple[Floats, Floats]:
     """A feature's surroundings in one run, on the aligned time axis."""
     feature, evidence = study.features.iloc[row], study.evidence
     knots, lines = (evidence[name][evidence[name].injection == injection] for name in ("warps", "corrections"))
@@ -127,7 +127,7 @@ def feature_trace(study: Study, row: int, injection: int, run: Run) -> tuple[Flo
     return times[first:stop], run.traces(np.array([mz]), window, first, stop)[0]
 
 
-def isotope_patterns(study: Study, row: int) -> pd.DataFrame:
+def isotope_patterns(study: FeatureTable, row: int) -> pd.DataFrame:
     """The heights of M to M+4 in percent of M, as measured and for each candidate: a column each."""
     formulas = study.candidates.formula[study.candidates.row == row].tolist()
     ratios = predict(np.nan_to_num(element_counts(formulas)[list(ELEMENTS)].to_numpy())).ratio

@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.chromatograms import Chromatograms, maxima
 from engine.nontarget.presets import Parameters
-from engine.run import Run
+from engine.spectra.run import Run
 
 _SAVITZKY_GOLAY_7 = np.array([-2, 3, 6, 7, 6, 3, -2]) / 21
 _MIN_SPAN_S = 0.03 * 60

@@ -9,7 +9,7 @@ from engine.nontarget.chromatograms import Chromatograms, build_chromatograms, m
 from engine.nontarget.pairing import best_of_each
 from engine.nontarget.presets import Parameters
 from engine.nontarget.shoulders import shoulder_of
-from engine.run import Run
+from engine.spectra.run import Run
 
 
 def find_peaks(run: Run, parameters: Parameters, resolution: float) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.chromatography.profile import Noise, run_profile
 from engine.nontarget.settings import ExtractionSettings, Preset
-from engine.run import Run
+from engine.spectra.run import Run
 
 _SAMPLED_SCANS = 60
 _FEWEST_STRAYS = 50

@@ -9,7 +9,7 @@ from engine.chromatography.profile import FWHM_PER_SIGMA
 from engine.nontarget.chromatograms import Chromatograms, window_traces
 from engine.nontarget.pairing import best_of_each
 from engine.nontarget.presets import Parameters
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 from engine.tolerance import Tolerance
 

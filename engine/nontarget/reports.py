@@ -12,9 +12,9 @@ from engine.chemistry import monoisotopic_mass
 from engine.errors import InputError
 from engine.nontarget.cleanup import SATELLITE, STEPS, Cleanup
 from engine.nontarget.evidence import DUPLICATE
+from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.formulas import double_bond_equivalents
 from engine.nontarget.settings import ELEMENTS, FormulaSettings
-from engine.nontarget.study import Study
 from engine.nontarget.suspects import match_suspects
 
 _COUNTED = ("C", "H", "N", "O", "S", "P", "F", "Cl", "Br", "I")
@@ -33,7 +33,7 @@ class Stage:
 PICKED, ALIGNED = "Peaks in all runs", "Aligned features"
 
 
-def funnel(study: Study, cleanup: Cleanup) -> list[Stage]:
+def funnel(study: FeatureTable, cleanup: Cleanup) -> list[Stage]:
     stages, duplicates = [], 0
     if study.evidence:
         counts, left = study.evidence["removed"].step.value_counts(), int(study.evidence["runs"].peaks.sum())
@@ -70,7 +70,7 @@ def descriptors(features: pd.DataFrame, neutral_mass: Floats) -> pd.DataFrame:
     return pd.DataFrame(columns, index=features.index)
 
 
-def overview(study: Study, cleanup: Cleanup) -> pd.DataFrame:
+def overview(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
     """What is known of every feature, without the areas of single files."""
     features = study.features
     return pd.DataFrame(
@@ -92,13 +92,13 @@ def overview(study: Study, cleanup: Cleanup) -> pd.DataFrame:
     )
 
 
-def feature_table(study: Study, cleanup: Cleanup) -> pd.DataFrame:
+def feature_table(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
     """The aligned table before cleanup, with areas as they were measured, and the step that removes each feature."""
     table = overview(study, cleanup).assign(internal_standard=study.features.standard, removed_by=cleanup.removed_by)
     return _with_areas(table, study, study.area)
 
 
-def clean_table(study: Study, cleanup: Cleanup) -> pd.DataFrame:
+def clean_table(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
     """The features that pass, with the blank subtracted from the samples' areas."""
     partner = pd.Series(cleanup.partner + 1, dtype="Int64").where(cleanup.partner >= 0)
     columns = {}
@@ -114,7 +114,7 @@ def clean_table(study: Study, cleanup: Cleanup) -> pd.DataFrame:
     return table[cleanup.kept].reset_index(drop=True)
 
 
-def candidate_table(study: Study) -> pd.DataFrame:
+def candidate_table(study: FeatureTable) -> pd.DataFrame:
     found = study.candidates
     table = found[["rank", "formula", "error_ppm", "isotope_score"]].round({"error_ppm": 2, "isotope_score": 1})
     table.insert(0, "feature", found.row + 1)
@@ -126,14 +126,14 @@ def suspect_ppm(settings: Mapping[str, Any]) -> float:
     return float(settings.get("formula_ppm", FormulaSettings().formula_ppm))
 
 
-def suspect_table(study: Study, cleanup: Cleanup, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
+def suspect_table(study: FeatureTable, cleanup: Cleanup, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
     """The features that have a suspect's mass, also those that the cleanup removes."""
     features = overview(study, cleanup).assign(removed_by=cleanup.removed_by)
     return match_suspects(study, cleanup.neutral_mass, suspects, ppm).merge(features, on="feature")
 
 
 def all_tables(
-    study: Study, cleanup: Cleanup, suspects: pd.DataFrame | None, settings: Mapping[str, object]
+    study: FeatureTable, cleanup: Cleanup, suspects: pd.DataFrame | None, settings: Mapping[str, object]
 ) -> dict[str, pd.DataFrame]:
     """Everything that is exported, by name. `settings` has the records of all the settings that were used."""
     stages = pd.DataFrame([asdict(stage) for stage in funnel(study, cleanup)])
@@ -156,7 +156,7 @@ def all_tables(
     return tables
 
 
-def standard_table(study: Study) -> pd.DataFrame:
+def standard_table(study: FeatureTable) -> pd.DataFrame:
     """Each internal standard in each run, with its mass error before and after the correction."""
     found = study.evidence["standards"]
     table = found[["standard", "expected_mz", "before_ppm", "after_ppm", "used"]].assign(rt_min=found.rt_s / 60)
@@ -171,7 +171,7 @@ def significant(values: Floats, digits: int = 8) -> Floats:
     return np.rint(values * scale) / scale
 
 
-def _with_areas(table: pd.DataFrame, study: Study, area: Floats) -> pd.DataFrame:
+def _with_areas(table: pd.DataFrame, study: FeatureTable, area: Floats) -> pd.DataFrame:
     names = np.array([injection.name for injection in study.injections], object)
     table = table.assign(filled=["; ".join(names[row]) for row in study.filled])
     columns = {}

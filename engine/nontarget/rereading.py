@@ -6,7 +6,7 @@ from engine.arrays import Floats, Ints, ranges
 from engine.nontarget.chromatograms import maxima, scan_durations_s, scans_between, sums, window_traces
 from engine.nontarget.patterns import CLUSTERS, Observed, cluster_windows
 from engine.nontarget.presets import Parameters
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 # Analysers misread isotope ratios by about this share, however strong the ion.

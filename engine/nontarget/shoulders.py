@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.run import Run
+from engine.spectra.run import Run
 
 # The model's broad part has this share of the ion's height, and of its resolution.
 _BROAD = 0.05

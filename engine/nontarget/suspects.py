@@ -6,10 +6,10 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.chemistry import composition, monoisotopic_mass
 from engine.errors import InputError
-from engine.formats.internal_standards import FORMULA_HEADINGS, NAME_HEADINGS, plain_formula
 from engine.formats.tables import Source, TableSettings, read_table
+from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.pairing import close_pairs
-from engine.nontarget.study import Study
+from engine.nontarget.standard_lists import FORMULA_HEADINGS, NAME_HEADINGS, plain_formula
 
 FIRST, RUNNER_UP, MASS_ALONE = "first formula", "runner-up", "mass alone"
 
@@ -34,7 +34,7 @@ def read_suspects(source: Source, settings: TableSettings | None = None) -> tupl
     return pd.DataFrame(rows, columns=["name", "formula", "mass"]), notes
 
 
-def match_suspects(study: Study, masses: Floats, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
+def match_suspects(study: FeatureTable, masses: Floats, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
     """A row for each suspect and feature of its neutral mass. `agreement` tells what the feature's formulas say."""
     known = np.flatnonzero(np.isfinite(masses))
     pairs = close_pairs(suspects.mass.to_numpy(), np.zeros(len(suspects)), masses[known], np.zeros(len(known)), ppm, 0)

@@ -10,8 +10,9 @@ from engine.errors import InputError
 from engine.quantitation.qc.rules import BERGMANN_2018, RuleSet
 from engine.quantitation.qc.standards import review_sets
 from engine.response.model import ResponseModel, concentration
-from engine.response.properties import name_key, properties_of
+from engine.response.properties import properties_of
 from engine.response.standards import reference_responses
+from engine.spectra.identity import name_key
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,11 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.response.limits import variation_response
 from engine.response.model import PUBLISHED, TERMS, ResponseModel, term_values, usable
-from engine.response.properties import LABELS, name_key, properties_of
+from engine.response.properties import LABELS, properties_of
 from engine.response.regression import regress, stepwise
 from engine.response.settings import ModelKind, ModelSettings
 from engine.response.standards import measured_responses, reference_responses
+from engine.spectra.identity import name_key
 from engine.stats import student_t
 
 FEWEST_TO_SCALE, FEWEST_TO_REFIT = 3, 12

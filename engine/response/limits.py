@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from engine.response.model import REFERENCE_PG_UL, ResponseModel, concentration, expected_responses
-from engine.response.properties import name_key
 from engine.response.regression import regress
 from engine.response.standards import sound
+from engine.spectra.identity import name_key
 from engine.stats import student_t
 
 _FEWEST = 3

@@ -10,8 +10,9 @@ import pandas as pd
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.response.properties import LABELS, name_key
+from engine.response.properties import LABELS
 from engine.response.settings import ModelKind
+from engine.spectra.identity import name_key
 
 # Every response in a model is for this concentration.
 REFERENCE_PG_UL = 500.0
@@ -108,7 +109,10 @@ class ResponseModel:
                 float(record["factor"]),
                 {name: (float(low), float(high)) for name, (low, high) in record["domain"].items()},
                 int(record["standards"]),
-                {name: Measured(**{k: float(v) for k, v in own.items()}) for name, own in record["measured"].items()},
+                {
+                    name_key(name): Measured(**{k: float(v) for k, v in own.items()})
+                    for name, own in record["measured"].items()
+                },
                 None if loq is None else float(loq),
                 {name: float(value) for name, value in record["statistics"].items()},
             )

@@ -13,7 +13,8 @@ import pandas as pd
 from engine.chemistry import average_mass, normalise_cas
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, read_table
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
 
 LABELS = {"mw": "MW", "logp": "logP", "psa": "PSA", "fractional_abundance": "fractional abundance"}
 PROPERTIES = tuple(LABELS)
@@ -31,10 +32,6 @@ _TEXT = ("name", "cas", "formula", "smiles")
 # Values stay under these, which shows that 1.234 has a decimal point.
 _BELOW = {"mw": 5000, "logp": 100, "psa": 1000, "fractional_abundance": 101}
 _SOURCES = [f"{name}_source" for name in PROPERTIES]
-
-
-def name_key(name: str) -> str:
-    return " ".join(name.split()).casefold()
 
 
 def stated_properties(table: Table) -> pd.DataFrame:

@@ -17,7 +17,8 @@ from engine.deconvolution.flags import is_doubtful
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.response.model import REFERENCE_PG_UL, Measured
-from engine.response.properties import HEADINGS, name_key, one_row_each, stated_properties
+from engine.response.properties import HEADINGS, one_row_each, stated_properties
+from engine.spectra.identity import name_key
 from engine.stats import student_t
 
 _PG_UL = {"pg/ul": 1, "ng/ml": 1, "ug/l": 1, "ppb": 1, "pg/ml": 1e-3, "ng/l": 1e-3, "mg/ml": 1e6, "ug/ul": 1e6}

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from engine.deconvolution.not_searched import not_searched_in
 from engine.errors import InputError
 from engine.formats.tables import Source, TableSettings, read_table
 from engine.response.concentrations import estimate
 from engine.response.model import ResponseModel
 from engine.response.properties import HEADINGS, PROPERTIES, completed, stated_properties
+from engine.response.screen import ScreenedRun
 from engine.response.standards import measured_responses
 
 # The columns from which each property can be had.
@@ -60,12 +62,22 @@ def predict_table(
     return pd.concat([*given, derived, added], axis=1), notes
 
 
-def read_components(source: Source, settings: TableSettings | None = None) -> pd.DataFrame:
-    """What `ionsieve deconvolve` wrote. A `review` column may mark rows as accepted or rejected."""
+def read_components(
+    source: Source, settings: TableSettings | None = None
+) -> tuple[pd.DataFrame, dict[str, ScreenedRun]]:
+    """What `ionsieve deconvolve` wrote, and its runs. A `review` column may mark rows as accepted or rejected."""
     text, numbers = ("cas", "flags", "group", "review"), ("rt_min", "match", "base_mz", "fractional_abundance")
-    table = read_table(source, (*text, *numbers), required=["run", "name", "base_peak_area"], settings=settings)
+    table = read_table(
+        source, (*text, *numbers, "not_searched"), required=["run", "name", "base_peak_area"], settings=settings
+    )
     columns = {name: pd.Series(table.text(name, optional=True), dtype=object) for name in ("run", "name", *text)}
     columns["review"] = columns["review"].str.lower()
     for row in np.flatnonzero(~columns["review"].isin(["", "accepted", "rejected"])):
         raise table.error("a review is 'accepted', 'rejected' or empty", int(row), "review")
-    return pd.DataFrame(columns | {name: table.numbers(name, optional=True) for name in (*numbers, "base_peak_area")})
+    found = pd.DataFrame(columns | {name: table.numbers(name, optional=True) for name in (*numbers, "base_peak_area")})
+    if "not_searched" in table:
+        found["not_searched"] = table.text("not_searched")
+    runs = {
+        str(run): ScreenedRun("sample", None, not_searched_in(rows)) for run, rows in found.groupby("run", sort=False)
+    }
+    return found, runs

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from engine.errors import InputError
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from engine.stats import student_t
 
 FEWEST_POINTS = 3

@@ -2,14 +2,14 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
 from engine.chemistry import normalise_cas
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, read_table
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
 
 _KELVIN = 273.15
 HIGHEST_C = 1500
@@ -36,11 +36,11 @@ def with_table(
     values, estimated = _celsius(table), table.text("estimated", optional=True)
     numbers = [normalise_cas(cell) or "" for cell in table.text("cas", optional=True)]
     by_cas = _rows_by(table, numbers, values)
-    by_name = _rows_by(table, list(map(_key, table.text("name", optional=True))), values)
+    by_name = _rows_by(table, list(map(name_key, table.text("name", optional=True))), values)
     result, used = [], set()
     for entry in entries:
         row = by_cas.get(entry.cas)
-        if row is None and (named := by_name.get(_key(entry.name))) is not None:
+        if row is None and (named := by_name.get(name_key(entry.name))) is not None:
             # Two CAS numbers that differ are two compounds, whatever they are called.
             row = None if entry.cas and numbers[named] else named
         if row is not None:
@@ -91,10 +91,6 @@ def _look_up_notes(before: Sequence[Entry], after: Sequence[Entry], disputed: Se
         names = ", ".join(disputed[:5]) + (", …" if len(disputed) > 5 else "")
         notes.append(f"The sources differ by over {_DISAGREEMENT_C} °C for {names}: check these.")
     return notes
-
-
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _celsius(table: Table) -> list[float]:

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.retention.boiling_line import BoilingPointModel, class_of, fit_model
+from engine.retention.expectation import TARGET_S, Expectation, Mode
 from engine.retention.indices import converted_times
 from engine.retention.ladder import Ladder
 from engine.retention.settings import Lines, RetentionSettings
-from engine.screening.query import Expectation
-from engine.screening.settings import Mode
-from engine.screening.windows import TARGET_S
+from engine.spectra.entry import Entry
 
 _DEFAULTS = RetentionSettings()
 _NEEDS_LADDER = "the entry has a retention index but no time: give a ladder"

@@ -7,19 +7,19 @@ from itertools import compress, pairwise
 import numpy as np
 
 from engine.errors import InputError
-from engine.retention.ladder import Ladder, Rung
+from engine.retention.ladder import Ladder, Marker
 from engine.retention.numbering import Numbered, number_peaks
 from engine.retention.series_peaks import SeriesPeak, series_peaks
 from engine.retention.settings import LadderSettings, Scale
-from engine.run import Run
+from engine.spectra.run import Run
 
 _DEFAULTS = LadderSettings()
 _SURE_MARGIN = 2.5
-# Rungs that make a ladder with molecular ions to go by, and without.
+# Markers that make a ladder with molecular ions to go by, and without.
 _FEWEST_NAMED, _FEWEST_SPACED = 3, 5
 # The typical change in the time per carbon from one step to the next: in most ladders, and at the worst.
 _SMOOTH, _ROUGHEST = np.log(1.15), np.log(1.5)
-# Another peak counts against a rung from this share of its height.
+# Another peak counts against a marker from this share of its height.
 _RIVAL = 0.25
 
 
@@ -39,20 +39,20 @@ def find_ladder(run: Run, settings: LadderSettings = _DEFAULTS) -> Ladder:
     if not found:
         raise InputError(f"there is no ladder: {'; '.join(causes)}", run.name)
     _, scale, chain, stray = max(found, key=lambda item: item[0])
-    rungs, notes = _rungs(chain, settings.first_carbon, run.name)
+    markers, notes = _markers(chain, settings.first_carbon, run.name)
     if len(found) > 1:
         notes.append(
             f"The run has both n-alkanes and FAMEs. The {scale.label}s were used: set the series to change it."
         )
     if stray:
         times = ", ".join(f"{item.peak.time_s / 60:.3f}" for item in stray)
-        notes.append(f"Left out, as too far from any other rung to be numbered by spacing: {times} min.")
-    steps_s = np.diff([rung.rt_s for rung in rungs]) / np.diff([rung.retention_index for rung in rungs])
-    if len(rungs) >= _FEWEST_SPACED and np.median(np.diff(np.log(steps_s))) > _ROUGHEST:
+        notes.append(f"Left out, as too far from any other marker to be numbered by spacing: {times} min.")
+    steps_s = np.diff([marker.rt_s for marker in markers]) / np.diff([marker.retention_index for marker in markers])
+    if len(markers) >= _FEWEST_SPACED and np.median(np.diff(np.log(steps_s))) > _ROUGHEST:
         notes.append("The steps grow as in an isothermal run, where these linear indices are not Kováts indices.")
     if chain[-1].peak.cut:
-        notes.append(f"The run ends on the peak of {rungs[-1].label}, whose apex may lie a little later.")
-    return Ladder(tuple(rungs), scale, run.name, tuple(notes))
+        notes.append(f"The run ends on the peak of {markers[-1].label}, whose apex may lie a little later.")
+    return Ladder(tuple(markers), scale, run.name, tuple(notes))
 
 
 def _is_named(item: Numbered) -> bool:
@@ -60,7 +60,7 @@ def _is_named(item: Numbered) -> bool:
 
 
 def _without_look_alikes(chain: list[Numbered], peaks: Sequence[SeriesPeak]) -> list[Numbered]:
-    """Among other peaks with the same fragments one always fits the spacing, and a gap is better than a wrong rung."""
+    """Among other peaks with the same fragments one always fits the spacing, and a gap beats a wrong marker."""
     if not any(map(_is_named, chain)):
         return chain
     others = _others(chain, peaks)
@@ -85,8 +85,8 @@ def _without_strays(chain: list[Numbered]) -> tuple[list[Numbered], list[Numbere
 
 
 def _others(chain: Sequence[Numbered], peaks: Sequence[SeriesPeak]) -> list[SeriesPeak]:
-    rungs = {item.peak for item in chain}
-    return [peak for peak in peaks if peak not in rungs]
+    markers = {item.peak for item in chain}
+    return [peak for peak in peaks if peak not in markers]
 
 
 def _shortfall(chain: Sequence[Numbered], peaks: Sequence[SeriesPeak], scale: Scale) -> str:
@@ -118,23 +118,25 @@ def _is_series(chain: Sequence[Numbered], peaks: Sequence[SeriesPeak]) -> bool:
     return bool(dominant and 3 * named >= len(chain) and steady)
 
 
-def _rungs(chain: Sequence[Numbered], first_carbon: int | None, source: str) -> tuple[list[Rung], list[str]]:
+def _markers(chain: Sequence[Numbered], first_carbon: int | None, source: str) -> tuple[list[Marker], list[str]]:
     anchored = any(map(_is_named, chain))
-    rungs = [
-        Rung(100.0 * item.carbons, item.peak.time_s, _evidence(item), anchored and item.margin >= _SURE_MARGIN)
+    markers = [
+        Marker(100.0 * item.carbons, item.peak.time_s, _evidence(item), anchored and item.margin >= _SURE_MARGIN)
         for item in chain
     ]
     if first_carbon is not None and not anchored:
         shift = 100 * (first_carbon - chain[0].carbons)
-        rungs = [replace(rung, retention_index=rung.retention_index + shift, evidence="spacing") for rung in rungs]
+        markers = [
+            replace(marker, retention_index=marker.retention_index + shift, evidence="spacing") for marker in markers
+        ]
         note = "No molecular ion was seen, so the peaks were counted from the first carbon: check the last one."
-        return [replace(rungs[0], evidence="given", sure=True), *rungs[1:]], [note]
+        return [replace(markers[0], evidence="given", sure=True), *markers[1:]], [note]
     if first_carbon not in (None, chain[0].carbons):
         cause = f"the first carbon was given as {first_carbon}, but the molecular ions make it {chain[0].carbons}"
         raise InputError(cause, source)
     if not anchored:
-        return rungs, ["No molecular ion was seen, so the numbers are a guess from the fragments: check every one."]
-    return rungs, []
+        return markers, ["No molecular ion was seen, so the numbers are a guess from the fragments: check every one."]
+    return markers, []
 
 
 def _evidence(item: Numbered) -> str:

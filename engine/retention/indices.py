@@ -6,13 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.library.entry import Entry
+from engine.retention.expectation import SUSPECT_S, TARGET_S, Expectation, Mode
 from engine.retention.ladder import Ladder
 from engine.retention.scales import HIGHEST_INDEX, from_fiehn_units, scale_named, scale_shown
 from engine.retention.settings import RetentionSettings, Scale
-from engine.screening.query import Expectation
-from engine.screening.settings import Mode
-from engine.screening.windows import SUSPECT_S, TARGET_S
+from engine.spectra.entry import Entry
 
 # An extrapolated time may be off by this share of the distance from the ladder's end.
 _EXTRAPOLATION_ERROR = 0.25
@@ -69,7 +67,7 @@ def with_indices(entries: Sequence[Entry], ladder: Ladder, overwrite: bool = Fal
         notes.append(f"{len(outside):,} of the entries lie outside the ladder ({ladder.span}) and were left: {names}.")
     if untimed := sum(entry.rt_s is None for entry in entries):
         notes.append(f"{untimed:,} of the entries have no retention time.")
-    if not all(rung.sure for rung in ladder.rungs):
+    if not all(marker.sure for marker in ladder.markers):
         notes.append("The ladder's numbering is unsure, and so are these indices.")
     return result, notes
 

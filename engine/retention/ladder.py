@@ -17,7 +17,7 @@ _WIDEST_GAP = 4
 
 
 @dataclass(frozen=True)
-class Rung:
+class Marker:
     retention_index: float
     rt_s: float
     # What its number rests on, such as "molecular ion" or "spacing".
@@ -35,9 +35,9 @@ class Rung:
 
 @dataclass(frozen=True)
 class Ladder:
-    """Two or more rungs whose times rise with their indices. Carbon numbers may be missing."""
+    """Two or more markers whose times rise with their indices. Carbon numbers may be missing."""
 
-    rungs: tuple[Rung, ...]
+    markers: tuple[Marker, ...]
     scale: Scale = Scale.ALKANE
     # The run or file that it came from.
     source: str = ""
@@ -45,36 +45,36 @@ class Ladder:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        check_rungs(self.rungs, self.source or None)
-        object.__setattr__(self, "rungs", tuple(sorted(self.rungs, key=lambda rung: rung.retention_index)))
+        check_markers(self.markers, self.source or None)
+        object.__setattr__(self, "markers", tuple(sorted(self.markers, key=lambda marker: marker.retention_index)))
 
     def index_at(self, time_s: float) -> float:
-        """van den Dool and Kratz 1963: I = I₁ + (I₂ − I₁)(t − t₁) / (t₂ − t₁), from the rungs on either side."""
-        below, above = self._around([rung.rt_s for rung in self.rungs], time_s)
+        """van den Dool and Kratz 1963: I = I₁ + (I₂ − I₁)(t − t₁) / (t₂ − t₁), from the markers on either side."""
+        below, above = self._around([marker.rt_s for marker in self.markers], time_s)
         share = (time_s - below.rt_s) / (above.rt_s - below.rt_s)
         return below.retention_index + share * (above.retention_index - below.retention_index)
 
     def time_at(self, index: float) -> float:
         """The same equation, solved for the time. Past either end, the last step is carried on."""
-        below, above = self._around([rung.retention_index for rung in self.rungs], index)
+        below, above = self._around([marker.retention_index for marker in self.markers], index)
         share = (index - below.retention_index) / (above.retention_index - below.retention_index)
         return below.rt_s + share * (above.rt_s - below.rt_s)
 
     def beyond_s(self, index: float) -> float:
         """How far outside the ladder an index falls; zero within it."""
         time_s = self.time_at(index)
-        return 0.0 if self.spans(index) else max(self.rungs[0].rt_s - time_s, time_s - self.rungs[-1].rt_s)
+        return 0.0 if self.spans(index) else max(self.markers[0].rt_s - time_s, time_s - self.markers[-1].rt_s)
 
     def spans(self, index: float) -> bool:
-        return self.rungs[0].retention_index <= index <= self.rungs[-1].retention_index
+        return self.markers[0].retention_index <= index <= self.markers[-1].retention_index
 
     def caution(self, index: float) -> str:
         """Why a conversion at this index is less certain than usual, if it is."""
         if not self.spans(index):
             return f"index {index:.0f} is extrapolated past the ladder ({self.span})"
-        around = self._around([rung.retention_index for rung in self.rungs], index)
-        used = [rung for rung in around if rung.retention_index == index] or around
-        if not all(rung.sure for rung in used):
+        around = self._around([marker.retention_index for marker in self.markers], index)
+        used = [marker for marker in around if marker.retention_index == index] or around
+        if not all(marker.sure for marker in used):
             return f"the ladder's numbering is unsure near index {index:.0f}"
         if used[-1].retention_index - used[0].retention_index > 100 * _WIDEST_GAP:
             return f"index {index:.0f} lies in a wide gap of the ladder ({used[0].label} to {used[-1].label})"
@@ -82,44 +82,44 @@ class Ladder:
 
     @property
     def warnings(self) -> list[str]:
-        """The notes, and which rungs are unsure."""
-        unsure = [f"{rung.label} ({rung.rt_s / 60:.3f} min)" for rung in self.rungs if not rung.sure]
+        """The notes, and which markers are unsure."""
+        unsure = [f"{marker.label} ({marker.rt_s / 60:.3f} min)" for marker in self.markers if not marker.sure]
         if len(unsure) > 6:
             unsure[3:-1] = ["…"]
         return [*self.notes, *([f"The numbering is unsure for {', '.join(unsure)}."] if unsure else [])]
 
     @property
     def span(self) -> str:
-        return f"{self.rungs[0].label} to {self.rungs[-1].label}"
+        return f"{self.markers[0].label} to {self.markers[-1].label}"
 
     def to_record(self) -> dict[str, Any]:
         """Plain JSON values."""
-        rungs = [asdict(rung) for rung in self.rungs]
-        return {"rungs": rungs, "scale": self.scale.value, "source": self.source, "notes": list(self.notes)}
+        markers = [asdict(marker) for marker in self.markers]
+        return {"rungs": markers, "scale": self.scale.value, "source": self.source, "notes": list(self.notes)}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        rungs = tuple(Rung(**rung) for rung in record["rungs"])
-        return cls(rungs, Scale(record["scale"]), record["source"], tuple(record["notes"]))
+        markers = tuple(Marker(**marker) for marker in record["rungs"])
+        return cls(markers, Scale(record["scale"]), record["source"], tuple(record["notes"]))
 
-    def _around(self, values: Sequence[float], value: float) -> tuple[Rung, Rung]:
+    def _around(self, values: Sequence[float], value: float) -> tuple[Marker, Marker]:
         above = min(max(bisect_right(values, value), 1), len(values) - 1)
-        return self.rungs[above - 1], self.rungs[above]
+        return self.markers[above - 1], self.markers[above]
 
 
-def check_rungs(rungs: Sequence[Rung], file: str | None = None, places: Sequence[str] = ()) -> None:
-    """Refuse what is not a ladder. `places` says where in the file each rung stands."""
-    placed = list(zip(rungs, places or [""] * len(rungs), strict=True))
-    for rung, place in placed:
-        if not (0 < rung.retention_index < math.inf and 0 < rung.rt_s < math.inf):
-            raise InputError("a rung's number and its time must both be above zero", file, place)
-    if len(rungs) < 2:
-        raise InputError(f"a ladder needs at least two rungs, and this has {len(rungs)}", file)
+def check_markers(markers: Sequence[Marker], file: str | None = None, places: Sequence[str] = ()) -> None:
+    """Refuse what is not a ladder. `places` says where in the file each marker stands."""
+    placed = list(zip(markers, places or [""] * len(markers), strict=True))
+    for marker, place in placed:
+        if not (0 < marker.retention_index < math.inf and 0 < marker.rt_s < math.inf):
+            raise InputError("a marker's number and its time must both be above zero", file, place)
+    if len(markers) < 2:
+        raise InputError(f"a ladder needs at least two markers, and this has {len(markers)}", file)
     placed.sort(key=lambda pair: pair[0].retention_index)
     for (lower, lower_place), (upper, place) in pairwise(placed):
         other = f" ({lower_place})" if lower_place else ""
         if upper.retention_index == lower.retention_index:
             raise InputError(f"{upper.label} is already in the ladder{other}", file, place)
         if upper.rt_s <= lower.rt_s:
-            first, second = (f"{rung.label} at {rung.rt_s / 60:.3f} min" for rung in (lower, upper))
+            first, second = (f"{marker.label} at {marker.rt_s / 60:.3f} min" for marker in (lower, upper))
             raise InputError(f"the ladder is out of order: {second} does not come after {first}{other}", file, place)

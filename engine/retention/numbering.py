@@ -1,6 +1,6 @@
 """Choosing which peaks are a ladder, and their carbon numbers, from molecular ions and spacing together.
 
-Every chain of numbered peaks has a score, on the scale of a log likelihood: a reward for each rung, less costs for
+Every chain of numbered peaks has a score, on the scale of a log likelihood: a reward for each marker, less costs for
 missing carbons, for jumps in height and for changes in the time per carbon. Dynamic programming, forwards and
 backwards, gives the best chain through every peak at every number, and so how far ahead the best of all is.
 """
@@ -16,7 +16,7 @@ from engine.retention.series_peaks import FEWEST_CARBONS, SeriesPeak
 from engine.retention.settings import MOST_CARBONS
 
 _NUMBERS = np.arange(MOST_CARBONS + 1)
-_RUNG, _CLEAR_ION, _FAINT_ION, _OTHER_ION, _BRANCHED = 4.0, 6.0, 2.0, -5.0, -6.0
+_MARKER, _CLEAR_ION, _FAINT_ION, _OTHER_ION, _BRANCHED = 4.0, 6.0, 2.0, -5.0, -6.0
 _WIDEST_GAP = 20
 # A link may pass over this many taller peaks.
 _MOST_PASSED = 3
@@ -33,7 +33,7 @@ class Numbered:
 
 @dataclass(frozen=True, eq=False)
 class _Links:
-    """One value for each way in which two peaks could be neighbouring rungs."""
+    """One value for each way in which two peaks could be neighbouring markers."""
 
     start: Ints
     end: Ints
@@ -71,7 +71,7 @@ def _rewards(peak: SeriesPeak) -> Floats:
     ion = np.where(peak.clear, _CLEAR_ION, _FAINT_ION * peak.faint + _OTHER_ION * peak.clear.any())
     # With no molecular ion anywhere, the lowest numbers that the fragments allow are the best guess.
     fragments = np.where(spare >= 2, -0.01 * spare, -1.0 * (2 - spare) * ~peak.clear)
-    reward = _RUNG + ion + fragments + _BRANCHED * peak.branched + 0.1 * np.log(peak.height / 1e4).clip(-5, 5)
+    reward = _MARKER + ion + fragments + _BRANCHED * peak.branched + 0.1 * np.log(peak.height / 1e4).clip(-5, 5)
     return np.where((spare >= 0) & (_NUMBERS > FEWEST_CARBONS), reward, -np.inf)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.library.entry import Entry
 from engine.retention.series import looks_like, unit_spectrum
 from engine.retention.settings import Scale
+from engine.spectra.entry import Entry
 
 _FEWEST_MARKERS = 3
 # Kind et al. 2009 (FiehnLib): the FAMEs' carbons, and their indices in that library's own units.

@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chemistry import cation_mass
 from engine.retention.settings import Scale
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, nominal_mass
 
 # Shares of the signal from m/z 50 up: runs differ in whether they scan below it.

@@ -13,7 +13,7 @@ from engine.chemistry import atom_mass
 from engine.chromatography.profile import RunProfile, run_profile
 from engine.retention.series import LOWEST_MZ, looks_like, marker_trace, molecular_mz
 from engine.retention.settings import MOST_CARBONS, Scale
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import UNIT
 
 FEWEST_CARBONS = 4

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from engine.library.entry import Entry
 from engine.retention.boiling_line import BoilingPointModel, class_of
 from engine.retention.expected import predicted
+from engine.spectra.entry import Entry
 
 ALL_ENTRIES = "all entries"
 _ENTRY_COLUMNS = ["name", "cas", "class", "boiling_point_c", "estimated", "rt_min"]

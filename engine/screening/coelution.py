@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import thread_map
+from engine.chromatography.drift import MassDrift
+from engine.screening.ambiguity import doubt
 from engine.screening.competition import Claim, settle
 from engine.screening.criteria import Assessed, assess, explained_by_formula
-from engine.screening.doubts import doubt
-from engine.screening.drift import MassDrift
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.masses import measured_masses
 from engine.screening.peak_search import Peak, PeakSearch

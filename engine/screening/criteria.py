@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.screening.crowding import selective_evidence
-from engine.screening.drift import MassDrift
+from engine.chromatography.drift import MassDrift
 from engine.screening.hits import Criterion
 from engine.screening.masses import formula_share
 from engine.screening.peak_search import Peak
 from engine.screening.query import Query
+from engine.screening.selectivity import selective_evidence
 from engine.screening.task import Context, Task
 
 # For each ion that must co-elute, up to three.

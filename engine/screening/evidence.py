@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
-from engine.library.entry import Entry
-from engine.run import Run
-from engine.screening.drift import Drift
+from engine.chromatography.drift import Drift
+from engine.retention.expectation import Expectation
 from engine.screening.hits import Hit
 from engine.screening.paper import paper_traces
 from engine.screening.peak_search import PeakSearch
-from engine.screening.query import Expectation
 from engine.screening.reverse_match import IonState
 from engine.screening.search import make_context, prepare
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 _MARGIN_WIDTHS = 4
 

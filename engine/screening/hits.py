@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, Self
 
-from engine.screening.drift import Drift, MassDrift, RetentionDrift
+from engine.chromatography.drift import Drift, MassDrift, RetentionDrift
 
 
 class Verdict(StrEnum):

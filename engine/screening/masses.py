@@ -9,12 +9,12 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.chemistry import composition
 from engine.errors import InputError
-from engine.library.subformulas import rings_and_double_bonds, subformula_masses, subformula_spans
-from engine.run import Run
 from engine.screening.peak_fit import height_filter
 from engine.screening.peak_search import Peak
 from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
+from engine.spectra.run import Run
+from engine.spectra.subformulas import rings_and_double_bonds, subformula_masses, subformula_spans
 from engine.tolerance import Tolerance, nominal_mass
 
 _CHECKED_IONS = 12

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats
+from engine.retention.expectation import Mode
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.query import Query
-from engine.screening.settings import Mode
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
 from engine.screening.task import Context, Task
 from engine.screening.traces import crest_apexes, measure_peak, scan_range, smooth

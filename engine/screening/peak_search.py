@@ -7,8 +7,6 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
 from engine.chromatography.profile import RunProfile
-from engine.mz_index import add_trace
-from engine.run import Run
 from engine.screening.peak_fit import (
     HALF_WIDTH_PER_SIGMA,
     ION_FIT,
@@ -21,6 +19,8 @@ from engine.screening.peak_fit import (
 from engine.screening.proposals import propose_apexes
 from engine.screening.query import Query
 from engine.screening.reverse_match import RATIO_LIMIT, IonState, grade, score
+from engine.spectra.mz_index import add_trace
+from engine.spectra.run import Run
 
 Index = tuple[Ints, Ints, Floats, Floats]
 

@@ -7,29 +7,14 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
 from engine.chromatography.profile import RunProfile
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
-from engine.run import Run
+from engine.retention.expectation import Expectation
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
 # With less than this share of the base peak in range, absence would prove little.
 _WEAKEST_LEAD_ION = 0.1
-# Times that go back to a standard, and are good to about a peak's width once drift is allowed for.
-MEASURED_ORIGINS = ("library", "index")
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """Where a compound should elute in this run."""
-
-    # None where nothing is known: a suspect is then looked for in the whole run.
-    time_s: float | None
-    # "library" for a measured time; otherwise what it was derived from, such as "index" or "boiling point".
-    origin: str = "library"
-    # How far off the time may be, where its source knows. A window in the settings overrules it.
-    window_s: float | None = None
-    # A warning to carry into the result, such as an extrapolation, or why there is no time.
-    note: str = ""
 
 
 @dataclass(frozen=True, eq=False)

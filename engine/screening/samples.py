@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
-from engine.run import Run
+from engine.retention.expectation import Expectation
 from engine.screening.hits import Screening
-from engine.screening.query import Expectation
 from engine.screening.search import screen
 from engine.screening.settings import ScreenSettings
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 
 def calibrated(run: Run, calibration: CalibrationSettings) -> tuple[Run, tuple[str, ...]]:

@@ -6,23 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import thread_map
+from engine.chromatography.drift import Drift
 from engine.chromatography.profile import run_profile
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
-from engine.run import Run
-from engine.screening.anchors import find_anchors, learn_drift
+from engine.retention.expectation import Expectation, Mode
 from engine.screening.coelution import Coelution
 from engine.screening.decoys import plan_decoys
-from engine.screening.drift import Drift
 from engine.screening.hits import Hit, Screening, Verdict
+from engine.screening.landmarks import find_landmarks, learn_drift
 from engine.screening.masses import narrowed
 from engine.screening.one_ion import judge_one_ion
 from engine.screening.paper import judge_paper
 from engine.screening.peak_search import Peak
-from engine.screening.query import Expectation, Query, make_query
-from engine.screening.settings import Mode, Rule, ScreenSettings
+from engine.screening.query import Query, make_query
+from engine.screening.settings import Rule, ScreenSettings
 from engine.screening.task import Context, Task
 from engine.screening.windows import Window, choose_window
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
 _FEWEST_SCANS = 10
@@ -48,11 +49,11 @@ def screen(
     searched = [query for query, obstacle in zip(queries, obstacles, strict=True) if not obstacle]
 
     drift = Drift()
-    anchors: list[list[Peak]] = [[] for _ in searched]
+    landmarks: list[list[Peak]] = [[] for _ in searched]
     if settings.rule is Rule.COELUTION and settings.correct_drift:
         progress(0.15, "Learning the drift")
-        anchors = find_anchors(context, searched)
-        drift = learn_drift(context, searched, anchors)
+        landmarks = find_landmarks(context, searched)
+        drift = learn_drift(context, searched, landmarks)
 
     progress(0.4, f"Searching for {len(searched):,} compounds")
     tasks = [make_task(context, query, drift) for query in searched]
@@ -61,7 +62,7 @@ def screen(
     decoys = [make_task(context, query, drift, decoy=True) for query in plan.queries]
     hits = _judge(context, drift, tasks + decoys)
     hits, decoy_hits = hits[: len(tasks)], hits[len(tasks) :]
-    hits = _with_near_misses(hits, anchors)
+    hits = _with_near_misses(hits, landmarks)
     hits = [_finished(context, task, hit) for task, hit in zip(tasks, hits, strict=True)]
     hits = plan.with_q_values(hits, decoy_hits) if rated else hits
 
@@ -124,11 +125,11 @@ def _judge(context: Context, drift: Drift, tasks: Sequence[Task]) -> list[Hit]:
     return thread_map(lambda task: judge(context, task), tasks)
 
 
-def _with_near_misses(hits: Sequence[Hit], anchors: Sequence[list[Peak]]) -> list[Hit]:
+def _with_near_misses(hits: Sequence[Hit], landmarks: Sequence[list[Peak]]) -> list[Hit]:
     """Point out a clear, unclaimed peak just outside an absent compound's window: its time may be out of date."""
     named = np.array([hit.apex_s for hit in hits if hit.verdict.found])
     result = []
-    for hit, peaks in zip(hits, anchors, strict=True):
+    for hit, peaks in zip(hits, landmarks, strict=True):
         for peak in peaks if hit.verdict is Verdict.NOT_DETECTED and hit.expected_s and hit.window_s else ():
             off = peak.apex_s - (hit.expected_s or 0)
             if abs(off) > (hit.window_s or 0) and not np.any(np.abs(named - peak.apex_s) < peak.fwhm_s / 2):

@@ -4,13 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
+from engine.retention.expectation import Mode
 from engine.settings import Settings, setting
 from engine.tolerance import Tolerance
-
-
-class Mode(StrEnum):
-    TARGET = "target"
-    SUSPECT = "suspect"
 
 
 class Rule(StrEnum):

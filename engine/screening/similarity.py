@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled, frozen
-from engine.run import Run
 from engine.screening.query import Query
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, UNIT_BOUNDARY
 
 

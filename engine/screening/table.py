@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from engine.retention.expectation import Mode
 from engine.screening.hits import Hit, Screening
-from engine.screening.settings import Mode
 from engine.stats import to_figures
 
 

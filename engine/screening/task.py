@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine.chromatography.profile import RunProfile
-from engine.run import Run
 from engine.screening.hits import Hit, Verdict
 from engine.screening.query import Query
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
 from engine.screening.windows import Window
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 

@@ -10,17 +10,16 @@ import pandas as pd
 from engine.arrays import Ints
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
 from engine.retention.boiling_line import BoilingPointModel, fit_model
+from engine.retention.expectation import TARGET_S, Expectation, Mode
 from engine.retention.expected import predicted
 from engine.retention.settings import ValidationSettings
-from engine.run import Run
 from engine.screening.hits import Hit, Verdict
-from engine.screening.query import Expectation
 from engine.screening.search import screen
-from engine.screening.settings import Mode, ScreenSettings
-from engine.screening.windows import TARGET_S
+from engine.screening.settings import ScreenSettings
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 PAPER_AGREEMENT = 1.0
 # What can come of one comparison. The first two are agreement.

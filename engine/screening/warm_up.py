@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from engine.library.entry import Entry
-from engine.run import Run
 from engine.screening.search import screen
 from engine.screening.settings import ScreenSettings
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 
 
 def warm_up() -> None:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from engine.screening.drift import RetentionDrift
-from engine.screening.query import Expectation
-from engine.screening.settings import Mode, Rule, ScreenSettings
+from engine.chromatography.drift import RetentionDrift
+from engine.retention.expectation import SUSPECT_S, TARGET_S, Expectation, Mode
+from engine.screening.settings import Rule, ScreenSettings
 
-# EPA 8270E allows 10 s from the standard; Samanipour et al. 2016 use the others.
-TARGET_S, SUSPECT_S, _ONE_ION_S, _PAPER_S = 10.0, 30.0, 5.0, 0.5
+# The windows of Samanipour et al. 2016.
+_ONE_ION_S, _PAPER_S = 5.0, 0.5
 # The paper's counts of scans suit peaks up to this wide.
 _PAPER_FWHM_S = 4.0
 

@@ -12,6 +12,7 @@ from engine.errors import InputError
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.standards import Standard
 from engine.progress import Progress
+from engine.spectra.identity import name_key
 from engine.workspace import Workspace
 from engine.workspace.libraries import LibraryRecord
 from engine.workspace.records import Id
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from engine.library.run_view import RunView
 
 BUILD = "library build"
-_ION_COLUMNS = ("mz", "apex_scan", "averaged", "subtracted", "clean", "fate")
+# Stored columns, and the fields that they hold.
+_ION_COLUMNS = {name: name for name in ("mz", "apex_scan", "averaged", "subtracted", "clean")} | {"fate": "status"}
 
 
 def build_work(
@@ -107,9 +109,8 @@ def _details(view: "RunView", item: "Extraction") -> dict[str, Any]:
 
 
 def _ions(item: "Extraction") -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: getattr(item.cleaning, name) for name in _ION_COLUMNS} | {"calibrated_mz": item.calibrated_mz}
-    )
+    columns = {column: getattr(item.cleaning, name) for column, name in _ION_COLUMNS.items()}
+    return pd.DataFrame(columns | {"calibrated_mz": item.calibrated_mz})
 
 
 def _own_trace(view: "RunView", item: "Extraction") -> np.ndarray:
@@ -166,11 +167,11 @@ def save_build(workspace: Workspace, result_id: Id, name: str = "", library_id: 
     with workspace.transaction():
         ids: dict[str, list[int]] = {}
         for id, entry in zip(libraries.entry_ids(library_id), libraries.load(library_id), strict=True):
-            ids.setdefault(entry.name, []).append(id)
+            ids.setdefault(name_key(entry.name), []).append(id)
         changes, added = [], []
         for entry in entries:
-            if ids.get(entry.name):
-                changes.append((ids[entry.name].pop(0), None, entry))
+            if ids.get(name_key(entry.name)):
+                changes.append((ids[name_key(entry.name)].pop(0), None, entry))
             else:
                 added.append(entry)
         libraries.update_entries(changes, origin)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.libraries import LibraryFileSettings, read_library
-from engine.library.entry import Entry
 from engine.progress import Progress
+from engine.spectra.entry import Entry
 from engine.wording import counted, listed
 from engine.workspace import Workspace
 

@@ -11,9 +11,9 @@ from engine.binning.places import Place, find_places
 from engine.binning.settings import OddsSettings, Placement, PlaceSettings
 from engine.binning.sweep import cautions, sweep
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress
-from engine.run import Run
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source

@@ -37,7 +37,7 @@ class Focus:
     top: float
 
 
-class Study:
+class StoredSweep:
     """Compounds go by their labels: their names, numbered where a library has several of one name."""
 
     def __init__(self, workspace: Workspace, result: Result) -> None:
@@ -117,12 +117,12 @@ class Study:
         return Focus(subject, apex_points(subject, self.tolerance), float(top))
 
 
-_opened: Recent[Study] = Recent(8)
+_opened: Recent[StoredSweep] = Recent(8)
 
 
-def open_study(workspace: Workspace, result_id: Id) -> Study:
+def open_study(workspace: Workspace, result_id: Id) -> StoredSweep:
     result = workspace.results.get(result_id, KIND)
-    return _opened.get((workspace, result.id), lambda: Study(workspace, result))
+    return _opened.get((workspace, result.id), lambda: StoredSweep(workspace, result))
 
 
 def _labels(names: Sequence[str]) -> list[str]:

@@ -9,13 +9,13 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.file_names import stem
-from engine.formats.mzmine import read_mzmine
-from engine.formats.sample_sheet import Listed
 from engine.nontarget.cleanup import Cleanup, clean
-from engine.nontarget.exports import study_from_exports
+from engine.nontarget.exports import table_from_exports
+from engine.nontarget.feature_table import FeatureTable, Injection, check_injections
+from engine.nontarget.mzmine import read_mzmine
+from engine.nontarget.sample_sheet import Listed
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
 from engine.nontarget.standards import InternalStandard
-from engine.nontarget.study import Injection, Study, check_injections
 from engine.progress import Progress, part
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Recent, Source
@@ -26,7 +26,7 @@ KIND = "nontarget"
 # Kinds of document. Their bodies hold "rows".
 STANDARDS, SUSPECTS = "internal standards", "suspect formulas"
 
-_studies: Recent[Study] = Recent(4)
+_studies: Recent[FeatureTable] = Recent(4)
 _cleanups: Recent[Cleanup] = Recent(8)
 
 
@@ -40,7 +40,7 @@ def extract(
 ) -> dict[str, Any]:
     """`sheet` has each run's `id`, `group`, `blank` and `polarity`."""
     from engine.nontarget.detection import detect, runs_to_use
-    from engine.nontarget.extraction import Detected, build_study
+    from engine.nontarget.extraction import Detected, build_feature_table
 
     settings, rules = ExtractionSettings.from_record(extraction), FormulaSettings.from_record(formulas)
     standards, list_source = _standards(workspace, standards_id)
@@ -50,7 +50,7 @@ def extract(
         (run,) = runs_to_use([workspace.runs.load(source)], row["polarity"], settings.preset)
         injection = Injection(_column_name(source.name), row["group"], row["blank"], run.polarity)
         detected.append(Detected(injection, detect(run, settings, standards), partial(workspace.runs.load, source)))
-    study = build_study(detected, settings, rules, standards, part(progress, 1, 2))
+    study = build_feature_table(detected, settings, rules, standards, part(progress, 1, 2))
     return _save(workspace, study, extraction | formulas, sources + list_source)
 
 
@@ -81,7 +81,7 @@ def import_exports(
     paths = workspace.uploads.paths(token)
     progress(0, "Reading")
     standards, list_source = _standards(workspace, standards_id)
-    study = study_from_exports([read_mzmine(path) for path in paths], [Listed(**row) for row in sheet], standards)
+    study = table_from_exports([read_mzmine(path) for path in paths], [Listed(**row) for row in sheet], standards)
     files = [workspace.files.keep(path) for path in paths]
     return _save(workspace, study, {"exports": {file.name: file.checksum for file in files}}, list_source + files)
 
@@ -97,7 +97,7 @@ def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[Inter
     return [InternalStandard(**row) for row in document.body["rows"]], [document.source]
 
 
-def _save(workspace: Workspace, study: Study, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
+def _save(workspace: Workspace, study: FeatureTable, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
     groups = list(dict.fromkeys(item.group for item in study.injections if not item.blank))
     title = "Features of " + ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
     summary = {"text": f"{len(study.features):,} features in {len(study.injections)} runs"}
@@ -107,17 +107,17 @@ def _save(workspace: Workspace, study: Study, settings: dict[str, Any], inputs: 
     return {"result": result.id}
 
 
-def load_study(workspace: Workspace, result: Result) -> Study:
+def load_feature_table(workspace: Workspace, result: Result) -> FeatureTable:
     """Shared between callers, who must not change it."""
 
-    def read() -> Study:
-        return Study.from_parts({name: workspace.results.data(result.id, name) for name in result.parts})
+    def read() -> FeatureTable:
+        return FeatureTable.from_parts({name: workspace.results.data(result.id, name) for name in result.parts})
 
     return _studies.get(result.checksum, read)
 
 
 def load_cleanup(workspace: Workspace, result: Result, settings: CleanupSettings) -> Cleanup:
-    return _cleanups.get((result.checksum, settings), lambda: clean(load_study(workspace, result), settings))
+    return _cleanups.get((result.checksum, settings), lambda: clean(load_feature_table(workspace, result), settings))
 
 
 def save_standards(workspace: Workspace, name: str, standards: Sequence[InternalStandard]) -> int:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress
 from engine.retention.boiling_points import looked_up
 from engine.retention.finding import find_ladder
@@ -12,6 +11,7 @@ from engine.retention.ladder import LADDER
 from engine.retention.settings import LadderSettings, ValidationSettings
 from engine.screening.settings import ScreenSettings
 from engine.screening.validation import validate
+from engine.spectra.entry import Entry
 from engine.workspace import Workspace
 from engine.workspace.records import Id
 from engine.workspace.work import Work

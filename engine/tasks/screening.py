@@ -7,18 +7,20 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress, part
+from engine.retention.expectation import Mode
 from engine.retention.expected import expected_times
 from engine.retention.ladder import LADDER, Ladder
 from engine.retention.settings import RetentionSettings
-from engine.run import Run
 from engine.screening.blanks import flag_blanks
 from engine.screening.evidence import Evidence, gather_evidence
 from engine.screening.hits import Hit, Screening, Verdict
 from engine.screening.samples import calibrated, screen_sample
-from engine.screening.settings import Mode, SampleCalibration, ScreenSettings
+from engine.screening.settings import SampleCalibration, ScreenSettings
 from engine.screening.table import candidates_table, hits_table
+from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
+from engine.spectra.run import Run
 from engine.workspace import Source, Workspace
 from engine.workspace.records import Id, Recent
 from engine.workspace.results import Result
@@ -206,7 +208,9 @@ class StoredSearch:
             if not library_id:
                 return libraries.create("Promoted suspects", [target], simulated=self.result.simulated).name
             stored = zip(libraries.entry_ids(library_id), libraries.load(library_id), strict=True)
-            id, old = next(((id, old) for id, old in stored if old.name == entry.name), (None, None))
+            id, old = next(
+                ((id, old) for id, old in stored if name_key(old.name) == name_key(entry.name)), (None, None)
+            )
             if id is None or old is None:
                 libraries.add_entries(library_id, [target], reason)
             elif old.rt_s is None:

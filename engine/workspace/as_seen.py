@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress, silent
-from engine.run import Run
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.workspace import blobs
 from engine.workspace.database import read_only
 from engine.workspace.documents import Document, Documents

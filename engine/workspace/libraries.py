@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, Select, Text, func, insert, select, update
 
 from engine.errors import InputError
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from engine.workspace import blobs, history
 from engine.workspace.bin import set_deleted
 from engine.workspace.database import Database

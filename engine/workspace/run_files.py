@@ -10,8 +10,8 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.files import checksum
-from engine.mz_index import MzIndex
-from engine.run import Run
+from engine.spectra.mz_index import MzIndex
+from engine.spectra.run import Run
 from engine.workspace.leftovers import storing, sync_folder
 
 _ARRAYS = ("times_s", "offsets", "mz", "intensity", "monitored", "scan_segments", "tic")

@@ -12,7 +12,7 @@ from sqlalchemy import insert, select, update
 from engine.errors import InputError
 from engine.files import checksum, file_states
 from engine.progress import Progress, silent
-from engine.run import Polarity, Run
+from engine.spectra.run import Polarity, Run
 from engine.workspace import history
 from engine.workspace.bin import set_deleted
 from engine.workspace.database import Database

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from engine.workspace import blobs
 from engine.workspace.database import Database
 from engine.workspace.encoding import pack, sha256, to_json, unpack

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import func, select
 
 from engine.errors import InputError
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.workspace import schema
 from engine.workspace.documents import Document
 from engine.workspace.encoding import to_json

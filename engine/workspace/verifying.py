@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -103,7 +104,9 @@ def _alike(old: Any, new: Any, old_version: str) -> bool:
     if type(old) is not type(new):
         return False
     if isinstance(old, dict):
-        return old.keys() == new.keys() and all(_alike(old[key], new[key], old_version) for key in old)
+        # A later version may have added columns or fields.
+        known = old.keys() == new.keys() if old_version == __version__ else old.keys() <= new.keys()
+        return known and all(_alike(old[key], new[key], old_version) for key in old)
     if isinstance(old, list):
         return len(old) == len(new) and all(_alike(*pair, old_version) for pair in zip(old, new, strict=True))
     if isinstance(old, float):
@@ -116,7 +119,12 @@ def _alike(old: Any, new: Any, old_version: str) -> bool:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
-        return value.astype(object).where(value.notna(), None).to_dict("split")
+        cells, seen = value.astype(object).where(value.notna(), None), Counter[Any]()
+        columns = {"index": cells.index.tolist()}
+        for name, column in cells.items():
+            seen[name] += 1
+            columns[f"{name} {seen[name]}"] = column.tolist()
+        return columns
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value.decode("latin-1") if isinstance(value, bytes) else value

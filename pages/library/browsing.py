@@ -11,7 +11,7 @@ from components.export import export_buttons
 from components.pickers import pick_one
 from components.table import number_column, table, text_column
 from engine.formats.libraries import export_notes, library_text
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from engine.workspace.libraries import StoredEntry
 from pages.library import editing, entry_panel
 from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, notify, workspace

@@ -8,8 +8,8 @@ from dash import Input, Output, State, dcc, html
 from components import layout
 from components.graph import empty_figure, graph
 from components.spectrum import mirror_spectrum, stick_spectrum
-from engine.library.entry import Entry
-from engine.library.spectra import cosine
+from engine.spectra.comparing import cosine
+from engine.spectra.entry import Entry
 from engine.tolerance import UNIT, Tolerance
 from pages.shell import Query, Role, callback, clientside, workspace
 from pages.shell.signposts import to_history

@@ -14,7 +14,7 @@ from components.graph import empty_figure, graph
 from components.job_panel import job_done, job_panel
 from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
-from engine.library.fates import Fate
+from engine.library.ion_status import IonStatus
 from engine.tasks.library_build import limits_work
 from engine.workspace.work import Work
 from pages.shell import Query, Role, callback, export, go_to, job, keep_in_url, workspace
@@ -80,7 +80,7 @@ def _ion_table(result_id: int, number: int) -> pd.DataFrame:
     ions = _ions(result_id, number)
     if ions is None:
         return pd.DataFrame()
-    return ions.assign(fate=ions.fate.map({fate.value: fate.label for fate in Fate})).sort_values(
+    return ions.assign(fate=ions.fate.map({status.value: status.label for status in IonStatus})).sort_values(
         "averaged", ascending=False
     )
 

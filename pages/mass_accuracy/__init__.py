@@ -11,7 +11,7 @@ from components.pickers import pick_one
 from engine.binning.settings import OddsSettings
 from engine.errors import InputError
 from engine.tasks.mass_accuracy import KIND, blanks_for, latest_study, study_work
-from engine.tasks.mass_accuracy_view import Study
+from engine.tasks.mass_accuracy_view import StoredSweep
 from engine.workspace.libraries import LibraryRecord
 from engine.workspace.results import Result
 from engine.workspace.runs import RunRecord
@@ -84,7 +84,7 @@ def _selection(
     return run, library, latest_study(store, run.source, library.source)
 
 
-def _compound_picker(opened: Study, chosen: list[str]) -> dmc.MultiSelect:
+def _compound_picker(opened: StoredSweep, chosen: list[str]) -> dmc.MultiSelect:
     groups = {"Found by screening": True, "Not found": False}
     data: Any = [
         {"group": title, "items": [label for label, place in opened.places.items() if place.verdict.found == found]}
@@ -103,7 +103,7 @@ def _compound_picker(opened: Study, chosen: list[str]) -> dmc.MultiSelect:
     )
 
 
-def _notes(opened: Study, query: Query) -> list[str]:
+def _notes(opened: StoredSweep, query: Query) -> list[str]:
     unknown = [f"The library has no compound called '{n}'." for n in query.texts("compound") if n not in opened.places]
     changed = [source.name for source in opened.result.inputs if not workspace().is_current(source)]
     return [*opened.notes, *unknown, *(f"'{name}' has changed since: this shows it as it was." for name in changed)]

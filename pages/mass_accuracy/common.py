@@ -5,7 +5,7 @@ from typing import Any
 from dash import Input, State, html
 
 from components.graph import graph
-from engine.tasks.mass_accuracy_view import Study, open_study
+from engine.tasks.mass_accuracy_view import StoredSweep, open_study
 from pages.shell import workspace
 
 PATH = "/mass-accuracy"
@@ -19,7 +19,7 @@ RESTED_WIDTH = Input("mass-accuracy-rested", "data")
 NO_COMPOUND = "choose a compound above"
 
 
-def study(result_id: int) -> Study:
+def study(result_id: int) -> StoredSweep:
     return open_study(workspace(), result_id)
 
 

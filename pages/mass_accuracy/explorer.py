@@ -17,7 +17,7 @@ from engine.binning.places import Place
 from engine.binning.settings import Placement
 from engine.errors import InputError
 from engine.screening.hits import Verdict
-from engine.tasks.mass_accuracy_view import Focus, Study
+from engine.tasks.mass_accuracy_view import Focus, StoredSweep
 from pages.mass_accuracy.common import (
     COMPOUND,
     NO_COMPOUND,
@@ -43,7 +43,7 @@ _COLUMNS = [
 ]
 
 
-def section(opened: Study, chosen: list[str], query: Query) -> Any:
+def section(opened: StoredSweep, chosen: list[str], query: Query) -> Any:
     width = query.number("width") or (0.01 if opened.run.accurate_mass else 1.0)
     width = min(max(width, 10.0**-_DECADES), 1.0)
     placement = query.text("bins") if query.text("bins") in list(Placement) else Placement.GRID.value

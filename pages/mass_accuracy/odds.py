@@ -17,7 +17,7 @@ from components.table import number_column, table, text_column
 from engine.binning.odds import RATIOS, Odds
 from engine.binning.settings import OddsSettings
 from engine.tasks.mass_accuracy import BLANK, SAMPLE, blanks_for, study_work
-from engine.tasks.mass_accuracy_view import Study
+from engine.tasks.mass_accuracy_view import StoredSweep
 from engine.workspace.work import Work
 from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PATH, STUDY, captioned, study
 from pages.shell import Role, callback, export, job, workspace
@@ -39,7 +39,7 @@ _COMPOUND_COLUMNS = [
 ]
 
 
-def section(opened: Study) -> Any:
+def section(opened: StoredSweep) -> Any:
     run, *blank = opened.result.inputs_of("run")
     blanks = blanks_for(workspace(), workspace().runs.get(run.id))
     controls = [

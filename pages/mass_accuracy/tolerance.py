@@ -9,22 +9,22 @@ from dash import dcc, html
 from components import layout
 from components.error_figures import error_figure
 from components.export import export_buttons
-from engine.tasks.mass_accuracy_view import Study
+from engine.tasks.mass_accuracy_view import StoredSweep
 from pages.mass_accuracy.common import STUDY, captioned, readout, study
 from pages.shell import export, href
 
 
-def _tolerance_text(opened: Study) -> str:
+def _tolerance_text(opened: StoredSweep) -> str:
     return "unit mass" if opened.tolerance.is_unit else f"±{opened.tolerance.value:g} mDa"
 
 
-def hand_over(opened: Study, id: str) -> Any:
+def hand_over(opened: StoredSweep, id: str) -> Any:
     run, library = opened.result.inputs[0], opened.result.inputs[-1]
     address = href("/screening", run=run.id, library=library.id, tolerance=opened.advice.tolerance)
     return dcc.Link(f"Screen at {_tolerance_text(opened)} →", address, id=id, className="hand-over")
 
 
-def section(opened: Study) -> Any:
+def section(opened: StoredSweep) -> Any:
     advice, errors = opened.advice, opened.frame("errors")
     numbers = [readout("Recommended", _tolerance_text(opened), id="recommended")]
     if advice.needed_mda is not None:

@@ -15,7 +15,7 @@ from components.width_figures import ROW_HEIGHT, compound_contrast, detections, 
 from engine.binning.bins import Bins
 from engine.binning.settings import PAPER_WIDTHS_DA, BinSettings, Placement
 from engine.errors import InputError
-from engine.tasks.mass_accuracy_view import Study
+from engine.tasks.mass_accuracy_view import StoredSweep
 from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PLACEMENT, RESTED_WIDTH, STUDY, captioned, study
 from pages.shell import Query, Role, callback, export
 
@@ -45,7 +45,7 @@ def side_by_side_section(query: Query) -> Any:
     )
 
 
-def contrast_section(opened: Study) -> Any:
+def contrast_section(opened: StoredSweep) -> Any:
     columns = [text_column("label", "Compound", flex=2), status_column("screening", "Screening", _TONES)]
     for number, width in enumerate(PAPER_WIDTHS_DA):
         columns.append(number_column(f"contrast_{number}", f"Contrast at {width_text(width)}", 1))
@@ -68,7 +68,7 @@ def contrast_section(opened: Study) -> Any:
     )
 
 
-def _contrast_rows(opened: Study) -> pd.DataFrame:
+def _contrast_rows(opened: StoredSweep) -> pd.DataFrame:
     grid = opened.contrasts[opened.contrasts["placement"] == Placement.GRID]
     verdicts = [place.verdict.replace("_", " ") for place in opened.places.values()]
     contrasts = {

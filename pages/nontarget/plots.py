@@ -11,7 +11,7 @@ from components import feature_plots, layout
 from components.graph import empty_figure, graph
 from engine.nontarget.lookup import compare_groups
 from engine.nontarget.reports import standard_table
-from engine.tasks.nontarget import load_study
+from engine.tasks.nontarget import load_feature_table
 from engine.workspace.results import Result
 from pages.nontarget.listing import removed_peaks
 from pages.nontarget.view import SHOW, SUSPECT_LIST, VIEW, open_view
@@ -29,7 +29,9 @@ _PLOTS = {
 
 
 def section(query: Query, result: Result) -> Any:
-    groups = list(dict.fromkeys(item.group for item in load_study(workspace(), result).injections if not item.blank))
+    groups = list(
+        dict.fromkeys(item.group for item in load_feature_table(workspace(), result).injections if not item.blank)
+    )
     kinds: Any = [{"value": value, "label": label} for value, label in _PLOTS.items()]
     kind = query.text("plot") if query.text("plot") in _PLOTS else "map"
 

@@ -13,10 +13,10 @@ from components.settings_form import form_state, read_settings, settings_form
 from components.table import choice_column, run_column, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.formats.internal_standards import read_internal_standards
-from engine.formats.mzmine import read_mzmine
+from engine.nontarget.feature_table import likely_group
+from engine.nontarget.mzmine import read_mzmine
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings
-from engine.nontarget.study import likely_group
+from engine.nontarget.standard_lists import read_internal_standards
 from engine.settings import Settings
 from engine.tasks.nontarget import STANDARDS, extraction_work, import_exports, save_standards
 from engine.workspace.results import Result

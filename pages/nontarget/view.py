@@ -8,12 +8,12 @@ import pandas as pd
 from dash import Input, State
 
 from engine.nontarget.cleanup import Cleanup
+from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.reports import ALIGNED, descriptors, overview, suspect_ppm
 from engine.nontarget.settings import CleanupSettings
-from engine.nontarget.study import Study
 from engine.nontarget.suspects import FIRST, match_suspects
-from engine.run import Run
-from engine.tasks.nontarget import KIND, load_cleanup, load_study, load_suspects
+from engine.spectra.run import Run
+from engine.tasks.nontarget import KIND, load_cleanup, load_feature_table, load_suspects
 from engine.workspace.results import Result
 from pages.shell import workspace
 
@@ -29,7 +29,7 @@ SHOW, SUSPECT_LIST = Input("nontarget-show", "value"), Input("nontarget-suspects
 class View:
     result: Result
     thresholds: CleanupSettings
-    study: Study
+    study: FeatureTable
     cleanup: Cleanup
 
     def run(self, injection: int) -> Run:
@@ -55,4 +55,6 @@ class View:
 def open_view(stored: dict[str, Any]) -> View:
     result = workspace().results.get(stored["result"], KIND)
     thresholds = CleanupSettings.from_record(stored["thresholds"])
-    return View(result, thresholds, load_study(workspace(), result), load_cleanup(workspace(), result, thresholds))
+    return View(
+        result, thresholds, load_feature_table(workspace(), result), load_cleanup(workspace(), result, thresholds)
+    )

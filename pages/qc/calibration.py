@@ -11,14 +11,14 @@ from components import layout
 from components.export import export_buttons
 from components.graph import graph
 from components.qc.calibration import curve_figure, residual_figure
-from components.qc.formulas import formulas
+from components.qc.workings import formulas
 from components.table import number_column, rows, status_column, table, text_column
 from engine.quantitation.flags import WORDS
-from engine.quantitation.formulas import equation, explain_curve
 from engine.quantitation.qc.evaluation import FIT_CHECKS
 from engine.quantitation.qc.rules import Status
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model, Weight
 from engine.quantitation.tables import curves_table, figures
+from engine.quantitation.workings import equation, explain_curve
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from pages.qc import dialog

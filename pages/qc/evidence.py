@@ -11,14 +11,14 @@ from dash.exceptions import PreventUpdate
 from components import layout
 from components.graph import empty_figure, graph, plain
 from components.qc.calibration import curve_figure
-from components.qc.formulas import formulas
 from components.qc.peaks import dragged_limits, limits_of, peak_figure, sequence_figure
+from components.qc.workings import formulas
 from engine.errors import InputError
-from engine.quantitation.formulas import Step, explain_finding, explain_result
 from engine.quantitation.integration.measurement import Measurement, reintegrate
 from engine.quantitation.preparation import NOISE_SOURCES
 from engine.quantitation.qc.rules import Status
 from engine.quantitation.tables import figures, reported
+from engine.quantitation.workings import Step, explain_finding, explain_result
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from pages.qc import dialog

@@ -11,7 +11,10 @@ from components import layout
 from components.table import table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.formats.reports import (
+from engine.formats.tables import AmbiguityError, TableSettings
+from engine.quantitation.batch_table import CORE_COLUMNS, compact
+from engine.quantitation.tables import size_text
+from engine.quantitation.vendor_reports import (
     FIELDS,
     ColumnMapping,
     Layout,
@@ -21,10 +24,7 @@ from engine.formats.reports import (
     propose_mapping,
     read_report,
 )
-from engine.formats.reports.mapping import FORMAT as ANY_TABLE
-from engine.formats.tables import AmbiguityError, TableSettings
-from engine.quantitation.batch_table import CORE_COLUMNS, compact
-from engine.quantitation.tables import size_text
+from engine.quantitation.vendor_reports.mapping import FORMAT as ANY_TABLE
 from engine.tasks.batches.creating import create_from_reports, keep_report
 from pages.qc import questions
 from pages.qc.questions import Answers

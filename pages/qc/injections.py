@@ -11,9 +11,9 @@ from components.export import export_buttons
 from components.table import choice_column, rows, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.formats.reports import read_sheet
 from engine.formats.tables import AmbiguityError
 from engine.quantitation.batch_table import InjectionType, compact
+from engine.quantitation.vendor_reports import read_sheet
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from pages.qc import questions

@@ -9,13 +9,13 @@ from dash import Input, Output, State, ctx, html
 from components import layout
 from components.export import export_buttons
 from components.graph import graph
-from components.qc.formulas import formulas
 from components.qc.limits import limits_figure, recovery_figure, variance_figure
+from components.qc.workings import formulas
 from components.table import number_column, rows, table, text_column
-from engine.quantitation.formulas import explain_result
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.review import LIMITS
 from engine.quantitation.tables import censoring_table, limits_table, typical_row
+from engine.quantitation.workings import explain_result
 from engine.tasks.batches.store import Batch
 from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, INJECTION_STATE, Shown, focus, hint, opened
 from pages.shell import Role, callback, export

@@ -8,12 +8,12 @@ from dash import Input, Output, State, ctx, html, set_props
 
 from components import layout
 from components.export import export_buttons
-from components.qc.formulas import formulas
+from components.qc.workings import formulas
 from components.table import number_column, rows, status_column, table, text_column
 from components.theme import Tone
-from engine.quantitation.formulas import explain_finding
 from engine.quantitation.qc.findings import qc_table, rule_summary
 from engine.quantitation.qc.rules import CHECKS, Status
+from engine.quantitation.workings import explain_finding
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.batches.store import Batch

@@ -12,7 +12,7 @@ from components.settings_form import form_state, read_settings, settings_form
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.errors import InputError
 from engine.retention import LADDER
-from engine.tasks.quantitative import study as store
+from engine.tasks.quantitative import stored as store
 from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.models import model_for
 from engine.workspace.results import Result

@@ -13,7 +13,7 @@ from components.upload import upload, uploaded
 from engine.deconvolution.flags import is_doubtful
 from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.quantitative.common import CHOSEN, MODEL, PATH, RESULT, open_study
 from pages.shell import Role, callback, export, go_to, uploaded_file, workspace
 
@@ -39,8 +39,8 @@ _MEND = "Add a table of properties at the foot of this tab, or include standards
 _MOST_CHEMICALS = 300
 
 
-def content(study: Study) -> Any:
-    found, model, notes = study.concentrations, study.model, study.notes()
+def content(study: StoredDeconvolution) -> Any:
+    found, model, notes = study.amounts.concentrations, study.amounts.model, study.notes()
     if model.kind is ModelKind.PUBLISHED and (found["basis"] == "predicted").any():
         notes.insert(0, _UNSCALED)
     if missing := int(found["concentration_pg_ul"].isna().sum()):
@@ -66,7 +66,7 @@ def content(study: Study) -> Any:
             ),
             layout.section(
                 "Samples × chemicals (pg/µL)",
-                _cohort(study.cohort(), found),
+                _cohort(study.amounts.cohort(), found),
                 actions=export_buttons("quant-cohort-export"),
             ),
             upload("quant-properties-upload", prompt, max_bytes=50 * 2**20),
@@ -103,13 +103,13 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame) -> Any:
 @export("quant-amounts-export", *CHOSEN)
 def _export(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     study = open_study(*chosen)
-    return "concentrations", {"Concentrations": study.concentrations, "Properties": study.properties()}
+    return "concentrations", {"Concentrations": study.amounts.concentrations, "Properties": study.amounts.properties()}
 
 
 @export("quant-cohort-export", *CHOSEN)
 def _export_cohort(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     study = open_study(*chosen)
-    return "cohort", {"Samples by chemicals": study.cohort(), "Concentrations": study.concentrations}
+    return "cohort", {"Samples by chemicals": study.amounts.cohort(), "Concentrations": study.amounts.concentrations}
 
 
 @callback(

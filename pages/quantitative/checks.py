@@ -14,9 +14,9 @@ from components.theme import Tone
 from engine.errors import InputError
 from engine.quantitation.qc.findings import qc_table
 from engine.response.limits import LINEAR_R2, limits_table, linearity
-from engine.response.properties import name_key
+from engine.spectra.identity import name_key
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.quantitative.common import CHOSEN, open_study
 from pages.shell import Role, callback, export, link, workspace
 
@@ -44,18 +44,18 @@ _QC_CHOICES = ("quant-verified", "quant-rules")
 _PAIR = ("quant-first", "quant-second")
 
 
-def content(study: Study) -> Any:
+def content(study: StoredDeconvolution) -> Any:
     sections = [layout.notes(study.notes()), _limits(study), _recovery(study), _qc(study), _instruments(study)]
     return dmc.Stack(sections, gap="xs")
 
 
-def _limits_of(study: Study) -> pd.DataFrame:
-    return limits_table(study.model, study.properties(whole_library=True), study.standards)
+def _limits_of(study: StoredDeconvolution) -> pd.DataFrame:
+    return limits_table(study.amounts.model, study.amounts.properties(whole_library=True), study.amounts.standards)
 
 
-def _limits(study: Study) -> Any:
+def _limits(study: StoredDeconvolution) -> Any:
     title = "Limits of quantitation (pg/µL) and linearity"
-    if study.standards.empty:
+    if study.amounts.standards.empty:
         advice = "The LOQ by variation needs three injections at one level; the rest needs three levels."
         return layout.section(title, layout.empty_state("No standards", advice))
     limits = _limits_of(study).sort_values("levels", ascending=False, kind="stable")
@@ -66,7 +66,7 @@ def _limits(study: Study) -> Any:
     ]
     verdicts = limits.loc[limits["linear"] != "", "linear"]
     linear = f"{(verdicts == 'yes').sum()} of {len(verdicts)} chemicals have an adjusted R² over {LINEAR_R2}."
-    summary = f"Median LOQ: {', '.join(medians) or 'none yet'}. {linear} Model: {study.model.label}."
+    summary = f"Median LOQ: {', '.join(medians) or 'none yet'}. {linear} Model: {study.amounts.model.label}."
     first = [{"id": name} for name in limits["name"][:1]]
     grid = table(
         "quant-limits",
@@ -85,8 +85,8 @@ def _limits(study: Study) -> Any:
     )
 
 
-def _recovery(study: Study) -> Any:
-    recovery, factor, title = study.recovery(), study.model.factor, "Recovery by predicted responses"
+def _recovery(study: StoredDeconvolution) -> Any:
+    recovery, factor, title = study.amounts.recovery(), study.amounts.model.factor, "Recovery by predicted responses"
     if recovery.chemicals["recovery_pct"].isna().all():
         advice = "Label runs as standard or spike, with the concentration added, and give the chemicals' properties."
         return layout.section(title, layout.empty_state("No overspikes", advice))
@@ -100,9 +100,9 @@ def _recovery(study: Study) -> Any:
     return layout.section(title, layout.columns(*figures), actions=export_buttons("quant-recovery-export"))
 
 
-def _qc(study: Study) -> Any:
-    verified = study.verification_compounds()
-    names = sorted({*study.standards["name"], *verified}, key=name_key)
+def _qc(study: StoredDeconvolution) -> Any:
+    verified = study.amounts.verification_compounds()
+    names = sorted({*study.amounts.standards["name"], *verified}, key=name_key)
     rule_sets: Any = [{"value": key, "label": name} for key, name in rule_set_names(workspace()).items()]
     return layout.section(
         "Blanks and verification standards around each set",
@@ -125,7 +125,7 @@ def _qc(study: Study) -> Any:
     )
 
 
-def _instruments(study: Study) -> Any:
+def _instruments(study: StoredDeconvolution) -> Any:
     pickers = [
         dmc.Select(id=id, label=label, data=list(study.runs), searchable=True)
         for id, label in zip(_PAIR, ("Run on the first instrument", "The same solution on the second"), strict=True)
@@ -142,7 +142,7 @@ def _instruments(study: Study) -> Any:
 
 @callback(Output("quant-line", "figure"), Input("quant-limits", "selectedRows"), *CHOSEN, role=Role.VIEWER)
 def _draw_line(selected: list[dict[str, Any]] | None, *chosen: str | None) -> Any:
-    standards = open_study(*chosen).standards
+    standards = open_study(*chosen).amounts.standards
     own = standards[standards["name"].map(name_key) == name_key(selected[0]["id"] if selected else "")]
     line = linearity(own)
     if line.empty:
@@ -151,7 +151,7 @@ def _draw_line(selected: list[dict[str, Any]] | None, *chosen: str | None) -> An
 
 
 def _findings(verified: list[str] | None, rules: str, *chosen: str | None) -> pd.DataFrame:
-    findings = qc_table(open_study(*chosen).findings(verified or [], load_rule_set(workspace(), rules)))
+    findings = qc_table(open_study(*chosen).amounts.findings(verified or [], load_rule_set(workspace(), rules)))
     return findings.assign(status=findings["status"].str.replace("_", " "))
 
 
@@ -175,7 +175,7 @@ def _show_qc(*values: Any) -> tuple[Any, Any]:
 def _comparison(first: str | None, second: str | None, *chosen: str | None) -> pd.DataFrame:
     if not first or not second:
         raise InputError("choose a run from each instrument")
-    return open_study(*chosen).compare(first, second)
+    return open_study(*chosen).amounts.compare(first, second)
 
 
 @callback(
@@ -203,7 +203,7 @@ def _export_limits(*chosen: str | None) -> tuple[str, pd.DataFrame]:
 
 @export("quant-recovery-export", *CHOSEN)
 def _export_recovery(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
-    recovery = open_study(*chosen).recovery()
+    recovery = open_study(*chosen).amounts.recovery()
     return "recovery", {"Chemicals": recovery.chemicals, "Runs": recovery.runs}
 
 

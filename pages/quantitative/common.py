@@ -2,7 +2,7 @@
 
 from dash import State
 
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.shell import workspace
 
 PATH = "/quantitative"
@@ -17,5 +17,5 @@ def model_number(value: str | None) -> str | None:
     return None if value == PUBLISHED else value
 
 
-def open_study(result: str | None, model: str | None = None, table: str | None = None) -> Study:
-    return Study(workspace(), result, model_number(model), table)
+def open_study(result: str | None, model: str | None = None, table: str | None = None) -> StoredDeconvolution:
+    return StoredDeconvolution(workspace(), result, model_number(model), table)

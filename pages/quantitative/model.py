@@ -19,7 +19,7 @@ from engine.response.fitting import figure_bands
 from engine.response.model import INTERACTION, PUBLISHED, TERMS, ResponseModel
 from engine.response.properties import LABELS
 from engine.response.settings import ModelSettings
-from engine.tasks.quantitative import study as store
+from engine.tasks.quantitative import stored as store
 from engine.tasks.quantitative.models import fit_work
 from engine.workspace.documents import Document
 from engine.workspace.work import Work

@@ -20,10 +20,10 @@ from engine.deconvolution.flags import MEANINGS, SEPARATOR, Flag
 from engine.deconvolution.table import COLUMNS
 from engine.errors import InputError
 from engine.formats.libraries import library_text
-from engine.library.spectra import merge_ions
+from engine.spectra.comparing import merge_ions
 from engine.tasks.quantitative.deconvolving import entries_of
 from engine.tasks.quantitative.evidence import Evidence, gather_evidence
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.quantitative.common import RESULT, TAB, open_study
 from pages.shell import Role, callback, download, export, link, notify, workspace
 
@@ -50,7 +50,7 @@ _COLUMNS = [
 _FILTERS = State("quant-run", "value"), State("quant-show", "value")
 
 
-def content(study: Study, component: int | None) -> Any:
+def content(study: StoredDeconvolution, component: int | None) -> Any:
     components = study.components
     named = components["name"] != ""
     known = component in components.index
@@ -136,7 +136,7 @@ def _evidence_panel() -> Any:
     )
 
 
-def _listed(study: Study, run: str, show: str) -> pd.DataFrame:
+def _listed(study: StoredDeconvolution, run: str, show: str) -> pd.DataFrame:
     """Doubtful hits first, the weakest match at the top; then the other names, and unknowns by size."""
     found = study.components
     found = found if run == _ALL_RUNS else found[found["run"] == run]
@@ -238,7 +238,7 @@ def _show_evidence(selected: list[dict[str, Any]] | None, result: str) -> tuple[
     return _about(study, evidence), spectra[0], profiles, spectra[1], row["comment"]
 
 
-def _about(study: Study, evidence: Evidence) -> Any:
+def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     row = evidence.row
     facts = [f"purity {row['purity']:.0%}", f"S/N {row['signal_to_noise']:.0f}"]
     if row["name"]:
@@ -259,7 +259,7 @@ def _about(study: Study, evidence: Evidence) -> Any:
     ]
 
 
-def _library_of(study: Study, name: str) -> int | None:
+def _library_of(study: StoredDeconvolution, name: str) -> int | None:
     """The first of the searched libraries that has this name."""
     for source in study.result.inputs_of("library") if name else []:
         if any(entry.name == name for entry in entries_of(study.workspace, [source])):

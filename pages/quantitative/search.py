@@ -13,9 +13,9 @@ from components.pickers import pick_one
 from components.spectrum import mirror_spectrum
 from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
-from engine.library.spectra import merge_ions
+from engine.spectra.comparing import merge_ions
 from engine.tasks.quantitative.evidence import SpectrumSearch, search_component, search_text
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.quantitative.common import RESULT, open_study
 from pages.quantitative.review import SELECTED
 from pages.shell import Role, callback, export, link, workspace
@@ -32,7 +32,7 @@ _QUERY = ("quant-search-library", "quant-search-text")
 _CONTEXT = State(RESULT, "value"), State(SELECTED, "data")
 
 
-def content(study: Study | None, component: int | None) -> Any:
+def content(study: StoredDeconvolution | None, component: int | None) -> Any:
     libraries = workspace().libraries.find()
     if not libraries:
         return layout.empty_state("There is no library yet", action=link("Import one", "/library"))

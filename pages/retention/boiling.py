@@ -19,7 +19,6 @@ from components.retention import boiling_line, residuals
 from components.table import choice_column, number_column, rows, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.retention.boiling_line import BoilingPointModel, fit_model
 from engine.retention.boiling_points import HIGHEST_C, with_table
 from engine.retention.expected import on_this_method
@@ -27,6 +26,7 @@ from engine.retention.ladder import LADDER, Ladder
 from engine.retention.settings import RetentionSettings
 from engine.retention.tables import lines_table, predictions_table
 from engine.settings import Description, Setting
+from engine.spectra.entry import Entry
 from engine.tasks.retention import change_library, look_up_boiling_points
 from engine.workspace.libraries import StoredEntry
 from engine.workspace.work import Work

@@ -13,10 +13,10 @@ from components.retention import ladder_curve, ladder_on_trace
 from components.table import number_column, status_column, table, text_column
 from engine.errors import InputError
 from engine.retention import corrections
-from engine.retention.ladder import Rung
+from engine.retention.ladder import Marker
 from engine.retention.series import marker_name, marker_trace
 from engine.retention.settings import Scale
-from pages.retention.draft import CARBONS, DRAFT, MINUTES, Draft, ladder_of, rungs_of, with_rungs
+from pages.retention.draft import CARBONS, DRAFT, MINUTES, Draft, ladder_of, markers_of, with_markers
 from pages.shell import Role, callback, notify, workspace
 
 # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
@@ -28,7 +28,7 @@ _COLUMNS = [
     status_column("status", "Number", {"sure": "good", "unsure": "warning"}, width=100, filter=False),
     text_column("evidence", "Rests on", filter=False),
 ]
-_CLICKS: Any = [{"value": "place", "label": "places a rung"}, {"value": "remove", "label": "removes one"}]
+_CLICKS: Any = [{"value": "place", "label": "places a marker"}, {"value": "remove", "label": "removes one"}]
 
 
 def sections(saving: list[Any]) -> list[Any]:
@@ -41,7 +41,7 @@ def sections(saving: list[Any]) -> list[Any]:
     ]
     edits = [_button("down", "All − 1"), _button("up", "All + 1")]
     edits += [_button("confirm", "Confirm the numbers"), _button("remove", "Remove ticked")]
-    grid = table("retention-rungs", _COLUMNS, row_id="id", select="many", height=250, empty="No rungs yet")
+    grid = table("retention-markers", _COLUMNS, row_id="id", select="many", height=250, empty="No markers yet")
     return [
         layout.section(
             html.Span(id="retention-title"),
@@ -51,7 +51,7 @@ def sections(saving: list[Any]) -> list[Any]:
             actions=saving,
         ),
         layout.section(
-            "Rungs",
+            "RI markers",
             layout.columns(grid, graph("retention-curve", height=250, name="indices"), widths=(3, 2)),
             actions=edits,
         ),
@@ -65,15 +65,15 @@ def _button(name: str, label: str) -> dmc.Button:
 @callback(
     Output("retention-title", "children"),
     Output("retention-ladder-notes", "children"),
-    Output("retention-rungs", "rowData"),
-    Output("retention-rungs", "selectedRows"),
+    Output("retention-markers", "rowData"),
+    Output("retention-markers", "selectedRows"),
     Output("retention-curve", "figure"),
     Input(DRAFT, "data"),
     role=Role.VIEWER,
 )
 def _show(draft: Draft) -> tuple[Any, ...]:
-    rungs = rungs_of(draft)
-    if not rungs:
+    markers = markers_of(draft)
+    if not markers:
         return "Ladder", None, [], [], empty_figure()
     title = f"{Scale(draft['scale']).label}s"
     try:
@@ -81,12 +81,12 @@ def _show(draft: Draft) -> tuple[Any, ...]:
         title, notes = f"{title}, {ladder.span}", layout.notes(ladder.warnings)
     except InputError as error:
         notes = layout.notes([error.cause], "bad")
-    return title, notes, [_row(number, rung) for number, rung in enumerate(rungs)], [], ladder_curve(rungs)
+    return title, notes, [_row(number, marker) for number, marker in enumerate(markers)], [], ladder_curve(markers)
 
 
-def _row(number: int, rung: Rung) -> dict[str, Any]:
-    shown = {"carbons": str(rung.carbons or ""), "index": rung.retention_index, "rt_min": f"{rung.rt_s / 60:.3f}"}
-    return shown | {"id": number, "status": "sure" if rung.sure else "unsure", "evidence": rung.evidence}
+def _row(number: int, marker: Marker) -> dict[str, Any]:
+    shown = {"carbons": str(marker.carbons or ""), "index": marker.retention_index, "rt_min": f"{marker.rt_s / 60:.3f}"}
+    return shown | {"id": number, "status": "sure" if marker.sure else "unsure", "evidence": marker.evidence}
 
 
 @callback(Output("retention-trace", "figure"), Input(DRAFT, "data"), Input("retention-run", "value"), role=Role.VIEWER)
@@ -96,7 +96,7 @@ def _draw(draft: Draft, run_id: str | None) -> Any:
         return empty_figure("Choose a run to see the ladder on its chromatogram" if draft["rungs"] else first)
     run, scale = workspace().runs.load(run_id), Scale(draft["scale"])
     name = f"{workspace().runs.get(run_id).name}, {marker_name(scale)}"
-    return ladder_on_trace(rungs_of(draft), Trace(name, run.times_s, marker_trace(run, scale)), run_id)
+    return ladder_on_trace(markers_of(draft), Trace(name, run.times_s, marker_trace(run, scale)), run_id)
 
 
 @callback(
@@ -118,13 +118,13 @@ def _click(
     """The click is cleared afterwards, or a second one at the same place would not be reported."""
     if not click or not run_id:
         raise PreventUpdate
-    time_s, rungs, view = 60 * click["points"][0]["x"], rungs_of(draft), zoomed_range(zoom)
+    time_s, markers, view = 60 * click["points"][0]["x"], markers_of(draft), zoomed_range(zoom)
     if action == "remove":
-        return with_rungs(draft, corrections.without_nearest(rungs, time_s)), carbons, None
+        return with_markers(draft, corrections.without_nearest(markers, time_s)), carbons, None
     view_s = 60 * (view[1] - view[0]) if view else None
     apex_s = corrections.apex_near(workspace().runs.load(run_id), Scale(draft["scale"]), time_s, view_s)
     try:
-        rungs = corrections.placed(rungs, apex_s, CARBONS.parse(carbons) if carbons else None)
+        markers = corrections.placed(markers, apex_s, CARBONS.parse(carbons) if carbons else None)
     except InputError as error:
         notify(str(error), "bad")
         return draft, carbons, None
@@ -132,31 +132,31 @@ def _click(
     if not draft["rungs"]:
         draft = draft | {"run": run.id, "source": run.name}
     elif draft["run"] != run.id:
-        note = f"Some rungs were placed on {run.name}, which the others are not from."
+        note = f"Some markers were placed on {run.name}, which the others are not from."
         draft = draft | {"notes": list(dict.fromkeys([*draft["notes"], note]))}
-    return with_rungs(draft, rungs), "", None
+    return with_markers(draft, markers), "", None
 
 
 @callback(
     Output(DRAFT, "data", allow_duplicate=True),
-    Input("retention-rungs", "cellValueChanged"),
+    Input("retention-markers", "cellValueChanged"),
     State(DRAFT, "data"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
 def _edit(changes: list[dict[str, Any]] | None, draft: Draft) -> Draft:
-    rungs = rungs_of(draft)
+    markers = markers_of(draft)
     for change in changes or []:
         number, value = change["data"]["id"], change.get("value")
         try:
             if change["colId"] == "carbons":
-                rungs[number] = corrections.edited(rungs[number], carbons=CARBONS.parse(value))
+                markers[number] = corrections.edited(markers[number], carbons=CARBONS.parse(value))
             else:
-                rungs[number] = corrections.edited(rungs[number], time_s=60 * MINUTES.parse(value))
+                markers[number] = corrections.edited(markers[number], time_s=60 * MINUTES.parse(value))
         except InputError as error:
             # Caught here, so that the cell goes back to what it was.
             notify(str(error), "bad")
-    return with_rungs(draft, rungs)
+    return with_markers(draft, markers)
 
 
 @callback(
@@ -164,22 +164,22 @@ def _edit(changes: list[dict[str, Any]] | None, draft: Draft) -> Draft:
     [Input(f"retention-{name}", "n_clicks") for name in ("add", "down", "up", "confirm", "remove")],
     State("retention-carbons", "value"),
     State("retention-minutes", "value"),
-    State("retention-rungs", "selectedRows"),
+    State("retention-markers", "selectedRows"),
     State(DRAFT, "data"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
 def _press(*values: Any) -> Draft:
     *_, carbons, minutes, ticked, draft = values
-    action, rungs = ctx.triggered_id.removeprefix("retention-"), rungs_of(draft)
+    action, markers = ctx.triggered_id.removeprefix("retention-"), markers_of(draft)
     if action == "add":
-        rungs = corrections.placed(rungs, 60 * MINUTES.parse(minutes), CARBONS.parse(carbons) if carbons else None)
+        markers = corrections.placed(markers, 60 * MINUTES.parse(minutes), CARBONS.parse(carbons) if carbons else None)
     elif action == "confirm":
-        rungs, draft = corrections.confirmed(rungs), draft | {"notes": []}
+        markers, draft = corrections.confirmed(markers), draft | {"notes": []}
     elif action == "remove":
         if not ticked:
-            raise InputError("Tick some rungs first")
-        rungs = [rung for number, rung in enumerate(rungs) if number not in {row["id"] for row in ticked}]
+            raise InputError("Tick some markers first")
+        markers = [marker for number, marker in enumerate(markers) if number not in {row["id"] for row in ticked}]
     else:
-        rungs = corrections.renumbered(rungs, 1 if action == "up" else -1)
-    return with_rungs(draft, rungs)
+        markers = corrections.renumbered(markers, 1 if action == "up" else -1)
+    return with_markers(draft, markers)

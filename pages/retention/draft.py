@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from engine.errors import InputError
-from engine.retention.ladder import Ladder, Rung
+from engine.retention.ladder import Ladder, Marker
 from engine.settings import Description, Setting
 
 DRAFT = "retention-draft"
@@ -19,12 +19,12 @@ def blank_draft() -> Draft:
     return {"rungs": [], "scale": "alkane", "source": "", "notes": [], "run": None}
 
 
-def rungs_of(draft: Mapping[str, Any]) -> list[Rung]:
-    return [Rung(**rung) for rung in draft["rungs"]]
+def markers_of(draft: Mapping[str, Any]) -> list[Marker]:
+    return [Marker(**marker) for marker in draft["rungs"]]
 
 
-def with_rungs(draft: Draft, rungs: Sequence[Rung]) -> Draft:
-    return draft | {"rungs": [asdict(rung) for rung in rungs]}
+def with_markers(draft: Draft, markers: Sequence[Marker]) -> Draft:
+    return draft | {"rungs": [asdict(marker) for marker in markers]}
 
 
 def ladder_of(draft: Mapping[str, Any]) -> Ladder:

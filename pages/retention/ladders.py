@@ -14,9 +14,9 @@ from components.pickers import pick_one
 from components.settings_form import form_state, read_settings, settings_form
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.formats.ladders import ladder_table, read_ladder
 from engine.retention.indices import with_indices
 from engine.retention.ladder import LADDER
+from engine.retention.ladder_files import ladder_table, read_ladder
 from engine.retention.settings import LadderSettings, Scale
 from engine.settings import Description, Setting
 from engine.tasks.retention import change_library, ladder_work

@@ -16,8 +16,8 @@ from components.graph import empty_figure, graph
 from components.spectrum import stick_spectrum
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
-from engine.run import Run
 from engine.settings import Description, Setting
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 from engine.workspace.runs import RunRecord
 from pages.shell import Query, Role, callback, clientside, export, keep_in_url, workspace

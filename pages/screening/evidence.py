@@ -13,8 +13,8 @@ from components.graph import empty_figure, graph
 from components.hit_map import REVIEW_TONES, VERDICT_TONES
 from components.pickers import pick_one
 from components.theme import REJECT
+from engine.retention.expectation import Mode
 from engine.screening.hits import Hit
-from engine.screening.settings import Mode
 from engine.tasks.screening import StoredSearch
 from engine.workspace import Source
 from engine.workspace.reviews import Review

@@ -10,7 +10,7 @@ from dash import Input, Output, State, html
 from components import layout
 from components.hit_map import LEGEND, REVIEW_TONES, VERDICT_TONES, map_columns, map_rows, short_names
 from components.table import Column, number_column, rows, run_column, status_column, table, text_column
-from engine.screening.settings import Mode
+from engine.retention.expectation import Mode
 from engine.tasks.screening import StoredSearch, count_verdicts
 from engine.workspace.provenance import provenance_table
 from pages.shell import Query, Role, callback, clientside, export, workspace

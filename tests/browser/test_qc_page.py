@@ -5,10 +5,10 @@ import pytest
 from playwright.sync_api import expect
 
 from engine.demo.batches import recovery_series, weekly_batch
-from engine.formats.reports import read_report
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.batch_table import compact
 from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.vendor_reports import read_report
 from engine.tasks.batches.creating import new_batch, save_reports
 from tests.batches import batch, injection
 from tests.browser.helpers import (

@@ -24,7 +24,7 @@ from tests.support import make_entry
 IONS = {57.07: 100, 71.09: 60}
 
 
-def rungs_drawn(page):
+def markers_drawn(page):
     return [time for trace in traces(page, "retention-trace")[1:] for time in trace["x"]]
 
 
@@ -32,7 +32,7 @@ def test_the_demo_opens_on_its_ladder_and_line(page, demo_server):
     visit(page, demo_server, "/retention")
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C10 to C35")
     straight = [item.rt_s / 60 for item in standards() if item.formula[-1] != "O" and item.retention_index % 100 == 0]
-    assert rungs_drawn(page) == pytest.approx(straight, abs=0.02)
+    assert markers_drawn(page) == pytest.approx(straight, abs=0.02)
     page.locator("#retention-view-line").click()
     expect(cell(page, "retention-lines", "all entries", "points")).to_have_text("48")
     page.locator("#retention-classes").check()
@@ -50,28 +50,28 @@ def test_a_ladder_is_found_corrected_saved_and_written_into_a_library(page, demo
     choose(page, "retention-run", "ladder.mzML")
     page.locator("#retention-find").click()
     expect(page.locator("#retention-name")).to_have_value("ladder.mzML")
-    expect(cell(page, "retention-rungs", "1000", "rt_min")).to_have_text("1.557")
+    expect(cell(page, "retention-markers", "1000", "rt_min")).to_have_text("1.557")
 
     page.get_by_text("removes one").click()
     click_graph(page, "retention-trace", 3.27, 1e5)
-    assert len(rungs_drawn(page)) == 25
-    page.get_by_text("places a rung").click()
+    assert len(markers_drawn(page)) == 25
+    page.get_by_text("places a marker").click()
     click_graph(page, "retention-trace", 3.29, 1e5)
-    expect(cell(page, "retention-rungs", "1400", "evidence")).to_have_text("set by hand")
+    expect(cell(page, "retention-markers", "1400", "evidence")).to_have_text("set by hand")
 
-    edit_cell(page, "retention-rungs", "1300", "rt_min", "1.9")
+    edit_cell(page, "retention-markers", "1300", "rt_min", "1.9")
     expect(page.locator("#retention-ladder-notes")).to_contain_text("out of order: C13 at 1.900 min")
     page.locator("#retention-save").click()
     expect(notice(page)).to_contain_text("out of order")
-    edit_cell(page, "retention-rungs", "1300", "rt_min", "2,736")
-    expect(cell(page, "retention-rungs", "1300", "rt_min")).to_have_text("1.900")
-    edit_cell(page, "retention-rungs", "1300", "rt_min", "2.736")
+    edit_cell(page, "retention-markers", "1300", "rt_min", "2,736")
+    expect(cell(page, "retention-markers", "1300", "rt_min")).to_have_text("1.900")
+    edit_cell(page, "retention-markers", "1300", "rt_min", "2.736")
     page.locator("#retention-save").click()
     expect(page.locator("#retention-saved")).to_have_value("ladder.mzML")
     demo, saved = workspace.documents.find(LADDER)
-    rungs = Ladder.from_record(workspace.documents.get(saved.id).body).rungs
-    assert demo.revision == 1 and len(rungs) == 26
-    assert [rung.rt_s / 60 for rung in rungs[3:5]] == pytest.approx([2.736, 3.269], abs=0.005)
+    markers = Ladder.from_record(workspace.documents.get(saved.id).body).markers
+    assert demo.revision == 1 and len(markers) == 26
+    assert [marker.rt_s / 60 for marker in markers[3:5]] == pytest.approx([2.736, 3.269], abs=0.005)
 
     choose(page, "retention-index-library", "Mine")
     page.locator("#retention-write").click()
@@ -94,7 +94,7 @@ def test_a_ladder_is_read_from_a_file_and_renumbered(page, demo_server, data, tm
     expect(page.locator("#retention-converted")).to_have_text("3.085 min is index 1250.0")
     page.locator("#retention-up").click()
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C9 to C35")
-    cell(page, "retention-rungs", "0.866", "index").click()
+    cell(page, "retention-markers", "0.866", "index").click()
     page.locator("#retention-remove").click()
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C10 to C35")
     page.locator("#retention-carbons").fill("36")
@@ -108,7 +108,7 @@ def test_a_ladder_is_read_from_a_file_and_renumbered(page, demo_server, data, tm
     expect(page.locator("#retention-title")).to_have_text("Ladder")
     page.locator("#retention-add").click()
     expect(page.locator("#retention-title")).to_have_text("FAMEs")
-    expect(page.locator("#retention-ladder-notes")).to_contain_text("at least two rungs")
+    expect(page.locator("#retention-ladder-notes")).to_contain_text("at least two markers")
 
 
 def test_boiling_points_are_typed_imported_and_looked_up(page, demo_server, tmp_path):

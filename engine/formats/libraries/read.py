@@ -13,7 +13,8 @@ from engine.formats.libraries.fields import FieldReader, name_of
 from engine.formats.libraries.records import LibraryFile, Problem, ProblemKind, Record
 from engine.formats.libraries.settings import LibraryFileSettings
 from engine.formats.text import NETCDF_SIGNATURES, NamedContent, Source, load, read_text
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
 
 _MAX_MZ = 1e6
 _MAX_INTENSITY = 1e30
@@ -133,7 +134,7 @@ def _doubts(record: Record) -> list[tuple[ProblemKind, str]]:
 
 
 def _repeats(entry: Entry, place: str, seen: dict[object, tuple[Entry, str]]) -> list[tuple[ProblemKind, str]]:
-    first, first_place = seen.setdefault(entry.name.casefold(), (entry, place))
+    first, first_place = seen.setdefault(name_key(entry.name), (entry, place))
     if first is not entry:
         same = first.intensity.tobytes() == entry.intensity.tobytes() and first.mz.tobytes() == entry.mz.tobytes()
         return [(ProblemKind.DUPLICATE, f"duplicate: same name{' and spectrum' if same else ''} as {first_place}")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from engine.arrays import Floats
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 
 
 class ProblemKind(StrEnum):

@@ -11,8 +11,8 @@ from engine.errors import InputError
 from engine.files import atomic_write
 from engine.formats.libraries.fields import MEANINGS, key_of
 from engine.formats.libraries.msp import COUNT_KEYS
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
 from engine.tolerance import Tolerance
 from engine.wording import counted
 

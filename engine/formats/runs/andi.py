@@ -16,7 +16,7 @@ from engine.formats.runs.netcdf import Dataset, Variable, decode, open_dataset
 from engine.formats.runs.raw import ENDS_EARLY, LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
 from engine.formats.runs.units import seconds_per
 from engine.progress import Progress
-from engine.run import Run
+from engine.spectra.run import Run
 
 FORMAT = "andi"
 _SIM = "Selected Ion Detection"

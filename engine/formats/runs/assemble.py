@@ -10,7 +10,7 @@ from engine.formats.runs import acquisition, limits
 from engine.formats.runs.accuracy import judge_accuracy
 from engine.formats.runs.acquisition import Scans
 from engine.formats.runs.raw import Cleaned, RawRun
-from engine.run import Polarity, Run
+from engine.spectra.run import Polarity, Run
 
 _POLARITIES: dict[int, Polarity] = {1: "positive", -1: "negative", 0: "unknown"}
 _EARLIEST_S = -600.0

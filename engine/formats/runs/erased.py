@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Bools, Ints
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import nominal_mass
 
 _LEAST_SHARE = 0.2

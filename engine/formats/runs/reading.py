@@ -12,7 +12,7 @@ from engine.formats.runs.assemble import assemble, timed_scans
 from engine.formats.runs.erased import without_erased_points
 from engine.formats.runs.raw import RawRun
 from engine.progress import Progress, silent
-from engine.run import Polarity, Run
+from engine.spectra.run import Polarity, Run
 
 _READERS: dict[str, Callable[[Path, Progress], RawRun]] = {
     module.FORMAT: module.read for module in (andi, agilent, mzml, mzxml)

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports import ImportedBatch, Report, SampleSheet, import_reports
-from engine.formats.reports.report import complete
 from engine.progress import Progress, silent
 from engine.quantitation.batch_table import InjectionType, batch_frame
 from engine.quantitation.integration import expectations
@@ -20,6 +18,8 @@ from engine.quantitation.integration.measuring import Expectation, measure
 from engine.quantitation.integration.method import QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import RunTraces
+from engine.quantitation.vendor_reports import ImportedBatch, Report, SampleSheet, import_reports
+from engine.quantitation.vendor_reports.report import complete
 
 # By injection and compound.
 Measurements = Mapping[tuple[str, str], Measurement]

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports.report import plain_name
 from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
+from engine.quantitation.vendor_reports.report import plain_name
 from engine.stats import to_figures
 
 _COLUMNS = {

@@ -11,15 +11,15 @@ from scipy.signal import find_peaks
 from engine.arrays import Floats
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
-from engine.formats.reports import names
-from engine.library.entry import Entry
 from engine.quantitation.integration.expectations import same_quantifier
 from engine.quantitation.integration.measuring import Expectation, measure
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
 from engine.quantitation.integration.peaks import top_width
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_traces, mass_window
-from engine.run import Run
+from engine.quantitation.vendor_reports import names
+from engine.spectra.entry import Entry
+from engine.spectra.run import Run
 from engine.stats import to_figures
 from engine.tolerance import nominal_mass
 

@@ -11,7 +11,7 @@ from engine.chromatography.profile import Noise, run_profile
 from engine.errors import InputError
 from engine.quantitation.integration.method import Compound, QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
-from engine.run import Run
+from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance, nominal_mass
 
 # Room on each side of the search window for a long tail, and for baseline beyond it.

@@ -10,7 +10,6 @@ from engine import __version__
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
 from engine.quantitation.flags import QUALIFIERS
-from engine.quantitation.formulas import equation
 from engine.quantitation.qc.evaluation import IS_CHECKS
 from engine.quantitation.qc.findings import rule_summary
 from engine.quantitation.qc.rules import CHECKS, Status, limits_text
@@ -25,6 +24,7 @@ from engine.quantitation.report.minutes import (
 )
 from engine.quantitation.review import LIMITS, Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
+from engine.quantitation.workings import equation
 
 _HEADINGS = LIMITS | {"censored_pct": "Censored (%)", "recovery_pct": "IS recovery (%)", "title": "Rule"}
 _ALARMING = {"status": "failed", "severity": "critical", "decision": "open"}

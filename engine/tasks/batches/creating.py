@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.formats.reports import ColumnMapping, Report, import_reports, read_report
 from engine.formats.tables import TableSettings
 from engine.progress import Progress, part
 from engine.quantitation.integration.batch import check_method, describe_runs, integrate_batch
@@ -18,6 +17,7 @@ from engine.quantitation.preparation import split_batches
 from engine.quantitation.qc.rules import EPA_8270E
 from engine.quantitation.settings import ReviewSettings
 from engine.quantitation.tables import size_text
+from engine.quantitation.vendor_reports import ColumnMapping, Report, import_reports, read_report
 from engine.tasks.batches.editing import editing, log_change
 from engine.tasks.batches.store import AREAS, BATCH, Batch, open_batch, stored_sheet
 from engine.workspace import Workspace

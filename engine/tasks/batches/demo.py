@@ -5,13 +5,13 @@ from typing import Any
 
 from engine.demo.batches import WEEKS, recovery_series, weekly_batch
 from engine.demo.produced_water import INJECTIONS
-from engine.formats.reports import Report
-from engine.formats.reports.report import complete
 from engine.progress import Progress
 from engine.quantitation.integration.proposing import propose_method
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.qc.rules import RAGLAND_2014
 from engine.quantitation.settings import ReviewSettings, Weight
+from engine.quantitation.vendor_reports import Report
+from engine.quantitation.vendor_reports.report import complete
 from engine.tasks.batches.creating import integration_work, new_batch, save_reports
 from engine.tasks.batches.signing import sign_off
 from engine.tasks.batches.store import METHOD, Batch

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports import SampleSheet, names, read_sheet
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.integration.measurement import Measurement, overrule, reintegrate
 from engine.quantitation.qc.rules import RuleSet
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model, ReviewSettings, Weight
 from engine.quantitation.tables import figures
+from engine.quantitation.vendor_reports import SampleSheet, names, read_sheet
 from engine.tasks.batches.store import Batch
 from engine.workspace import history
 from engine.workspace.records import now

@@ -8,8 +8,6 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.reports import ImportedBatch, Report, SampleSheet, SheetRow, import_reports
-from engine.formats.reports.report import complete
 from engine.quantitation.attention import Item, attention_items
 from engine.quantitation.integration.batch import describe_runs, enter_measurements
 from engine.quantitation.integration.measurement import MANUAL, Measurement
@@ -21,6 +19,8 @@ from engine.quantitation.qc.rules import RuleSet, Severity
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import Review, review_batch
 from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.vendor_reports import ImportedBatch, Report, SampleSheet, SheetRow, import_reports
+from engine.quantitation.vendor_reports.report import complete
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.encoding import sha256, to_json

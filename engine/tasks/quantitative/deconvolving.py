@@ -10,9 +10,9 @@ import pandas as pd
 from engine.arrays import Bools, Floats
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.errors import InputError
-from engine.library.entry import Entry
 from engine.progress import Progress, part
 from engine.retention import LADDER, Ladder
+from engine.spectra.entry import Entry
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source
 from engine.workspace.runs import RunRecord
@@ -59,8 +59,8 @@ def deconvolve_runs(
     from engine.deconvolution.flags import is_doubtful
     from engine.deconvolution.identification import deconvolve
     from engine.deconvolution.table import components_table
+    from engine.retention.expectation import Mode
     from engine.retention.expected import expected_times
-    from engine.screening.settings import Mode
 
     records = _in_order_run([workspace.runs.get(id) for id in run_ids])
     libraries = [workspace.libraries.snapshot(id) for id in library_ids]
@@ -79,7 +79,7 @@ def deconvolve_runs(
             continue
         tables.append(components_table(found).assign(run=label))
         findings += found.findings
-        missed = sorted({entries[entry].name for entry in found.not_searched})
+        missed = list(found.not_searched_names)
         runs.append({"label": label, "id": record.id, "missed": missed, "tolerance": str(found.tolerance)})
         notes += [f"{label}: {note}" for note in (*run.notes, *found.notes)]
     if not tables:

@@ -6,7 +6,7 @@ from engine.progress import Progress, part
 from engine.response.settings import ModelSettings
 from engine.tasks.quantitative.deconvolving import deconvolution_work
 from engine.tasks.quantitative.models import fit_work
-from engine.tasks.quantitative.study import PROPERTY_TABLE, as_rows
+from engine.tasks.quantitative.stored import PROPERTY_TABLE, as_rows
 from engine.workspace import Workspace
 from engine.workspace.work import perform
 

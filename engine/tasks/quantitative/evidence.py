@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
-from engine.deconvolution.matching import SearchHit, SpectralIndex, search_spectrum
 from engine.errors import InputError
 from engine.formats.libraries import read_library
 from engine.formats.text import NamedContent
-from engine.library.entry import Entry
-from engine.library.spectra import merge_ions
-from engine.run import Run
+from engine.spectra.comparing import merge_ions
+from engine.spectra.entry import Entry
+from engine.spectra.matching import SearchHit, SpectralIndex, search_spectrum
+from engine.spectra.run import Run
 from engine.tasks.quantitative.deconvolving import StoredComponent, stored_components
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.tolerance import UNIT, Tolerance
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Recent
@@ -41,7 +41,7 @@ class Evidence:
     traces: dict[float, Floats]
 
 
-def gather_evidence(study: Study, number: int) -> Evidence:
+def gather_evidence(study: StoredDeconvolution, number: int) -> Evidence:
     if number not in study.components.index:
         raise InputError(f"this result has no component number {number}")
     row = study.components.loc[number]
@@ -97,7 +97,7 @@ def _index(workspace: Workspace, library_id: Id, tolerance: Tolerance) -> Spectr
     return _indexes.get(key, lambda: SpectralIndex.build(workspace.libraries.load(library_id), tolerance))
 
 
-def search_component(study: Study, number: int, library_id: Id) -> SpectrumSearch:
+def search_component(study: StoredDeconvolution, number: int, library_id: Id) -> SpectrumSearch:
     """Only the masses that its run recorded count."""
     evidence = gather_evidence(study, number)
     spectrum, tolerance = evidence.component.spectrum, study.runs[evidence.row["run"]].tolerance

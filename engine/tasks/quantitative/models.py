@@ -11,7 +11,7 @@ from engine.response.fitting import fit_model
 from engine.response.properties import as_measured, chemical_properties, overlaid, read_properties
 from engine.response.settings import ModelSettings
 from engine.response.standards import read_standards
-from engine.tasks.quantitative.study import MODEL, PROPERTY_TABLE, Study, as_rows, stated_in
+from engine.tasks.quantitative.stored import MODEL, PROPERTY_TABLE, StoredDeconvolution, as_rows, stated_in
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.records import Id, checked_name
@@ -47,7 +47,7 @@ def fit_and_save(
     progress(0.1, "Gathering the standards")
     # One transaction, so that the inputs on record are those that were read.
     with workspace.transaction():
-        study = Study(workspace, result_id) if result_id else None
+        study = StoredDeconvolution(workspace, result_id) if result_id else None
         inputs = [study.result.source, workspace.reviews.snapshot(study.result.id)] if study else []
         components = study.components if study else pd.DataFrame()
         inputs += [workspace.documents.get(table_id).source] if table_id else []
@@ -57,8 +57,8 @@ def fit_and_save(
         given = read_standards(path)
         inputs.append(workspace.files.keep(path))
         standards, notes, origin, stated = given.standards, given.notes, path.name, overlaid(stated, given.stated)
-    elif study and len(study.own_standards):
-        standards, notes, origin = study.own_standards, (), study.result.title
+    elif study and len(study.amounts.own_standards):
+        standards, notes, origin = study.amounts.own_standards, (), study.result.title
     else:
         raise InputError(
             "this result has no named peak in a run that is labelled as a standard, with a concentration in a unit "

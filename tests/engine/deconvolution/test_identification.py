@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.deconvolution.identification import deconvolve
-from engine.deconvolution.matching import SpectralIndex, search_spectrum
 from engine.deconvolution.settings import IdentificationSettings
 from engine.deconvolution.table import components_table
-from engine.screening.query import Expectation
+from engine.retention.expectation import Expectation
+from engine.spectra.matching import SpectralIndex, search_spectrum
 from engine.tolerance import Tolerance
 from tests.support import make_entry, make_run
 

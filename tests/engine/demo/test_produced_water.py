@@ -12,9 +12,9 @@ from engine.demo.model_spectra import spectrum_of
 from engine.demo.simulator import Elution, Instrument, simulate_run
 from engine.errors import InputError
 from engine.library.extraction_settings import ExtractionSettings
-from engine.library.spectra import cosine
 from engine.library.standards import Standard
 from engine.progress import silent
+from engine.spectra.comparing import cosine
 from engine.tasks.demo_study import TRUTH, add_study
 from engine.tasks.library_build import build_work, limits_work, save_build
 from engine.tolerance import Tolerance

@@ -12,23 +12,23 @@ from contextlib import suppress
 import pytest
 
 from engine.errors import InputError
-from engine.formats.internal_standards import read_internal_standards
-from engine.formats.ladders import read_ladder
-from engine.formats.mzmine import read_mzmine
-from engine.formats.reports import import_reports, read_report, read_sheet
-from engine.formats.sample_sheet import read_sample_sheet
 from engine.formats.tables import csv_bytes
 from engine.library.standards import read_standards
 from engine.methods import KINDS, NamedMethod, read_method_file
+from engine.nontarget.mzmine import read_mzmine
+from engine.nontarget.sample_sheet import read_sample_sheet
+from engine.nontarget.standard_lists import read_internal_standards
 from engine.nontarget.suspects import read_suspects
 from engine.quantitation.batch_table import compact, read_batch_table
 from engine.quantitation.integration.method_table import read_method
 from engine.quantitation.qc.rule_files import read_rule_set, rules_table
 from engine.quantitation.qc.rules import EPA_8270E
+from engine.quantitation.vendor_reports import import_reports, read_report, read_sheet
 from engine.response import standards as response_standards
 from engine.response.model import PUBLISHED
 from engine.response.properties import read_properties
 from engine.response.tables import predict_table, read_components, read_model
+from engine.retention.ladder_files import read_ladder
 from tests.batches import batch, injection
 
 TRIALS = 90

@@ -10,10 +10,10 @@ from engine.formats.libraries import read_library
 from engine.formats.runs import read_run
 from engine.library.building import Status, build_library
 from engine.library.extraction_settings import ExtractionSettings, Windows
-from engine.library.fates import Fate
+from engine.library.ion_status import IonStatus
 from engine.library.peak_finding import derivative_peaks
-from engine.library.spectra import cosine
 from engine.library.standards import Standard, read_standards
+from engine.spectra.comparing import cosine
 from engine.tolerance import UNIT, Tolerance
 from tests.support import make_run, run_from_scans
 
@@ -42,8 +42,8 @@ def assert_spectrum(item, ions, within=0.04, mda=1):
     assert item.entry.intensity / 999 == pytest.approx(expected / expected.max(), abs=within)
 
 
-def fate_of(item, mz):
-    return item.cleaning.fate[np.argmin(np.abs(item.cleaning.mz - mz))]
+def status_of(item, mz):
+    return item.cleaning.status[np.argmin(np.abs(item.cleaning.mz - mz))]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_steps_two_and_three_by_hand():
     assert item.cleaning.averaged.tolist() == [850, 500]
     assert item.cleaning.subtracted.tolist() == [800, 0]
     assert item.cleaning.background_scans == (7, 54)
-    assert item.cleaning.fate.tolist() == [Fate.KEPT, Fate.BACKGROUND]
+    assert item.cleaning.status.tolist() == [IonStatus.KEPT, IonStatus.BACKGROUND]
     assert item.entry.rt_s == 15
 
 
@@ -87,7 +87,11 @@ def test_each_removed_ion_names_its_step_and_each_step_can_be_switched_off():
     standard = Standard("Toluene", 100)
     (item,) = extract(run, standard)
     assert_spectrum(item, TOLUENE)
-    assert [fate_of(item, mz) for mz in (91.05, 218.99, 57.07)] == [Fate.KEPT, Fate.BACKGROUND, Fate.OTHER_APEX]
+    assert [status_of(item, mz) for mz in (91.05, 218.99, 57.07)] == [
+        IonStatus.KEPT,
+        IonStatus.BACKGROUND,
+        IonStatus.OTHER_APEX,
+    ]
     assert np.isclose(extract(run, standard, select_ions=False)[0].entry.mz, 57.07, atol=0.01).any()
     raw = extract(run, standard, select_ions=False, subtract_background=False, average=False)[0]
     assert raw.cleaning.clean == pytest.approx(run.spectrum(200)[1])
@@ -110,7 +114,7 @@ def test_a_neighbour_in_the_background_window_takes_nothing_away():
     standards = Standard("Toluene", 100), Standard("Xylene", 108)
     assert_spectrum(extract(run, *standards)[0], TOLUENE)
     as_published = extract(run, standards[0], separate_neighbours=False, rt_window_s=3)[0]
-    assert fate_of(as_published, 91.05) == Fate.BACKGROUND
+    assert status_of(as_published, 91.05) == IonStatus.BACKGROUND
 
 
 @pytest.mark.parametrize("gap_s", [1.2, 2, 3, 4])

@@ -6,7 +6,7 @@ from engine.formats.tables import NamedContent
 from engine.library.editing import EntryFields, edited, ions_text
 from engine.library.formula_evidence import heaviest_ion
 from engine.library.standards import Standard, read_standards, standards_text
-from engine.library.subformulas import fragments_of
+from engine.spectra.subformulas import fragments_of
 from tests.support import make_entry
 
 

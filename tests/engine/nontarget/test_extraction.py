@@ -16,7 +16,7 @@ from engine.nontarget.reports import all_tables, funnel
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings
 from engine.nontarget.warping import fit_warp
 from engine.progress import silent
-from engine.tasks.nontarget import KIND, add_demo_study, load_cleanup, load_study
+from engine.tasks.nontarget import KIND, add_demo_study, load_cleanup, load_feature_table
 from engine.workspace import Workspace
 from tests.support import make_run
 
@@ -152,7 +152,7 @@ def demo(tmp_path_factory):
     def load(number):
         return workspace.runs.load(result.inputs_of("run")[number])
 
-    yield load_study(workspace, result), load_cleanup(workspace, result, CleanupSettings()), load
+    yield load_feature_table(workspace, result), load_cleanup(workspace, result, CleanupSettings()), load
     workspace.close()
 
 

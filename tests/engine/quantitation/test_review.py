@@ -10,18 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.demo.batches import recovery_series, weekly_batch
-from engine.formats.reports import import_reports, read_report
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
 from engine.quantitation.batch_table import batch_frame, compact, read_batch_table
-from engine.quantitation.formulas import explain_curve, explain_finding, explain_result
 from engine.quantitation.qc.trends import trend_points
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.report.document import report_html
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import review_batch
 from engine.quantitation.settings import Model, ReviewSettings, Weight
+from engine.quantitation.vendor_reports import import_reports, read_report
+from engine.quantitation.workings import explain_curve, explain_finding, explain_result
 from tests.batches import LEVELS, area_of, batch, blanks, calibrants, findings, injection, result
 
 

@@ -10,16 +10,16 @@ from scipy import stats
 from engine.errors import InputError
 from engine.formats.libraries import read_library
 from engine.formats.tables import NamedContent
-from engine.retention import Ladder, RetentionSettings, Rung, Scale
+from engine.retention import Ladder, Marker, RetentionSettings, Scale
 from engine.retention.boiling_line import BoilingPointModel, fit_line, fit_model
 from engine.retention.boiling_points import looked_up, with_table
+from engine.retention.expectation import Mode
 from engine.retention.expected import expected_times
 from engine.retention.indices import with_indices
-from engine.screening.settings import Mode
 from tests.support import make_entry
 
-ALKANES = Ladder((Rung(1000, 300), Rung(1200, 500), Rung(2000, 900)))
-FAMES = Ladder((Rung(800, 480), Rung(1000, 640), Rung(1200, 800)), Scale.FAME)
+ALKANES = Ladder((Marker(1000, 300), Marker(1200, 500), Marker(2000, 900)))
+FAMES = Ladder((Marker(800, 480), Marker(1000, 640), Marker(1200, 800)), Scale.FAME)
 
 
 def entry(name="x", **fields):

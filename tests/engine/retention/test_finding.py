@@ -51,13 +51,13 @@ def without_molecular_ions(run, carbons):
 
 
 def times_of(ladder):
-    return {rung.carbons: rung.rt_s / 60 for rung in ladder.rungs}
+    return {marker.carbons: marker.rt_s / 60 for marker in ladder.markers}
 
 
 def test_the_public_ladder_is_c10_to_c35(alkanes):
     ladder = find_ladder(alkanes)
     assert times_of(ladder) == pytest.approx(ALKANES, abs=0.02)
-    assert ladder.scale is Scale.ALKANE and all(rung.sure for rung in ladder.rungs)
+    assert ladder.scale is Scale.ALKANE and all(marker.sure for marker in ladder.markers)
     assert ladder.warnings == ["The run ends on the peak of C35, whose apex may lie a little later."]
 
 
@@ -85,7 +85,7 @@ def test_numbers_hold_when_alkanes_are_absent(alkanes, absent):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_rung_is_wrong_whichever_are_absent(alkanes, seed):
+def test_no_marker_is_wrong_whichever_are_absent(alkanes, seed):
     rng = np.random.default_rng(seed)
     absent = rng.choice(list(ALKANES), rng.integers(4, 19), replace=False)
     found = times_of(find_ladder(erased(alkanes, [ALKANES[count] for count in absent])))
@@ -102,19 +102,19 @@ def test_a_far_peak_with_no_molecular_ion_is_left_out_and_named(alkanes):
 def test_one_molecular_ion_numbers_them_all(alkanes):
     ladder = find_ladder(without_molecular_ions(alkanes, set(ALKANES) - {18}))
     assert times_of(ladder) == pytest.approx(ALKANES, abs=0.02)
-    assert [rung.carbons for rung in ladder.rungs if rung.evidence == "molecular ion"] == [18]
+    assert [marker.carbons for marker in ladder.markers if marker.evidence == "molecular ion"] == [18]
 
 
 def test_with_no_molecular_ion_the_numbers_are_unsure(alkanes):
     ladder = find_ladder(without_molecular_ions(alkanes, ALKANES))
     assert times_of(ladder) == pytest.approx(ALKANES, abs=0.02)
-    assert not any(rung.sure for rung in ladder.rungs)
+    assert not any(marker.sure for marker in ladder.markers)
     assert "No molecular ion" in ladder.warnings[0]
 
 
 def test_a_first_carbon_numbers_a_run_of_light_ions(alkanes):
     light = keeping(alkanes, alkanes.mz < 90)
-    assert not any(rung.sure for rung in find_ladder(light).rungs)
+    assert not any(marker.sure for marker in find_ladder(light).markers)
     assert times_of(find_ladder(light, LadderSettings(first_carbon=10))) == pytest.approx(ALKANES, abs=0.02)
 
 

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.errors import InputError
-from engine.formats.ladders import ladder_table, read_ladder
 from engine.formats.tables import NamedContent, write_table
-from engine.retention import Ladder, Rung, Scale, corrections
+from engine.retention import Ladder, Marker, Scale, corrections
+from engine.retention.ladder_files import ladder_table, read_ladder
 from engine.retention.settings import LadderSettings
 
-GAPPED = Ladder((Rung(1000, 300), Rung(1100, 400), Rung(1400, 640), Rung(2000, 940)))
+GAPPED = Ladder((Marker(1000, 300), Marker(1100, 400), Marker(1400, 640), Marker(2000, 940)))
 
 
 def read(text, name="ladder.csv", **settings):
@@ -20,23 +20,25 @@ def read(text, name="ladder.csv", **settings):
 
 
 def pairs(ladder):
-    return [(rung.retention_index, round(rung.rt_s, 3)) for rung in ladder.rungs]
+    return [(marker.retention_index, round(marker.rt_s, 3)) for marker in ladder.markers]
 
 
 def test_indices_match_those_derived_for_method_1625c():
     # o-Cresol, p-cresol and 2,4-dimethylphenol between decane and dodecane, from quant/retention/db5_rt_vs_bp.csv.
-    ladder = Ladder((Rung(1000, 720), Rung(1200, 981), Rung(1400, 1203)))
+    ladder = Ladder((Marker(1000, 720), Marker(1200, 981), Marker(1400, 1203)))
     assert [round(ladder.index_at(time_s)) for time_s in (814, 834, 924)] == [1072, 1087, 1156]
 
 
 @given(st.lists(st.tuples(st.integers(1, 5), st.floats(5, 300)), min_size=2, max_size=12), st.floats(0, 5000))
 def test_the_two_conversions_undo_each_other(steps, time_s):
-    rungs = [Rung(500, 60)]
+    markers = [Marker(500, 60)]
     for carbons, seconds in steps:
-        rungs.append(Rung(rungs[-1].retention_index + 100 * carbons, rungs[-1].rt_s + seconds))
-    ladder = Ladder(tuple(reversed(rungs)))
+        markers.append(Marker(markers[-1].retention_index + 100 * carbons, markers[-1].rt_s + seconds))
+    ladder = Ladder(tuple(reversed(markers)))
     assert ladder.time_at(ladder.index_at(time_s)) == pytest.approx(time_s, abs=1e-6)
-    assert [ladder.index_at(rung.rt_s) for rung in rungs] == pytest.approx([rung.retention_index for rung in rungs])
+    assert [ladder.index_at(marker.rt_s) for marker in markers] == pytest.approx(
+        [marker.retention_index for marker in markers]
+    )
     assert Ladder.from_record(json.loads(json.dumps(ladder.to_record()))) == ladder
 
 
@@ -45,7 +47,7 @@ def test_what_is_less_certain_is_flagged():
     assert "wide gap" in GAPPED.caution(1700)
     assert (GAPPED.time_at(900), GAPPED.beyond_s(900)) == (200, 100)
     assert "extrapolated past the ladder (C10 to C20)" in GAPPED.caution(900)
-    assert "unsure" in Ladder((Rung(1000, 300), Rung(1100, 400, sure=False))).caution(1050)
+    assert "unsure" in Ladder((Marker(1000, 300), Marker(1100, 400, sure=False))).caution(1050)
 
 
 def test_public_files_are_read(data):
@@ -58,10 +60,10 @@ def test_public_files_are_read(data):
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
 def test_a_written_ladder_reads_back(tmp_path, ending):
-    ladder = Ladder((Rung(800, 478.2, "molecular ion"), Rung(1050.5, 642, "spacing", False)), Scale.FAME)
+    ladder = Ladder((Marker(800, 478.2, "molecular ion"), Marker(1050.5, 642, "spacing", False)), Scale.FAME)
     write_table(ladder_table(ladder), tmp_path / f"ladder.{ending}")
     again = read_ladder(tmp_path / f"ladder.{ending}")
-    assert (pairs(again), again.scale, again.rungs[1].sure) == (pairs(ladder), Scale.FAME, False)
+    assert (pairs(again), again.scale, again.markers[1].sure) == (pairs(ladder), Scale.FAME, False)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +105,7 @@ def test_a_file_of_fames_is_on_their_scale(text):
         ("#x\n5 1000 1 1 a\n4 1100 1 1 b\n", "line 3: the ladder is out of order"),
         ("5 1000 1 1 a\n6 1100 1 1 b\n7 12", "line 3: a line of an AMDIS calibration needs"),
         ("carbons,rt_min\n10,5\n10,6\n", "line 3: C10 is already in the ladder"),
-        ("carbons,rt_min\n10,5\n", "at least two rungs"),
+        ("carbons,rt_min\n10,5\n", "at least two markers"),
         ("carbons,rt_min\n10,-5\n11,6\n", "line 2: .* above zero"),
         ("carbons,rt_min\n10.5,5\n11,6\n", "line 2, column carbons: '10.5' is not a carbon number"),
         ("carbons,ri,rt_min\n16,1926,5\n18,2128,6\n", "C16 has the index 1600, not 1926"),
@@ -118,15 +120,15 @@ def test_a_bad_ladder_is_refused_with_its_place(text, message):
         read(text)
 
 
-def test_a_placed_rung_takes_its_number_from_the_spacing_or_moves_the_one_that_has_it():
-    assert pairs(Ladder(tuple(corrections.placed(GAPPED.rungs, 485))))[1:4] == [(1100, 400), (1200, 485), (1400, 640)]
-    assert pairs(Ladder(tuple(corrections.placed(GAPPED.rungs, 410))))[:3] == [(1000, 300), (1100, 410), (1400, 640)]
-    assert pairs(Ladder(tuple(corrections.placed(GAPPED.rungs, 640, 15))))[2:] == [(1500, 640), (2000, 940)]
+def test_a_placed_marker_takes_its_number_from_the_spacing_or_moves_the_one_that_has_it():
+    assert pairs(Ladder(tuple(corrections.placed(GAPPED.markers, 485))))[1:4] == [(1100, 400), (1200, 485), (1400, 640)]
+    assert pairs(Ladder(tuple(corrections.placed(GAPPED.markers, 410))))[:3] == [(1000, 300), (1100, 410), (1400, 640)]
+    assert pairs(Ladder(tuple(corrections.placed(GAPPED.markers, 640, 15))))[2:] == [(1500, 640), (2000, 940)]
     with pytest.raises(InputError, match="Type the carbon number"):
         corrections.placed([], 100)
 
 
 def test_only_a_person_makes_a_number_sure():
-    unsure = Rung(1000, 300, "spacing", False)
+    unsure = Marker(1000, 300, "spacing", False)
     assert not corrections.edited(unsure, time_s=301).sure and not corrections.renumbered([unsure], 1)[0].sure
     assert corrections.edited(unsure, carbons=11).sure and corrections.confirmed([unsure])[0].sure

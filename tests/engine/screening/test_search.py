@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from engine.retention.expectation import Mode
 from engine.screening.blanks import flag_blanks
 from engine.screening.decoys import q_values
 from engine.screening.evidence import gather_evidence
 from engine.screening.hits import Screening, Verdict
 from engine.screening.search import screen
-from engine.screening.settings import Mode, Rule, ScreenSettings
+from engine.screening.settings import Rule, ScreenSettings
 from engine.screening.table import hits_table
 from tests.engine.screening.spectra import CHLOROPHENOL, XYLENE, distinct, search
 from tests.support import make_entry, make_run, run_from_scans

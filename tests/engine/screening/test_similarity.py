@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.screening.query import Expectation
+from engine.retention.expectation import Expectation
 from engine.screening.search import make_context, prepare
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import Grid, scan_weights, similarity_ceiling, similarity_matrix

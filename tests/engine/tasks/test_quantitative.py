@@ -11,7 +11,7 @@ from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.demo import add_wristbands
 from engine.tasks.quantitative.evidence import search_component, search_text
 from engine.tasks.quantitative.models import fit_work, model_for
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.workspace import Workspace
 from engine.workspace.work import perform
 from tests.support import make_run, run_from_scans
@@ -22,7 +22,7 @@ def study(tmp_path_factory):
     workspace = Workspace(tmp_path_factory.mktemp("wristbands"))
     add_wristbands(workspace, silent)
     (result,) = workspace.results.find(KIND)
-    yield Study(workspace, result.id, model_for(workspace, result.id))
+    yield StoredDeconvolution(workspace, result.id, model_for(workspace, result.id))
     workspace.close()
 
 
@@ -32,14 +32,14 @@ def test_the_worked_example_finds_what_was_put_in(study):
         for i in wristbands.INJECTIONS
         for name, amount in wristbands.amounts(i).items()
     }
-    table = study.concentrations
+    table = study.amounts.concentrations
     true = np.array([held[run, name.split(" + ")[0]] for run, name in zip(table.run, table.name, strict=True)])
     assert len(table) >= 0.97 * len(held)
     inside = (table.concentration_low_pg_ul <= true) & (true <= table.concentration_high_pg_ul)
     assert inside[table.basis == "predicted"].mean() >= 0.9
     assert inside[(table.basis == "measured") & (table["flags"] == "")].mean() >= 0.9
-    assert study.cohort().run.str.contains("person").tolist() == [True, True]
-    assert set(study.findings(study.verification_compounds(), BERGMANN_2018).status) == {"passed"}
+    assert study.amounts.cohort().run.str.contains("person").tolist() == [True, True]
+    assert set(study.amounts.findings(study.amounts.verification_compounds(), BERGMANN_2018).status) == {"passed"}
     assert study.result.simulated
 
 
@@ -56,14 +56,14 @@ def test_runs_without_a_library_peaks_or_enough_scans(tmp_path):
     runs = [make_run([({57: 3, 71: 2, 85: 1}, 60, height)], background={207: 50}, seed=1) for height in (1e4, 0)]
     ids = [workspace.runs.add(run).id for run in (*runs, run_from_scans([{57: 1.0}] * 3, name="short"))]
     work = deconvolution_work(workspace, ids, [], IdentificationSettings(), DeconvolutionSettings())
-    study = Study(workspace, perform(workspace, work)["result"])
+    study = StoredDeconvolution(workspace, perform(workspace, work)["result"])
     assert len(study.runs) == 2
     assert "short was left out" in workspace.results.data(study.result.id, "notes")[-1]
     assert study.components.status.tolist() == ["unknown"]
-    assert study.concentrations.empty
-    assert len(study.cohort()) == 2
-    assert study.recovery().chemicals.empty
-    assert set(study.findings([], BERGMANN_2018).status) == {"not evaluated"}
+    assert study.amounts.concentrations.empty
+    assert len(study.amounts.cohort()) == 2
+    assert study.amounts.recovery().chemicals.empty
+    assert set(study.amounts.findings([], BERGMANN_2018).status) == {"not evaluated"}
     with pytest.raises(InputError, match="labelled as a standard"):
         perform(workspace, fit_work("m", ModelSettings(), study.result.id, None))
     workspace.close()

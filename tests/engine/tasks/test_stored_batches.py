@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 from engine.errors import InputError
-from engine.formats.reports import import_reports, read_report, read_sheet
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.batch_table import compact
 from engine.quantitation.integration.method import Compound, QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.vendor_reports import import_reports, read_report, read_sheet
 from engine.tasks.batches import editing, signing
 from engine.tasks.batches.creating import create_from_reports, integration_work
 from engine.tasks.batches.store import batch_of_result, open_batch

@@ -8,7 +8,7 @@ import pytest
 
 from engine.tasks.batches import signing
 from engine.tasks.batches.store import BATCH, open_batch
-from engine.tasks.quantitative.study import Study
+from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.tasks.screening import SCREENING, StoredSearch
 from engine.workspace import Workspace
 from engine.workspace.demo import STEPS
@@ -57,7 +57,7 @@ def test_stored_searches_keep_their_numbers_and_give_evidence(old):
 
 def test_a_stored_deconvolution_gives_concentrations(old):
     (result,), (model,) = old.results.find("deconvolution"), old.documents.find("response model")
-    cohort = Study(old, result.id, model.id).cohort().set_index("run")
+    cohort = StoredDeconvolution(old, result.id, model.id).amounts.cohort().set_index("run")
     # The sample was simulated at 4,000 counts, and the standards at 20 for each pg/µL.
     assert cohort.loc["river", ["Toluene", "Phenol"]].tolist() == pytest.approx([200, 200], rel=0.05)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from engine import __version__
 from engine.errors import InputError
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from engine.workspace import ConflictError, Workspace
 from engine.workspace.encoding import decode, encode
 from engine.workspace.history import acting_as

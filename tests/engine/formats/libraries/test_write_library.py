@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from engine.formats.libraries import library_text, read_library, write_library
 from engine.formats.text import NamedContent
-from engine.library.entry import Entry
+from engine.spectra.entry import Entry
 from tests.support import make_entry
 
 FULL = make_entry(

@@ -1,0 +1,1 @@
+"""Runs, library entries and the comparison of spectra: what every method is built on."""

@@ -1,0 +1,137 @@
+"""A deconvolution result seen through its reviews, a response model and a table of properties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from engine.deconvolution.flags import is_doubtful
+from engine.deconvolution.table import spectrum_entry
+from engine.errors import InputError
+from engine.response.model import ResponseModel
+from engine.response.properties import PROPERTIES, overlaid
+from engine.response.screen import SPIKE_ROLES, STANDARD_ROLES, QuantitativeScreen, ScreenedRun
+from engine.response.standards import in_pg_ul
+from engine.spectra.entry import Entry
+from engine.tasks.quantitative.deconvolving import KIND, entries_of, stored_components
+from engine.tolerance import Tolerance
+from engine.wording import counted
+from engine.workspace import Workspace
+from engine.workspace.documents import Document
+from engine.workspace.records import Id, Source
+
+MODEL, PROPERTY_TABLE = "response model", "chemical properties"
+
+
+@dataclass(frozen=True)
+class StoredRun(ScreenedRun):
+    source: Source
+    tolerance: Tolerance
+
+
+def as_rows(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table as JSON, for a document."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("list")
+
+
+def stated_frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(columns).astype(dict.fromkeys(PROPERTIES, float))
+
+
+def stated_in(workspace: Workspace, table_id: Id | None) -> pd.DataFrame | None:
+    return stated_frame(workspace.documents.get(table_id, PROPERTY_TABLE).body) if table_id else None
+
+
+class StoredDeconvolution:
+    """Made anew for each request: reviews change."""
+
+    def __init__(
+        self, workspace: Workspace, result_id: Id | None, model_id: Id | None = None, table_id: Id | None = None
+    ) -> None:
+        if not result_id:
+            raise InputError("deconvolve a run first")
+        self.workspace, self.result = workspace, workspace.results.get(result_id, KIND)
+        self.saved: Document | None = workspace.documents.get(model_id, MODEL) if model_id else None
+        self._table_id = table_id
+
+    @cached_property
+    def runs(self) -> dict[str, StoredRun]:
+        sources, runs = {source.id: source for source in self.result.inputs_of("run")}, {}
+        for run in self.workspace.results.data(self.result.id, "runs"):
+            source = sources[run["id"]]
+            level = in_pg_ul(source.details["concentration"], source.details["concentration_unit"]) or None
+            labels = source.details["role"], level, run["missed"]
+            runs[run["label"]] = StoredRun(*labels, source, Tolerance.parse(run["tolerance"]))
+        return runs
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return entries_of(self.workspace, self.result.inputs_of("library"))
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        """With `id`, the reviewer's decision, comment and revision, and a `status`."""
+        table = self.workspace.results.frame(self.result.id, "components")
+        reviews = {int(key): review for key, review in self.workspace.reviews.of(self.result.id).items()}
+        for column, field, empty in (
+            ("review", "decision", ""),
+            ("comment", "comment", ""),
+            ("revision", "revision", 0),
+        ):
+            table[column] = [getattr(reviews[row], field) if row in reviews else empty for row in table.index]
+        rows = zip(table["name"], table["flags"], table["review"], strict=True)
+        status = [
+            review or ("doubtful" if is_doubtful(flags) else "named") if name else "unknown"
+            for name, flags, review in rows
+        ]
+        return table.assign(id=table.index, status=status).astype({"review": object, "status": object})
+
+    def spectra(self, rows: Sequence[int]) -> list[Entry]:
+        table, stored = self.components.loc[list(rows)], stored_components(self.workspace, self.result.id, rows)
+        names = table["name"].where(table["review"] != "rejected", "")
+        return [
+            spectrum_entry(run, rt_min, name, *component.spectrum)
+            for run, rt_min, name, component in zip(table["run"], table["rt_min"], names, stored, strict=True)
+        ]
+
+    def add_to_library(self, row: int, library_id: Id | None, name: str | None) -> str:
+        """Add a component's spectrum and time to a library, and return the name that it got."""
+        if not library_id:
+            raise InputError("choose the library to add it to")
+        (entry,) = self.spectra([row])
+        source = f"{entry.source} (simulated)" if self.result.simulated else entry.source
+        entry = replace(entry, name=(name or "").strip() or entry.name, source=source)
+        self.workspace.libraries.add_entries(library_id, [entry], f"From {self.result.title}")
+        return entry.name
+
+    @cached_property
+    def amounts(self) -> QuantitativeScreen:
+        stated = stated_in(self.workspace, self._table_id)
+        if not self.saved:
+            return QuantitativeScreen(self.components, self.runs, self.entries, stated)
+        body = self.saved.body
+        return QuantitativeScreen(
+            self.components,
+            self.runs,
+            self.entries,
+            overlaid(stated, stated_frame(body["stated"]) if body["stated"] else None),
+            replace(ResponseModel.from_record(body["model"]), name=self.saved.name),
+            pd.DataFrame(body["standards"]).astype({"response": float}),
+            body["settings"]["loq_confidence"],
+        )
+
+    def notes(self) -> list[str]:
+        """What a reader of the concentrations has to know."""
+        notes = [
+            f"{label} is a {run.role.replace('_', ' ')} without a concentration in a unit such as pg/µL, so it "
+            "is not used as one. Label it on the Runs page and deconvolve again."
+            for label, run in self.runs.items()
+            if run.role in (*STANDARD_ROLES, *SPIKE_ROLES, "check") and not run.level_pg_ul
+        ]
+        if waiting := int((self.components["status"] == "doubtful").sum()):
+            notes.append(f"{counted(waiting, 'doubtful hit awaits', 'doubtful hits await')} review.")
+        if self.saved and self.saved.body["simulated"] and not self.result.simulated:
+            notes.append("This model was fitted on simulated runs.")
+        return notes
