@@ -26,6 +26,12 @@ def data():
     return SHARED / "data"
 
 
+@pytest.fixture(scope="session")
+def cases(data):
+    """The folder of inputs with right answers, each standing for a kind of fault."""
+    return data.parent / "cases"
+
+
 @contextmanager
 def _made_once(tmp_path_factory, name):
     """A folder that all test processes share, held by one of them at a time."""
