@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
 
 # Scatter below this share of the largest response is rounding in the arithmetic.
 _NO_SCATTER = 1e-12
+_AMOUNT = re.compile(r"(?i)^x$|[ck]on[cz]|amount|amt|nominal|menge|gehalt|(?<![a-z])(?:[pnuµμm]g|pp[mbt])(?![a-z])")
+_RESPONSE = re.compile(r"(?i)^y$|area|resp|signal|height|intens|count|absorb|fläche|aire|(?<![a-z])ratio")
 
 
 @with_settings
 def limits(
-    table: Annotated[Path, typer.Argument(help="Amounts in the first column and responses in the second.")],
+    table: Annotated[Path, typer.Argument(help="Amounts, then responses, unless the headings say otherwise.")],
     settings: LimitSettings,
     reading: TableSettings,
 ) -> None:
@@ -32,9 +35,9 @@ def limits(
     from engine.quantitation.limits import calibration_limits
 
     points = read_table(table, settings=reading)
+    first, second = _columns(points)
+    amounts, responses = points.numbers(first), points.numbers(second)
     warn(points.notes, points.name)
-    first = _amounts_column(points)
-    amounts, responses = points.numbers(first), points.numbers(first + 1)
     complete = np.isfinite(amounts) & np.isfinite(responses)
     warn((f"{points.place(int(row))} lacks a number and is left out" for row in np.flatnonzero(~complete)), points.name)
     if (amounts < 0).any():
@@ -50,17 +53,32 @@ def limits(
     typer.echo(json.dumps(found | dict.fromkeys(missing), indent=2))
 
 
-def _amounts_column(points: "Table") -> int:
+def _columns(points: "Table") -> tuple[int, int]:
+    """Where the amounts and the responses are: as the headings say, and else side by side in that order."""
+    first = _first_column(points) if len(points.header) > 2 else 0
+    amounts, responses = (
+        [at for at, heading in enumerate(points.header) if wanted.search(heading) and not other.search(heading)]
+        for wanted, other in ((_AMOUNT, _RESPONSE), (_RESPONSE, _AMOUNT))
+    )
+    if len(points.header) == 2:
+        swapped = (amounts == [1] and responses != [1]) or (responses == [0] and amounts != [0])
+        found = (1, 0) if swapped and amounts != [0, 1] else (0, 1)
+    elif len(amounts) == len(responses) == 1:
+        found = amounts[0], responses[0]
+    else:
+        found = first, first + 1
+    if found != (0, 1) or len(points.header) > 2:
+        names = [f"'{points.header[at]}'" if points.header[at] else at + 1 for at in found]
+        warn([f"column {names[0]} is taken for the amounts and column {names[1]} for the responses"], points.name)
+    return found
+
+
+def _first_column(points: "Table") -> int:
     """The first, unless it holds the row numbers that R and pandas write under an empty heading."""
-    if len(points.header) <= 2:
-        return 0
     unnamed = not points.header[0] and all(points.header[1:3])
     counts = [[str(row + start) for row in range(len(points))] for start in (0, 1)]
     if unnamed and points.text(0) not in counts:
         raise InputError(
             "the first column has no heading: give it one if it holds the amounts, or delete it", points.name
         )
-    first = int(unnamed)
-    amounts, responses = (f"'{points.header[at]}'" if points.header[at] else at + 1 for at in (first, first + 1))
-    warn([f"column {amounts} is taken for the amounts and column {responses} for the responses"], points.name)
-    return first
+    return int(unnamed)

@@ -101,8 +101,10 @@ def quantify(
     from engine.response.tables import read_components
 
     check_outputs([output, cohort], [components, model, properties, *(library or [])])
-    (found, runs), chosen = read_components(components, reading), _model(model)
-    stated = read_properties(properties, reading) if properties else None
+    notes: list[str] = []
+    (found, runs), chosen = read_components(components, reading, notes), _model(model)
+    stated = read_properties(properties, reading, notes) if properties else None
+    warn(notes)
     screen = QuantitativeScreen(found, runs, read_libraries(library or []), stated, chosen)
     table = screen.concentrations
     if missing := int(table["concentration_pg_ul"].isna().sum()):
@@ -196,7 +198,9 @@ def _model(path: Path | None) -> "ResponseModel":
 def _standards(path: Path, levels: Path | None, reading: TableSettings) -> "StandardsFile":
     from engine.response.standards import read_levels, read_standards
 
-    given = read_standards(path, read_levels(levels, reading) if levels else None, reading)
+    notes: list[str] = []
+    given = read_standards(path, read_levels(levels, reading, notes) if levels else None, reading)
+    warn(notes)
     warn(given.notes, path.name)
     return given
 
@@ -206,6 +210,7 @@ def _properties(
 ) -> "pd.DataFrame":
     from engine.response.properties import chemical_properties, overlaid, read_properties
 
-    return chemical_properties(
-        read_libraries(libraries or []), overlaid(read_properties(table, reading) if table else None, stated)
-    )
+    notes: list[str] = []
+    own = read_properties(table, reading, notes) if table else None
+    warn(notes)
+    return chemical_properties(read_libraries(libraries or []), overlaid(own, stated))

@@ -45,7 +45,7 @@ class Export:
 
 
 def read_mzmine(source: Source, settings: TableSettings | None = None) -> Export:
-    table = read_table(source, _COLUMNS, required=["mz", "rt"], settings=settings)
+    table = read_table(source, _COLUMNS, required=["mz", "rt"], settings=settings, harmless=None)
     runs = _run_columns(table)
     if not len(table):
         raise InputError("the table has no features", table.name)

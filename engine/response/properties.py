@@ -41,9 +41,13 @@ def stated_properties(table: Table) -> pd.DataFrame:
     return pd.DataFrame(text | numbers).astype(dict.fromkeys(_TEXT, str))
 
 
-def read_properties(source: Source, settings: TableSettings | None = None) -> pd.DataFrame:
+def read_properties(
+    source: Source, settings: TableSettings | None = None, notes: list[str] | None = None
+) -> pd.DataFrame:
     """A lab's table of properties, by name or CAS number."""
-    table = read_table(source, HEADINGS, settings=settings)
+    table = read_table(source, HEADINGS, settings=settings, harmless=_SOURCES)
+    if notes is not None:
+        notes += [f"{table.name}: {note}" for note in table.notes]
     if "name" not in table and "cas" not in table:
         raise InputError("there is no column 'name' or 'cas'", table.name)
     if not any(name in table for name in (*PROPERTIES, "smiles", "formula")):

@@ -14,6 +14,7 @@ import pandas as pd
 
 from engine.arrays import Floats
 from engine.deconvolution.flags import is_doubtful
+from engine.deconvolution.table import COLUMNS as COMPONENT_COLUMNS
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.response.model import REFERENCE_PG_UL, Measured
@@ -56,8 +57,11 @@ def read_standards(
     source: Source, levels: Mapping[str, float] | None = None, settings: TableSettings | None = None
 ) -> StandardsFile:
     """A row per injection, or per chemical with numbered columns ("PPM 1", "Area 1"). `levels` has runs' pg/µL."""
-    table = read_table(source, _COLUMNS, required=["name"], settings=settings)
-    notes, parts = list(table.notes), []
+    table = read_table(
+        source, _COLUMNS, required=["name"], settings=settings, harmless=(*COMPONENT_COLUMNS, "not_searched")
+    )
+    notes: list[str] = []
+    parts = []
     numbered = {
         key[2]: at
         for at, name in enumerate(table.header)
@@ -94,16 +98,22 @@ def read_standards(
     if rows["response"].isna().all():
         raise InputError("no row has a name, a concentration and a response", table.name)
     rows["name"] = rows.groupby(rows["name"].map(name_key))["name"].transform("first")
-    return StandardsFile(rows, one_row_each(table, stated_properties(table)), tuple(dict.fromkeys(notes)))
+    return StandardsFile(
+        rows, one_row_each(table, stated_properties(table)), tuple(dict.fromkeys([*table.notes, *notes]))
+    )
 
 
-def read_levels(source: Source, settings: TableSettings | None = None) -> dict[str, float]:
+def read_levels(
+    source: Source, settings: TableSettings | None = None, notes: list[str] | None = None
+) -> dict[str, float]:
     """Each run's concentration in pg/µL, from a table of runs."""
     table = read_table(source, {"run": _COLUMNS["run"]}, required=["run"], settings=settings)
     levels: dict[str, float] = {}
     for row, (run, level) in enumerate(zip(table.text("run"), _nominal(table, "", []), strict=True)):
         if level > 0 and levels.setdefault(run, float(level)) != level:
             raise table.error(f"'{run}' has another concentration in an earlier row", row)
+    if notes is not None:
+        notes += [f"{table.name}: {note}" for note in table.notes]
     return levels
 
 

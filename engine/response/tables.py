@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.deconvolution.not_searched import not_searched_in
+from engine.deconvolution.table import COLUMNS as COMPONENT_COLUMNS
 from engine.errors import InputError
 from engine.formats.tables import Source, TableSettings, read_table
 from engine.response.concentrations import estimate
@@ -35,7 +36,7 @@ def predict_table(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A table of chemicals with the estimates added, and notes. A `measured_response` at 500 pg/µL wins."""
     headings = {**HEADINGS, "response": ("base_peak_area",), "measured_response": ()}
-    table = read_table(source, headings, required=["name"], settings=settings)
+    table = read_table(source, headings, required=["name"], settings=settings, harmless=None)
     for name in model.needs:
         if not any(column in table for column in _SUPPLIERS[name]):
             table.position(name)
@@ -63,13 +64,14 @@ def predict_table(
 
 
 def read_components(
-    source: Source, settings: TableSettings | None = None
+    source: Source, settings: TableSettings | None = None, notes: list[str] | None = None
 ) -> tuple[pd.DataFrame, dict[str, ScreenedRun]]:
     """What `ionsieve deconvolve` wrote, and its runs. A `review` column may mark rows as accepted or rejected."""
     text, numbers = ("cas", "flags", "group", "review"), ("rt_min", "match", "base_mz", "fractional_abundance")
-    table = read_table(
-        source, (*text, *numbers, "not_searched"), required=["run", "name", "base_peak_area"], settings=settings
-    )
+    wanted, required = (*text, *numbers, "not_searched"), ["run", "name", "base_peak_area"]
+    table = read_table(source, wanted, required=required, settings=settings, harmless=COMPONENT_COLUMNS)
+    if notes is not None:
+        notes += [f"{table.name}: {note}" for note in table.notes]
     columns = {name: pd.Series(table.text(name, optional=True), dtype=object) for name in ("run", "name", *text)}
     columns["review"] = columns["review"].str.lower()
     for row in np.flatnonzero(~columns["review"].isin(["", "accepted", "rejected"])):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from engine.errors import InputError
 from engine.formats.libraries.fields import LONGEST_RUN_MIN
 from engine.formats.tables import Source, Table, TableSettings, read_table
+from engine.formats.tables.workbook import is_workbook
 from engine.formats.text import NamedContent, load, read_text
 from engine.retention.ladder import Ladder, Marker, check_markers
 from engine.retention.scales import HIGHEST_INDEX, from_fiehn_units, scale_named
@@ -40,7 +41,7 @@ _DEFAULTS = LadderSettings()
 def read_ladder(source: Source, settings: LadderSettings = _DEFAULTS, table: TableSettings | None = None) -> Ladder:
     """From a table or an AMDIS calibration, which are told apart by their content."""
     loaded = load(source)
-    if loaded.content[:2] != b"PK" and (lines := _calibration_lines(loaded, table)):
+    if not is_workbook(loaded) and (lines := _calibration_lines(loaded, table)):
         return _from_calibration(loaded.name, lines, settings)
     return _from_table(read_table(loaded, _COLUMNS, settings=table), settings)
 
@@ -97,8 +98,9 @@ def _from_calibration(name: str, lines: Sequence[tuple[int, str]], settings: Lad
 
 
 def _from_table(table: Table, settings: LadderSettings) -> Ladder:
-    notes = list(table.notes)
+    notes: list[str] = []
     times_s, indices = _times_s(table, notes), _indices(table)
+    notes[:0] = table.notes
     sure, evidence = table.text("sure", optional=True), table.text("evidence", optional=True)
     markers, places = [], []
     for row, (time_s, index) in enumerate(zip(times_s, indices, strict=True)):

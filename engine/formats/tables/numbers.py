@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from engine.formats.tables.workbook import NumberCell
 
-_NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "--", "---", "–", "—", "<na>"})
+_NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "–", "—", "<na>"})
 _NON_DETECT = re.compile(
     r"[<≤＜].+|n/?[dfnq](\(.*\))?|bdl|bl[oq][dq]?|bql|u|not?(detected|found|peak)s?|non-?detect(ed)?|below.+|[\d,]+u"
 )
@@ -24,7 +24,9 @@ _FORMS = {
 
 
 def is_not_given(cell: str) -> bool:
-    return _squeeze(cell) in _NOT_GIVEN
+    """Vendors fill an empty cell with any number of dashes, and Xcalibur with question marks."""
+    squeezed = _squeeze(cell)
+    return squeezed in _NOT_GIVEN or not squeezed.strip("-") or squeezed == "??"
 
 
 def is_non_detect(cell: str) -> bool:

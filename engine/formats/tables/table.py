@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -19,12 +19,15 @@ from engine.formats.tables.layout import HEADER_SEARCH_ROWS, body_rows, guess_he
 from engine.formats.tables.numbers import is_non_detect, is_not_given, marks_shown, readings
 from engine.formats.tables.settings import AmbiguityError, DateOrder, DecimalMark, TableSettings
 from engine.formats.text import Source
+from engine.wording import listed
 
 # A name given to `read_table`, a heading in any case and spacing, or a position from 0.
 Column = str | int
 # The names that a caller uses, alone or each with the other headings that mean the same.
 Columns = Mapping[str, Sequence[str]] | Sequence[str]
 
+# More than a lab's own sheet has, and fewer than would bury the other warnings.
+_MOST_UNUSED = 40
 _INFINITE = frozenset({"inf", "infinity", "∞"})
 _IN_MINUTES = re.compile(r"(?i)^(rt|r\.t\.|ret).*[\W_]min(utes|s)?\W*$")
 
@@ -43,8 +46,27 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    # What was assumed or left out, to be shown as warnings.
-    notes: tuple[str, ...] = ()
+    # What was assumed, and which rows were left out.
+    remarks: tuple[str, ...] = ()
+    # Headings that may go unused without a note. None where any may, as in a vendor's fixed layout.
+    harmless: Collection[str] | None = None
+    _asked_for: set[int] = field(default_factory=set)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings to show. A column that is asked for by position counts as used only once it has been."""
+        return (*self.remarks, *([] if self.harmless is None else unused_note(self.unused)))
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that hold something, and were neither named to `read_table` nor asked for since."""
+        used = self._asked_for.union(*map(self._positions, self.aliases))
+        harmless = set(map(header_key, self.harmless or ())) - {""}
+        return [
+            heading or f"column {position + 1}"
+            for position, heading in enumerate(self.header)
+            if position not in used and header_key(heading) not in harmless and any(row[position] for row in self.rows)
+        ]
 
     @property
     def name(self) -> str:
@@ -64,6 +86,7 @@ class Table:
         if any(row[other] != row[found[0]] for other in found[1:] for row in self.rows):
             places = " and ".join(str(position + 1) for position in found)
             raise InputError(f"columns {places} are each called '{self.header[found[0]]}': rename one", self.name)
+        self._asked_for.update(found)
         return found[0]
 
     def error(self, cause: str, row: int, column: Column | None = None) -> InputError:
@@ -204,10 +227,22 @@ class Table:
         return [row[position] for row in self.rows]
 
 
+def unused_note(headings: Sequence[str]) -> list[str]:
+    return [f"these columns are not used: {listed(headings, _MOST_UNUSED)}"] if headings else []
+
+
 def read_table(
-    source: Source, columns: Columns = (), *, required: Collection[str] = (), settings: TableSettings | None = None
+    source: Source,
+    columns: Columns = (),
+    *,
+    required: Collection[str] = (),
+    settings: TableSettings | None = None,
+    harmless: Collection[str] | None = (),
 ) -> Table:
-    """Read a table. The header is the row with the most of `columns`, and must have those that are `required`."""
+    """Read a table. The header is the row with the most of `columns`, and must have those that are `required`.
+
+    Its notes name every other column, except the `harmless` ones, such as those of Ionsieve's own output.
+    """
     aliases = _aliases(list(required)) | _aliases(columns)
     grids = read_grids(source, settings)
     headers = [_find_header(grid, aliases, required) for grid in grids]
@@ -219,7 +254,7 @@ def read_table(
     if missing := [f"'{name}'" for name in required if name not in table]:
         found = f"the columns are {_listed(table.header)}" if any(table.header) else "the table has no header row"
         raise InputError(f"there is no column {' or '.join(missing)}; {found}", grid.name)
-    return table
+    return replace(table, harmless=harmless)
 
 
 def table_from_grid(grid: Grid, header: Sequence[str], rows: Sequence[int], columns: Columns = ()) -> Table:

@@ -1,7 +1,8 @@
-"""The cells of .xlsx workbooks, as text."""
+"""The cells of .xlsx and .xls workbooks, as text."""
 
 import io
 import re
+import struct
 import warnings
 import zipfile
 import zlib
@@ -14,6 +15,7 @@ from engine.errors import InputError
 from engine.formats.text import MAX_FILE_BYTES, NamedContent, Source, load
 
 _MAX_CELLS = 50_000_000
+_OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _NO_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 # openpyxl passes on whatever its ZIP and XML readers and its own checks raise.
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
@@ -28,7 +30,11 @@ class NumberCell(str):
 
 
 def is_workbook(loaded: NamedContent) -> bool:
-    return isinstance(loaded.content, bytes) and loaded.content.startswith(b"PK\x03\x04")
+    return isinstance(loaded.content, bytes) and loaded.content.startswith((b"PK\x03\x04", _OLD_SIGNATURE))
+
+
+def _is_old(loaded: NamedContent) -> bool:
+    return loaded.content[:4] == _OLD_SIGNATURE
 
 
 def sheet_names(source: Source) -> list[str]:
@@ -36,23 +42,64 @@ def sheet_names(source: Source) -> list[str]:
     loaded = load(source)
     if not is_workbook(loaded):
         return []
+    if _is_old(loaded):
+        with _open_old(loaded) as old:
+            return list(old.sheet_names())
     with _open(loaded) as book:
         return [sheet.title for sheet in book.worksheets]
 
 
 def read_sheets(loaded: NamedContent, wanted: str | None) -> dict[str, tuple[list[list[str]], list[int]]]:
     """The rows that are not empty and their numbers, for the wanted sheet or else each visible one that has any."""
-    with _open(loaded) as book:
-        if wanted is None:
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        else:
-            sheets = [sheet for sheet in book.worksheets if sheet.title.strip().lower() == wanted.strip().lower()]
-            if not sheets:
-                names = ", ".join(sheet.title for sheet in book.worksheets)
-                raise InputError(f"there is no sheet '{wanted}'; the sheets are {names}", loaded.name)
-        formulas = _uncalculated(loaded)
-        read = {sheet.title: _rows(sheet, formulas.get(sheet.title, {}), loaded.name) for sheet in sheets}
+    if _is_old(loaded):
+        with _open_old(loaded) as old:
+            titles = _chosen({sheet.name: not sheet.visibility for sheet in old.sheets()}, wanted, loaded.name)
+            read = {title: _old_rows(old, old.sheet_by_name(title)) for title in titles}
+    else:
+        with _open(loaded) as book:
+            shown = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+            titles, formulas = _chosen(shown, wanted, loaded.name), _uncalculated(loaded)
+            read = {title: _rows(book[title], formulas.get(title, {}), loaded.name) for title in titles}
     return {title: content for title, content in read.items() if content[0]}
+
+
+def _chosen(visible: dict[str, bool], wanted: str | None, name: str) -> list[str]:
+    if wanted is None:
+        return [title for title, shown in visible.items() if shown]
+    if titles := [title for title in visible if title.strip().lower() == wanted.strip().lower()]:
+        return titles
+    raise InputError(f"there is no sheet '{wanted}'; the sheets are {', '.join(visible)}", name)
+
+
+@contextmanager
+def _open_old(loaded: NamedContent) -> Iterator[Any]:
+    import xlrd
+
+    try:
+        # xlrd prints its remarks on a file's structure unless it is given somewhere else for them.
+        yield xlrd.open_workbook(file_contents=loaded.content, formatting_info=True, logfile=io.StringIO())
+    except InputError:
+        raise
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error, AssertionError, *_DAMAGE) as error:
+        cause = "this Office file is damaged, protected by a password or no workbook: save it as .xlsx or CSV"
+        raise InputError(cause, loaded.name) from error
+
+
+def _old_rows(book: Any, sheet: Any) -> tuple[list[list[str]], list[int]]:
+    import xlrd
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _shown(xlrd.xldate_as_datetime(cell.value, book.datemode), "")
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code[cell.value])
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            return _shown(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+        return _shown(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value, "")
+
+    rows = {line: [text(cell) for cell in row] for line, row in enumerate(sheet.get_rows(), 1)}
+    lines = [line for line, row in rows.items() if any(row)]
+    return [rows[line] for line in lines], lines
 
 
 def _uncalculated(loaded: NamedContent) -> dict[str, dict[tuple[int, int], str]]:
@@ -113,14 +160,15 @@ def _rows(sheet: Any, formulas: dict[tuple[int, int], str], name: str) -> tuple[
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
+    return "" if cell.value is None else _shown(cell.value, cell.number_format)
+
+
+def _shown(value: Any, number_format: str) -> str:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
     # As shown, and as the same sheet saved as CSV would have it.
-    if cell.number_format.endswith("%") and not cell.number_format.endswith("\\%"):
+    if number_format.endswith("%") and not number_format.endswith("\\%"):
         return NumberCell(f"{value * 100:.15g}%")
     return NumberCell(repr(value).removesuffix(".0"))

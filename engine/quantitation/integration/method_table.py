@@ -55,8 +55,7 @@ def read_method(source: Source, settings: TableSettings | None = None) -> tuple[
     table = read_table(source, _COLUMNS, required=("analyte", "quantifier_mz"), settings=settings)
     if not len(table):
         raise InputError("the method has no compounds", table.name)
-    used = {table.position(name) for name in _COLUMNS if name in table}
-    qualifiers, levels = _qualifiers(table, used), _levels(table, used)
+    qualifiers, levels = _qualifiers(table), _levels(table)
     names, standards = (list(map(plain_name, table.text(name, optional=True))) for name in ("analyte", "is_name"))
     ions, times = _numbers(table, "quantifier_mz", 5000), _numbers(table, "rt_min", 1000)
     amounts, windows = _amounts(table, names, standards), _numbers(table, "rt_window_s", 1000)
@@ -72,14 +71,13 @@ def read_method(source: Source, settings: TableSettings | None = None) -> tuple[
         except InputError as error:
             raise table.error(error.cause, row) from None
     units = set(filter(None, table.text("amount_unit", optional=True)))
-    unused = [heading for position, heading in enumerate(table.header) if heading and position not in used]
     try:
         if len(units) > 1:
             raise InputError(f"the amounts need one unit, not {' and '.join(sorted(units))}")
         method = QuantMethod(tuple(compounds), "".join(units))
     except InputError as error:
         raise InputError(error.cause, table.name) from None
-    return method, [*table.notes, *([f"these columns are not used: {', '.join(unused)}"] if unused else [])]
+    return method, list(table.notes)
 
 
 def _tidy(value: float) -> float:
@@ -90,7 +88,7 @@ def _numbers(table: Table, column: str | int, below: float | None = None) -> lis
     return table.numbers_or_none(column, optional=True, unit="min" * (column == "rt_min"), below=below)
 
 
-def _qualifiers(table: Table, used: set[int]) -> list[tuple[Qualifier, ...]]:
+def _qualifiers(table: Table) -> list[tuple[Qualifier, ...]]:
     keys = list(map(header_key, table.header))
     found: list[tuple[Qualifier, ...]] = [()] * len(table)
     for position, key in enumerate(keys):
@@ -101,7 +99,6 @@ def _qualifiers(table: Table, used: set[int]) -> list[tuple[Qualifier, ...]]:
         scales[f"qualifier{number[1]}ratio"] = 1
         heading = next((name for name in keys if name in scales), None)
         at = -1 if heading is None else keys.index(heading)
-        used |= {position, at}
         cells = zip(_numbers(table, position, 5000), _numbers(table, at), table.text(at, optional=True), strict=True)
         for row, (mz, ratio, cell) in enumerate(cells):
             scale = 100 if cell.endswith("%") else scales.get(heading or "", 1)
@@ -110,11 +107,10 @@ def _qualifiers(table: Table, used: set[int]) -> list[tuple[Qualifier, ...]]:
     return found
 
 
-def _levels(table: Table, used: set[int]) -> list[dict[str, float]]:
+def _levels(table: Table) -> list[dict[str, float]]:
     found: list[dict[str, float]] = [{} for _ in range(len(table))]
     for position, heading in enumerate(table.header):
         if label := _LEVEL.fullmatch(heading):
-            used.add(position)
             for row, amount in enumerate(_numbers(table, position)):
                 if amount is not None:
                     found[row][label[1]] = amount

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
@@ -102,7 +102,8 @@ class Preview:
 
 def _read(source: Source, mapping: ColumnMapping | None, settings: TableSettings | None) -> Table:
     wanted = [*mapping.columns.values(), *mapping.areas] if mapping else [h for hs in FIELDS.values() for h in hs]
-    return read_table(source, wanted, settings=settings)
+    # The headings only find the header. What counts as used is what the mapping goes on to read.
+    return replace(read_table(source, wanted, settings=settings), aliases={})
 
 
 def propose_mapping(source: Source, settings: TableSettings | None = None) -> ColumnMapping:
@@ -165,11 +166,9 @@ def read(source: Source, mapping: ColumnMapping | None, settings: TableSettings 
     if mapping:
         return _apply(table, mapping, [])
     mapping = _propose(table)
-    used = {"not_measured", *mapping.columns.values(), *mapping.areas}
-    unused = [heading for heading in table.header if heading and heading not in used]
     guessed = mapping.areas or any(name != heading for name, heading in mapping.columns.items())
     notes = [f"no vendor's layout fits, so it is read as {mapping}"] if guessed else []
-    return _apply(table, mapping, notes + ([f"these columns are not used: {listed(unused)}"] if unused else []))
+    return _apply(table, mapping, notes)
 
 
 def _apply(table: Table, mapping: ColumnMapping, notes: list[str]) -> Report:

@@ -71,10 +71,7 @@ def read_sheet(source: Source, settings: TableSettings | None = None) -> SampleS
         if values and not (injection or analyte or level):
             raise table.error("the row names no injection, analyte or level", row)
         rows.append(SheetRow(_checked(values, table, row), injection, analyte, level, table.place(row)))
-    used = {table.position(name) for name in SHEET_COLUMNS if name in table}
-    unused = [heading for position, heading in enumerate(table.header) if heading and position not in used]
-    notes = [*table.notes, *([f"these columns are not used: {listed(unused)}"] if unused else [])]
-    return SampleSheet(tuple(rows), table.name, tuple(notes))
+    return SampleSheet(tuple(rows), table.name, table.notes)
 
 
 def sheet_from_rows(rows: Sequence[Mapping[str, Any]]) -> SampleSheet:

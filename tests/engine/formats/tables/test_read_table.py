@@ -185,7 +185,7 @@ def test_a_sample_called_total_is_kept_and_a_real_total_is_noted():
     assert len(read("name,mass\npolar,2\nnon-polar,3\ntotal,8\n")) == 3
     assert len(read("name,type,mass\npolar,sample,2\ntotal,sample,2\n")) == 2
     table = read("name,mass\npolar,2\nnon-polar,3\nTotal,5\n")
-    assert (len(table), table.notes) == (2, ("line 4 is a total and was left out",))
+    assert (len(table), table.remarks) == (2, ("line 4 is a total and was left out",))
 
 
 @pytest.mark.parametrize(
@@ -262,3 +262,20 @@ def test_altered_files_give_a_table_or_a_message(original):
 def test_a_full_width_point_is_a_decimal_point():
     table = read_table(NamedContent("times.csv", "name,rt_min\nPyrene,１０．２５１\n"), ["name", "rt_min"])
     assert table.numbers("rt_min").tolist() == [10.251]
+
+
+def test_a_column_that_is_not_used_is_named():
+    source = NamedContent("a.csv", "Compound,Dilution,empty,purity,RT\nx,10,,0.9,1.5\n")
+    table = read_table(source, {"name": ("compound",)}, harmless=["Purity"])
+    assert table.notes == ("these columns are not used: Dilution, RT",)
+    table.numbers(4)
+    assert table.notes == ("these columns are not used: Dilution",)
+    assert read_table(source, ["compound"], harmless=None).notes == ()
+
+
+def test_an_old_workbook(cases):
+    path = cases / "quant/xcalibur_pfas.xls"
+    table = read_table(path, ["Filename", "Area", "Acq Date"], settings=TableSettings(sheet="pfna"))
+    assert (table.text("Filename")[0], table.numbers("Area")[0]) == ("Cal_100_01", pytest.approx(41293122.43))
+    with pytest.raises(InputError, match="damaged"):
+        read_table(NamedContent("cut.xls", path.read_bytes()[:200_000]))
