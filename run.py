@@ -36,7 +36,7 @@ def install(extras: str) -> None:
 
 def main(task: str = "", *options: str) -> None:
     if task in ("demo", "serve"):
-        install("chemistry")
+        install("chemistry,vendors")
         subprocess.run([PYTHON, str(ROOT / "app.py"), *(["--demo"] if task == "demo" else []), *options], check=True)
     elif task == "test":
         install("test")

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -31,10 +31,15 @@ def atomic_write(path: Path) -> Iterator[Path]:
 def checksum(path: Path) -> str:
     """SHA-256 of a file, or of a folder's relative names and contents."""
     if path.is_dir():
-        members = sorted((item.relative_to(path).as_posix(), item) for item in path.rglob("*") if item.is_file())
-        return hashlib.sha256("".join(f"{checksum(item)}  {name}\n" for name, item in members).encode()).hexdigest()
+        files = (item for item in path.rglob("*") if item.is_file())
+        return folder_checksum({item.relative_to(path).as_posix(): checksum(item) for item in files})
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def folder_checksum(checksums: Mapping[str, str]) -> str:
+    """From the checksum of each file, by its relative name."""
+    return hashlib.sha256("".join(f"{checksums[name]}  {name}\n" for name in sorted(checksums)).encode()).hexdigest()
 
 
 def file_states(path: Path) -> list[tuple[str, int, int]]:

@@ -7,6 +7,10 @@ import zlib
 
 import netCDF4
 import numpy as np
+import zstandard
+
+# The terms for plain, byte-shuffled and dictionary-encoded zstd.
+ZSTD = (3780, 3781, 3782)
 
 
 def scans_of(run, **labels):
@@ -30,19 +34,32 @@ def term(number, value="", extra=""):
     return f'<cvParam cvRef="MS" accession="MS:{1000000 + number}" name="term" value="{value}" {extra}/>'
 
 
+def _shuffled(values):
+    return b"".join(values.tobytes()[place :: values.itemsize] for place in range(values.itemsize))
+
+
 def _encoded(values, dtype, compress):
-    data = np.asarray(values, dtype).tobytes()
-    return base64.b64encode(zlib.compress(data) if compress else data).decode()
+    values = np.asarray(values, dtype)
+    data = _shuffled(values) if compress == ZSTD[1] else values.tobytes()
+    if compress == ZSTD[2]:
+        distinct, places = np.unique(values, return_inverse=True)
+        data = struct.pack("<QQ", 16 + distinct.nbytes, len(distinct)) + _shuffled(distinct)
+        data += _shuffled(places.astype("u1" if len(distinct) < 256 else "<u2"))
+    data = zstandard.compress(data) if compress in ZSTD else zlib.compress(data) if compress else data
+    return base64.b64encode(data).decode()
+
+
+def _array_xml(name, values, dtype, compress):
+    terms = name + term(523 if dtype == "<f8" else 521) + term({True: 574, False: 576}.get(compress, compress))
+    return f"<binaryDataArray>{terms}<binary>{_encoded(values, dtype, compress)}</binary></binaryDataArray>"
 
 
 def spectrum_xml(index, scan, unit='unitName="second"', compress=True):
     terms = term(511, scan.get("level", 1)) + "".join(term(number) for number in scan.get("terms", [127]))
     windows = "".join(f"<scanWindow>{term(501, a)}{term(500, b)}</scanWindow>" for a, b in scan.get("windows", []))
-    arrays = "".join(
-        f"<binaryDataArray>{term(kind)}{term(bits)}{term(574 if compress else 576)}"
-        f"<binary>{_encoded(scan[key], dtype, compress)}</binary></binaryDataArray>"
-        for key, kind, bits, dtype in [("mz", 514, 523, "<f8"), ("intensity", 515, 521, "<f4")]
-    )
+    terms += scan.get("extra", "")
+    arrays = _array_xml(term(514), scan["mz"], "<f8", compress)
+    arrays += _array_xml(term(515), scan["intensity"], "<f4", compress)
     name = f"function={scan['function']} scan={index}" if "function" in scan else f"scan={index}"
     return (
         f'<spectrum index="{index}" id="{name}" defaultArrayLength="{len(scan["mz"])}">{terms}'
@@ -59,6 +76,47 @@ def write_mzml(path, scans, **options):
     return path
 
 
+def write_chromatograms(path, traces):
+    """A trace is a dict of `mz`, `times` and `intensity`, and for SRM `precursor`."""
+    with path.open("w", encoding="utf-8") as out:
+        out.write('<?xml version="1.0"?>\n<mzML><run id="r"><chromatogramList>\n')
+        for index, trace in enumerate(traces):
+            targets = {"precursor": trace.get("precursor", trace["mz"]), "product": trace["mz"]}
+            minutes = term(595, extra='unitAccession="UO:0000031"')
+            out.write(
+                f'<chromatogram id="{index}" defaultArrayLength="{len(trace["times"])}">'
+                + "".join(map(term, [1473 if "precursor" in trace else 1472, *trace.get("terms", [])]))
+                + "".join(f"<{part}>{term(827, mz)}</{part}>" for part, mz in targets.items())
+                + f"<binaryDataArrayList>{_array_xml(minutes, trace['times'] / 60, '<f8', True)}"
+                + f"{_array_xml(term(515), trace['intensity'], '<f4', True)}</binaryDataArrayList></chromatogram>\n"
+            )
+        out.write("</chromatogramList></run></mzML>")
+    return path
+
+
+def write_jcamp(path, scans, numbered=False):
+    """As the standard's pages, or as numbered scans with no end mark."""
+    lines = ["##TITLE= River", "##.IONIZATION MODE= EI+"]
+    if numbered:
+        lines += [f"##TIME_RANGE= ({scans[0]['time']}, {scans[-1]['time']})"]
+    else:
+        lines += ["##JCAMP-DX= 5.00 $$ a comment", "##DATA TYPE= MASS SPECTRUM", "##NTUPLES= MASS SPECTRUM"]
+        lines += ["##VAR_NAME= MASS, INTENSITY, RETENTION TIME", "##SYMBOL= X, Y, T", f"##VAR_DIM= , , {len(scans)}"]
+        lines += ["##UNITS= M/Z, RELATIVE ABUNDANCE, SECONDS"]
+    for number, scan in enumerate(scans, 1):
+        lines += [
+            f"##SCAN_NUMBER= {number}\n##RETENTION_TIME= {scan['time']}" if numbered else f"##PAGE= T= {scan['time']}"
+        ]
+        lines += [
+            f"##NPOINTS= {len(scan['mz'])}",
+            "##XYDATA= (XY..XY)" if numbered else "##DATA TABLE= (XY..XY), PEAKS",
+        ]
+        lines += [f" {mz}, {height}" for mz, height in zip(scan["mz"], scan["intensity"], strict=True)]
+    lines += [""] if numbered else ["##END NTUPLES= MASS SPECTRUM", "##END="]
+    path.write_text("\n".join(lines), "ascii")
+    return path
+
+
 def write_mzxml(path, scans, duration="PT{}S"):
     """Each scan holds an MS2 scan, as in mzXML 2."""
     with path.open("w", encoding="utf-8") as out:
@@ -67,6 +125,7 @@ def write_mzxml(path, scans, duration="PT{}S"):
             pairs = _encoded(np.column_stack([scan["mz"], scan["intensity"]]), ">f8", False)
             out.write(
                 f'<scan num="{index}" msLevel="1" peaksCount="{len(scan["mz"])}" centroided="1" '
+                f"{scan.get('extra', '')} "
                 f'retentionTime="{duration.format(scan["time"])}"><peaks precision="64">{pairs}</peaks>'
                 '<scan num="0" msLevel="2" peaksCount="0"><peaks/></scan></scan>\n'
             )

@@ -52,6 +52,10 @@ class Results:
 
 
 def steps_for(paths: Sequence[Path]) -> list[Step]:
+    """A step for each run, also for each of those in a zip."""
+    from engine.formats.runs import runs_in
+
+    paths = [run for path in paths for run in runs_in(path)]
     names = Counter(path.resolve().name for path in paths)
     warn(f"more than one run is called {name}" for name, count in names.items() if count > 1)
     return [Step(path.absolute()) for path in paths]

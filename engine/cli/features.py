@@ -120,7 +120,8 @@ class _Reader:
         if step in self._kept:
             return self._kept[step]
         wanted = step.details[0] or (self._reading.polarity.value if self._reading.polarity else "")
-        runs = runs_to_use(read_runs(step.path, accurate_mass=self._reading.accurate_mass), wanted, self._preset)
+        found = read_runs(step.path, accurate_mass=self._reading.accurate_mass, scan_kind=self._reading.scan_kind)
+        runs = runs_to_use(found, wanted, self._preset)
         self._room -= sum(run.points for run in runs)
         if self._room >= 0:
             self._kept[step] = runs

@@ -11,6 +11,8 @@ from engine.settings import Settings, setting
 if TYPE_CHECKING:
     from engine.spectra.run import Polarity, Run
 
+SCAN_KIND_HELP = "Which to read from a run that has several, such as ITMS or SIM. `ionsieve info` lists them."
+
 
 class IonMode(StrEnum):
     POSITIVE = "positive"
@@ -21,6 +23,7 @@ class IonMode(StrEnum):
 class ReadSettings(Settings):
     polarity: IonMode | None = setting(None, "Polarity", "Which scans to take from a run that has both.")
     accurate_mass: bool | None = setting(None, "Accurate mass", "Overrules what the scatter of the masses shows.")
+    scan_kind: str | None = setting(None, "Kind of scan", SCAN_KIND_HELP)
 
 
 def load_run(path: Path, settings: ReadSettings) -> "Run":
@@ -28,6 +31,6 @@ def load_run(path: Path, settings: ReadSettings) -> "Run":
     from engine.formats.runs import read_run
 
     polarity = cast("Polarity", settings.polarity.value) if settings.polarity else None
-    run = read_run(path, polarity=polarity, accurate_mass=settings.accurate_mass)
+    run = read_run(path, polarity=polarity, accurate_mass=settings.accurate_mass, scan_kind=settings.scan_kind)
     warn(run.notes, run.name)
     return run

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.files import checksum, file_states
+from engine.files import file_states
 
 Work = Callable[..., Any]
 """Takes a run's path and its step's `details`. It is pickled, and so is what it returns."""
@@ -40,18 +40,20 @@ def attempt(work: Work, step: Step, fingerprint: bool = True) -> Outcome:
 
 
 def content_of(path: Path) -> str:
+    from engine.formats.runs import run_checksum
+
     try:
-        return checksum(_with_companions(path))
-    except OSError:
+        return run_checksum(_with_companions(path))
+    except (OSError, InputError):
         return ""
 
 
 def states(path: Path) -> list[tuple[str, int, int]] | None:
     """None for what is not a run, which may be a huge folder."""
-    from engine.formats.runs import looks_like_run
+    from engine.formats.runs import holder_of, looks_like_run
 
     try:
-        return file_states(_with_companions(path)) if looks_like_run(path) else None
+        return file_states(holder_of(_with_companions(path))) if looks_like_run(path) else None
     except OSError:
         return None
 

@@ -3,9 +3,13 @@
 import codecs
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from engine.arrays import Floats
 from engine.errors import InputError
 
 MAX_FILE_BYTES = 2**30
@@ -32,6 +36,7 @@ _SIGNATURES = (
     ((b"\x012\x00\x00",), "an Agilent run"),
 )
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_END = -7.0
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
@@ -92,6 +97,22 @@ def read_text(source: Source, encoding: str | None = None) -> Text:
     if "\x00" in content or len(_CONTROL_CHARACTERS.findall(content, 0, 4096)) > 4 + min(len(content), 4096) // 25:
         raise _not_text(content, loaded.name)
     return Text(loaded.name, content, note)
+
+
+@lru_cache(maxsize=4096)
+def key_of(label: str) -> str:
+    """A label without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", label.lower())
+
+
+def parse_numbers(text: str) -> Floats | None:
+    """Numbers with white space between them; None if there is anything else."""
+    try:
+        # Older numpy stops at a fault without raising, so an end mark shows that it read everything.
+        numbers = np.fromstring(f"{text} {_END}", sep=" ")
+    except ValueError:
+        return None
+    return numbers[:-1] if len(numbers) and numbers[-1] == _END else None
 
 
 def _not_text(content: str, name: str) -> InputError:

@@ -1,5 +1,7 @@
 """The demo's first step: import the simulated produced-water study, and build its library."""
 
+from typing import Any
+
 import pandas as pd
 
 from engine.chromatography.calibration_settings import CalibrationSettings
@@ -23,7 +25,8 @@ def add_study(workspace: Workspace, progress: Progress) -> None:
         for number, (injection, path) in enumerate(study.runs.items()):
             part(progress, 1, 3)(number / len(study.runs), f"Importing {path.name}")
             amount = injection.concentration_ng_ml
-            labels = {"role": injection.role, "concentration": amount, "concentration_unit": "ng/mL" if amount else ""}
+            labels: dict[str, Any] = {"role": injection.role, "concentration": amount}
+            labels["concentration_unit"] = "ng/mL" if amount else ""
             runs[amount] = workspace.runs.import_file(path, simulated=True, progress=silent, **labels).runs[0]
         standards, _ = read_standards(study.standards)
         truth = pd.read_csv(study.truth, encoding="utf-8", usecols=["run", "name", "present", "concentration_ng_ml"])

@@ -5,43 +5,42 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
-from engine.formats.runs import looks_like_run
+from engine.formats.runs import holder_of, looks_like_run, runs_in
+from engine.formats.runs.detect import RUN_FILES, RUN_FOLDERS
 from engine.progress import Progress, part
 from engine.wording import listed
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
 
-# Folders that are one run. Those that cannot be read are still tried, for the advice on converting them.
-_RUN_FOLDERS = (".d", ".raw")
-# A file with such a name that does not look like a run is damaged or foreign, and that should be said.
-_RUN_FILES = (".cdf", ".mzml", ".mzxml", ".mzml.gz", ".mzxml.gz", ".raw", ".wiff", ".qgd")
 
-
-def import_upload(workspace: Workspace, progress: Progress, token: str) -> dict[str, Any]:
-    outcome = _import(workspace, progress, workspace.uploads.paths(token), lambda path: None)
+def import_upload(workspace: Workspace, progress: Progress, token: str, every_kind: bool = False) -> dict[str, Any]:
+    outcome = _import(workspace, progress, workspace.uploads.paths(token), lambda path: None, every_kind)
     workspace.uploads.discard(token)
     return outcome
 
 
-def import_places(workspace: Workspace, progress: Progress, roots: list[str], places: list[str]) -> dict[str, Any]:
+def import_places(
+    workspace: Workspace, progress: Progress, roots: list[str], places: list[str], every_kind: bool = False
+) -> dict[str, Any]:
     folders = ImportFolders(roots)
-    return _import(workspace, progress, [folders.path(place) for place in places], folders.check)
+    return _import(workspace, progress, [folders.path(place) for place in places], folders.check, every_kind)
 
 
 def _import(
-    workspace: Workspace, progress: Progress, chosen: Sequence[Path], check: Callable[[Path], None]
+    workspace: Workspace, progress: Progress, chosen: Sequence[Path], check: Callable[[Path], None], every_kind: bool
 ) -> dict[str, Any]:
     outcome: dict[str, list[Any]] = {"imported": [], "known": [], "notes": [], "failures": []}
     paths: list[Path] = []
     for path in chosen:
         try:
-            paths += _runs_in(path, outcome["notes"])
+            paths += [run for file in _files_in(path, outcome["notes"]) for run in runs_in(file)]
         except InputError as error:
             outcome["failures"].append(str(error))
     for number, path in enumerate(paths):
         try:
-            check(path)
-            imported = workspace.runs.import_file(path, progress=_naming(path, part(progress, number, len(paths))))
+            check(holder_of(path))
+            named = _naming(path, part(progress, number, len(paths)))
+            imported = workspace.runs.import_file(path, every_kind=every_kind, progress=named)
         except InputError as error:
             outcome["failures"].append(str(error) if error.file else f"{path.name}: {error}")
             continue
@@ -56,10 +55,10 @@ def _naming(path: Path, progress: Progress) -> Progress:
 
 
 def _is_collection(path: Path) -> bool:
-    return path.is_dir() and path.suffix.lower() not in _RUN_FOLDERS and not looks_like_run(path)
+    return path.is_dir() and path.suffix.lower() not in RUN_FOLDERS and not looks_like_run(path)
 
 
-def _runs_in(path: Path, notes: list[str]) -> list[Path]:
+def _files_in(path: Path, notes: list[str]) -> list[Path]:
     """The path itself, or for a folder of runs those in it at any depth."""
     if not _is_collection(path):
         return [path]
@@ -67,7 +66,7 @@ def _runs_in(path: Path, notes: list[str]) -> list[Path]:
     passed: list[Path] = []
     try:
         for member in _members(path):
-            wanted = member.is_dir() or member.name.lower().endswith(_RUN_FILES) or looks_like_run(member)
+            wanted = member.is_dir() or member.name.lower().endswith(RUN_FILES) or looks_like_run(member)
             (found if wanted else passed).append(member)
     except OSError as error:
         raise InputError(f"cannot be opened: {error.strerror}", error.filename or path) from error

@@ -9,7 +9,6 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import DatabaseError
 
 from engine.errors import InputError
-from engine.files import checksum
 from engine.workspace import schema
 from engine.workspace.encoding import sha256
 from engine.workspace.kept_files import contents, is_as_kept
@@ -57,10 +56,10 @@ def database_faults(connection: sqlite3.Connection) -> list[str]:
 
 def runs_from(workspace: Workspace, original: Path) -> list[RunRecord]:
     """The runs that came from this very file, once reading it again has given the stored points."""
-    from engine.formats.runs import read_runs
+    from engine.formats.runs import read_runs, run_checksum
 
-    found = read_runs(original)
-    query = select(schema.runs.c.id).filter_by(checksum=checksum(original)).order_by(schema.runs.c.id)
+    found = read_runs(original, every_kind=True)
+    query = select(schema.runs.c.id).filter_by(checksum=run_checksum(original)).order_by(schema.runs.c.id)
     with workspace.database.reading() as connection:
         records = [workspace.runs.get(id) for id in connection.scalars(query)]
     if not records:

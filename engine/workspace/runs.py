@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import insert, select, update
 
 from engine.errors import InputError
-from engine.files import checksum, file_states
+from engine.files import file_states
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
 from engine.workspace import history
@@ -80,22 +80,33 @@ class Runs:
         self._open: Recent[Run] = Recent(_RUNS_KEPT_OPEN)
 
     def import_file(
-        self, path: Path, *, simulated: bool = False, progress: Progress = silent, **labels: Any
+        self,
+        path: Path,
+        *,
+        simulated: bool = False,
+        every_kind: bool = False,
+        progress: Progress = silent,
+        **labels: Any,
     ) -> Imported:
-        """Convert a file or an Agilent folder into one run per polarity. `labels` are those of `update`."""
-        from engine.formats.runs import MAX_FILE_BYTES, looks_like_run, read_runs
+        """Convert a file or an Agilent folder into one run per polarity. `labels` are those of `update`.
 
-        labels = _checked(labels)
+        With `every_kind`, its other kinds of scan become runs too, even if the file was imported before.
+        """
+        from engine.formats.runs import MAX_FILE_BYTES, holder_of, looks_like_run, read_runs, run_checksum
+
+        labels, holder = _checked(labels), holder_of(path)
         progress(0, "Checking")
-        if not looks_like_run(path) or path.stat().st_size > MAX_FILE_BYTES:
+        if not looks_like_run(path) or holder.stat().st_size > MAX_FILE_BYTES:
             # This gives the cause at once, where the checksum would first read every byte.
             read_runs(path)
         try:
-            state, fingerprint = file_states(path), checksum(path)
-            if known := self._bring_back(fingerprint):
+            state, fingerprint = file_states(holder), run_checksum(path)
+            if not every_kind and (known := self._bring_back(fingerprint)):
                 return Imported(known, new=False)
-            found = read_runs(path, progress=lambda share, step: progress(0.1 + 0.7 * share, step))
-            if file_states(path) != state:
+            found = read_runs(
+                path, every_kind=every_kind, progress=lambda share, step: progress(0.1 + 0.7 * share, step)
+            )
+            if file_states(holder) != state:
                 raise InputError("changed while it was read: import it once the instrument has finished", path)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from error
@@ -189,20 +200,25 @@ class Runs:
                 write_arrays(run, folder)
             with self._database.writing() as connection:
                 # Somebody else may have imported it while this copy was being converted.
-                if known := self._bring_back(fingerprint):
+                known = self._bring_back(fingerprint)
+                # A file with one kind of scan names none, and is known if any run came from it.
+                taken = {None, *(run.metadata.get("scan_kind") for run in known)} if known else set()
+                pairs = zip(found, folders, strict=True)
+                new = [(run, folder) for run, folder in pairs if run.metadata.get("scan_kind") not in taken]
+                if not new:
                     return Imported(known, new=False)
                 if not all(map(is_complete, folders)):
                     raise InputError("its new files were removed while it was stored: import it again", file_name)
                 records = []
-                for run, folder in zip(found, folders, strict=True):
+                for run, folder in new:
                     values = _facts(run) | shared
-                    if len(found) > 1 and run.polarity not in values["name"]:
+                    if len({other.polarity for other in found}) > 1 and run.polarity not in values["name"]:
                         values["name"] += f" ({run.polarity})"
                     values["name"] = self._free_name(values["name"])
                     id = connection.execute(insert(runs).values(folder=folder.name, **values)).lastrowid
                     history.record(connection, "imported", runs, id, values["name"], checksum=fingerprint, **labels)
                     records.append(self.get(id))
-            folders = []
+            folders = [folder for folder in folders if folder not in dict(new).values()]
             return Imported(records, new=True)
         finally:
             for folder in folders:

@@ -26,7 +26,7 @@ TASK = "engine.tasks.watching:take_run"
 APPLICABLE = ("screening", "deconvolution")
 QUIET_S = 60
 
-_RUN_FILES = (".cdf", ".mzml", ".mzxml", ".cdf.gz", ".mzml.gz", ".mzxml.gz")
+_RUN_FILES = (".cdf", ".mzml", ".mzxml", ".cdf.gz", ".mzml.gz", ".mzxml.gz", ".raw")
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,8 @@ def data_state(path: Path) -> str:
     """Changes when the spectra do. Reports that the vendor's software adds to a .D folder make no new run."""
     try:
         files = [item for item in path.iterdir() if item.suffix.lower() == ".ms"] if path.is_dir() else [path]
+        # A MassHunter run without a data.ms.
+        files = files or [item for item in path.glob("*/*") if item.parent.name.lower() == "acqdata" and item.is_file()]
         return sha256(to_json([file_states(file) for file in sorted(files)]))[:16]
     except OSError:
         return ""

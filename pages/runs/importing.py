@@ -25,10 +25,11 @@ from pages.shell.service import service
 def section() -> Any:
     open_folders = service().import_folders.roots
     browse = dmc.Button("From the server…", id="runs-browse", variant="default", size="xs") if open_folders else None
-    prompt = "Drop ANDI, mzML, mzXML or .D"
+    prompt = "Drop ANDI, mzML, .raw, .D or zip"
     return layout.section(
         "Import",
         upload("runs-upload", prompt, multiple=True, folders=True, max_bytes=MAX_FILE_BYTES),
+        dmc.Checkbox(id="runs-every-kind", label="Every kind of scan (SIM, ion trap…) as its own run", size="xs"),
         job_panel("runs-import"),
         html.Div(id="runs-import-report"),
         dcc.Store(id="runs-places"),
@@ -111,15 +112,22 @@ clientside(
 )
 
 
-@job("runs-import", uploaded("runs-upload"), Input("runs-places", "data"), page="/runs")
-def _start_import(sent: dict[str, Any] | None, places: list[str] | None) -> Work:
+@job(
+    "runs-import",
+    uploaded("runs-upload"),
+    Input("runs-places", "data"),
+    State("runs-every-kind", "checked"),
+    page="/runs",
+)
+def _start_import(sent: dict[str, Any] | None, places: list[str] | None, every_kind: bool | None) -> Work:
+    options = {"every_kind": bool(every_kind)}
     if ctx.triggered_id != "runs-places" and sent:
-        return Work(import_upload, _title(sent["names"]), {"token": sent["token"]})
+        return Work(import_upload, _title(sent["names"]), {"token": sent["token"], **options})
     if not places:
         raise InputError("tick the files or folders to import")
     folders = service().import_folders
     names = [folders.path(place).name for place in places]
-    return Work(import_places, _title(names), {"roots": folders.roots, "places": places})
+    return Work(import_places, _title(names), {"roots": folders.roots, "places": places, **options})
 
 
 def _title(names: list[str]) -> str:

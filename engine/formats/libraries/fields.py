@@ -2,12 +2,12 @@
 
 import math
 import re
-from functools import lru_cache
 from typing import Any
 
 from engine.chemistry import ELECTRON_MASS, cas_is_valid, normalise_cas
 from engine.formats.libraries.records import Problem, ProblemKind, Record, shorten
 from engine.formats.libraries.settings import TimeUnit
+from engine.formats.text import key_of
 
 # No chromatographic run lasts this long, so a larger time without a unit is probably in seconds.
 LONGEST_RUN_MIN = 150
@@ -44,12 +44,6 @@ _QUOTED_PAIR = re.compile(r'"([^"=]+)=([^"]*)" ?')
 _CREDIT = {"license": "License", "licence": "License", "author": "Authors", "authors": "Authors"}
 _GOLM_SCALES = {"rivar5alk": "alkane", "rimdn35alk": "alkane", "rimdn35fame": "fame"}
 _UNDERSTOOD = frozenset({*MEANINGS, *_GOLM_SCALES, "synon", "comment", "comments"})
-
-
-@lru_cache(maxsize=4096)
-def key_of(label: str) -> str:
-    """A label without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", label.lower())
 
 
 def name_of(record: Record) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.formats.libraries.fields import key_of
-from engine.formats.libraries.peaks import parse_numbers
 from engine.formats.libraries.records import Record, shorten
+from engine.formats.text import parse_numbers
 
 _TABLES = ("peaktable", "xydata", "xypoints", "datatable")
 _LAYOUT = re.compile(r"jcampdx|data(type|class)|[xy](units|factor)|(first|last|max|min|delta)[xy]|npoints|blockid|end")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.formats.libraries.peaks import parse_numbers
 from engine.formats.libraries.records import Record, shorten
+from engine.formats.text import parse_numbers
 
 _LABELS = {
     "ACCESSION": "DB#",

@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.formats.libraries.records import shorten
+from engine.formats.text import parse_numbers
 
 _PUNCTUATION = str.maketrans(dict.fromkeys("()[]{};:,\xa0", " "))
 _ANNOTATION = re.compile(r'"[^"\n]*"')
@@ -16,17 +17,6 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _BRACKETS = bytes.maketrans(b"();", b"   ")
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_EXACT_DIGITS)])
-_END = -7.0
-
-
-def parse_numbers(text: str) -> Floats | None:
-    """Numbers with white space between them; None if there is anything else."""
-    try:
-        # Older numpy stops at a fault without raising, so an end mark shows that it read everything.
-        numbers = np.fromstring(f"{text} {_END}", sep=" ")
-    except ValueError:
-        return None
-    return numbers[:-1] if len(numbers) and numbers[-1] == _END else None
 
 
 def parse_plain_lists(texts: list[str]) -> list[Floats] | None:

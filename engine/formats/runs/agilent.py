@@ -6,6 +6,7 @@ It is read here directly: rainbow-api returns a dense matrix of scans by masses,
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
@@ -15,9 +16,10 @@ import numpy as np
 from engine.errors import InputError
 from engine.formats.runs import limits
 from engine.formats.runs.cleaning import BLOCK_POINTS, CENTROIDED, Cleaner
+from engine.formats.runs.kinds import SIM
 from engine.formats.runs.netcdf import decode
 from engine.formats.runs.raw import ENDS_EARLY, Points, RawRun
-from engine.progress import Progress
+from engine.progress import Progress, silent
 
 FORMAT = "agilent"
 MAGIC = b"\x01\x32\x00\x00"
@@ -34,7 +36,20 @@ _DIRECTORY_ENTRY_BYTES = 12
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
-def read(path: Path, progress: Progress) -> RawRun:
+def read(path: Path, progress: Progress) -> list[RawRun]:
+    """A SIM/scan run keeps its SIM scans in a second file, beside data.ms."""
+    siblings = {item.name.lower(): item for item in path.parent.iterdir()} if path.name.lower() == "data.ms" else {}
+    run = _signal(path, progress)
+    if METHOD_FILE in siblings:
+        low, high = _method_range(siblings[METHOD_FILE])
+        run = replace(run, low=low, high=high)
+    try:
+        return [run, _signal(siblings[SIM_FILE], silent)] if SIM_FILE in siblings else [run]
+    except InputError as error:
+        return [replace(run, notes=(f"The SIM scans of this SIM/scan run cannot be read: {error}.",))]
+
+
+def _signal(path: Path, progress: Progress) -> RawRun:
     size = path.stat().st_size
     with path.open("rb") as stream:
         header = _take(stream, _HEADER_BYTES)
@@ -54,18 +69,15 @@ def read(path: Path, progress: Progress) -> RawRun:
             cleaner.add(points, CENTROIDED)
 
     sim = path.name.lower() == SIM_FILE
-    siblings = {item.name.lower(): item for item in path.parent.iterdir()} if path.name.lower() == "data.ms" else {}
-    low, high = _method_range(siblings[METHOD_FILE]) if METHOD_FILE in siblings else (np.nan, np.nan)
-    notes = ("This is a SIM/scan run, of which the full scans were read. For SIM, give its DATASIM.MS file itself.",)
+    kind = SIM if sim else "full scan"
     return RawRun(
         FORMAT,
         np.array(times) / 1000,
         cleaner.finish(),
         sim=sim,
-        low=low,
-        high=high,
         metadata=texts | {"acquired": _iso_time(texts["acquired"])},
-        notes=notes if SIM_FILE in siblings else (),
+        kind=kind,
+        kind_words=kind,
     )
 
 

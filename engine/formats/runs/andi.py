@@ -11,12 +11,14 @@ from engine.arrays import Floats, Ints, ranges
 from engine.errors import InputError
 from engine.files import atomic_write
 from engine.formats.runs import limits
-from engine.formats.runs.cleaning import CENTROIDED, PROFILE, UNSTATED, Cleaner, blocks
+from engine.formats.runs.cleaning import BLOCK_POINTS, CENTROIDED, PROFILE, UNSTATED, Cleaner, blocks
+from engine.formats.runs.kinds import SIM
 from engine.formats.runs.netcdf import Dataset, Variable, decode, open_dataset
 from engine.formats.runs.raw import ENDS_EARLY, LIBRARY, NO_SPECTRA, Cleaned, Points, RawRun
 from engine.formats.runs.units import seconds_per
 from engine.progress import Progress
 from engine.spectra.run import Run
+from engine.wording import counted
 
 FORMAT = "andi"
 _SIM = "Selected Ion Detection"
@@ -25,20 +27,24 @@ _FILL_VALUES = {"i2": -32767, "i4": -2147483647}
 # The netCDF4 package is not thread-safe.
 _LIBRARY_LOCK = threading.Lock()
 _TAIL_POINTS = 64
+# Flags and padding take no more than this share of the stored points.
+_MOST_UNUSED = 0.1
 _BAD_INDEX = "the index of scans does not fit the stored points: export the run again"
 
 
-def read(path: Path, progress: Progress) -> RawRun:
+def read(path: Path, progress: Progress) -> list[RawRun]:
     with open_dataset(path) as file:
         _refuse_other_content(file)
         times = _column(file, "scan_acquisition_time")
         limits.check_counts(len(times), len(_column(file, "mass_values")))
         sim = _text(file, "test_scan_function").lower().startswith("selected ion")
-        starts, counts = _layout(file, len(times))
-        notes = _check_tail(file, int((starts + counts)[counts > 0].max(initial=0)))
+        starts, counts, notes = _layout(file, len(times))
+        notes += _check_signs(file)
+        notes += _check_tail(file, int((starts + counts)[counts > 0].max(initial=0)))
         cleaned = _read_points(file, starts, counts, sim, progress)
         unit = str(times.attributes.get("units", "")) or "second"
-        return RawRun(
+        kind = SIM if sim else "full scan"
+        run = RawRun(
             FORMAT,
             _values(times) * seconds_per(unit),
             cleaned,
@@ -49,7 +55,10 @@ def read(path: Path, progress: Progress) -> RawRun:
             sim_ions=_sim_ions(file, len(times)) if sim else np.empty((0, 2)),
             metadata=_metadata(file),
             notes=notes,
+            kind=kind,
+            kind_words=kind,
         )
+    return [run]
 
 
 def _text(file: Dataset, name: str) -> str:
@@ -89,9 +98,11 @@ def _values(variable: Variable, start: int = 0, stop: int | None = None, dtype: 
     stored = variable.rows(start, len(variable) if stop is None else stop)
     scale, offset = _number(variable, "scale_factor", 1) or 1, _number(variable, "add_offset", 0)
     fill = _number(variable, "_FillValue", _FILL_VALUES.get(stored.dtype.str[1:], np.nan))
+    # The classic format has no unsigned types, and marks them with this attribute.
+    is_unsigned = stored.dtype.kind == "i" and str(variable.attributes.get("_Unsigned")).lower() == "true"
     with np.errstate(over="ignore", invalid="ignore"):
-        values = stored.astype(dtype)
-        if fill and not np.isnan(fill):
+        values = (stored.view(stored.dtype.str.replace("i", "u")) if is_unsigned else stored).astype(dtype)
+        if fill and not np.isnan(fill) and (not is_unsigned or "_FillValue" in variable.attributes):
             values[stored == fill] = np.nan
         return values if (scale, offset) == (1, 0) else values * scale + offset
 
@@ -108,11 +119,12 @@ def _integers(file: Dataset, name: str, scans: int) -> Ints | None:
     return values.astype("i8")
 
 
-def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints]:
-    """Where each scan's points start, and how many it has. Flag entries may follow a scan's points."""
+def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints, tuple[str, ...]]:
+    """Where each scan's points start, how many it has, and notes. Flag entries may follow a scan's points."""
     stored = len(_column(file, "mass_values"))
     starts, counts, flags = (_integers(file, name, scans) for name in ("scan_index", "point_count", "flag_count"))
     flags = np.zeros(scans, "i8") if flags is None else np.maximum(flags, 0)
+    notes: tuple[str, ...] = ()
     if counts is None:
         if starts is None:
             raise InputError("has neither scan_index nor point_count, so its points belong to no scans")
@@ -122,6 +134,11 @@ def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints]:
         if lengths.sum() != stored:
             raise InputError(_BAD_INDEX)
         starts = np.cumsum(lengths) - lengths
+    elif stale := _stale_counts(file, starts, counts, by_index := np.diff(starts, append=stored) - flags):
+        counts = by_index
+        notes = (f"point_count disagrees with scan_index in {counted(stale, 'scan')}: the index was used.",)
+    elif (unused := stored - counts.sum() - flags.sum()) > _MOST_UNUSED * stored:
+        notes = (f"{unused:,} of the {stored:,} stored points belong to no scan, and were not read.",)
     # Empty scans are given any position, -1 included.
     filled = np.flatnonzero(counts)
     begin = np.sort(starts[filled])
@@ -131,7 +148,38 @@ def _layout(file: Dataset, scans: int) -> tuple[Ints, Ints]:
     if len(_column(file, "intensity_values")) != stored:
         raise InputError("has different numbers of masses and intensities: export the run again")
     limits.check_scan(int(counts.max(initial=0)))
-    return starts, counts
+    return starts, counts, notes
+
+
+def _stale_counts(file: Dataset, starts: Ints, counts: Ints, by_index: Ints) -> int:
+    """The number of scans whose count is wrong, if the masses bear out the index. Otherwise 0.
+
+    They do if each such scan, read by the index, runs through its masses in one direction. Flags and padding do not.
+    """
+    differing = np.flatnonzero(counts != by_index)
+    if starts[0] < 0 or (by_index < 0).any():
+        return 0
+    limits.check_scan(int(by_index[differing].max(initial=0)) // 2)
+    for scan in differing:
+        mz = _values(file.variables["mass_values"], int(starts[scan]), int(starts[scan] + by_index[scan]))
+        if not (mz > 0).all() or not ((mz[1:] >= mz[:-1]).all() or (mz[1:] <= mz[:-1]).all()):
+            return 0
+    return len(differing)
+
+
+def _check_signs(file: Dataset) -> tuple[str, ...]:
+    """Only a profile, less its baseline, goes below zero. In 16 bits, a centroid that does has overflowed."""
+    variable = file.variables["intensity_values"]
+    if variable.dtype.str[1:] != "i2" or "continuum" in _text(file, "experiment_type").lower():
+        return ()
+    firsts = range(0, len(variable), BLOCK_POINTS)
+    parts = (_values(variable, first, min(first + BLOCK_POINTS, len(variable))) for first in firsts)
+    count = sum(int(np.count_nonzero(part < 0)) for part in parts)
+    note = (
+        f"{counted(count, 'intensity is', 'intensities are')} negative, as when 16 bits overflow, and could not be "
+        "used. Large peaks may lack their tops: export the run again with 32-bit intensities."
+    )
+    return (note,) if count else ()
 
 
 def _check_tail(file: Dataset, end: int) -> tuple[str, ...]:

@@ -1,6 +1,10 @@
-"""Runs inside gzip and zip files. Nothing is ever written under a name that an archive supplies."""
+"""Runs inside gzip and zip files. Nothing is ever written under a name that an archive supplies.
+
+One run of a zip that holds several has the path that it would have if the zip were a folder: `batch.zip/a.D`.
+"""
 
 import gzip
+import hashlib
 import stat
 import zipfile
 import zlib
@@ -10,13 +14,19 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from engine.errors import InputError
+from engine.files import folder_checksum
 from engine.formats.runs import agilent, detect, limits
 from engine.formats.runs.raw import ENDS_EARLY
-from engine.progress import Progress
+from engine.progress import Progress, silent
 
 _CHUNK_BYTES = 1 << 18
 _DAMAGED = "the archive is damaged: copy or pack it again"
 _OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}
+# The files that a reader looks for beside the one that it is given.
+_COMPANIONS = {
+    agilent.FORMAT: ("data.ms", agilent.SIM_FILE, agilent.METHOD_FILE),
+    detect.MASSHUNTER: detect.MASSHUNTER_FILES,
+}
 
 Members = dict[PurePosixPath, zipfile.ZipInfo]
 
@@ -56,25 +66,59 @@ def gunzip(path: Path, folder: Path, progress: Progress) -> Path:
     return target
 
 
-def unzip(path: Path, folder: Path, progress: Progress) -> Path:
-    """Unpack the one run of a zip file into `folder`, and return the file to read."""
+def place_in_zip(path: Path) -> tuple[Path, PurePosixPath]:
+    """The file that a path leads to or into, and the rest of the path."""
+    outer = path if path.exists() else next((parent for parent in path.parents if parent.exists()), path)
+    if outer == path or not outer.is_file() or not zipfile.is_zipfile(outer):
+        return path, PurePosixPath()
+    return outer, PurePosixPath(path.relative_to(outer).as_posix())
+
+
+def zipped_runs(path: Path, within: PurePosixPath) -> list[PurePosixPath]:
+    """The names of the runs in a zip, or in a part of it. Raises if there is none.
+
+    What is named like a run but is none counts among several, so that it is reported and not passed over.
+    """
     with _open_zip(path) as archive:
-        members = _members(archive)
+        members = _members(archive, within)
+        runs = _find_runs(archive, members)
+    others = set()
+    for name in members:
+        if runs.keys().isdisjoint([name, *name.parents]):
+            folders = [folder for folder in name.parents if folder.suffix.lower() in detect.RUN_FOLDERS]
+            others.update(folders[-1:] or [name] * name.name.lower().endswith(detect.RUN_FILES))
+    return sorted({*runs, *others})
+
+
+def unzip(path: Path, within: PurePosixPath, folder: Path, progress: Progress) -> Path:
+    """Unpack the one run of a zip, or of a part of it, into `folder`, and return the file to read."""
+    with _open_zip(path) as archive:
+        members = _members(archive, within)
+        runs = _find_runs(archive, members)
+        if len(runs) > 1:
+            names, first = detect.listed(map(str, runs)), next(iter(runs))
+            raise InputError(f"holds {len(runs)} runs ({names}): name one, as {path.name}/{first}")
+        [(name, kind)] = runs.values()
+        known = {file.lower(): file for file in _COMPANIONS.get(kind, ())}
+        beside = (other for other in members if other.parent == name.parent and other.name.lower() in known)
+        targets = {other: folder / known.get(other.name.lower(), "unzipped") for other in (name, *beside)}
+        packed = sum(members[other].compress_size for other in targets)
+        limits.check_unpacking(sum(members[other].file_size for other in targets), min(packed, path.stat().st_size))
+        largest = max(targets, key=lambda other: members[other].file_size)
+        for other, target in targets.items():
+            _extract(archive, members[other], target, progress if other == largest else silent)
+    return targets[name]
+
+
+def zipped_checksum(path: Path, within: PurePosixPath) -> str:
+    """The checksum that a part of a zip would have if it were unpacked."""
+    with _open_zip(path) as archive:
+        members, sums = _members(archive, within), {}
         limits.check_unpacking(sum(item.file_size for item in members.values()), path.stat().st_size)
-        name = _find_run(archive, members)
-        # An Agilent run's reader also looks at the files beside it.
-        known = ("data.ms", agilent.SIM_FILE, agilent.METHOD_FILE)
-        target = folder / (name.name.lower() if name.name.lower() in known else "unzipped")
-        _extract(archive, members[name], target, progress)
-        for other, member in members.items():
-            if other != name and other.parent == name.parent and other.name.lower() in known[1:]:
-                _extract(archive, member, folder / other.name.lower(), lambda *_: None)
-    return target
-
-
-def zip_has_run(path: Path) -> bool:
-    with _open_zip(path) as archive:
-        return bool(_find_run(archive, _members(archive)))
+        for name, item in members.items():
+            with _unpacking(), archive.open(item) as stream:
+                sums[name.relative_to(within).as_posix()] = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+    return sums.get(".") or folder_checksum(sums)
 
 
 def _open_zip(path: Path) -> zipfile.ZipFile:
@@ -91,7 +135,7 @@ def _open_zip(path: Path) -> zipfile.ZipFile:
         return zipfile.ZipFile(path)
 
 
-def _members(archive: zipfile.ZipFile) -> Members:
+def _members(archive: zipfile.ZipFile, within: PurePosixPath) -> Members:
     if len(archive.infolist()) > limits.MAX_ZIP_MEMBERS:
         raise InputError(f"has more than the limit of {limits.MAX_ZIP_MEMBERS:,} files")
     members = {}
@@ -114,13 +158,17 @@ def _members(archive: zipfile.ZipFile) -> Members:
         if item.header_offset < 0:
             raise InputError(_DAMAGED)
         members[name] = item
+    members = {name: item for name, item in members.items() if name.parts[: len(within.parts)] == within.parts}
+    if within.parts and not members:
+        raise InputError("there is no such file or folder in the archive")
     return members
 
 
-def _find_run(archive: zipfile.ZipFile, members: Members) -> PurePosixPath:
+def _find_runs(archive: zipfile.ZipFile, members: Members) -> dict[PurePosixPath, tuple[PurePosixPath, str]]:
+    """For each run's file or folder, the file to read and its format."""
     if _OFFICE_MEMBERS & {str(name) for name in members}:
         raise InputError("this is a workbook or document, not a run")
-    runs, causes = [], []
+    files, folders, causes = {}, {}, []
     signals = defaultdict(list)
     for name, item in members.items():
         with _unpacking(), archive.open(item) as stream:
@@ -132,21 +180,20 @@ def _find_run(archive: zipfile.ZipFile, members: Members) -> PurePosixPath:
             continue
         if kind == agilent.FORMAT and name.suffix.lower() == ".ms":
             signals[name.parent].append(name.name)
+        elif kind == detect.MASSHUNTER:
+            folders[name.parent.parent if name.parent.name.lower() == "acqdata" else name.parent] = name, kind
         elif kind == detect.ZIP:
             causes.append("it holds another zip: unpack it first")
         else:
-            runs.append(name)
+            files[name] = name, kind
+    folders |= {at: (at / str(detect.agilent_file(names)), agilent.FORMAT) for at, names in signals.items()}
     # A .D folder is one run, whatever has been exported into it.
-    folders = {folder for folder in signals if folder.suffix.lower() == ".d"}
-    runs += [folder / str(detect.agilent_file(names)) for folder, names in signals.items()]
-    runs = [run for run in runs if folders.isdisjoint(run.parents[1 if run.suffix.lower() == ".ms" else 0 :])]
-    if len(runs) > 1:
-        names = detect.listed(str(run.parent if run.parent in folders else run) for run in runs)
-        raise InputError(f"holds {len(runs)} runs ({names}): unpack it, or zip each run by itself")
+    closed = {folder for folder in folders if folder.suffix.lower() == ".d"}
+    runs = {name: found for name, found in sorted((files | folders).items()) if closed.isdisjoint(name.parents)}
     if not runs:
         only = causes[0] if len(causes) == 1 else "there is no run in this archive"
         raise InputError(detect.vendor_cause(name.name for name in members) or only)
-    return runs[0]
+    return runs
 
 
 def _extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo, target: Path, progress: Progress) -> None:

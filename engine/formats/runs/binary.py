@@ -1,4 +1,4 @@
-"""The encoded arrays of mzML and mzXML: base64, zlib and MS-Numpress (Teleman et al. 2014)."""
+"""The encoded arrays of run files: base64, zlib, zstd and MS-Numpress (Teleman et al. 2014). Also LZF."""
 
 import zlib
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any
 import deflate
 import numpy as np
 import pybase64
+import zstandard
 from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints, compiled
@@ -47,6 +48,79 @@ def numbers(data: bytes, dtype: str) -> NDArray[Any]:
         return np.frombuffer(data, dtype)
     except ValueError:
         raise InputError(DAMAGED) from None
+
+
+def from_zstd(data: bytes) -> bytes:
+    pieces, size = [], 0
+    try:
+        with zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True) as stream:
+            while piece := stream.read(1 << 18):
+                pieces.append(piece)
+                size += len(piece)
+                limits.check_scan(size // 16)
+    except zstandard.ZstdError:
+        raise InputError(DAMAGED) from None
+    return b"".join(pieces)
+
+
+def unshuffled(data: bytes, dtype: str) -> NDArray[Any]:
+    """Numbers that are stored as the first byte of each, then the second of each, and so on."""
+    size = np.dtype(dtype).itemsize
+    if len(data) % size:
+        raise InputError(DAMAGED)
+    return numbers(np.frombuffer(data, "u1").reshape(size, len(data) // size).T.tobytes(), dtype)
+
+
+def from_dictionary(data: bytes, dtype: str, length: int) -> NDArray[Any]:
+    """Where the indices start and the number of distinct values, then those values and the indices, both shuffled."""
+    start, distinct = int.from_bytes(data[:8], "little"), int.from_bytes(data[8:16], "little")
+    values, indices = unshuffled(data[16:start], dtype), data[start:]
+    # Writers differ over the width of an index for exactly 256 values, so it is taken from the length.
+    width = len(indices) // max(length, 1)
+    if not length and not indices:
+        return values[:0]
+    if len(values) != distinct or width not in (1, 2, 4, 8):
+        raise InputError(DAMAGED)
+    if (places := unshuffled(indices, f"<u{width}")).max() >= distinct:
+        raise InputError(DAMAGED)
+    return values[places]
+
+
+def from_lzf(data: bytes, size: int) -> bytes:
+    """python-lzf would do this, but it has no wheels, and a lab's Windows PC has no compiler."""
+    out = np.empty(size, "u1")
+    if _expand_lzf(np.frombuffer(data, "u1"), out) != size:
+        raise InputError(DAMAGED)
+    return out.tobytes()
+
+
+@compiled
+def _expand_lzf(data: Ints, out: Ints) -> int:
+    """A byte below 32 announces that many plain bytes, plus one. Any other starts a reference to earlier output."""
+    position = filled = 0
+    while position < len(data) - 1:
+        control = int(data[position])
+        position += 1
+        if control < 32:
+            count = control + 1
+            if position + count > len(data) or filled + count > len(out):
+                return -1
+            for step in range(count):
+                out[filled + step] = data[position + step]
+            position += count
+        else:
+            count = (control >> 5) + 2
+            if count == 9 and position < len(data) - 1:
+                count += int(data[position])
+                position += 1
+            back = ((control & 31) << 8) + int(data[position]) + 1
+            position += 1
+            if back > filled or filled + count > len(out):
+                return -1
+            for step in range(count):
+                out[filled + step] = out[filled + step - back]
+        filled += count
+    return filled
 
 
 def numpress_linear(data: bytes) -> Floats:

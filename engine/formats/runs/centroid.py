@@ -41,7 +41,7 @@ def profile_share(points: Points, reach: int, widest_step: float) -> float | Non
     return float(np.mean(even & broad))
 
 
-def centroid(points: Points) -> tuple[Points, float | None]:
+def centroid(points: Points, high_resolution: bool = False) -> tuple[Points, float | None]:
     """The centroids of ascending profile scans, and the width at half height of their strongest peaks in Da.
 
     This is MZmine's "exact mass" detector, as Verkh et al. (2018) use it: the m/z is midway between the points where
@@ -52,6 +52,9 @@ def centroid(points: Points) -> tuple[Points, float | None]:
         return points, None
     joined = _joined(points)
     width, across = _typical_peak(points, joined)
+    if high_resolution and width >= UNIT_WIDTH:
+        # That is the width of a whole cluster of isotope peaks, whose valleys stay above half its height.
+        return _measure(points, joined, points.intensity), None
     shape = _smoothed(points.intensity, joined, round(across / 7)) if across > _SMOOTH_ABOVE else points.intensity
     found = _measure(points, joined, shape)
     if width >= UNIT_WIDTH:

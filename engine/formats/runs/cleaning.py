@@ -34,7 +34,8 @@ def blocks(counts: Ints) -> Iterator[tuple[int, int]]:
 class Cleaner:
     """Takes blocks of scans in the file's order. Profile points are dropped as soon as they are centroided."""
 
-    def __init__(self, expected_points: int = 0) -> None:
+    def __init__(self, expected_points: int = 0, high_resolution: bool = False) -> None:
+        self._high_resolution = high_resolution
         self._mz, self._intensity = np.empty(expected_points), np.empty(expected_points, "f4")
         self._filled = 0
         self._counts: list[Ints] = [np.empty(0, "i8")]
@@ -53,7 +54,7 @@ class Cleaner:
             total = float(positive.intensity.sum(dtype="f8"))
             self._totals += Totals(len(positive.mz), total, float(positive.mz.min()), float(positive.mz.max()))
         if self._judge_profile(points, kind):
-            positive, width = centroid(_merge_repeats(points))
+            positive, width = centroid(_merge_repeats(points), self._high_resolution)
             positive = _ascending(positive)
             self._profile_scans += len(points.counts)
             self._widths += [width] if width else []

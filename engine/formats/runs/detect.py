@@ -5,11 +5,21 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from engine.errors import InputError
+from engine.formats import jcamp
 from engine.formats.runs import agilent, netcdf
 from engine.formats.runs.raw import ENDS_EARLY, LIBRARY
 
 HEAD_BYTES = 16384
-GZIP, ZIP = "gzip", "zip"
+GZIP, ZIP, MASSHUNTER, THERMO, JCAMP = "gzip", "zip", "masshunter", "thermo", "jcamp"
+# The files of a MassHunter run's AcqData folder that are read or looked for. The first stands for the run.
+MASSHUNTER_FILES = (
+    *("MSScan.bin", "MSScan.xsd", "MSPeak.bin", "MSProfile.bin", "MSMassCal.bin", "DefaultMassCal.xml", "MSTS.xml"),
+    *("Contents.xml", "sample_info.xml", "MSScan_XSpecific.bin", "IMSFrame.bin"),
+)
+# Folders that are one run. Those that cannot be read are still tried, for the advice on converting them.
+RUN_FOLDERS = (".d", ".raw")
+# A file with such a name that does not look like a run is damaged or foreign, and that should be said.
+RUN_FILES = (".cdf", ".mzml", ".mzxml", ".mzml.gz", ".mzxml.gz", ".raw", ".wiff", ".qgd")
 
 _CONVERT = "convert it to mzML with ProteoWizard's msconvert"
 _EXPORT = "export it as ANDI (AIA, .cdf) from"
@@ -18,12 +28,12 @@ _READABLE = {
     **dict.fromkeys(netcdf.CLASSIC_MAGIC, "andi"),
     netcdf.HDF5_MAGIC: "andi",
     agilent.MAGIC: "agilent",
+    b"\x01\xa1F\0i\0n\0n\0": THERMO,
     b"\x1f\x8b": GZIP,
     b"PK\x03\x04": ZIP,
     b"PK\x05\x06": ZIP,
 }
 _OTHER_BINARIES = {
-    b"\x01\xa1F\0i\0n\0n\0": f"this is a Thermo .raw file: {_CONVERT}",
     b"7z\xbc\xaf": f"this is a 7-Zip archive: {_REPACK}",
     b"Rar!": f"this is a RAR archive: {_REPACK}",
     b"BZh": f"this is a bzip2 archive: {_REPACK}",
@@ -33,7 +43,7 @@ _OTHER_BINARIES = {
 }
 # Vendors' files that only their names give away, by whole name or by ending.
 _VENDOR_NAMES = {
-    ("msscan.bin", "mspeak.bin", "msprofile.bin"): f"this is an Agilent MassHunter run with no data.ms: {_CONVERT}",
+    ("mspeak.bin", "msprofile.bin"): "this is a part of an Agilent MassHunter run: give the whole .d folder",
     ("_header.txt", "_functns.inf", "_func001.dat"): f"this is a Waters .raw run: {_CONVERT}",
     (".baf", ".tdf", ".tsf", ".yep"): f"this is a Bruker run: {_CONVERT}",
     (".wiff", ".wiff2", ".wiff.scan"): f"this is a Sciex run: {_CONVERT}",
@@ -46,13 +56,12 @@ _VENDOR_NAMES = {
     (".raw",): f"this is a vendor's .raw file: {_CONVERT}, or {_EXPORT} the vendor's program",
 }
 _OTHER_TEXTS = {
-    r"(?im)^\s*(num ?peaks\s*:|PK\$NUM_PEAK|##JCAMP|##TITLE=)": LIBRARY,
-    r"(?m)^BEGIN IONS": "this is an MGF list of MS2 spectra, not a run",
+    r"(?im)^\s*(num ?peaks\s*:|PK\$NUM_PEAK|##JCAMP|##TITLE=|BEGIN IONS)": LIBRARY,
     r"(?m)^S\t\d+\t\d+": f"this is an MS1 or MS2 text export: use the run that it came from, or {_CONVERT}",
 }
 _ROOTS = {"mzML": "mzml", "indexedmzML": "mzml", "mzXML": "mzxml", "msRun": "mzxml"}
 _PROLOG = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
-_WANTED = "ANDI netCDF, mzML, mzXML or an Agilent .D folder"
+_WANTED = "ANDI netCDF, mzML, mzXML, JCAMP-DX, a Thermo .raw file or an Agilent .D folder"
 
 
 def kind_of(head: bytes, name: str) -> str:
@@ -61,6 +70,8 @@ def kind_of(head: bytes, name: str) -> str:
         raise InputError("the file is empty: copy it again")
     if name.lower().endswith((".mzmlb", ".mz5")) and head.startswith(netcdf.HDF5_MAGIC):
         raise InputError(vendor_cause([name]))
+    if name.lower() == MASSHUNTER_FILES[0].lower():
+        return MASSHUNTER
     for magic, kind in _READABLE.items():
         if head.startswith(magic):
             return kind
@@ -74,6 +85,8 @@ def kind_of(head: bytes, name: str) -> str:
     text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     if text.lstrip().startswith("<"):
         return _xml_kind(text, complete=len(head) < HEAD_BYTES)
+    if "##" in text and jcamp.is_run(text.replace("\0", "").replace("\r", "\n")):
+        return JCAMP
     raise InputError(_other_cause(text, name))
 
 
@@ -130,10 +143,12 @@ def file_in_folder(folder: Path) -> Path:
     items = list(folder.iterdir())
     if name := agilent_file(item.name for item in items if item.is_file()):
         return folder / name
-    inner = [item.name for sub in items if sub.name.lower() == "acqdata" and sub.is_dir() for item in sub.iterdir()]
-    cause = vendor_cause([item.name for item in items if item.suffix.lower() != ".raw"] + inner)
+    inner = [item for sub in items if sub.name.lower() == "acqdata" and sub.is_dir() for item in sub.iterdir()]
+    if index := next((item for item in inner if item.name.lower() == MASSHUNTER_FILES[0].lower()), None):
+        return index
+    cause = vendor_cause(item.name for item in items if item.suffix.lower() != ".raw")
     if not cause and folder.suffix.lower() == ".d":
-        cause = "this .D folder has no data.ms: copy it again"
+        cause = "this .D folder has no data.ms and no AcqData/MSScan.bin: copy it again"
     raise InputError(cause or "this folder is not a run: give the runs inside it")
 
 

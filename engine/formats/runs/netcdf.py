@@ -151,6 +151,10 @@ class _Classic:
         # Variables whose first length is 0 are interleaved, one row of each per record.
         widths = [math.prod(shape[1:]) * dtype.itemsize for _, shape, _, dtype, _ in layout if shape[0] == 0]
         record_bytes = widths[0] if len(widths) == 1 else sum(width + -width % 4 for width in widths)
+        if records == 256**self.count_bytes - 1:
+            # A file that was written as a stream does not say how many records it has.
+            first = min((begin for _, shape, _, _, begin in layout if shape[0] == 0), default=self.size)
+            records = -(min(first - self.size, 0) // max(record_bytes, 1))
         variables = {}
         for name, shape, own, dtype, begin in layout:
             width = math.prod(shape[1:]) * dtype.itemsize

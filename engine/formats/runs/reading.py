@@ -7,38 +7,61 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from engine.errors import InputError
-from engine.formats.runs import agilent, andi, archives, detect, limits, mzml, mzxml
+from engine.files import checksum
+from engine.formats.runs import agilent, andi, archives, detect, jcamp, kinds, limits, mzml, mzxml
 from engine.formats.runs.assemble import assemble, timed_scans
 from engine.formats.runs.erased import without_erased_points
-from engine.formats.runs.raw import RawRun
+from engine.formats.runs.raw import RawRun, Unreadable
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
 
-_READERS: dict[str, Callable[[Path, Progress], RawRun]] = {
-    module.FORMAT: module.read for module in (andi, agilent, mzml, mzxml)
+# Each gives the kinds of scan that a file holds, the one to read by default first.
+_READERS: dict[str, Callable[[Path, Progress], list[RawRun]]] = {
+    module.FORMAT: module.read for module in (andi, agilent, jcamp, mzml, mzxml)
 }
+# The formats that are read in a process of their own, and the package that each needs.
+_VENDOR_LIBRARIES = {detect.MASSHUNTER: "rainbow", detect.THERMO: "opentfraw"}
 # These are unpacked as they are read. The others have to seek, so they are unpacked to a scratch folder.
 _STREAMED = (mzml.FORMAT, mzxml.FORMAT)
 _UNPACKING_SHARE = 0.3
+_CONVERTER = 'msconvert "{}" --mzML --zlib --filter "peakPicking vendor msLevel=1-"'
 
 
-def read_runs(path: Path, *, accurate_mass: bool | None = None, progress: Progress = silent) -> list[Run]:
+def read_runs(
+    path: Path,
+    *,
+    accurate_mass: bool | None = None,
+    scan_kind: str | None = None,
+    every_kind: bool = False,
+    progress: Progress = silent,
+) -> list[Run]:
     """The centroided MS1 scans of a file or Agilent folder, as one run per polarity, the positive one first.
 
-    `accurate_mass` overrules what the scatter of the masses shows.
+    `accurate_mass` overrules what the scatter of the masses shows. Of several kinds of scan, the main one is read,
+    or the one that `scan_kind` names, or with `every_kind` each as runs of its own.
     """
     path = Path(path)
     with _blaming(path):
-        runs = _assembled(_read_raw(path, progress), path, accurate_mass)
+        found = _read_raw(path, progress)
+        runs = _assembled(kinds.choose(found, scan_kind), path, accurate_mass)
+        for raw in found[1:] if every_kind else ():
+            if len(raw.cleaned.points.mz):
+                others = _assembled(kinds.with_note(raw, found), path, accurate_mass)
+                runs += [run.changed(name=f"{run.name} ({raw.kind})") for run in others]
     progress(1, "Read")
     return runs
 
 
 def read_run(
-    path: Path, *, polarity: Polarity | None = None, accurate_mass: bool | None = None, progress: Progress = silent
+    path: Path,
+    *,
+    polarity: Polarity | None = None,
+    accurate_mass: bool | None = None,
+    scan_kind: str | None = None,
+    progress: Progress = silent,
 ) -> Run:
     """As `read_runs`, for one polarity. A run that does not state its polarity is taken for either."""
-    runs = read_runs(path, accurate_mass=accurate_mass, progress=progress)
+    runs = read_runs(path, accurate_mass=accurate_mass, scan_kind=scan_kind, progress=progress)
     if polarity in (None, "unknown") and len(runs) > 1:
         raise InputError("has both positive and negative scans: choose a polarity", runs[0].name)
     for run in runs:
@@ -47,11 +70,12 @@ def read_run(
     raise InputError(f"has no {polarity} scans, only {runs[0].polarity} ones", runs[0].name)
 
 
-def summarise(path: Path, *, accurate_mass: bool | None = None) -> dict[str, Any]:
-    """Facts about a file as JSON values. The counts are of all its MS1 scans and their stored points above zero."""
+def summarise(path: Path, *, accurate_mass: bool | None = None, scan_kind: str | None = None) -> dict[str, Any]:
+    """Facts about a file as JSON values. The counts are of one kind of MS1 scan, and its stored points above zero."""
     path = Path(path)
     with _blaming(path):
-        raw = _read_raw(path, silent)
+        found = _read_raw(path, silent)
+        raw = kinds.choose(found, scan_kind)
         runs = _assembled(raw, path, accurate_mass)
     times, totals = raw.times_s[timed_scans(raw)], raw.cleaned.totals
     return {
@@ -66,6 +90,8 @@ def summarise(path: Path, *, accurate_mass: bool | None = None) -> dict[str, Any
         "accurate_mass": all(run.accurate_mass for run in runs),
         "run": runs[0].name,
         "polarities": [run.polarity for run in runs],
+        "scan_kind": raw.kind,
+        "scan_kinds": {other.kind: len(other.times_s) for other in found},
         "sim": all(run.is_sim for run in runs),
         "profile": raw.cleaned.profile_scans > 0,
         "centroids": sum(run.points for run in runs),
@@ -81,13 +107,34 @@ def looks_like_run(path: Path) -> bool:
     try:
         if detect.is_litter(PurePosixPath(path.name)):
             return False
-        file = _data_file(path)
-        return _kind(file)[0] != detect.ZIP or archives.zip_has_run(file)
+        file, within = _data_file(path)
+        return _kind(file)[0] != detect.ZIP or bool(archives.zipped_runs(file, within))
     except (InputError, OSError):
         return False
 
 
+def runs_in(path: Path) -> list[Path]:
+    """A path for each run of a zip that holds several, such as `batch.zip/a.D`. Any other path stands for itself."""
+    try:
+        names = archives.zipped_runs(path, PurePosixPath()) if path.is_file() and _kind(path)[0] == detect.ZIP else []
+    except (InputError, OSError):
+        return [path]
+    return [path / name for name in names] if len(names) > 1 else [path]
+
+
+def holder_of(path: Path) -> Path:
+    """The file or folder on disk that holds a run: itself, or its zip."""
+    return archives.place_in_zip(path)[0]
+
+
+def run_checksum(path: Path) -> str:
+    """The same for a run of a zip as for that run unpacked."""
+    file, within = archives.place_in_zip(path)
+    return archives.zipped_checksum(file, within) if within.parts else checksum(path)
+
+
 def _assembled(raw: RawRun, path: Path, accurate_mass: bool | None) -> list[Run]:
+    accurate_mass = raw.accurate_mass if accurate_mass is None else accurate_mass
     return [without_erased_points(run) for run in assemble(raw, _run_name(path), accurate_mass)]
 
 
@@ -96,6 +143,9 @@ def _blaming(path: Path) -> Iterator[None]:
     """Errors name what the user gave, never a scratch file."""
     try:
         yield
+    except Unreadable as error:
+        advice = f"Convert it with ProteoWizard: {_CONVERTER.format(path.name)}"
+        raise InputError(f"{error.cause}. {advice}", _run_name(path), error.place) from None
     except InputError as error:
         raise InputError(error.cause, _run_name(path), error.place) from None
     except OSError as error:
@@ -112,12 +162,14 @@ def _run_name(path: Path) -> str:
     return path.parent.name if path.name.lower() == "data.ms" else f"{path.parent.name} ({path.stem})"
 
 
-def _data_file(path: Path) -> Path:
-    if path.is_dir():
-        return detect.file_in_folder(path)
-    if not path.is_file():
-        raise InputError("is not an ordinary file" if path.exists() else "there is no such file or folder")
-    return path
+def _data_file(path: Path) -> tuple[Path, PurePosixPath]:
+    """The file to open, and for a zip the part of it that is meant."""
+    file, within = archives.place_in_zip(path)
+    if file.is_dir():
+        return detect.file_in_folder(file), within
+    if not file.is_file():
+        raise InputError("is not an ordinary file" if file.exists() else "there is no such file or folder")
+    return file, within
 
 
 def _kind(file: Path) -> tuple[str, bool]:
@@ -133,22 +185,31 @@ def _kind(file: Path) -> tuple[str, bool]:
     return kind, True
 
 
-def _read_raw(path: Path, progress: Progress) -> RawRun:
-    file = _data_file(path)
+def _read_raw(path: Path, progress: Progress) -> list[RawRun]:
+    file, within = _data_file(path)
     limits.check_size(file.stat().st_size)
     kind, gzipped = _kind(file)
     if kind != detect.ZIP and (kind in _STREAMED or not gzipped):
-        return _READERS[kind](file, _between(progress, 0, 0.95))
+        return _read_format(kind, file, _between(progress, 0, 0.95))
     with tempfile.TemporaryDirectory(prefix="ionsieve-") as folder:
         scratch = Path(folder)
         if kind == detect.ZIP:
-            file = archives.unzip(file, scratch, _between(progress, 0, _UNPACKING_SHARE))
+            file = archives.unzip(file, within, scratch, _between(progress, 0, _UNPACKING_SHARE))
             kind, gzipped = _kind(file)
             progress = _between(progress, _UNPACKING_SHARE, 1)
         if gzipped and kind not in _STREAMED:
             file = archives.gunzip(file, scratch, _between(progress, 0, _UNPACKING_SHARE))
             progress = _between(progress, _UNPACKING_SHARE, 1)
-        return _READERS[kind](file, _between(progress, 0, 0.95))
+        return _read_format(kind, file, _between(progress, 0, 0.95))
+
+
+def _read_format(kind: str, file: Path, progress: Progress) -> list[RawRun]:
+    if kind in _READERS:
+        return _READERS[kind](file, progress)
+    # Put off, since the child process runs this module as its program.
+    from engine.formats.runs.isolated import read_isolated
+
+    return read_isolated(f"{__package__}.{kind}", _VENDOR_LIBRARIES[kind], file, progress)
 
 
 def _between(progress: Progress, start: float, end: float) -> Progress:

@@ -1,4 +1,6 @@
-"""Units of time as run files name them."""
+"""Times and their units as run files give them."""
+
+from datetime import datetime
 
 from engine.errors import InputError
 
@@ -15,9 +17,17 @@ _SECONDS = {
 _FACTORS = {name: factor for factor, names in _SECONDS.items() for name in names}
 
 
-def seconds_per(unit: str) -> float:
-    name = unit.strip().lower()
-    factor = _FACTORS.get(name) or _FACTORS.get(name.removesuffix("s"))
-    if factor is None:
-        raise InputError(f"'{unit[:40]}' is not a known unit of time")
-    return factor
+def seconds_per(*units: str) -> float:
+    """By the first of these names or accessions that is known."""
+    for name in (unit.strip().lower() for unit in units):
+        if factor := _FACTORS.get(name) or _FACTORS.get(name.removesuffix("s")):
+            return factor
+    raise InputError(f"'{units[-1][:40]}' is not a known unit of time")
+
+
+def iso_time(stamp: str) -> str:
+    """A date and time in one form of ISO 8601, from any. Empty if it is none."""
+    try:
+        return datetime.fromisoformat(stamp.strip()).isoformat()
+    except ValueError:
+        return ""

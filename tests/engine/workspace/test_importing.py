@@ -7,6 +7,8 @@ from engine.formats.runs import write_andi
 from engine.progress import silent
 from engine.tasks.runs import import_places
 from engine.workspace.import_folders import ImportFolders
+from engine.workspace.integrity import runs_from
+from tests.run_files import term, write_mzml, write_zip
 from tests.support import make_run
 
 
@@ -26,6 +28,30 @@ def test_a_folder_gives_its_runs_and_each_failure_its_cause(workspace, shared):
     assert [workspace.runs.get(id).name for id in outcome["imported"]] == ["a.cdf", "b.cdf"]
     assert outcome["failures"] == ["empty.mzML: the file is empty: copy it again"]
     assert outcome["notes"] == ["shared: passed over as not being runs: sequence.csv"]
+
+
+def test_a_zip_gives_its_runs_and_they_are_known_when_unpacked(workspace, shared):
+    members = {name: (shared / name).read_bytes() for name in ("a.cdf", "march/b.cdf")}
+    write_zip(shared / "batch.zip", members | {"cut.cdf": members["a.cdf"][:-500]})
+    outcome = import_places(workspace, silent, [shared], ["0/batch.zip"])
+    assert [workspace.runs.get(id).name for id in outcome["imported"]] == ["a.cdf", "b.cdf"]
+    assert outcome["failures"] == ["cut.cdf: the file ends early: copy it again"]
+    assert import_places(workspace, silent, [shared], ["0/a.cdf", "0/march"])["known"] == outcome["imported"]
+
+
+def test_other_kinds_of_scan_can_be_imported_later_and_only_once(workspace, shared):
+    scans = [
+        {"time": time, "mz": [91.05], "intensity": [1 + time % 2], "extra": term(616, 1 + time % 2)}
+        for time in range(20)
+    ]
+    path = write_mzml(shared / "two.mzML", scans)
+    outcomes = [import_places(workspace, silent, [shared], ["0/two.mzML"], every) for every in (False, True, True)]
+    assert [outcome["imported"] for outcome in outcomes] == [[1], [2], []]
+    assert [(run.name, workspace.runs.load(run.id).tic.max()) for run in runs_from(workspace, path)] == [
+        ("two.mzML", 1),
+        ("two.mzML (event 2)", 2),
+    ]
+    assert len(list((workspace.folder / "runs").iterdir())) == 2
 
 
 @pytest.mark.parametrize(

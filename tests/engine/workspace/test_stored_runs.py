@@ -55,7 +55,7 @@ def test_other_content_under_the_same_name_is_told_apart(workspace, file):
 
 def test_each_polarity_is_a_run(workspace, file, monkeypatch):
     both = [formats.read_run(file).changed(polarity=polarity) for polarity in ("positive", "negative")]
-    monkeypatch.setattr(formats, "read_runs", lambda path, progress: both)
+    monkeypatch.setattr(formats, "read_runs", lambda path, **_: both)
     records = workspace.runs.import_file(file).runs
     assert [record.name for record in records] == ["toluene.cdf (positive)", "toluene.cdf (negative)"]
     assert workspace.runs.load(records[1].id).polarity == "negative"

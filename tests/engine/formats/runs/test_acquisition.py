@@ -48,9 +48,9 @@ def test_alternating_sim_and_scan_keeps_the_full_scans(tmp_path, write, stated):
     scans = [sim(time, [128, 136], stated=stated) if time % 2 else full(time) for time in range(80)]
     path = write(tmp_path / "run", scans)
     run = read_run(path)
-    assert (run.scans, run.is_sim, summarise(path)["scans"]) == (40, False, 80)
+    assert (run.scans, run.is_sim, sum(summarise(path)["scan_kinds"].values())) == (40, False, 80)
     assert run.tic.tolist() == [2000] * 40
-    assert "40 SIM scans left out" in run.notes[0]
+    assert ("Left out: SIM (40 scans)" if stated else "40 SIM scans left out") in run.notes[0]
 
 
 def test_sim_period_within_a_full_scan_run(tmp_path):

@@ -1,4 +1,5 @@
 import gzip
+import json
 import stat
 import tempfile
 import zipfile
@@ -6,7 +7,7 @@ import zipfile
 import pytest
 
 from engine.errors import InputError
-from engine.formats.runs import limits, looks_like_run, read_run
+from engine.formats.runs import limits, looks_like_run, read_run, run_checksum, runs_in
 from tests.run_files import write_data_ms, write_mzml, write_zip
 
 SCANS = [{"time": float(time), "mz": [50.0, 60.5], "intensity": [10, 20]} for time in range(3)]
@@ -44,7 +45,7 @@ def test_zipped_agilent_folder_with_litter(tmp_path, agilent, folder):
     run = read_run(path)
     assert looks_like_run(path)
     assert (run.name, run.format, run.points, run.scan_range) == ("a.zip", "agilent", 6, (45, 450))
-    assert "SIM/scan" in run.notes[0]
+    assert "Left out: SIM" in run.notes[0]
 
 
 def test_export_inside_an_agilent_folder_is_not_a_second_run(tmp_path, agilent, mzml):
@@ -55,17 +56,34 @@ def test_gzipped_run_in_a_zip(tmp_path, mzml):
     assert read_run(write_zip(tmp_path / "a.zip", {"a.mzML.gz": gzip.compress(mzml), "notes": "x"})).points == 6
 
 
+def test_a_zip_of_many_runs_is_a_folder_of_them(tmp_path, agilent, mzml, ionsieve):
+    members = {"day/a.D/data.ms": agilent, "day/a.D/x.mzML": mzml, "b.mzML": mzml, "c.cdf": b"", "notes.txt": "x"}
+    path = write_zip(tmp_path / "batch.zip", members)
+    assert runs_in(path) == [path / "b.mzML", path / "c.cdf", path / "day/a.D"]
+    assert (read_run(path / "day/a.D").name, read_run(path / "day/a.D").format) == ("a.D", "agilent")
+    with zipfile.ZipFile(path) as archive:
+        archive.extractall(tmp_path / "unpacked")
+    for name in "b.mzML", "day/a.D":
+        assert run_checksum(path / name) == run_checksum(tmp_path / "unpacked" / name)
+    for given, cause in (path, r"2 runs \(b.mzML, day/a.D\): name one, as batch.zip/b.mzML"), (path / "d", "no such"):
+        with pytest.raises(InputError, match=cause):
+            read_run(given)
+    outcome = ionsieve("info", path)
+    assert [facts["run"] for facts in json.loads(outcome.out)] == ["b.mzML", "a.D"]
+    assert outcome.status == 2
+    assert "error: c.cdf: " in outcome.err and "the file is empty" in outcome.err
+
+
 def test_zips_that_are_refused(tmp_path, agilent, mzml):
     link = zipfile.ZipInfo("a.D/data.ms")
     link.external_attr = (stat.S_IFLNK | 0o777) << 16
     for members, cause in [
-        ({"a.D/data.ms": agilent, "b.D/data.ms": agilent, "c.mzML": mzml}, r"3 runs \(a.D, b.D, c.mzML\)"),
         ({"../a.mzML": mzml}, "points outside"),
         ({"a\\..\\..\\a.mzML": mzml}, "points outside"),
         ({f"{tmp_path.as_posix()}/a.mzML": mzml}, "points outside"),
         ({link: "../plain.ms"}, "is a link"),
         ({}, "no run in this archive"),
-        ({"a.d/AcqData/MSScan.bin": b"\0\1", "a.d/AcqData/Contents.xml": "<a/>"}, "MassHunter"),
+        ({"a.d/AcqData/MSPeak.bin": b"\0\1", "a.d/AcqData/Contents.xml": "<a/>"}, "MassHunter"),
         ({"a.msp": "Name: x\nNum Peaks: 0"}, "spectral library"),
         ({"[Content_Types].xml": "<a/>"}, "workbook"),
         ({"inner.zip": write_zip(tmp_path / "inner.zip", {"a": mzml}).read_bytes()}, "another zip"),

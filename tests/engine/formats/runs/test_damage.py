@@ -9,13 +9,26 @@ import pytest
 
 from engine.errors import InputError
 from engine.formats.runs import looks_like_run, read_runs
-from tests.run_files import assert_sound, scans_of, write_cdf, write_data_ms, write_mzml, write_mzxml, write_zip
+from tests.run_files import (
+    ZSTD,
+    assert_sound,
+    scans_of,
+    term,
+    write_cdf,
+    write_chromatograms,
+    write_data_ms,
+    write_jcamp,
+    write_mzml,
+    write_mzxml,
+    write_zip,
+)
 from tests.support import make_run
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 TRIALS = int(os.environ.get("IONSIEVE_DAMAGE_TRIALS", "60"))
 MADE = ["andi", "andi records", "mzml", "mzml profile", "mzxml", "agilent", "mzml gzip", "andi gzip", "agilent zip"]
+MADE += ["mzml zstd", "mzml kinds", "mzml chromatograms", "jcamp"]
 PUBLIC = [
     "gc/andi/FISONS_A/CENTSCNL.CDF",
     "gc/andi/PE_SCIEX/CENTSIDH.CDF",
@@ -39,6 +52,18 @@ def content(request, tmp_path):
     if form == "profile":
         shape = {"mz": 100 + np.arange(9) / 100, "intensity": [0, 1, 5, 9, 6, 2, 4, 1, 0], "terms": [128]}
         write_mzml(path, [scan | shape for scan in scans], compress=False)
+    elif form == "zstd":
+        write_mzml(path, scans, compress=ZSTD[2])
+    elif form == "kinds":
+        labels = [term(616, at % 2) + term(1581, at % 2 * 40) + term(876, 20) for at in range(len(scans))]
+        write_mzml(path, [scan | {"extra": extra} for scan, extra in zip(scans, labels, strict=True)])
+    elif form == "chromatograms":
+        trace = {"times": run.times_s, "intensity": run.tic}
+        write_chromatograms(
+            path, [trace | {"mz": 57, "precursor": 99}, trace | {"mz": 57.1, "precursor": 85}, trace | {"mz": 71}]
+        )
+    elif format == "jcamp":
+        write_jcamp(path, scans)
     elif form == "records":
         write_cdf(path, scans, unlimited=True, about={"mass_values": {"scale_factor": 1.0}})
     else:
@@ -69,7 +94,9 @@ def altered(content, rng):
 def test_cut_off_file_ends_early(content, tmp_path):
     # The netCDF library pads a small file with zeros that nothing needs.
     path, content = tmp_path / "cut", content.rstrip(b"\0")
-    for length in [1, 3, 30, len(content) - 3, *np.random.default_rng(1).integers(1, len(content) - 3, TRIALS // 4)]:
+    lengths = [1, 3, 30, len(content) - 3, *np.random.default_rng(1).integers(1, len(content) - 3, TRIALS // 4)]
+    # Before its first page, JCAMP-DX is not known to be a run. Its last line holds nothing.
+    for length in np.clip(lengths, 400, len(content) - 50) if content.startswith(b"##") else lengths:
         path.write_bytes(content[:length])
         with pytest.raises(InputError, match=r"^cut: the file ends early: copy it again$"):
             read_runs(path)
@@ -81,7 +108,7 @@ def test_altered_file_gives_a_sound_run_or_a_message(content, tmp_path):
         path.write_bytes(altered(content, rng))
         looks_like_run(path)
         try:
-            runs = read_runs(path)
+            runs = read_runs(path, every_kind=True)
         except InputError as error:
             assert error.file == "altered"
             refused += 1

@@ -8,7 +8,7 @@ import pytest
 
 from engine.errors import InputError
 from engine.formats.runs import binary, cleaning, limits, looks_like_run, read_run, summarise, write_andi
-from tests.run_files import scans_of, term, write_cdf, write_data_ms, write_mzml, write_mzxml
+from tests.run_files import scans_of, write_cdf, write_data_ms, write_mzml, write_mzxml
 from tests.support import make_run
 
 SCANS = [
@@ -50,7 +50,7 @@ def test_format_is_told_by_content(tmp_path, write, packed):
 def test_block_size_does_not_change_the_result(tmp_path, monkeypatch, write):
     path = write(tmp_path / "run", scans_of(make_run([({57: 1, 71: 0.5, 85: 0.1}, 9, 900)], seconds=20, seed=1)))
     whole = read_run(path)
-    for module in "cleaning", "xmlstream", "agilent":
+    for module in "cleaning", "collecting", "agilent":
         monkeypatch.setattr(f"engine.formats.runs.{module}.BLOCK_POINTS", 4)
     assert len(list(cleaning.blocks(np.diff(whole.offsets)))) > 5
     parts = read_run(path)
@@ -131,7 +131,7 @@ def test_points_are_sorted_merged_and_cleared_of_fill_values(tmp_path):
     ("columns", "cause"),
     [
         ({"scan_index": None, "point_count": None}, "neither scan_index nor point_count"),
-        ({"point_count": np.array([2, 0, 9], "i4")}, "does not fit"),
+        ({"point_count": np.array([2, 0, 9], "i4"), "scan_index": np.array([0, 1, 1], "i4")}, "does not fit"),
         ({"scan_index": np.array([0, 0, 1], "i4")}, "does not fit"),
         ({"scan_index": None, "point_count": np.array([1, 0, 3], "i4")}, "does not fit"),
         ({"scan_acquisition_time": np.array([1, 2, -9999.0])}, "scan 3: its retention time"),
@@ -213,12 +213,6 @@ def test_xml_entities_are_refused(tmp_path, declaration, padding):
         read_run(path)
 
 
-def test_unknown_compression_is_named(tmp_path):
-    zstd = '<cvParam accession="MS:1003780" name="zstd compression"/>'
-    with pytest.raises(InputError, match="zstd compression is not supported"):
-        read_run(edit(write_mzml(tmp_path / "run", SCANS), term(574), zstd))
-
-
 def test_numpress_by_hand():
     # Half bytes: 8 is 0; 6 7 1 is 0x17; f f is -1; the last 0 fills the byte.
     assert binary.numpress_integer(bytes.fromhex("8671")).tolist() == [0, 23]
@@ -250,7 +244,8 @@ def test_agilent_folder_with_sim_and_method(tmp_path, monkeypatch):
         run = read_run(path)
         assert_is_the_run(run)
         assert (run.name, run.scan_range) == ("Sample 1.D", (45, 450))
-        assert "DATASIM.MS" in run.notes[0]
+        assert "Left out: SIM (5 scans)" in run.notes[0]
+        assert read_run(path, scan_kind="sim").monitored[:, 0].tolist() == [50, 60.5]
     sim = read_run(folder / "DATASIM.MS")
     assert (sim.name, sim.monitored[:, 0].tolist()) == ("Sample 1.D (DATASIM)", [50, 60.5])
 
@@ -258,9 +253,8 @@ def test_agilent_folder_with_sim_and_method(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("given", "file", "content", "cause"),
     [
-        ("a.raw", "a.raw", b"\x01\xa1" + "Finnigan".encode("utf-16-le"), "Thermo .raw file: convert"),
         ("a.raw", "a.raw/_FUNC001.DAT", b"\0", "Waters"),
-        ("a.d", "a.d/AcqData/MSScan.bin", b"\0", "MassHunter"),
+        ("a.d", "a.d/AcqData/MSPeak.bin", b"\0", "no AcqData/MSScan.bin"),
         ("a.d", "a.d/analysis.tdf", b"\0", "Bruker"),
         ("a.D", "a.D/FID1A.ch", b"\0", "no mass spectra"),
         ("a.D", "a.D/notes.txt", b"x", "no data.ms"),

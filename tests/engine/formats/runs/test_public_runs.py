@@ -12,7 +12,6 @@ REFUSED = {
     "LIBRARY.CDF": "this is a spectral library",
     "library.msl": "this is a spectral library",
     "tic_only.cdf": "chromatograms but no spectra",
-    "wk_chrom.mzML.gz": "chromatograms but no spectra",
     "emptyScan.mzML": "no MS1 scans, only 1 MS2 spectrum",
     "220223007.ms1": "text export",
     "published_results.csv": "table, not a run",
@@ -40,7 +39,7 @@ def test_every_file_is_read_or_refused_with_its_cause(data):
         for run in read_runs(path):
             assert_sound(run)
             assert run.accurate_mass == any(part in path.as_posix() for part in ACCURATE), path
-            assert run.is_sim == ("CENTSID" in path.name), path
+            assert run.is_sim == ("CENTSID" in path.name or "wk_chrom" in path.name), path
             assert (len(run.scan_segments) > 0) == ("volatiles" in path.parts), path
             assert not any("left out" in note or "joined" in note for note in run.notes), path
 
