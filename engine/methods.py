@@ -10,6 +10,7 @@ from engine import __version__
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.errors import InputError
+from engine.formats.json_files import read_json
 from engine.library.extraction_settings import ExtractionSettings as BuildSettings
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
 from engine.quantitation.integration.settings import IntegrationSettings
@@ -68,9 +69,9 @@ class NamedMethod:
 
 def read_method_file(path: Path) -> NamedMethod:
     try:
-        with path.open("rb") as stream:
-            # Given bytes, json tells UTF-8 from UTF-16 and takes a byte-order mark.
-            record = json.loads(stream.read(LARGEST_FILE_BYTES), object_pairs_hook=_without_repeats)
+        if path.stat().st_size > LARGEST_FILE_BYTES:
+            raise InputError("is too large to be a method file: export one from the dashboard")
+        record = read_json(path)
         if not isinstance(record, dict) or not str(record.get("format")).startswith(_FORMAT[:-1]):
             raise InputError("is not a method file: export one from the dashboard")
         if record["format"] != _FORMAT:
@@ -80,16 +81,3 @@ def read_method_file(path: Path) -> NamedMethod:
         raise InputError(error.cause, path, error.place) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
-    except json.JSONDecodeError as error:
-        raise InputError(f"is not a method file in JSON ({error.msg})", path, f"line {error.lineno}") from None
-    except (ValueError, RecursionError):
-        raise InputError("is not a method file: that is JSON, saved as UTF-8", path) from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in record:
-            raise InputError(f"'{name}' is given twice")
-        record[name] = value
-    return record

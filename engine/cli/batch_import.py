@@ -1,6 +1,5 @@
 """`ionsieve batch import`: vendors' reports to the batch table."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,12 +98,10 @@ def _tell(proposals: Sequence[object]) -> None:
 
 
 def _read_mapping(path: Path) -> "ColumnMapping":
-    from engine.formats.text import read_text
+    from engine.formats.json_files import read_json
     from engine.quantitation.vendor_reports import ColumnMapping
 
     try:
-        return ColumnMapping.from_record(json.loads(read_text(path).content))
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not JSON: {error.msg}", path, f"line {error.lineno}") from None
+        return ColumnMapping.from_record(read_json(path))
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None

@@ -18,7 +18,7 @@ app.command()(build)
 @app.command()
 @with_settings
 def convert(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="MSP, MSL, MassBank, JCAMP-DX or an ANDI library.")],
+    source: Annotated[Path, typer.Argument(metavar="IN", help="MSP, MSL, ELU, MGF, MassBank, JCAMP-DX or ANDI.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The library to write: .msp or .msl.")],
     settings: LibraryFileSettings,
 ) -> None:

@@ -93,7 +93,9 @@ def read_text(source: Source, encoding: str | None = None) -> Text:
         # The doubled return comes from writing Windows line ends in text mode.
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Files that were joined end to end have marks inside; DOS programs end a file with Ctrl-Z.
-    content = content.replace("\ufeff", "").rstrip("\x1a")
+    content = content.replace("\ufeff", "")
+    if "\x1a" in content:
+        content = re.sub(r"(?m)(^)?\x1a[\x1a\x00]*", lambda mark: "\n" * (mark[1] is None), content)
     if "\x00" in content or len(_CONTROL_CHARACTERS.findall(content, 0, 4096)) > 4 + min(len(content), 4096) // 25:
         raise _not_text(content, loaded.name)
     return Text(loaded.name, content, note)

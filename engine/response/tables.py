@@ -1,6 +1,5 @@
 """The tables that `ionsieve response` reads."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from engine.deconvolution.not_searched import not_searched_in
 from engine.deconvolution.table import COLUMNS as COMPONENT_COLUMNS
-from engine.errors import InputError
+from engine.formats.json_files import read_json
 from engine.formats.tables import Source, TableSettings, read_table
 from engine.response.concentrations import estimate
 from engine.response.model import ResponseModel
@@ -22,13 +21,7 @@ _SUPPLIERS = {"mw": ("formula", "smiles"), "logp": ("smiles",), "psa": ("smiles"
 
 
 def read_model(path: Path) -> ResponseModel:
-    try:
-        record = json.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from error
-    except ValueError:
-        record = None
-    return ResponseModel.from_record(record, path.name)
+    return ResponseModel.from_record(read_json(path), path.name)
 
 
 def predict_table(

@@ -15,7 +15,7 @@ _VIEWS = {"entries": "Entries", "build": "Build from standards", "import": "Impo
 _LEADS = {
     "entries": "Search, compare, edit and export spectra.",
     "build": "Clean spectra from a run of standards.",
-    "import": "MSP, AMDIS MSL, MassBank records and JCAMP-DX.",
+    "import": "MSP, AMDIS MSL and ELU, MGF, MassBank records and JCAMP-DX.",
 }
 
 

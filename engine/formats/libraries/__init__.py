@@ -1,4 +1,4 @@
-"""Spectral libraries: MSP, MSL, MassBank, JCAMP-DX and ANDI in; MSP and MSL out."""
+"""Spectral libraries: MSP, MSL, ELU, MGF, MassBank, JCAMP-DX and ANDI in; MSP and MSL out."""
 
 from engine.formats.libraries.read import read_library
 from engine.formats.libraries.records import LibraryFile, Problem, ProblemKind

@@ -3,17 +3,16 @@
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.formats.libraries.fields import key_of
+from engine.formats.jcamp import TABLES, labelled_values, peak_table, scaled
 from engine.formats.libraries.records import Record, shorten
-from engine.formats.text import parse_numbers
+from engine.formats.text import key_of
 
-_TABLES = ("peaktable", "xydata", "xypoints", "datatable")
 _LAYOUT = re.compile(r"jcampdx|data(type|class)|[xy](units|factor)|(first|last|max|min|delta)[xy]|npoints|blockid|end")
 _LABELS = {"title": "Name", "casname": "Synon", "names": "Synon", "bp": "BoilingPoint"}
+# ChemStation titles each entry by its place in the library.
+_NO_NAME = re.compile(r"(?i)(library )?entry \d+( in .*)?|", re.DOTALL)
 
 # Label, value and line.
 _Block = list[tuple[str, str, int]]
@@ -25,55 +24,60 @@ def read_records(text: str) -> Iterator[Record]:
         # A link block only wraps others, and a structure block has no spectrum.
         if values.get("datatype", "").upper() == "LINK" or "jcampcs" in values:
             continue
-        record = Record(block[0][2], cut_off=not closed)
-        for label, value, line in block:
-            key = key_of(label)
-            if key not in _TABLES and not _LAYOUT.fullmatch(key):
-                # Formulas have spaces between the elements.
-                value = ("" if key == "molform" else " ").join(value.split())
-                record.fields.append((_LABELS.get(key, label.lstrip(".$")), value, line))
+        record = Record(block[0][2], _fields(block, values))
         try:
-            record.numbers = _peaks(values)
+            record.numbers, record.remark = _peaks(values, sum(key_of(label) in TABLES for label, _, _ in block))
         except InputError as error:
             record.fault = error.cause
         if re.fullmatch("[0-9]{1,9}", values.get("npoints", "")):
             record.declared_peaks = int(values["npoints"])
+        if not closed:
+            # Some programs leave out the last ##END=. The count then shows whether the peaks are whole.
+            found = 0 if record.numbers is None else len(record.numbers) // 2
+            record.cut_off = found < (record.declared_peaks or 1) and "page" not in values
+            record.open_ended = record.declared_peaks is None or not text.rstrip(" \t").endswith("\n")
         yield record
+
+
+def _fields(block: _Block, values: dict[str, str]) -> list[tuple[str, str, int | None]]:
+    fields: list[tuple[str, str, int | None]] = []
+    name = (values.get("casname") or values.get("names", "")).partition("\n")[0].strip()
+    for label, value, line in block:
+        key = key_of(label)
+        if key == "title" and name and _NO_NAME.fullmatch(value):
+            fields.append(("Name", name, line))
+        elif key not in TABLES and not _LAYOUT.fullmatch(key):
+            # Formulas have spaces between the elements, and a line for each name.
+            lines = value.split("\n") if key == "names" else [value]
+            texts = (("" if key == "molform" else " ").join(each.split()) for each in lines)
+            fields += [(_LABELS.get(key, label.lstrip(".$")), text, line) for text in texts]
+    return [field for field in fields if field[0] != "Synon" or field[1] != fields[0][1]]
 
 
 def _blocks(text: str) -> Iterator[tuple[_Block, bool]]:
     """Each block, and whether it ends before the file does."""
     block: _Block = []
-    line = 0
-    for piece in re.split(r"\n[ \t]*##", "\n" + re.sub(r"\$\$.*", "", text)):
-        label, _, value = piece.partition("=")
+    for label, value, line in labelled_values(text):
         key = key_of(label)
         if key in ("title", "end") and block:
             yield block, True
             block = []
-        if line and key != "end" and (block or key == "title"):
-            block.append((label.strip(), value.strip(), line))
-        line += piece.count("\n") + 1
+        if key != "end" and (block or key == "title"):
+            block.append((label, value, line))
     if block:
         yield block, False
 
 
-def _peaks(values: dict[str, str]) -> Floats:
+def _peaks(values: dict[str, str], tables: int) -> tuple[Floats, str]:
     kind = values.get("datatype", "MASS SPECTRUM")
     if "MASS" not in kind.upper():
         raise InputError(f"it holds {shorten(kind)}, not a mass spectrum")
-    if "ntuples" in values:
+    if "ntuples" in values or tables > len(values.keys() & TABLES):
         raise InputError("it holds a series of scans, not one compound's spectrum")
-    table = next((values[key] for key in _TABLES if key in values), "")
-    layout, _, body = table.partition(")")
-    if "++" in layout or "CONTINUOUS" in kind.upper():
+    if "CONTINUOUS" in kind.upper():
         raise InputError("it holds a profile spectrum, not a list of peaks")
-    columns = re.match(r"\s*\(\s*(XY[WM]?)", layout.upper())
-    numbers = parse_numbers(re.sub("[,;]", " ", body))
-    if not columns or numbers is None or len(numbers) % len(columns[1]):
-        raise InputError("its peak table is not a list of m/z and intensity" if table else "it has no peaks")
-    factors = parse_numbers(f"{values.get('xfactor') or 1} {values.get('yfactor') or 1}")
-    if factors is None or len(factors) != 2:
-        raise InputError("its XFACTOR or YFACTOR is not a number")
-    with np.errstate(over="ignore", invalid="ignore"):
-        return (numbers.reshape(-1, len(columns[1]))[:, :2] * factors).ravel()
+    table = next((values[key] for key in TABLES if key in values), "")
+    if not table:
+        raise InputError("it has no peaks")
+    peaks, remark = scaled(peak_table(table), values.get("xfactor", ""), values.get("yfactor", ""))
+    return peaks.ravel(), remark

@@ -5,28 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from engine.formats.libraries.labels import MASSBANK_GROUPS, MASSBANK_LABELS, from_massbank
 from engine.formats.libraries.records import Record, shorten
 from engine.formats.text import parse_numbers
-
-_LABELS = {
-    "ACCESSION": "DB#",
-    "AUTHORS": "Authors",
-    "LICENSE": "License",
-    "COPYRIGHT": "Copyright",
-    "PUBLICATION": "Publication",
-    "COMMENT": "Comment",
-    "CH$NAME": "Name",
-    "CH$COMPOUND_CLASS": "Class",
-    "CH$FORMULA": "Formula",
-    "CH$EXACT_MASS": "ExactMass",
-    "CH$SMILES": "SMILES",
-    "CH$IUPAC": "InChI",
-    "AC$INSTRUMENT": "Instrument",
-    "AC$INSTRUMENT_TYPE": "Instrument_type",
-    "PK$SPLASH": "SPLASH",
-}
-# Their values start with a label of their own.
-_GROUPS = ("CH$LINK", "AC$CHROMATOGRAPHY", "AC$MASS_SPECTROMETRY", "MS$FOCUSED_ION")
 
 
 def read_records(text: str) -> Iterator[Record]:
@@ -49,7 +30,7 @@ def _record(lines: list[tuple[int, str]]) -> Record:
     for number, line in lines:
         tag, _, value = (part.strip() for part in line.partition(":"))
         tag = tag.upper()
-        if in_peaks:
+        if in_peaks and not re.fullmatch(r"[A-Z$_]+", tag):
             # The third column is the intensity again, rounded to a scale of 999.
             row = parse_numbers(line)
             if row is None or len(row) != 3:
@@ -60,14 +41,9 @@ def _record(lines: list[tuple[int, str]]) -> Record:
             in_peaks = True
         elif tag == "PK$NUM_PEAK" and re.fullmatch("[0-9]{1,9}", value):
             record.declared_peaks = int(value)
-        elif tag in _GROUPS:
-            label, _, rest = value.partition(" ")
-            record.fields.append((label, rest.strip(), number))
-        elif tag == "CH$COMPOUND_CLASS":
-            # The list starts with whether it is a natural product, which is no class.
-            classes = re.sub(r"(?i)^(N/A|(non[- ])?natural product)\s*;?\s*", "", value)
-            record.fields.append((_LABELS[tag], classes, number))
-        elif tag in _LABELS:
-            record.fields.append((_LABELS[tag], value, number))
+        elif tag == "DEPRECATED":
+            record.fault = f"MassBank has withdrawn it: {shorten(value)}"
+        elif tag in MASSBANK_GROUPS or tag in MASSBANK_LABELS:
+            record.fields.append((*from_massbank(tag, value), number))
     record.numbers = np.concatenate(peaks) if peaks else None
     return record

@@ -7,11 +7,12 @@ from itertools import islice
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.formats.libraries.fields import NAME_KEYS, key_of
+from engine.formats.libraries.labels import NAME_KEYS
 from engine.formats.libraries.peaks import fits, parse_peaks, parse_plain_lists
 from engine.formats.libraries.records import Problem, ProblemKind, Record, shorten
+from engine.formats.text import key_of
 
-COUNT_KEYS = frozenset({"numpeaks", "numberofpeaks", "numpeak", "npeaks"})
+COUNT_KEYS = frozenset({"numpeaks", "numberofpeaks", "numpeak", "npeaks", "pknumpeak"})
 
 # Splits before each line of words, so that a list of peaks stays in one piece with the line above it.
 _WORDS = re.compile(r"\n(?![0-9][0-9])(?=[ \t]*(?:[^\s0-9(\[{.+-]|[0-9][A-DF-Za-df-z].*:))")
@@ -19,6 +20,7 @@ _PAIR = re.compile(r"\s*[(\[{]?\s*[\d.]+[\s,;:]+[\d.]+(?![\w-])")
 _OPEN_BRACKET = re.compile(r"[(\[{][\d\s.,;]*\Z")
 # Records whose peaks are parsed together.
 _BATCH = 100
+_REPEATABLE = ("synon", "comment", "note", "acchromatography", "acmassspectrometry", "chlink")
 _REMARK = ("#", "//", ";", "%")
 
 
@@ -63,8 +65,20 @@ class _Draft:
 
     def ends_before(self, key: str, after_gap: bool) -> bool:
         if self.peaks is not None:
-            return after_gap or key in NAME_KEYS or key in self.keys
+            is_named = not self.keys.isdisjoint(NAME_KEYS)
+            is_repeat = is_named if key in NAME_KEYS else key in self.keys and not key.startswith(_REPEATABLE)
+            return is_repeat or (after_gap and not self.awaits_peaks())
         return key in NAME_KEYS and (key in self.keys or (after_gap and self.keys.isdisjoint(NAME_KEYS)))
+
+    def awaits_peaks(self) -> bool:
+        """Whether only the count has come so far. Some programs put fields between it and the peaks."""
+        return self.peaks is not None and not self.peaks.strip() and self.record.declared_peaks != 0
+
+    def is_whole(self) -> bool:
+        try:
+            return len(parse_peaks(self.peaks or "", self.record.declared_peaks)) / 2 == self.record.declared_peaks
+        except InputError:
+            return False
 
     def add_count(self, value: str, below: str) -> None:
         count, _, rest = value.replace("\t", " ").partition(" ")
@@ -117,7 +131,7 @@ def _drafts(text: str, problems: list[Problem]) -> Iterator[_Draft]:
             continue
         draft.record.fields.append((label.strip(), value.strip(), line))
         if below and not below.isspace():
-            if draft.peaks is not None:
+            if draft.peaks is not None and not draft.awaits_peaks():
                 draft.record.fault = f"line {line} interrupts its peaks"
             elif _PAIR.match(below):
                 draft.peaks = below
@@ -149,6 +163,9 @@ def _add_stray(
                 draft.peaks = below if _PAIR.match(below) else None
     elif remark or not draft.peaks.strip():
         draft.peaks += "\n" + below
+    elif not below.strip() and draft.is_whole():
+        problems.append(Problem(line, "", ProblemKind.TEXT, f"{shorten(head)} follows the peaks and was left out"))
+        return True
     else:
         draft.record.fault = f"{shorten(head)} on line {line} is not an m/z and an intensity"
     return False

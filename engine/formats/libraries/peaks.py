@@ -12,7 +12,10 @@ from engine.formats.text import parse_numbers
 
 _PUNCTUATION = str.maketrans(dict.fromkeys("()[]{};:,\xa0", " "))
 _ANNOTATION = re.compile(r'"[^"\n]*"')
+# AMDIS marks an uncertain peak with a letter and a number: "( 65 120 N0.4)".
+_FLAG = re.compile(r"(?<=\d)[ \t]+[A-Za-z]{1,2}-?[\d.]*[ \t]*(?=\))")
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
+_BRACKETED_COMMA = re.compile(r"\((\d+),(\d+) ?\)")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _BRACKETS = bytes.maketrans(b"();", b"   ")
 _EXACT_DIGITS = 15
@@ -55,6 +58,9 @@ def parse_peaks(text: str, declared: int | None) -> Floats:
     """m/z and intensity in turn. Where punctuation allows two readings, the declared count decides."""
     if '"' in text:
         text = _ANNOTATION.sub(" ", text)
+    if "(" in text:
+        # A comma in brackets parts the two numbers, unless a blank does.
+        text = _BRACKETED_COMMA.sub(r"(\1 \2)", _FLAG.sub("", text))
     plain = text.translate(_PUNCTUATION) if "(" in text or ";" in text else text
     numbers = parse_numbers(plain)
     if numbers is not None and fits(numbers, plain, declared):

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.formats.libraries import jcamp, massbank, msp
+from engine.formats.libraries import elu, jcamp, massbank, mgf, msp
 from engine.formats.libraries.fields import FieldReader, name_of
 from engine.formats.libraries.records import LibraryFile, Problem, ProblemKind, Record
 from engine.formats.libraries.settings import LibraryFileSettings
@@ -19,10 +19,11 @@ from engine.spectra.identity import name_key
 _MAX_MZ = 1e6
 _MAX_INTENSITY = 1e30
 _RUN = "this is a run, not a spectral library"
+# A rule between records, such as "-----", "=== 12 ===" or "$$$$".
+_SEPARATOR = re.compile(r"\n(?![0-9(A-Za-z])[ \t]*(?:[-=*_~+.]{3}[^\n:]*|[-=*_~$](?: ?[-=*_~$])+[ \t]*|\f+)(?=\n|\Z)")
 _OTHER_FILES = (
     (r"<(indexedmzML|mzML|mzXML|mzData)\b|\AH\tCreationDate", _RUN),
     (r"\A\s*<", "this is an XML or HTML file, not a spectral library"),
-    (r"^BEGIN IONS", "this is an MGF file of MS2 spectra: convert it to MSP"),
     (
         r"\A(\s*#.*\n)*(\s*[\d.]+[ \t]+[\d.]+[ \t]+\d+[ \t]+\d+[ \t]+\S.*\n){2}",
         "this is an AMDIS retention-index calibration, not a spectral library: it has no spectra",
@@ -31,7 +32,7 @@ _OTHER_FILES = (
 
 
 def read_library(source: Source, settings: LibraryFileSettings | None = None) -> LibraryFile:
-    """Read MSP, MSL, MassBank, JCAMP-DX or an ANDI library. A file with no usable spectrum is an InputError."""
+    """Read MSP, MSL, ELU, MGF, MassBank, JCAMP-DX or ANDI. A file with no usable spectrum is an InputError."""
     settings = settings or LibraryFileSettings()
     if not isinstance(source, NamedContent) and Path(source).suffix.lower() == ".d" and Path(source).is_dir():
         raise InputError(_RUN, source)
@@ -61,16 +62,22 @@ def _text_records(text: str, file: str, problems: list[Problem]) -> Iterable[Rec
     head = text[:100_000]
     if not head.strip():
         raise InputError("the file is empty", file)
+    text = _SEPARATOR.sub("\n", f"\n{text}")[1:]
+    has_count = re.search(r"(?im)^[ \t]*num[ _]?peaks[ \t]*:", head) and "PK$PEAK" not in head
     if re.search(r"(?im)^[ \t]*##[ \t]*TITLE[ \t]*=", head):
         return jcamp.read_records(text)
-    if re.search(r"(?m)^[ \t]*(CH\$NAME|PK\$PEAK|RECORD_TITLE):", head):
+    if re.search(r"(?m)^[ \t]*(CH\$NAME|PK\$PEAK|RECORD_TITLE):", head) and not has_count:
         return massbank.read_records(text)
+    if mgf.is_mgf(head):
+        return mgf.read_records(text, problems)
+    if elu.is_elu(head):
+        return elu.read_records(text, problems)
     if re.search(r"(?im)^[ \t]*((compound[ _]?)?name|num[ _]?peaks)[ \t]*:", head):
         return msp.read_records(text, problems)
     for pattern, cause in _OTHER_FILES:
         if re.search(pattern, head[:2000], re.MULTILINE):
             raise InputError(cause, file)
-    raise InputError("this is not a spectral library in MSP, MSL, MassBank or JCAMP-DX format", file)
+    raise InputError("this is not a spectral library in MSP, MSL, ELU, MGF, MassBank or JCAMP-DX format", file)
 
 
 def _entries(
@@ -124,12 +131,14 @@ def _spectrum(record: Record, name: str) -> tuple[Floats, Floats]:
 
 
 def _doubts(record: Record) -> list[tuple[ProblemKind, str]]:
-    doubts = []
+    doubts = [(ProblemKind.VALUE, record.remark)] if record.remark else []
     found = 0 if record.numbers is None else len(record.numbers) // 2
     if record.declared_peaks not in (None, found):
         doubts.append((ProblemKind.PEAK_COUNT, f"{record.declared_peaks} peaks are declared but {found} are listed"))
     if record.open_ended:
-        doubts.append((ProblemKind.TRUNCATED, "the file stops without a line end: check that the last peak is whole"))
+        doubts.append(
+            (ProblemKind.TRUNCATED, "the file stops without an end mark or line end: check that the last peak is whole")
+        )
     return doubts
 
 

@@ -18,6 +18,8 @@ class ProblemKind(StrEnum):
     CAS = "CAS number"
     RETENTION = "retention"
     VALUE = "value"
+    # A field that looks as if it matters, and is kept only as text.
+    UNUSED = "unused field"
     TEXT = "text"
 
 
@@ -66,6 +68,8 @@ class Record:
     # The file ends inside this record for certain, or might do so.
     cut_off: bool = False
     open_ended: bool = False
+    # What the reader took the liberty to mend.
+    remark: str = ""
 
 
 def shorten(text: str) -> str:

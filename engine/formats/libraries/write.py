@@ -9,8 +9,10 @@ import numpy as np
 from engine.chemistry import ELECTRON_MASS
 from engine.errors import InputError
 from engine.files import atomic_write
-from engine.formats.libraries.fields import MEANINGS, key_of
+from engine.formats.libraries.labels import MEANINGS
 from engine.formats.libraries.msp import COUNT_KEYS
+from engine.formats.libraries.nominal_weight import nominal_weight
+from engine.formats.text import key_of
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
 from engine.tolerance import Tolerance
@@ -63,6 +65,11 @@ def export_notes(entries: Iterable[Entry], kind: str) -> list[str]:
 
 def _msp_lines(entry: Entry) -> Iterator[str]:
     yield from (f"{label}: {value}" for label, value in _fields(entry))
+    # NIST's programs know only their own labels, and take any index for an alkane index.
+    if "mw" not in map(key_of, entry.extra) and (weight := nominal_weight(entry.formula, entry.stated_exact_mass)):
+        yield f"MW: {weight}"
+    if (index := _number(entry.retention_index)) and entry.index_scale != "fame":
+        yield f"Retention_index: {index}"
     yield f"Num Peaks: {len(entry.mz)}"
     for mz, intensity in zip(entry.mz.tolist(), entry.intensity.tolist(), strict=True):
         yield f"{_number(mz)} {_number(intensity)}"
@@ -107,7 +114,7 @@ def _fields(entry: Entry) -> Iterator[tuple[str, str]]:
 
 def _extra_label(label: str) -> str:
     """A label that cannot be taken for a peak or for one of the entry's own fields."""
-    label = _one_line(label.replace(":", " "))
+    label = _one_line(label.replace(":", " ").replace("$", " "))
     key = key_of(label)
     return label if label[:1].isalpha() and key not in MEANINGS and key not in COUNT_KEYS else f"Extra {label}".strip()
 

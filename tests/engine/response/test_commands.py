@@ -53,7 +53,7 @@ def test_a_damaged_model_is_refused(ionsieve, tmp_path, content):
         "response", "predict", tmp_path / "in.csv", "--model", tmp_path / "m.json", "-o", tmp_path / "o.csv"
     )
     assert outcome.status == 2
-    assert "m.json: this is not a response model" in outcome.err
+    assert "m.json: this is not a response model" in outcome.err or "JSON: the file is empty" in outcome.err
 
 
 def test_a_refit_on_the_88_public_standards(data, ionsieve, tmp_path):

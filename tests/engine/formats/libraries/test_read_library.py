@@ -26,6 +26,22 @@ on two lines
 92,7760
 ##END=
 """
+MGF = """CHARGE=1+
+# A remark
+BEGIN IONS
+TITLE=Toluene, EI=70
+RTINSECONDS=450
+FORMULA=C7H8
+91.0542 999 1+
+92.0621\t600
+END IONS
+
+BEGIN IONS
+FEATURE_ID=12
+CHARGE=2+
+78,047 1,5e3
+END IONS
+"""
 
 
 def read(text, **settings):
@@ -201,6 +217,8 @@ def test_jcamp_blocks():
         "NAME: A\nNUM PEAKS: 3\n( 50 125) ( 51 125)\n( 52 125)\n",
         "ACCESSION: X\nCH$NAME: A\nPK$NUM_PEAK: 2\nPK$PEAK: m/z int. rel.int.\n  50 125 999\n  51 125 999\n//\n",
         JCAMP,
+        "BEGIN IONS\nTITLE=A\n50 125\n51 125\nEND IONS\n",
+        "NAME: |SC3|CN1|MP1-MODN:50(%99.0)|RT1.5000\nRE\n0 9 0\nNUM PEAKS: 2\n(50,125 )(51,125 B0.1)\n",
     ],
 )
 def test_a_record_cut_anywhere_is_whole_or_reported(record):
@@ -225,10 +243,14 @@ def test_a_record_cut_anywhere_is_whole_or_reported(record):
         "libraries/MSBNK-NILU-NL0001.txt",
         "gc/fames/library.msl",
         "gc/andi/EXTREL/LIBRARY.CDF",
+        "../cases/files/two_components.elu",
+        "../cases/files/chemstation.jdx",
+        "../cases/files/deriv.txt",
+        "MGF",
     ],
 )
 def test_altered_files_give_sound_entries_or_a_message(data, name):
-    original, rng = (data / name).read_bytes(), random.Random(1)
+    original, rng = MGF.encode() if name == "MGF" else (data / name).read_bytes(), random.Random(1)
     for _ in range(150):
         content = bytearray(original[: rng.choice([None, rng.randrange(1, len(original))])])
         for _ in range(rng.randrange(6)):

@@ -1,0 +1,34 @@
+import pytest
+
+from engine.errors import InputError
+from engine.formats.json_files import read_json
+from engine.formats.text import NamedContent
+from engine.methods import NamedMethod, read_method_file
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("ending", ["", "\x1a", "\r\n\r\n"])
+def test_a_method_as_people_save_it(tmp_path, encoding, ending):
+    method = NamedMethod.from_record("Böden, µg", {"kind": "ladder", "settings": {}})
+    text = method.to_text().replace("\n  ", "\r\n\xa0\xa0") + ending
+    (tmp_path / "a.json").write_bytes(text.encode(encoding))
+    assert read_method_file(tmp_path / "a.json") == method
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{\n“a”: 1}", "line 2: .*curly quotes"),
+        ("{'a': 1}", "single quotes"),
+        ('{"a": 1,\n}', "comma after the last item"),
+        ('{"a": 1,5}', "decimal comma"),
+        ('{"a": 1 // one\n}', "comment"),
+        ('{"a": [1', "ends early"),
+        ('{"a": 1, "a": 2}', "'a' is given twice"),
+        ("", "empty"),
+        ("{\\rtf1 {}", "rich-text"),
+    ],
+)
+def test_a_slip_is_named(text, cause):
+    with pytest.raises(InputError, match=f"^a.json.*{cause}"):
+        read_json(NamedContent("a.json", text.encode()))
