@@ -12,12 +12,12 @@ from components.graph import new_figure, plain
 from components.theme import GREY, INK, MARKERS, PALETTE, VERMILION
 from engine.quantitation.batch_table import InjectionType
 from engine.quantitation.integration.measurement import MDPA, THRESHOLD, Measurement, outline
-from engine.quantitation.integration.traces import IonTraces
+from engine.quantitation.integration.traces import CompoundTraces
 
 _SHOWN_WIDTHS = 1.25
 
 
-def limits_of(traces: IonTraces, measurement: Measurement) -> tuple[float, float]:
+def limits_of(traces: CompoundTraces, measurement: Measurement) -> tuple[float, float]:
     """Where the handles stand, in seconds: a non-detect has them around its expected time."""
     for candidate in (measurement, measurement.original):
         if candidate and candidate.start_s is not None and candidate.end_s is not None:
@@ -26,7 +26,7 @@ def limits_of(traces: IonTraces, measurement: Measurement) -> tuple[float, float
     return measurement.expected_rt_s - reach, measurement.expected_rt_s + reach
 
 
-def peak_figure(traces: IonTraces, measurement: Measurement, view: str, movable: bool) -> go.Figure:
+def peak_figure(traces: CompoundTraces, measurement: Measurement, view: str, movable: bool) -> go.Figure:
     """The figure's two shapes are the limits. The zoom is kept while `view` stays the same."""
     names = [f"m/z {mz:g}" + ("" if number else " (quant.)") for number, mz in enumerate(traces.mz)]
     lines = [Trace(name, traces.times_s, values) for name, values in zip(names, traces.intensity, strict=True)]
@@ -60,7 +60,7 @@ def _as_drawn(measurement: Measurement) -> Measurement:
     return measurement
 
 
-def _shade(figure: go.Figure, traces: IonTraces, measurement: Measurement, name: str, colour: str) -> float:
+def _shade(figure: go.Figure, traces: CompoundTraces, measurement: Measurement, name: str, colour: str) -> float:
     shape = outline(traces, measurement)
     if shape is None:
         return 0.0

@@ -6,33 +6,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
+from engine.chromatography.noise import Noise
+from engine.chromatography.tops import crossings
 from engine.spectra.run import Run
 from engine.stats import MEDIAN_DEVIATION_PER_SIGMA, running_median
 from engine.tolerance import UNIT, Tolerance
-
-FWHM_PER_SIGMA = 2.3548
 
 _PROBE_IONS = 128
 _PROBE_WINDOW = Tolerance(25, "mDa")
 # Stands in where a run has no clear peak: the width that the papers' scan counts suit, at 2 Hz.
 _DEFAULT_HALF_WIDTH_S = 1.5
 _COARSEST_RESOLVED_PPM = 300
+# Five points lie on a sharp peak if their range is this share of their level, and so many standard deviations.
+_STEEP, _STEEP_SDS = 0.8, 8.0
 _TOLERANCES_MDA = (2, 3, 5, 10, 15, 20, 30, 50)
-
-
-@dataclass(frozen=True)
-class Noise:
-    """One point's variance: a constant, counting noise, and flicker in proportion to the signal."""
-
-    constant: float
-    counting: float
-    flicker: float
-    # The weakest signal that the file records: below it, an ion reads zero.
-    threshold: float
-
-    def sd(self, intensity: Floats | float) -> Floats:
-        signal = np.maximum(intensity, 0)
-        return np.sqrt(self.constant + self.counting * signal + self.flicker * signal**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +138,15 @@ def _noise(traces: Floats, intensity: Floats) -> Noise:
     sample = intensity[:: max(len(intensity) // 50_000, 1)] if len(intensity) else np.ones(1)
     # In a clean run nearly every point may be the calibrant's, and only the very weakest show the threshold.
     threshold = float(np.min(np.quantile(sample, [0.02, 0.002]) * [1, 10]))
-    levels, variances, counts = _spread_by_level(*_fourth_differences(traces))
+    level, deviation, spread = _fourth_differences(traces)
+    rough = _fit_noise(level, deviation, threshold)
+    # Where few scans cross a peak, its curve gets into the differences, and would pass for flicker.
+    on_peak = spread > np.maximum(_STEEP * level, _STEEP_SDS * np.sqrt(rough.constant + rough.counting * level))
+    return _fit_noise(level[~on_peak], deviation[~on_peak], threshold) if on_peak.any() else rough
+
+
+def _fit_noise(level: Floats, deviation: Floats, threshold: float) -> Noise:
+    levels, variances, counts = _spread_by_level(level, deviation)
     if not len(levels):
         return Noise((threshold / 3) ** 2, threshold / 3, 0.0, threshold)
     if variances[0] < (0.02 * levels[0]) ** 2:
@@ -164,16 +159,19 @@ def _noise(traces: Floats, intensity: Floats) -> Noise:
 
 
 @compiled
-def _fourth_differences(traces: Floats) -> tuple[Floats, Floats]:
-    """Level and noise at each run of five recorded points. A fourth difference is nearly blind to a peak's curve."""
-    levels, deviations, count = np.empty(traces.size // 2 + 1), np.empty(traces.size // 2 + 1), 0
+def _fourth_differences(traces: Floats) -> tuple[Floats, Floats, Floats]:
+    """Level, noise and range of each run of five recorded points. A fourth difference is nearly blind to a curve."""
+    size, count = traces.size // 2 + 1, 0
+    levels, deviations, spreads = np.empty(size), np.empty(size), np.empty(size)
     for y in traces:
         for i in range(2, len(y) - 2, 2):
-            if min(y[i - 2], y[i - 1], y[i], y[i + 1], y[i + 2]) > 0:
+            lowest = min(y[i - 2], y[i - 1], y[i], y[i + 1], y[i + 2])
+            if lowest > 0:
+                spreads[count] = max(y[i - 2], y[i - 1], y[i], y[i + 1], y[i + 2]) - lowest
                 levels[count] = (y[i - 1] + y[i] + y[i + 1]) / 3
                 deviations[count] = (y[i - 2] - 4 * y[i - 1] + 6 * y[i] - 4 * y[i + 1] + y[i + 2]) / np.sqrt(70.0)
                 count += 1
-    return levels[:count], deviations[:count]
+    return levels[:count], deviations[:count], spreads[:count]
 
 
 def _mass_scatter(traces: Floats, moments: Floats) -> tuple[float, float]:
@@ -190,7 +188,7 @@ def _mass_scatter(traces: Floats, moments: Floats) -> tuple[float, float]:
 
 
 def _widths(run: Run, traces: Floats, noise: Noise) -> tuple[Floats, Floats, Floats, int]:
-    found = _clear_peaks(traces, noise.constant, noise.counting, noise.flicker, noise.threshold)
+    found = _clear_peaks(traces, noise)
     if not len(found):
         half = np.array([max(_DEFAULT_HALF_WIDTH_S, run.scan_interval_s)])
         return np.zeros(1), half, half, 0
@@ -218,8 +216,9 @@ def _one_per_compound(front: Floats, apex: Floats, tail: Floats, strongest_first
 
 
 @compiled
-def _clear_peaks(traces: Floats, constant: float, counting: float, flicker: float, threshold: float) -> Floats:
+def _clear_peaks(traces: Floats, noise: Noise) -> Floats:
     """Rows of (front, apex, tail, height), in scans, for peaks that fall cleanly to a third on both sides."""
+    constant, counting, flicker, threshold = noise
     rows = []
     for y in traces:
         for top in range(2, len(y) - 2):
@@ -240,20 +239,10 @@ def _clear_peaks(traces: Floats, constant: float, counting: float, flicker: floa
             spike = min(y[top - 1], y[top + 1]) - feet.max() < 0.05 * height
             if feet.max() > y[top] / 3 or height < 10 * sd or spike:
                 continue
-            front, tail = _crossings(y, top, y[top] - 0.5 * height)
-            upper_front, upper_tail = _crossings(y, top, y[top] - 0.15 * height)
+            front, tail = crossings(y, top, y[top] - 0.5 * height)
+            upper_front, upper_tail = crossings(y, top, y[top] - 0.15 * height)
             rows.append((front, (upper_front + upper_tail) / 2, tail, height))
     result = np.empty((len(rows), 4))
     for row in range(len(rows)):
         result[row, 0], result[row, 1], result[row, 2], result[row, 3] = rows[row]
     return result
-
-
-@compiled
-def _crossings(y: Floats, top: int, level: float) -> tuple[float, float]:
-    left, right = top, top
-    while y[left] > level:
-        left -= 1
-    while y[right] > level:
-        right += 1
-    return left + (level - y[left]) / (y[left + 1] - y[left]), right - (level - y[right]) / (y[right - 1] - y[right])

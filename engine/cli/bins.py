@@ -36,7 +36,7 @@ def bins(
     compounds = read_library(library, library_file)
     warn(compounds.summary(), library.name)
     sample, notes = calibrated(load_run(run, reading), calibration)
-    warn([*notes, *cautions(sample, compounds.entries)], sample.name)
+    warn([*sample.findings, *notes, *cautions(sample, compounds.entries)], sample.name)
     places = find_places(sample, compounds.entries, placing)
     choices = [Bins(width, settings.placement) for width in settings.widths_da]
     write_table(sweep(sample, compounds.entries, places, choices), output)

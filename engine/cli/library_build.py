@@ -41,7 +41,7 @@ def build(
     result = build_library(load_run(run, reading), listed, settings, calibration)
     if result.calibration.summary not in result.calibration.warnings:
         typer.echo(result.calibration.summary, err=True)
-    warn(result.calibration.warnings)
+    warn([*result.notes, *result.calibration.warnings])
     for item in result.extractions:
         warn(item.messages, item.standard.name if item.entry else f"{item.standard.name} is left out")
     if report:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Bools, Floats
+from engine.chromatography.mass_traces import Traces, mass_traces, without_skew
+from engine.chromatography.measurement import MeasuredPeak
+from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
 from engine.deconvolution.extraction import Shares, extract
-from engine.deconvolution.ion_peaks import IonPeaks, find_ion_peaks, scan_skew
+from engine.deconvolution.ion_peaks import find_ion_peaks, scan_skew
 from engine.deconvolution.models import Models, build_models
 from engine.deconvolution.settings import DeconvolutionSettings
-from engine.deconvolution.traces import Traces, ion_traces, without_skew
 from engine.errors import InputError
 from engine.progress import Progress, silent
 from engine.spectra.run import Run
@@ -30,10 +32,9 @@ class Component:
     areas: Floats
     # An uncertain ion may be a neighbour's. It counts only towards an entry that has it.
     certain: Bools
-    # For each ion, what its fit leaves unexplained as a share of its height, and whether it was clipped.
+    # For each ion, what its fit leaves unexplained as a share of its height, and its share of the ion's peak.
     misfit: Floats
-    saturated: Bools
-    ion_signal_to_noise: Floats
+    part: Floats
     # The model peak, with an area of 1.
     times_s: Floats
     shape: Floats
@@ -43,6 +44,8 @@ class Component:
     least_area: float
     # Separated with the help of a library entry, and not by its shape alone.
     guided: bool = False
+    # The shared measurement of its strongest ion, to which the areas are scaled.
+    peak: MeasuredPeak | None = None
 
     @property
     def spectrum(self) -> tuple[Floats, Floats]:
@@ -52,18 +55,15 @@ class Component:
     def area(self) -> float:
         return float(self.areas[self.certain].sum())
 
-    @property
-    def signal_to_noise(self) -> float:
-        return float(np.linalg.norm(self.ion_signal_to_noise[self.certain]))
-
 
 def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: Progress = silent) -> list[Component]:
     """A run's components in order of time, after Stein 1999."""
     settings = settings or DeconvolutionSettings()
     if run.scans < _FEWEST_SCANS or not run.points:
         raise InputError(f"deconvolution needs at least {_FEWEST_SCANS} scans with signal", run.name)
+    run = prepared(run)
     progress(0.0, "Finding ion peaks")
-    traces = ion_traces(run, run_profile(run), settings.peak_width_s)
+    traces = mass_traces(run, run_profile(run), settings.peak_width_s)
     peaks = find_ion_peaks(traces)
     skew = 0.0 if run.accurate_mass else scan_skew(peaks)
     # Skew matters once it parts a compound's ions by a fiftieth of the peak width.
@@ -80,8 +80,7 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
     kept = np.flatnonzero((ions >= fewest) & (strength >= settings.min_signal_to_noise))
     bounds = np.searchsorted(shares.model, np.arange(len(models) + 1))
     return [
-        _component(run, traces, peaks, models, shares, model, slice(*bounds[model : model + 2]))
-        for model in kept.tolist()
+        _component(run, traces, models, shares, model, slice(*bounds[model : model + 2])) for model in kept.tolist()
     ]
 
 
@@ -90,9 +89,7 @@ def _only_chosen_ions(run: Run) -> bool:
     return run.is_sim or int(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2]).sum()) < 30
 
 
-def _component(
-    run: Run, traces: Traces, peaks: IonPeaks, models: Models, shares: Shares, model: int, rows: slice
-) -> Component:
+def _component(run: Run, traces: Traces, models: Models, shares: Shares, model: int, rows: slice) -> Component:
     shape, first = models.shape(model), int(models.shapes[1][model])
     times = traces.times_s[first : first + len(shape)]
     interval = shares.intervals_s[model] * traces.step
@@ -104,8 +101,7 @@ def _component(
         areas=areas,
         certain=certain,
         misfit=shares.misfit[rows],
-        saturated=peaks.saturated[shares.peak[rows]],
-        ion_signal_to_noise=shares.signal_to_noise[rows],
+        part=shares.part[rows],
         times_s=times,
         shape=shape / span,
         purity=purity(run, times, shape / span * areas[certain].sum()),

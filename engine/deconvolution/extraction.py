@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled, thread_map
-from engine.deconvolution.ion_peaks import IonPeaks, noise_variance
-from engine.deconvolution.least_squares import fit_models
+from engine.chromatography.mass_traces import Ragged, Traces, add_values, fit_models
+from engine.chromatography.noise import Noise, variance
+from engine.deconvolution.ion_peaks import IonPeaks
 from engine.deconvolution.models import Models, apex_reach
-from engine.deconvolution.traces import Ragged, Traces, add_values
 
 # No model follows an ion more closely than this share of its height, and this share of each point.
 _MODEL_ERROR, _POINT_ERROR = 0.01, 0.03
@@ -31,6 +31,8 @@ class Shares:
     signal_to_noise: Floats
     # The root mean square of what the fit leaves beyond the noise, as a share of this height.
     misfit: Floats
+    # Its share of what the ion peak gives to all models.
+    part: Floats
     # The ion peaks at the model's apex.
     own: Bools
     # Own, or clearly parted from a neighbour. Stein 1999 likewise flags the rest as uncertain.
@@ -51,7 +53,7 @@ def extract(traces: Traces, peaks: IonPeaks, models: Models, interval_s: float) 
 
     def batch(first: int) -> Floats:
         limits = first, min(first + _BATCH, len(peaks))
-        noise = traces.variance_terms, traces.ceiling
+        noise = traces.noise, traces.clip_level
         return _fit_peaks(
             traces.ragged, windows, peaks.height, peaks.flicker, models.shapes, models.apex, *noise, *limits
         )
@@ -62,7 +64,7 @@ def extract(traces: Traces, peaks: IonPeaks, models: Models, interval_s: float) 
     height, error, excess, part = rows[:, 2:].T
     strength = height / error
     centred = np.abs(peaks.apex[peak] - models.apex[model]) <= 1.5 * apex_reach(peaks)[peak]
-    own = (centred | peaks.saturated[peak]) & (part > 0.6)
+    own = (centred | peaks.clipped[peak]) & (part > 0.6)
     gaps = np.diff(models.apex, prepend=-np.inf, append=np.inf)
     crowded = np.minimum(gaps[:-1], gaps[1:]) < _CROWDED * models.width
     certain = own | (~crowded[model] & (strength >= 3.5) & (excess < 0.25 * height))
@@ -70,7 +72,17 @@ def extract(traces: Traces, peaks: IonPeaks, models: Models, interval_s: float) 
     intervals = _local_interval(traces, models, interval_s)
     area = height * sums[model] * intervals[model]
     return Shares(
-        model, peak, peaks.mz[peak], height / traces.step, area, strength, excess / height, own, certain, intervals
+        model,
+        peak,
+        peaks.mz[peak],
+        height / traces.step,
+        area,
+        strength,
+        excess / height,
+        part,
+        own,
+        certain,
+        intervals,
     )
 
 
@@ -94,8 +106,8 @@ def _fit_peaks(
     flicker: Floats,
     shapes: Ragged,
     apex: Floats,
-    run_terms: tuple[float, float, float],
-    ceiling: float,
+    run_noise: Noise,
+    clip_level: float,
     first: int,
     stop: int,
 ) -> Floats:
@@ -106,14 +118,14 @@ def _fit_peaks(
         low, before, after = window[1], window[3], window[4]
         y, weights = np.zeros(window[2] - low), np.zeros(window[2] - low)
         add_values(traces, window[0], low, 1.0, y)
-        terms, floor = (run_terms[0], run_terms[1], flicker[peak]), y[0]
+        noise, floor = Noise(run_noise.constant, run_noise.counting, flicker[peak], 0.0), y[0]
         for value in y:
             floor = min(floor, value)
         for point in range(len(y)):
             level = (y[max(point - 1, 0)] + y[point] + y[min(point + 1, len(y) - 1)]) / 3
-            variance = noise_variance(terms, level) + (_MODEL_ERROR * heights[peak]) ** 2
-            variance += (_POINT_ERROR * (level - floor)) ** 2
-            weights[point] = 1 / variance if y[point] < ceiling else 0.0
+            error = variance(noise, level) + (_MODEL_ERROR * heights[peak]) ** 2
+            error += (_POINT_ERROR * (level - floor)) ** 2
+            weights[point] = 1 / error if y[point] < clip_level else 0.0
         found, errors, misfit = fit_models(y, weights, low, shapes, np.arange(window[5], window[6]))
         start, total = count, 0.0
         for column in range(len(found)):
@@ -126,8 +138,7 @@ def _fit_peaks(
                 row = rows[count]
                 row[0], row[1], row[2], row[3] = model, peak, found[column], errors[column]
                 row[4] = np.sqrt(
-                    max(misfit - 1, 0.0)
-                    * (noise_variance(terms, floor + heights[peak] / 2) + (0.02 * heights[peak]) ** 2)
+                    max(misfit - 1, 0.0) * (variance(noise, floor + heights[peak] / 2) + (0.02 * heights[peak]) ** 2)
                 )
                 total += found[column]
                 count += 1

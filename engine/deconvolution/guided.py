@@ -1,4 +1,4 @@
-"""Parting a library compound from what elutes with it, by its accurate masses where its shape cannot."""
+"""Parting a library compound from what elutes with it, by its ions where its shape cannot."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.chromatography.drift import RetentionDrift
+from engine.chromatography.measurement import AreaMethod
 from engine.deconvolution.candidates import Candidate, Search
 from engine.deconvolution.components import Component, purity
 from engine.deconvolution.naming import Naming
@@ -43,7 +44,7 @@ def guided_components(
     settings = ScreenSettings(min_ions=_FEWEST_IONS)
     screening = screen(run, [index.entries[entry] for entry in wanted], settings, expected)
     context = make_context(run, settings)
-    fitter, added = PeakSearch(run, context.profile), []
+    fitter, added = PeakSearch(context.run, context.profile), []
     found = dict(zip(wanted, screening.hits, strict=True))
     taken = {
         index.entries[hit.candidate.entry].name: components[number].rt_s
@@ -55,12 +56,18 @@ def guided_components(
         if hit.apex_s is None or hit.sigmas_s is None or not _convincing(hit):
             continue
         # Rivals for one peak share one component, and naming settles whose it is.
-        if any(abs(taken.get(name, np.inf) - hit.apex_s) < sum(hit.sigmas_s) for name in (hit.name, *hit.rivals)):
+        if any(_in_peak(taken.get(name, np.inf), hit) for name in (hit.name, *hit.rivals)):
             continue
         taken[hit.name] = hit.apex_s
         query = make_task(context, prepare(context, index.entries[entry], expectation), screening.drift).query
         added.append(_component(fitter, query, hit.apex_s, hit.sigmas_s))
     return [component for component in added if np.count_nonzero(component.certain) >= _FEWEST_IONS]
+
+
+def _in_peak(time_s: float, hit: Hit) -> bool:
+    """Whether a time lies at a hit's apex, or in its peak if that is undisturbed."""
+    start, end = hit.boundaries_s if hit.boundaries_s and hit.area_method == AreaMethod.MEASURED else (0, 0)
+    return abs(time_s - (hit.apex_s or 0)) < sum(hit.sigmas_s or ()) or start < time_s < end
 
 
 def _disturbed(component: Component, candidate: Candidate, hit: Hit) -> bool:
@@ -109,8 +116,7 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
         areas=areas,
         certain=certain,
         misfit=np.zeros(len(seen)),
-        saturated=(heights[seen] >= fitter.run.intensity.max()) & fitter.saturates(query, peak),
-        ion_signal_to_noise=heights[seen] / fits["error"][seen],
+        part=certain.astype(float),
         times_s=times,
         shape=shape,
         purity=purity(run, times, shape * areas[certain].sum()),
@@ -145,7 +151,6 @@ def _less(component: Component, paid: Floats, whole: float) -> Component | None:
     remaining = areas[component.certain].sum()
     if np.count_nonzero(kept & component.certain) < 3 or remaining < _LEAST_REMAINDER * whole:
         return None
-    by_ion = {
-        name: getattr(component, name)[kept] for name in ("mz", "certain", "misfit", "saturated", "ion_signal_to_noise")
-    }
-    return replace(component, areas=areas[kept], purity=component.purity * remaining / component.area, **by_ion)
+    part, purity = component.part * areas / component.areas, component.purity * remaining / component.area
+    by_ion = {name: getattr(component, name)[kept] for name in ("mz", "certain", "misfit")}
+    return replace(component, areas=areas[kept], part=part[kept], purity=purity, peak=None, **by_ion)

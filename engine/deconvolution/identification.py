@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.chromatography.measurement import MeasuredPeak
+from engine.chromatography.preparation import PreparedRun, prepared
 from engine.chromatography.profile import RunProfile, run_profile
+from engine.deconvolution.areas import base_peak, measured, measured_components
 from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
 from engine.deconvolution.components import Component, separate
 from engine.deconvolution.guided import guided_components, without_ions_of
@@ -25,6 +28,8 @@ _NEAR_MISS = 10.0
 _MOST_CANDIDATES = 25
 # What a component must show of an entry for a closer look.
 _HINT_REVERSE, _HINT_IONS = 10.0, 2
+# Nominal masses say less, so more has to be there.
+_NOMINAL_REVERSE, _NOMINAL_IONS = 75.0, 6
 # An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
 _RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
 
@@ -41,6 +46,10 @@ class Finding:
     group: tuple[Entry, ...] = ()
     # A much larger unknown beside it fits the name too, so this may be only that peak's shoulder.
     outweighed: bool = False
+    # A component that fits the name better was refused it, or has another name.
+    second_choice: bool = False
+    # The measurement of its base peak: the entry's if it is named, and otherwise its own strongest ion.
+    peak: MeasuredPeak | None = None
 
     @property
     def named(self) -> bool:
@@ -71,11 +80,17 @@ def deconvolve(
 ) -> Deconvolution:
     """A run's components, named where an entry fits. `expected` replaces the entries' own retention times."""
     identification = identification or IdentificationSettings()
-    components = separate(run, settings, lambda share, step: progress(0.75 * share, step))
+    run = prepared(run)
+    components = separate(run, settings, lambda share, step: progress(0.65 * share, step))
     profile = run_profile(run)
     tolerance = (identification.tolerance or _suitable(profile.tolerance)) if run.accurate_mass else UNIT
+    progress(0.65, "Measuring the components")
+    # Areas are taken in the window that the other methods use.
+    window = (identification.tolerance or profile.tolerance) if run.accurate_mass else UNIT
+    components = measured_components(run, components, window)
     if not entries:
-        return Deconvolution(run, [Finding(component) for component in components], identification, tolerance, {}, ())
+        findings = [Finding(component, peak=component.peak) for component in components]
+        return Deconvolution(run, findings, identification, tolerance, {}, run.findings)
     progress(0.75, "Searching the library")
     least_ppm = 0.0 if identification.tolerance else _calibration_ppm(profile)
     index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm, least_ppm)
@@ -85,20 +100,32 @@ def deconvolve(
     drift = learn_drift(search, components, candidates)
     hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
     naming = assign_names(search, hits)
-    if identification.guided and (hinted := _hinted(search, pairs)):
+    if identification.guided and (hinted := _hinted(search, pairs, naming)):
         progress(0.85, "Separating by the library")
         added = guided_components(search, components, hinted, naming, drift)
         unchanged = {id(component): number for number, component in enumerate(components)}
-        components = sorted([*without_ions_of(search, components, added), *added], key=lambda item: item.rt_s)
+        parted = [*without_ions_of(search, components, added), *added]
+        parted = [item if id(item) in unchanged else measured(run, item, window) for item in parted]
+        components = sorted(parted, key=lambda item: item.rt_s)
         pairs = _screened_again(search, components, pairs, unchanged, identification)
         candidates = _candidates(search, components, pairs, identification)
         hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
         naming = assign_names(search, hits)
     skipped = _not_searched(search)
-    findings, notes = _findings(entries, components, hits, naming), _notes(search, skipped, identification)
+    findings = [_with_base_peak(run, finding, window) for finding in _findings(entries, components, hits, naming)]
+    notes = (*run.findings, *_notes(search, skipped, identification))
     searched = {name_key(entry.name) for number, entry in enumerate(entries) if number not in skipped}
     names = sorted({entries[number].name for number in skipped if name_key(entries[number].name) not in searched})
     return Deconvolution(run, findings, identification, tolerance, skipped, notes, tuple(names))
+
+
+def _with_base_peak(run: PreparedRun, finding: Finding, window: Tolerance) -> Finding:
+    component, entry, hit = finding.component, finding.entry, finding.hit
+    if entry and hit and finding.named:
+        mz, area = hit.candidate.base_mz, hit.candidate.base_area
+        return replace(finding, peak=base_peak(run, component, mz, area, window if entry.accurate_mass else UNIT))
+    masses, areas = component.spectrum
+    return replace(finding, peak=base_peak(run, component, masses[areas.argmax()], areas.max(), window))
 
 
 def _suitable(tolerance: Tolerance) -> Tolerance:
@@ -135,12 +162,15 @@ def _candidates(
     return [candidate for candidate in found if candidate]
 
 
-def _hinted(search: Search, pairs: Floats) -> list[int]:
-    """The timed, accurate-mass entries of which some component shows a few ions."""
-    entries = np.unique(pairs[pairs[:, 4] >= _HINT_IONS, 1]).astype(int)
-    return entries[
-        (search.index.reach[search.index.starts[entries]] > 0) & np.isfinite(search.expected_s[entries])
-    ].tolist()
+def _hinted(search: Search, pairs: Floats, naming: Naming) -> list[int]:
+    """The timed entries of which some component shows a few accurate masses, or nearly the whole nominal spectrum."""
+    entries, reverse, ions = pairs[:, 1].astype(int), pairs[:, 3], pairs[:, 4]
+    accurate = search.index.reach[search.index.starts[entries]] > 0
+    named = np.full(int(pairs[:, 0].max(initial=0)) + 1, -1)
+    named[list(naming.hits)] = [hit.candidate.entry for hit in naming.hits.values()]
+    hidden = (reverse >= _NOMINAL_REVERSE) & (ions >= _NOMINAL_IONS) & (named[pairs[:, 0].astype(int)] != entries)
+    shown = np.where(accurate, ions >= _HINT_IONS, hidden)
+    return np.unique(entries[shown & np.isfinite(search.expected_s[entries])]).tolist()
 
 
 def _screened_again(
@@ -167,14 +197,21 @@ def _findings(
     entries: Sequence[Entry], components: Sequence[Component], hits: Sequence[Hit], naming: Naming
 ) -> list[Finding]:
     nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: hit.match)}
-    outweighed, findings = _outweighed(components, hits, naming), []
+    outweighed, displaced, findings = _outweighed(components, hits, naming), _displaced(entries, hits, naming), []
     for number, component in enumerate(components):
         hit = naming.hits.get(number) or nearest.get(number)
         if hit and number not in naming.hits and not hit.objection:
             hit = replace(hit, objection="another component fits it better")
         group = tuple(entries[entry] for entry in naming.groups.get(number, ()))
         findings.append(
-            Finding(component, entries[hit.candidate.entry] if hit else None, hit, group, number in outweighed)
+            Finding(
+                component,
+                entries[hit.candidate.entry] if hit else None,
+                hit,
+                group,
+                number in outweighed,
+                number in displaced,
+            )
         )
     return findings
 
@@ -191,6 +228,20 @@ def _outweighed(components: Sequence[Component], hits: Sequence[Hit], naming: Na
         if beside and larger and rival.match >= holder.match - _RIVAL_POINTS:
             found.add(holder.candidate.component)
     return found
+
+
+def _displaced(entries: Sequence[Entry], hits: Sequence[Hit], naming: Naming) -> set[int]:
+    """The components whose name is a second choice, and not just one of a group of isomers."""
+    holders = {name_key(entries[hit.candidate.entry].name): hit for hit in naming.hits.values()}
+    pairs = ((rival, holders.get(name_key(entries[rival.candidate.entry].name))) for rival in hits)
+    return {
+        holder.candidate.component
+        for rival, holder in pairs
+        if holder
+        and rival.candidate.component != holder.candidate.component
+        and rival.score > holder.score
+        and holder.candidate.entry not in naming.groups.get(rival.candidate.component, ())
+    }
 
 
 def _not_searched(search: Search) -> dict[int, str]:

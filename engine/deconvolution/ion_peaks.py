@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled, thread_map
-from engine.deconvolution.traces import Ragged, Traces
+from engine.chromatography.mass_traces import Ragged, Traces
+from engine.chromatography.noise import Noise, variance
+from engine.chromatography.tops import convolved, crossing
 
 # How far a smoothed trace must rise and fall, in its own standard deviations and as a share of the peak.
 _PROMINENCE, _LEAST_DIP = 4.5, 0.06
 # Anything wider, in usual widths, is background.
 _WIDEST = 15.0
-# Ions above this share of the strongest are checked for a centroid that moves by this much.
-_NEAR_LIMIT, _MOVED_PPM = 0.4, 15.0
 _BATCH_POINTS = 200_000
 
 
@@ -35,7 +35,7 @@ class IonPeaks:
     bluntness: Floats
     # The relative variance of its trace.
     flicker: Floats
-    saturated: Bools
+    clipped: Bools
 
     def __len__(self) -> int:
         return len(self.apex)
@@ -53,38 +53,19 @@ def find_ion_peaks(traces: Traces) -> IonPeaks:
     cuts = np.r_[cuts, len(traces.first)] if len(cuts) else np.zeros(2, int)
 
     def batch(i: int) -> Floats:
-        return _peaks(traces.ragged, traces.masses, traces.widths, traces.variance_terms, kernel, cuts[i], cuts[i + 1])
+        return _peaks(traces.ragged, traces.masses, traces.widths, traces.noise, kernel, cuts[i], cuts[i + 1])
 
     rows = np.concatenate(thread_map(batch, range(len(cuts) - 1)))
     columns = np.ascontiguousarray(rows[np.argsort(rows[:, 2], kind="stable")].T)
     trace, mz, apex, width, height, strength, *limits, bluntness, top, flicker = columns
     left, right, before, after = (limit.astype(np.int64) for limit in limits)
     found = trace.astype(np.int64), mz, apex, width, height, strength, left, right, before, after, bluntness, flicker
-    peaks = IonPeaks(*found, saturated=top >= traces.ceiling)
-    for peak in np.flatnonzero(top >= _NEAR_LIMIT * top.max(initial=0))[:200]:
-        if mass := _unsaturated_mass(traces, peaks, peak):
-            peaks.mz[peak], peaks.saturated[peak] = mass, True
-    return peaks
-
-
-def _unsaturated_mass(traces: Traces, peaks: IonPeaks, peak: int) -> float | None:
-    """A time-of-flight detector near its limit moves the centroid with the intensity. None if this one stays put."""
-    start = traces.starts[peaks.trace[peak]] - traces.first[peaks.trace[peak]]
-    points = slice(start + peaks.left[peak], start + peaks.right[peak] + 1)
-    level, mz = traces.values[points] / traces.values[points].max(), traces.masses[points]
-    strong, flanks = level > 0.3, (level > 0.01) & (level <= 0.3)
-    if strong.sum() < 5 or np.ptp(mz[strong]) < 1e-6 * _MOVED_PPM * peaks.mz[peak] or np.ptp(level[strong]) < 0.2:
-        return None
-    if abs(np.corrcoef(level[strong], mz[strong])[0, 1]) < 0.9:
-        return None
-    if flanks.any():
-        return float(np.average(mz[flanks], weights=level[flanks]))
-    return float(np.polyval(np.polyfit(level[strong], mz[strong], 1), 0.15))
+    return IonPeaks(*found, clipped=top >= traces.clip_level)
 
 
 def scan_skew(peaks: IonPeaks) -> float:
     """How much later an ion peaks per Da, in points: a quadrupole measures one mass after another. 0 if unclear."""
-    clear = np.flatnonzero((peaks.signal_to_noise > 12) & ~peaks.saturated)
+    clear = np.flatnonzero((peaks.signal_to_noise > 12) & ~peaks.clipped)
     apex, mz = peaks.apex[clear], peaks.mz[clear]
     # Each peak is paired with an arbitrary one within a scan of it, which is mostly of the same compound.
     low, high = np.searchsorted(apex, [apex - 1, apex + 1])
@@ -98,44 +79,16 @@ def scan_skew(peaks: IonPeaks) -> float:
 
 
 @compiled
-def noise_variance(terms: tuple[float, float, float], level: float) -> float:
-    level = max(level, 0.0)
-    return terms[0] + terms[1] * level + terms[2] * level * level
-
-
-@compiled
-def smoothed(values: Floats, kernel: Floats) -> Floats:
-    result, reach, last = np.zeros(len(values)), len(kernel) // 2, len(values) - 1
-    for point in range(len(values)):
-        for tap in range(len(kernel)):
-            result[point] += kernel[tap] * values[min(max(point + tap - reach, 0), last)]
-    return result
-
-
-@compiled
-def foot(y: Floats, top: int, limit: int, terms: tuple[float, float, float]) -> int:
+def peak_boundary(y: Floats, top: int, limit: int, noise: Noise) -> int:
     """Where a peak has come down to the lowest level between its top and a limit, give or take the noise."""
     direction, lowest = 1 if limit > top else -1, y[top]
     for point in range(min(top, limit), max(top, limit) + 1):
         lowest = min(lowest, y[point])
-    level = (
-        lowest + min(0.5 * np.sqrt(noise_variance(terms, lowest)), 0.05 * (y[top] - lowest)) + 1e-3 * (y[top] - lowest)
-    )
+    level = lowest + min(0.5 * np.sqrt(variance(noise, lowest)), 0.05 * (y[top] - lowest)) + 1e-3 * (y[top] - lowest)
     point = top
     while point != limit and y[point] > level:
         point += direction
     return point
-
-
-@compiled
-def crossing(y: Floats, top: int, limit: int, level: float) -> float:
-    """Where a peak falls through a level on the way from its top to a limit."""
-    direction, point = 1 if limit > top else -1, top
-    while point != limit and y[point] > level:
-        point += direction
-    if y[point] > level or point == top:
-        return float(point)
-    return point - direction * (level - y[point]) / (y[point - direction] - y[point])
 
 
 @compiled
@@ -153,7 +106,7 @@ def _peaks(
     traces: Ragged,
     masses: Floats,
     widths: Floats,
-    run_terms: tuple[float, float, float],
+    run_noise: Noise,
     kernel: Floats,
     first: int,
     stop: int,
@@ -166,8 +119,8 @@ def _peaks(
         blur += kernel[tap] * (tap - len(kernel) // 2) ** 2
     for trace in range(first, stop):
         raw, offset = values[starts[trace] : starts[trace + 1]], firsts[trace]
-        y = smoothed(raw, kernel)
-        terms = (run_terms[0], run_terms[1], min(run_terms[2], _flicker_at_most(raw)))
+        y = convolved(raw, kernel)
+        noise = Noise(run_noise.constant, run_noise.counting, min(run_noise.flicker, _flicker_at_most(raw)), 0.0)
         # With a literal zero, numba would compile `_measure` three times.
         before = top = after = int(np.intp(0))
         for point in range(1, len(y) + 1):
@@ -175,14 +128,12 @@ def _peaks(
             if not end and y[point] <= y[after]:
                 after = point
             elif end or y[point] > y[after]:
-                needed = _PROMINENCE * np.sqrt(gain * noise_variance(terms, (y[top] + y[after]) / 2))
+                needed = _PROMINENCE * np.sqrt(gain * variance(noise, (y[top] + y[after]) / 2))
                 fell = y[top] - y[after] > max(needed, _LEAST_DIP * (y[top] - y[before]))
-                if fell and (
-                    end or y[point] - y[after] > _PROMINENCE * np.sqrt(gain * noise_variance(terms, y[after]))
-                ):
+                if fell and (end or y[point] - y[after] > _PROMINENCE * np.sqrt(gain * variance(noise, y[after]))):
                     row, mass = rows[count], masses[starts[trace] : starts[trace + 1]]
-                    if _measure(raw, y, mass, before, top, after, widths[offset + top], terms, gain, blur, row):
-                        row[0], row[12] = trace, terms[2]
+                    if _measure(raw, y, mass, before, top, after, widths[offset + top], noise, gain, blur, row):
+                        row[0], row[12] = trace, noise.flicker
                         for column in (2, 6, 7, 8, 9):
                             row[column] += offset
                         count += 1
@@ -202,7 +153,7 @@ def _measure(
     top: int,
     after: int,
     usual: float,
-    terms: tuple[float, float, float],
+    noise: Noise,
     gain: float,
     blur: float,
     row: Floats,
@@ -210,8 +161,8 @@ def _measure(
     """Fill the row of the peak between two valleys. False for a spike, a step or a swell of the background."""
     width, left, right, base = 1.5 * usual, top, top, 0.0
     for _ in range(2):
-        left = foot(y, top, max(before, top - int(2.5 * max(width, usual))), terms)
-        right = foot(y, top, min(after, top + int(4 * max(width, usual))), terms)
+        left = peak_boundary(y, top, max(before, top - int(2.5 * max(width, usual))), noise)
+        right = peak_boundary(y, top, min(after, top + int(4 * max(width, usual))), noise)
         base = max(y[left], y[right])
         half = (y[top] + base) / 2
         width = crossing(y, top, right, half) - crossing(y, top, left, half)
@@ -221,8 +172,8 @@ def _measure(
     for point in range(low, high + 1):
         roughness += (raw[point] - y[point]) ** 2 / (high + 1 - low)
     roughness -= (2.5 * height * blur / max(width, usual) ** 2) ** 2
-    variance = noise_variance(terms, (y[top] + base) / 2)
-    strength = height / np.sqrt(gain * min(max(variance, 3 * roughness), 9 * variance))
+    scatter = variance(noise, (y[top] + base) / 2)
+    strength = height / np.sqrt(gain * min(max(scatter, 3 * roughness), 9 * scatter))
     if strength < _PROMINENCE or width > _WIDEST * usual:
         return False
     area, signal, moment, highest, second = 0.0, 0.0, 0.0, 0.0, 0.0

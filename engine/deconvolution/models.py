@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled, ranges
-from engine.deconvolution.ion_peaks import IonPeaks, crossing, foot, smoothed, smoothing_kernel
-from engine.deconvolution.least_squares import fit_models
-from engine.deconvolution.traces import Ragged, Traces, add_values
+from engine.chromatography.mass_traces import Ragged, Traces, add_values, fit_models
+from engine.chromatography.noise import Noise
+from engine.chromatography.tops import convolved, crossing
+from engine.deconvolution.ion_peaks import IonPeaks, peak_boundary, smoothing_kernel
 
 # The apexes of one compound's ions lie within this share of its width, apart from their noise.
 TOGETHER = 0.12
+# Noise moves an apex by this many widths over the S/N, and by the second at most.
+_APEX_NOISE, _FURTHEST_APEX = 1.2, 0.35
+# In points: few scans across a peak do not place its apex more finely than this.
+_LEAST_REACH, _LEAST_APART = 0.45, 0.75
 _LEAST_SEED, _LEAST_GROUP = 5.5, 10.0
 # Ions of one compound differ in shape by about this share of their height.
 _SHAPE_ERROR = 0.025
@@ -41,14 +46,15 @@ class Models:
 
 def apex_reach(peaks: IonPeaks) -> Floats:
     """How far each ion's apex may lie from its compound's."""
-    return peaks.width * np.minimum(np.hypot(TOGETHER, 1.2 / peaks.signal_to_noise), 0.35)
+    share = np.minimum(np.hypot(TOGETHER, _APEX_NOISE / peaks.signal_to_noise), _FURTHEST_APEX)
+    return np.maximum(peaks.width * share, _LEAST_REACH)
 
 
 def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     usual = traces.widths[peaks.apex.astype(int)]
     # Strong and narrow first: an ion that two compounds share is wide, and peaks between them.
     merit = peaks.signal_to_noise / np.maximum(peaks.bluntness / usual, 1.0)
-    merit[peaks.saturated] = 0
+    merit[peaks.clipped] = 0
     seeds = np.flatnonzero(peaks.signal_to_noise >= _LEAST_SEED)
     seeds = seeds[np.argsort(-merit[seeds], kind="stable")]
     reach = apex_reach(peaks)
@@ -65,7 +71,7 @@ def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     size = np.bincount(group[group >= 0], peaks.height[group >= 0])[group[lead]]
     near = np.searchsorted(apex, [apex - 4 * width, apex + 4 * width])
     height, kernel = np.zeros(len(lead)), smoothing_kernel(traces)
-    live = np.ones(len(lead), bool)
+    live = _resolvable(apex, size)
     arrays = (sums, variances, shapes, near, apex, width, height, live)
     _shape_all(*arrays, kernel, np.argsort(-size, kind="stable"), False)
     strength = np.sqrt(np.add.reduceat(peaks.signal_to_noise[members] ** 2, bounds[:-1]))
@@ -74,6 +80,14 @@ def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     _shape_all(*arrays, kernel, np.argsort(-size, kind="stable"), True)
     _drop_mixtures(*arrays, *ranking)
     return _trimmed(shapes, apex, width, peaks.mz[lead], live)
+
+
+def _resolvable(apex: Floats, size: np.ndarray) -> Bools:
+    """Which groups lie far enough, in points, from a larger one for the scans to show two shapes."""
+    live = np.ones(len(apex), bool)
+    for earlier in np.flatnonzero(np.diff(apex) < _LEAST_APART).tolist():
+        live[earlier + (size[earlier + 1] <= size[earlier])] = False
+    return live
 
 
 @compiled
@@ -102,7 +116,7 @@ def _model_ions(peaks: IonPeaks, group: Ints, threshold: float) -> tuple[Ints, I
     # A weak ion only looks sharp: noise and the recording threshold take its flanks away.
     doubt = 1.5 / peaks.signal_to_noise[members] + 2 * threshold / peaks.height[members]
     # A clipped ion serves only where there is no other.
-    doubt += peaks.saturated[members]
+    doubt += peaks.clipped[members]
     least = np.full(len(peaks), np.inf)
     np.minimum.at(least, group[members], doubt)
     clear = doubt <= np.maximum(1.6 * least[group[members]], 0.08)
@@ -202,12 +216,12 @@ def _cut(
     y: Floats, variance: Floats, kernel: Floats, centre: float, width: float, shape: Floats
 ) -> tuple[float, float, float]:
     """Write the one peak at `centre` to `shape`, without its baseline. Gives its apex, width and height."""
-    smooth, top = smoothed(y, kernel), min(int(centre + 0.5), len(y) - 1)
+    smooth, top = convolved(y, kernel), min(int(centre + 0.5), len(y) - 1)
     for point in range(max(int(centre - width / 2), 0), min(int(centre + width / 2) + 2, len(y))):
         top = point if smooth[point] > smooth[top] else top
     left, right = _valley(smooth, variance, top, int(np.intp(0))), _valley(smooth, variance, top, len(y) - 1)
-    left = foot(smooth, top, left, (variance[left], 0.0, 0.0))
-    right = foot(smooth, top, right, (variance[right], 0.0, 0.0))
+    left = peak_boundary(smooth, top, left, Noise(variance[left], 0.0, 0.0, 0.0))
+    right = peak_boundary(smooth, top, right, Noise(variance[right], 0.0, 0.0, 0.0))
     low, high = smooth[left], smooth[right]
     # A high foot close to the apex is a valley before the next peak, and no baseline.
     low = high if low > high and top - left < 1.6 * width else low

@@ -13,7 +13,7 @@ from engine.arrays import Floats, Ints
 from engine.chromatography.drift import RetentionDrift, fit_retention_drift
 from engine.deconvolution.candidates import Candidate, Search
 from engine.deconvolution.components import Component
-from engine.deconvolution.settings import IdentificationSettings
+from engine.deconvolution.settings import PAPER_QUALIFIER_PERCENT, IdentificationSettings
 from engine.spectra.identity import identity_keys
 
 # Points lost at the edge of the window, and at most for standing apart from a run whose other hits are on time.
@@ -23,6 +23,8 @@ _CLEAR_MATCH = 80.0
 _TIE = 2.5
 # An entry with a time that fits is a better explanation than the same spectrum without one.
 _UNTIMED = 3.0
+# The most points that an unlikely time costs a name in the ranking, and that qualifiers which are all off do.
+_MOST_UNLIKELY, _RATIO_PENALTY = 20.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,22 @@ def judge(
         if drift and drift.tight and drift.spans(expected):
             stray = abs(error) > 5 * scatter
             penalty += _STRAY_PENALTY * float(np.clip(abs(error) / scatter / 5 - 1, 0, 1))
-    match, objection = max(candidate.spectral - penalty, 0.0), ""
+    match, objection, veto = max(candidate.spectral - penalty, 0.0), "", settings.veto_percent
     if match < settings.min_match:
         objection = f"match under {settings.min_match:g}"
-    elif candidate.qualifier_firm and candidate.qualifier_error > settings.qualifier_percent / 100:
-        objection = f"no qualifier within {settings.qualifier_percent:g}%" if candidate.base_area else "no base peak"
-    return Hit(candidate, match, error, stray, candidate.spectral - min(unlikeliness, 20.0), objection)
+    elif not candidate.base_area:
+        objection = "no base peak"
+    elif veto and candidate.qualifier_firm and candidate.qualifier_error > veto / 100:
+        objection = f"no qualifier within {veto:g}%"
+    score = candidate.spectral - min(unlikeliness, _MOST_UNLIKELY) - _ratio_penalty(candidate)
+    return Hit(candidate, match, error, stray, score, objection)
+
+
+def _ratio_penalty(candidate: Candidate) -> float:
+    """Ratios as evidence: nothing within the 20% of Bergmann et al. 2018, and then more the further the best is off."""
+    if not candidate.qualifier_firm or not candidate.qualifier_error > PAPER_QUALIFIER_PERCENT / 100:
+        return 0.0
+    return min(_RATIO_PENALTY * (candidate.qualifier_error - PAPER_QUALIFIER_PERCENT / 100), _RATIO_PENALTY)
 
 
 def compound_numbers(search: Search, entries: Sequence[int]) -> dict[int, int]:

@@ -1,15 +1,27 @@
 """The settings of deconvolution and identification."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from engine.settings import Settings, setting
 from engine.tolerance import Tolerance
+
+PAPER_QUALIFIER_PERCENT = 20.0
+
+
+class Preset(StrEnum):
+    EVIDENCE = "evidence"
+    PAPER = "paper"
 
 
 @dataclass(frozen=True)
 class DeconvolutionSettings(Settings):
     min_signal_to_noise: float = setting(
-        10.0, "Least S/N", "Of a component's ions taken together.", minimum=3, flag="--min-sn"
+        10.0,
+        "Minimum significance",
+        "Of a component: the root sum of squares of its ions' heights over their errors.",
+        minimum=3,
+        flag="--min-sn",
     )
     min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1)
     peak_width_s: float | None = setting(
@@ -25,9 +37,11 @@ class DeconvolutionSettings(Settings):
 
 @dataclass(frozen=True)
 class IdentificationSettings(Settings):
-    """The first three defaults are those of Bergmann et al. 2018."""
+    """The first two defaults are those of Bergmann et al. 2018."""
 
-    min_match: float = setting(60.0, "Least match", "From 0 to 100, after the penalty.", minimum=1, maximum=100)
+    min_match: float = setting(
+        60.0, "Minimum match factor", "From 0 to 100, after the penalty.", minimum=1, maximum=100
+    )
     rt_window_s: float = setting(
         45.0,
         "Retention window",
@@ -36,10 +50,11 @@ class IdentificationSettings(Settings):
         minimum=0.01,
         flag="--rt-window",
     )
-    qualifier_percent: float = setting(
-        20.0,
-        "Qualifier tolerance",
-        "One qualifier ion's ratio to the base peak must lie this close to the library's, in relative terms.",
+    qualifier_percent: float | None = setting(
+        None,
+        "Qualifier veto",
+        "Refuse a name unless one qualifier's ratio to the base peak lies this close to the library's, in relative "
+        "terms. Left empty, ratios are weighed as evidence.",
         unit="%",
         minimum=1,
         advanced=True,
@@ -51,9 +66,19 @@ class IdentificationSettings(Settings):
     guided: bool = setting(
         True,
         "Separate by library",
-        "At accurate mass, look for an entry's ions among compounds that elute too closely to part by shape.",
+        "Look for an entry's ions among compounds that elute too closely to part by shape.",
         advanced=True,
     )
     tolerance: Tolerance | None = setting(
         None, "Mass tolerance", "Such as 10mDa, 5ppm or unit. Suited to the run if empty.", advanced=True
     )
+    preset: Preset = setting(
+        Preset.EVIDENCE,
+        "Ion ratios",
+        "`evidence` weighs them. `paper` is the veto of Bergmann 2018, at 20%: for a library from the same instrument.",
+        advanced=True,
+    )
+
+    @property
+    def veto_percent(self) -> float | None:
+        return self.qualifier_percent or (PAPER_QUALIFIER_PERCENT if self.preset is Preset.PAPER else None)

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
+from engine.chromatography.measurement import AreaMethod
 from engine.deconvolution.flags import SEPARATOR, flags_of
 from engine.deconvolution.identification import Deconvolution, Finding
 from engine.deconvolution.not_searched import not_searched_column
 from engine.spectra.entry import Entry
 
 GROUP_JOINER = " + "
-_TEXT = ("run", "name", "flags", "cas", "group", "nearest")
+_TEXT = ("run", "name", "flags", "cas", "group", "nearest", "area_method")
 COLUMNS = (
     *("run", "rt_min", "name", "match", "reverse_match", "area", "purity", "flags"),
     *("forward_match", "signal_to_noise", "width_s", "ions", "base_mz", "base_peak_area", "fractional_abundance"),
-    *("rt_error_s", "cas", "group", "group_area", "nearest"),
+    *("rt_error_s", "cas", "group", "group_area", "nearest", "area_method"),
 )
 _DECIMALS = {"rt_min": 4, "purity": 3, "width_s": 3, "base_mz": 4, "fractional_abundance": 5, "rt_error_s": 2}
 _DECIMALS |= dict.fromkeys(("match", "reverse_match", "forward_match", "signal_to_noise"), 1)
@@ -34,19 +35,20 @@ def components_table(result: Deconvolution) -> pd.DataFrame:
 
 
 def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
-    component, entry, hit = finding.component, finding.entry, finding.hit
+    component, entry, hit, peak = finding.component, finding.entry, finding.hit, finding.peak
     mz, areas = component.spectrum
     row = {
         "run": result.run.name,
         "rt_min": component.rt_s / 60,
         "area": component.area,
         "purity": component.purity,
-        "flags": SEPARATOR.join(flags_of(finding, result.run, result.settings.qualifier_percent)),
-        "signal_to_noise": component.signal_to_noise,
+        "flags": SEPARATOR.join(flags_of(finding, result.run, result.settings.veto_percent)),
+        "signal_to_noise": peak and peak.signal_to_noise,
+        "area_method": (peak.area_method if peak else AreaMethod.MODELLED).value,
         "width_s": component.width_s,
         "ions": len(mz),
         "base_mz": mz[np.argmax(areas)],
-        "base_peak_area": areas.max(),
+        "base_peak_area": peak.area if peak else areas.max(),
     }
     if entry is None or hit is None:
         return row
@@ -58,7 +60,7 @@ def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
         "reverse_match": hit.candidate.reverse,
         "forward_match": hit.candidate.forward,
         "base_mz": hit.candidate.base_mz,
-        "base_peak_area": hit.candidate.base_area,
+        "base_peak_area": peak.area if peak else hit.candidate.base_area,
         "fractional_abundance": hit.candidate.base_share,
         "rt_error_s": hit.rt_error_s,
         "cas": entry.cas,

@@ -12,6 +12,7 @@ from engine.arrays import Floats
 from engine.chemistry import composition
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.chromatography.mass_calibration import Calibration, fit_calibration
+from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.extractor import Cleaning, clean_peak
@@ -57,6 +58,8 @@ class Extraction:
 class Build:
     extractions: tuple[Extraction, ...]
     calibration: Calibration
+    # What was found wrong with the run as a whole.
+    notes: tuple[str, ...] = ()
 
     @property
     def entries(self) -> list[Entry]:
@@ -92,6 +95,7 @@ def build_library(
     """Run the unique ion extractor (Samanipour et al. 2016, section 3.1) on each standard of a mixture."""
     if run.scans < _FEWEST_SCANS or not run.points:
         raise InputError(f"has too little data to hold a peak: {run.scans} scans, {run.points} points", run.name)
+    run = prepared(run)
     view = RunView(run, settings or ExtractionSettings())
     progress(0.0, "Calibrating masses")
     if view.unit_mass:
@@ -111,7 +115,7 @@ def build_library(
         pairs = zip(standards, chosen, strict=True)
         rivals = [other for other, theirs in pairs if other is not standard and theirs is cleaning]
         extractions.append(_extract(check, standard, placement, cleaning, rivals))
-    return Build(tuple(_with_overlaps(view, extractions)), calibration)
+    return Build(tuple(_with_overlaps(view, extractions)), calibration, run.findings)
 
 
 def _given(view: RunView, standard: Standard) -> tuple[float, ...]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.chromatography.profile import Noise, run_profile
+from engine.chromatography.noise import Noise
+from engine.chromatography.profile import run_profile
 from engine.nontarget.settings import ExtractionSettings, Preset
 from engine.spectra.run import Run
 

@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_prominences, peak_widths
 
 from engine.arrays import Bools, Floats, Ints, ranges
-from engine.chromatography.profile import FWHM_PER_SIGMA
+from engine.chromatography.shapes import FWHM_PER_SIGMA
 from engine.nontarget.chromatograms import Chromatograms, window_traces
 from engine.nontarget.pairing import best_of_each
 from engine.nontarget.presets import Parameters

@@ -67,6 +67,7 @@ COLUMNS: Mapping[str, str] = {
     "ion_ratio": "number",
     "expected_ion_ratio": "number",
     "area_source": "text",  # "peak", "mdpa", "threshold" (an MDPA from the threshold), "manual" or "manual_mdpa".
+    "area_method": "text",  # "measured", or "modelled" where a model divided the area from a neighbour's.
     "integration_flags": "text",  # Parted by "; ".
     "original_area": "number",  # Before the analyst changed it.
     "edit_reason": "text",

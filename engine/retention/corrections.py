@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.retention.ladder import Ladder, Marker
@@ -52,6 +53,7 @@ def confirmed(markers: Sequence[Marker]) -> list[Marker]:
 
 def apex_near(run: Run, scale: Scale, time_s: float, view_s: float | None = None) -> float:
     """The top of the peak that a click was meant for. A click is good to about a hundredth of the time in view."""
+    run = prepared(run)
     reach_s = max(run_profile(run).fwhm_s(time_s), (view_s or run.times_s[-1] - run.times_s[0]) / 150)
     first, last = run.scan_at(time_s - reach_s), run.scan_at(time_s + reach_s)
     return float(run.times_s[first + np.argmax(marker_trace(run, scale)[first : last + 1])])

@@ -6,6 +6,7 @@ from itertools import compress, pairwise
 
 import numpy as np
 
+from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.retention.ladder import Ladder, Marker
 from engine.retention.numbering import Numbered, number_peaks
@@ -27,7 +28,7 @@ def find_ladder(run: Run, settings: LadderSettings = _DEFAULTS) -> Ladder:
     """The run's n-alkanes or FAMEs, whichever are the clearer. A run with neither is an InputError."""
     if run.scans < 10 or not run.points:
         raise InputError("there is no ladder: the run has next to no signal", run.name)
-    found, causes = [], []
+    run, found, causes = prepared(run), [], []
     for scale in [settings.series] if settings.series else Scale:
         peaks = series_peaks(run, scale)
         chain, score = number_peaks(peaks)
@@ -52,7 +53,7 @@ def find_ladder(run: Run, settings: LadderSettings = _DEFAULTS) -> Ladder:
         notes.append("The steps grow as in an isothermal run, where these linear indices are not Kováts indices.")
     if chain[-1].peak.cut:
         notes.append(f"The run ends on the peak of {markers[-1].label}, whose apex may lie a little later.")
-    return Ladder(tuple(markers), scale, run.name, tuple(notes))
+    return Ladder(tuple(markers), scale, run.name, (*notes, *run.findings))
 
 
 def _is_named(item: Numbered) -> bool:

@@ -7,17 +7,20 @@ import numpy as np
 
 from engine.arrays import thread_map
 from engine.chromatography.drift import MassDrift
+from engine.chromatography.measurement import MeasuredPeak
 from engine.screening.ambiguity import doubt
+from engine.screening.areas import measure_hit
 from engine.screening.competition import Claim, settle
 from engine.screening.criteria import Assessed, assess, explained_by_formula
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.masses import measured_masses
 from engine.screening.peak_search import Peak, PeakSearch
 from engine.screening.query import Query
-from engine.screening.reverse_match import IonState
 from engine.screening.task import Context, Task
 
 _MOST_PEAKS = 16
+# Another compound within so many widths may own a neighbouring top.
+_RIVAL_WIDTHS = 4
 _SOLE_NAME = "Sole name for the peak"
 
 
@@ -68,7 +71,12 @@ class Coelution:
     def _found(self, task: Task, claim: Claim, claims: dict[Claim, Assessed], held: dict[int, Claim]) -> Hit:
         item, query, peak = claims[claim], task.query, claim.peak
         rivals = _names([rival for rival in claim.level_with if rival.stays_open(held)])
-        others = ", ".join(f"{other.peak.apex_s / 60:.3f}" for other in _other_peaks(claim, claims, held))
+        further = _other_peaks(claim, claims, held)
+        measured = self._measured(claim, held) if further or not task.decoy else None
+        if measured and not measured.shared:
+            # An overloaded or split peak has several tops.
+            further = [other for other in further if not measured.holds(other.peak.apex_s)]
+        others = ", ".join(f"{other.peak.apex_s / 60:.3f}" for other in further)
         sole = Criterion(_SOLE_NAME, "also " + ", ".join(rivals) if rivals else "yes", "no rival", not rivals)
         only = Criterion("Sole peak for the name", f"also {others} min" if others else "yes", "no other", not others)
         extra, unsure = doubt(self.context, task, peak)
@@ -83,7 +91,7 @@ class Coelution:
             verdict, reason = Verdict.DETECTED, "its one recorded ion has a peak on time"
         else:
             verdict, reason = Verdict.DETECTED, f"{peak.agreeing} ions co-elute with a match of {peak.match:.0f}"
-        hit = self._hit(task, verdict, reason, replace(item, criteria=criteria), claims, held)
+        hit = self._hit(task, verdict, reason, replace(item, criteria=criteria), claims, held, measured)
         if task.decoy:
             return hit
         share = (
@@ -91,10 +99,16 @@ class Coelution:
             if query.tolerance.is_unit
             else explained_by_formula(self.context, query, peak, self.mass_drift)
         )
-        flags = self._flags(task, peak)
+        flags = (*self._flags(task, peak), *hit.flags)
         return replace(
             hit, rivals=rivals, flags=flags, formula_share=share, mass_error_mda=self._mass_error(query, peak)
         )
+
+    def _measured(self, claim: Claim, held: dict[int, Claim]) -> MeasuredPeak | None:
+        apex_s, reach = claim.peak.apex_s, _RIVAL_WIDTHS * claim.peak.fwhm_s
+        near = (other for other in held.values() if abs(other.peak.apex_s - apex_s) < reach and not other.decoy)
+        rivals_s = [other.peak.apex_s for other in near if other is not claim and other.predicts(claim)[0] > 0]
+        return measure_hit(self.context, claim.query, claim.peak, rivals_s)
 
     def _absent(
         self, task: Task, assessed: list[Assessed], claims: dict[Claim, Assessed], held: dict[int, Claim]
@@ -122,6 +136,7 @@ class Coelution:
         item: Assessed,
         claims: dict[Claim, Assessed],
         held: dict[int, Claim],
+        measured: MeasuredPeak | None = None,
     ) -> Hit:
         peak = item.peak
         return self.context.hit(
@@ -129,10 +144,9 @@ class Coelution:
             verdict,
             reason,
             peak.apex_s,
+            measured,
             sigmas_s=(peak.front_s, peak.tail_s),
             score=peak.match,
-            area=peak.area,
-            signal_to_noise=item.signal_to_noise,
             ions=peak.agreeing,
             strength=item.strength,
             formula_share=item.formula_share,
@@ -146,10 +160,6 @@ class Coelution:
             flags.append(f"only {peak.agreeing} of its ions can be checked")
         if abs(window.deviation_s(peak.apex_s)) > 6 * window.scatter_s:
             flags.append(f"{window.deviation_s(peak.apex_s):+.1f} s from where the run's other hits put it")
-        if self.search.saturates(task.query, peak):
-            flags.append("the detector may be saturated")
-        elif peak.ions[0]["state"] != IonState.AGREES:
-            flags.append("base peak disturbed: area estimated from the other ions")
         return tuple(flags)
 
     def _mass_error(self, query: Query, peak: Peak) -> float | None:

@@ -1,4 +1,4 @@
-"""What a single peak must show to meet the co-elution rule, before other compounds have their say."""
+"""Criteria of the co-elution rule for one candidate peak, checked before competition between compounds."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.chromatography.drift import MassDrift
+from engine.screening.areas import measure_hit
 from engine.screening.hits import Criterion
 from engine.screening.masses import formula_share
 from engine.screening.peak_search import Peak
@@ -13,8 +14,8 @@ from engine.screening.query import Query
 from engine.screening.selectivity import selective_evidence
 from engine.screening.task import Context, Task
 
-# For each ion that must co-elute, up to three.
-_SELECTIVITY_PER_ION = 0.6
+# The selectivity that is asked for each ion that must co-elute, up to so many.
+_SELECTIVITY_PER_ION, _ENOUGH_IONS = 0.6, 3
 _LEAST_FORMULA_SHARE = 0.5
 
 
@@ -24,7 +25,6 @@ class Assessed:
     criteria: tuple[Criterion, ...]
     # The selectivity, which also ranks hits against decoys.
     strength: float
-    signal_to_noise: float
     formula_share: float | None
 
     @property
@@ -39,11 +39,12 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
     criteria = [
         _at_least("Co-eluting ions", peak.agreeing, fewest, 0),
         _at_least("Reverse match", peak.match, settings.min_score, 1),
-        _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, 3), 2),
+        _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, _ENOUGH_IONS), 2),
     ]
-    signal_to_noise = peak.height / float(context.profile.noise.sd(float(peak.ions["baseline"][0])))
-    if fewest < 3:
-        criteria.append(_at_least("S/N", signal_to_noise, settings.min_signal_to_noise, 1))
+    # With three ions or more, their agreement says more than the S/N of one.
+    if fewest < _ENOUGH_IONS and peak.agreeing:
+        measured = measure_hit(context, query, peak)
+        criteria.append(_at_least("S/N", measured.signal_to_noise if measured else 0, settings.min_signal_to_noise, 1))
     if window.centre_s is not None and peak.agreeing:
         off = peak.apex_s - window.centre_s
         reach = window.reach_s + (max(peak.fwhm_s - 1.5 * width, 0) if window.stretches else 0)
@@ -56,7 +57,7 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
         criteria.append(
             Criterion("Signal that fits the formula", f"{share:.0%}", needed, share >= _LEAST_FORMULA_SHARE)
         )
-    return Assessed(peak, tuple(criteria), selectivity, signal_to_noise, share)
+    return Assessed(peak, tuple(criteria), selectivity, share)
 
 
 def fewest_ions(query: Query, wanted: int) -> int:

@@ -57,6 +57,7 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
     if hit.apex_s is None:
         return None
     context = make_context(run, settings)
+    run = context.run
     query = prepare(context, entry, Expectation(hit.expected_s))
     query = query.shifted(drift.mass.ppm(query.mz, hit.expected_s))
     width = max(context.profile.fwhm_s(hit.apex_s), 1.2 * sum(hit.sigmas_s or ()))

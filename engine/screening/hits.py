@@ -58,8 +58,11 @@ class Hit:
     score: float | None = None
     similarity: float | None = None
     similarity_ceiling: float | None = None
-    # Of the ion at `base_mz`, in counts × s.
+    # Of a compound that was found, as measured on the ion at `base_mz`. The area is in counts × s.
+    rt_s: float | None = None
+    boundaries_s: tuple[float, float] | None = None
     area: float | None = None
+    area_method: str = ""
     base_mz: float | None = None
     signal_to_noise: float | None = None
     ions: int | None = None

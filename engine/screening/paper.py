@@ -10,7 +10,7 @@ from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.query import Query
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
 from engine.screening.task import Context, Task
-from engine.screening.traces import crest_apexes, measure_peak, scan_range, smooth
+from engine.screening.traces import crest_apexes, scan_range, smooth
 from engine.screening.windows import paper_scale
 
 # 21 scans at 2 Hz, and the one scan by which two apexes may differ.
@@ -77,10 +77,6 @@ def judge_paper(context: Context, task: Task) -> Hit:
     # Among apexes that meet equally many criteria, the first is the highest.
     best = max(checked, key=lambda top: (_meets_rule(checked[top]), _met(checked[top])))
     criteria, found = checked[best], _meets_rule(checked[best])
-    base = query.strongest(1)
-    peak = measure_peak(
-        context, run.index.traces(query.low[base], query.high[base], first, stop)[0], times, best, fwhm_s
-    )
     count = f"{_met(criteria)} of {len(criteria)} criteria met"
     scores = 100 * similarity / ceiling
     return context.hit(
@@ -88,9 +84,8 @@ def judge_paper(context: Context, task: Task) -> Hit:
         Verdict.DETECTED if found else Verdict.NOT_DETECTED,
         count if found else f"{count}; " + "; ".join(str(item) for item in criteria if not item.passed),
         float(times[best]),
+        context.measure_base_peak(query, float(times[best])) if found and not task.decoy else None,
         score=float(scores[best]),
-        area=peak.area,
-        signal_to_noise=peak.signal_to_noise,
         ions=_met(criteria[2:]),
         strength=_met(criteria) - len(criteria) + min(float(scores[best]) / 100, 0.99),
         criteria=criteria,

@@ -1,7 +1,7 @@
 """Fitting one peak shape, a sloping baseline and any overlapping neighbours to each ion's trace.
 
 Positions and widths are in points of the trace. A shape is (apex, front, tail): a Gaussian with one standard
-deviation before the apex and another after it. `noise` is (constant, counting, flicker, threshold), as in `Noise`.
+deviation before the apex and another after it.
 """
 
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats, compiled
+from engine.chromatography.noise import Noise, variance
 
 Shape = tuple[float, float, float]
-NoiseTerms = tuple[float, float, float, float]
 
 ION_FIT = np.dtype(
     [
@@ -42,11 +42,6 @@ _MODEL_ERROR = 0.02
 _SIGNIFICANT = 3.0
 # Times the run's typical peak.
 _WIDEST = 6.0
-
-
-@compiled
-def variance(signal: float, noise: NoiseTerms) -> float:
-    return noise[0] + signal * (noise[1] + noise[2] * signal)
 
 
 @compiled
@@ -102,7 +97,7 @@ def height_filter(shape: Shape, first: int, stop: int) -> Floats:
 
 
 @compiled
-def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None:
+def fit_ions(traces: Floats, shape: Shape, noise: Noise, ions: Any) -> None:
     """Fill in each ion's height, error, ceiling and baseline, whether it follows the shape, and a first chance."""
     apex, front, tail = shape
     first, stop = span(shape, 3.0, traces.shape[1])
@@ -124,7 +119,7 @@ def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None
         scatter = 0.0
         for i in range(points):
             residual[i], own_weights[i] = y[i], weights[i]
-            scatter += variance(y[i], noise) / points
+            scatter += variance(noise, y[i]) / points
         _detrend(residual)
         height = dot(weights, residual)
         _subtract(residual, height / norm, weights)
@@ -133,16 +128,16 @@ def fit_ions(traces: Floats, shape: Shape, noise: NoiseTerms, ions: Any) -> None
 
         counted, recorded = 0.0, 0
         for i in range(points):
-            counted += own_weights[i] ** 2 * variance(y[i], noise)
+            counted += own_weights[i] ** 2 * variance(noise, y[i])
             recorded += y[i] > 0 and -2 * front <= first + i - apex <= 2 * tail
         misfit = dot(residual, residual) / max(points - 3 - 2 * fitted, 1) * dot(own_weights, own_weights)
         highest = max(traces[j, top - 1], traces[j, top], traces[j, top + 1])
         ion.height, ion.error = height, np.sqrt(max(counted, misfit))
         ion.baseline = max(traces[j, top] - height, 0.0)
-        ion.ceiling = highest + 2 * np.sqrt(variance(highest, noise))
+        ion.ceiling = highest + 2 * np.sqrt(variance(noise, highest))
         if shift <= _LARGEST_SHIFT:
             ion.ceiling = min(ion.ceiling, max(height, 0.0) + _SIGNIFICANT * np.sqrt(counted + 2 * misfit))
-        ion.ceiling += noise[3]
+        ion.ceiling += noise.threshold
         is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
         is_peak = is_peak and height < 1.5 * highest
         ion.coelutes, ion.shifted = is_peak and shift <= _LARGEST_SHIFT, is_peak and shift > _LARGEST_SHIFT

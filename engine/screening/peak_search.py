@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
+from engine.chromatography.noise import Noise
+from engine.chromatography.preparation import PreparedRun
 from engine.chromatography.profile import RunProfile
+from engine.chromatography.saturation import NEAR_HIGHEST
 from engine.screening.peak_fit import (
     HALF_WIDTH_PER_SIGMA,
     ION_FIT,
-    NoiseTerms,
     Shape,
     fit_ions,
     refine_shape,
@@ -20,7 +22,6 @@ from engine.screening.proposals import propose_apexes
 from engine.screening.query import Query
 from engine.screening.reverse_match import RATIO_LIMIT, IonState, grade, score
 from engine.spectra.mz_index import add_trace
-from engine.spectra.run import Run
 
 Index = tuple[Ints, Ints, Floats, Floats]
 
@@ -33,10 +34,6 @@ _SURROUNDINGS = 100
 # An ion that rises this often in the window alone needs no wider look.
 _COMMON = 0.3
 _FAIR_MATCH = 55.0
-# A detector at its limit gives ions within this share of the run's highest point.
-_SATURATED = 0.9
-# In Da: how far an overloaded time-of-flight detector moves an ion.
-_OVERLOAD_SHIFT = 0.02
 # In scans. A narrower model peak would fit a spike.
 _NARROWEST_SIGMA = 0.6
 
@@ -62,24 +59,17 @@ class Peak:
     def fwhm_s(self) -> float:
         return HALF_WIDTH_PER_SIGMA * (self.front_s + self.tail_s)
 
-    @property
-    def area(self) -> float:
-        """Of the base peak, in counts × s: its own where it is clean, and otherwise as the other ions imply."""
-        base = self.ions[0]
-        height = base["height"] if base["state"] == IonState.AGREES else self.height
-        return float(height * np.sqrt(np.pi / 2) * (self.front_s + self.tail_s))
-
 
 class PeakSearch:
     """Searches one run. Threads may share it."""
 
-    def __init__(self, run: Run, profile: RunProfile, fair_match: float = _FAIR_MATCH) -> None:
+    def __init__(self, run: PreparedRun, profile: RunProfile, fair_match: float = _FAIR_MATCH) -> None:
         self.run, self.profile, self._fair_match = run, profile, fair_match
         # SIM periods and MS2 scans change the rate along a run.
         self._interval_s = np.maximum(np.gradient(_smoothed(run.times_s)), run.scan_interval_s / 20)
         sigmas_s = np.column_stack(profile.half_widths_s(run.times_s)) / HALF_WIDTH_PER_SIGMA
         self._sigmas = np.maximum(sigmas_s / self._interval_s[:, None], _NARROWEST_SIGMA)
-        self._limit = _SATURATED * float(run.intensity.max(initial=0))
+        self._limit = min(NEAR_HIGHEST * run.detector.highest, run.detector.clip_level)
 
     def peaks(
         self,
@@ -103,20 +93,6 @@ class PeakSearch:
         front, tail = self._sigmas[scan] if sigmas_s is None else np.array(sigmas_s) / self._interval_s[scan]
         return self._search(query, query.ranked[:ions], (scan, scan, self._position(time_s)), (front, tail), 0)[0]
 
-    def saturates(self, query: Query, peak: Peak) -> bool:
-        """Whether the base peak reaches the run's highest signal, and stops short there or leaves its mass window."""
-        base, intensities = peak.ions[0], self.run.spectrum(self.run.scan_at(peak.apex_s))[1]
-        if base["state"] != IonState.AGREES and not query.tolerance.is_unit:
-            ion = peak.chosen[:1]
-            first, stop = self.run.times_s.searchsorted((peak.apex_s - peak.fwhm_s, peak.apex_s + peak.fwhm_s)).tolist()
-            low, high = query.low[ion], query.high[ion]
-            inside, around = self.run.index.traces(
-                np.r_[low, low - _OVERLOAD_SHIFT], np.r_[high, high + _OVERLOAD_SHIFT], first, stop
-            )
-            if (around - inside).max(initial=0) > self._limit:
-                return True
-        return bool(base["height"] < 0.7 * base["expected"] and intensities.max(initial=0) > self._limit)
-
     def _position(self, time_s: float) -> float:
         after = min(max(int(self.run.times_s.searchsorted(time_s)), 1), self.run.scans - 1)
         before_s, after_s = self.run.times_s[after - 1 : after + 1].tolist()
@@ -125,13 +101,12 @@ class PeakSearch:
     def _search(
         self, query: Query, chosen: Ints, window: tuple[int, int, float], sigmas: tuple[float, float], most: int
     ) -> list[Peak]:
-        noise = self.profile.noise
         found, fits = _search(
             self.run.index.arrays,
             (query.low[chosen], query.high[chosen], query.share[chosen]),
             (*window, self.run.scans),
             sigmas,
-            (noise.constant, noise.counting, noise.flicker, noise.threshold),
+            self.profile.noise,
             (self._limit, 0.0 if query.tolerance.is_unit else self.profile.resolved_ppm),
             most,
             self._fair_match,
@@ -171,7 +146,7 @@ def _search(
     spectrum: tuple[Floats, Floats, Floats],
     window: tuple[int, int, float, int],
     sigmas: tuple[float, float],
-    scan_noise: NoiseTerms,
+    scan_noise: Noise,
     limits: tuple[float, float],
     most: int,
     fair_match: float,
@@ -184,7 +159,9 @@ def _search(
     first, last, likeliest, scans = window
     width = HALF_WIDTH_PER_SIGMA * (sigmas[0] + sigmas[1])
     step = max(int(width / _POINTS_PER_WIDTH), 1)
-    noise = (scan_noise[0] / step, scan_noise[1] / step, scan_noise[2] / step, scan_noise[3])
+    noise = Noise(
+        scan_noise.constant / step, scan_noise.counting / step, scan_noise.flicker / step, scan_noise.threshold
+    )
     origin = max(first - int(_MARGIN * width), 0)
     traces = np.empty((len(share), max((min(last + int(_MARGIN * width), scans) - origin) // step, 3)))
     for j in range(len(share)):
@@ -214,7 +191,7 @@ def _search(
 
 @compiled
 def _fit_peak(
-    traces: Floats, spectrum: tuple[Floats, Floats, Floats], start: Shape, noise: NoiseTerms, ions: Any, attempts: int
+    traces: Floats, spectrum: tuple[Floats, Floats, Floats], start: Shape, noise: Noise, ions: Any, attempts: int
 ) -> Shape:
     """Fit and grade the ions. The shape and the set of clean ions take turns to improve each other."""
     _, mz, share = spectrum

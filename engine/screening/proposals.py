@@ -3,12 +3,13 @@
 import numpy as np
 
 from engine.arrays import Floats, compiled
-from engine.screening.peak_fit import NoiseTerms, Shape, dot, height_filter, variance
+from engine.chromatography.noise import Noise, variance
+from engine.screening.peak_fit import Shape, dot, height_filter
 
 
 @compiled
 def propose_apexes(
-    traces: Floats, share: Floats, shape: Shape, noise: NoiseTerms, points: tuple[int, int, int], most: int
+    traces: Floats, share: Floats, shape: Shape, noise: Noise, points: tuple[int, int, int], most: int
 ) -> Floats:
     """Up to `most` apexes between the first two `points`, the strongest first, and the third point if it could be one.
 
@@ -37,7 +38,7 @@ def propose_apexes(
 
 
 @compiled
-def _curvature(traces: Floats, share: Floats, shape: Shape, noise: NoiseTerms) -> tuple[Floats, Floats]:
+def _curvature(traces: Floats, share: Floats, shape: Shape, noise: Noise) -> tuple[Floats, Floats]:
     """At each point, the weighted evidence for an apex, and the number of ions that show one above the noise."""
     before, points = int(2 * shape[1] + 1), traces.shape[1]
     weights = height_filter((float(before), shape[1], shape[2]), 0, before + int(2 * shape[2] + 2))
@@ -60,7 +61,7 @@ def _curvature(traces: Floats, share: Floats, shape: Shape, noise: NoiseTerms) -
         vote = np.sqrt(share[j])
         for i in range(points):
             if height[i] > 0:
-                scatter = norm * variance(trace[i], noise)
+                scatter = norm * variance(noise, trace[i])
                 strength[i] += vote * height[i] ** 2 / (height[i] ** 2 + 9 * scatter + 16 * unrest**2)
                 rising[i] += height[i] ** 2 > 4 * scatter
     return strength, rising

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
+from engine.chromatography.preparation import PreparedRun, prepared
 from engine.progress import Progress, silent
 from engine.retention.expectation import Expectation
 from engine.screening.hits import Screening
@@ -13,8 +14,9 @@ from engine.spectra.entry import Entry
 from engine.spectra.run import Run
 
 
-def calibrated(run: Run, calibration: CalibrationSettings) -> tuple[Run, tuple[str, ...]]:
+def calibrated(run: Run, calibration: CalibrationSettings) -> tuple[PreparedRun, tuple[str, ...]]:
     """The run as it is searched, and what the user should know of its calibration."""
+    run = prepared(run)
     if calibration.calibrant is Calibrant.NONE and not calibration.calibrant_ions_mz:
         return run, ()
     # Put off, because it loads scipy.
@@ -22,8 +24,8 @@ def calibrated(run: Run, calibration: CalibrationSettings) -> tuple[Run, tuple[s
 
     if calibration.calibrant is Calibrant.NONE:
         calibration = replace(calibration, calibrant=Calibrant.LISTED)
-    run, report = calibrate_run(run, calibration)
-    return run, tuple(dict.fromkeys((report.summary, *report.warnings)))
+    corrected, report = calibrate_run(run, calibration)
+    return prepared(corrected), tuple(dict.fromkeys((report.summary, *report.warnings)))
 
 
 def screen_sample(

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import thread_map
 from engine.chromatography.drift import Drift
+from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
 from engine.progress import Progress, silent
 from engine.retention.expectation import Expectation, Mode
@@ -76,6 +77,7 @@ def screen(
 
 
 def make_context(run: Run, settings: ScreenSettings) -> Context:
+    run = prepared(run)
     profile = run_profile(run)
     usual = _ONE_ION_TOLERANCE if settings.rule is Rule.ONE_ION else profile.tolerance
     return Context(run, profile, settings, (settings.tolerance or usual) if run.accurate_mass else UNIT)
@@ -163,7 +165,7 @@ def _finished(context: Context, task: Task, hit: Hit) -> Hit:
 
 
 def _notes(context: Context, searched: Sequence[Query], drift: Drift, decoys: int) -> list[str]:
-    run, settings, notes = context.run, context.settings, []
+    run, settings, notes = context.run, context.settings, list(context.run.findings)
     accurate = sum(query.entry.accurate_mass for query in searched)
     if not run.accurate_mass and (accurate or (settings.tolerance and not settings.tolerance.is_unit)):
         notes.append("This is a unit-mass run, so ions were compared at nominal mass.")

@@ -33,7 +33,7 @@ def _row(run: str, hit: Hit) -> dict[str, object]:
         "run": run,
         "name": hit.name,
         "verdict": hit.verdict.value,
-        "rt_min": _minutes(hit.apex_s) if found else None,
+        "rt_min": _minutes(hit.rt_s or hit.apex_s) if found else None,
         "score": _digits(hit.score, 4),
         "similarity": _digits(hit.similarity, 10),
         "area": _digits(hit.area, 6) if found else None,
@@ -53,6 +53,7 @@ def _row(run: str, hit: Hit) -> dict[str, object]:
         "mass_error_mda": _digits(hit.mass_error_mda, 3),
         "formula_share": _digits(hit.formula_share, 3),
         "blank_share": _digits(hit.blank_share, 3),
+        "area_method": hit.area_method,
     }
 
 

@@ -1,15 +1,17 @@
 """What every rule is given, and the parts of a hit that they all fill in the same way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from engine.chromatography.measurement import COMPANIONS, MeasuredPeak, measure_in_run
+from engine.chromatography.preparation import PreparedRun
 from engine.chromatography.profile import RunProfile
 from engine.screening.hits import Hit, Verdict
 from engine.screening.query import Query
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
 from engine.screening.windows import Window
-from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
 
@@ -25,16 +27,38 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    run: Run
+    run: PreparedRun
     profile: RunProfile
     settings: ScreenSettings
     tolerance: Tolerance
 
-    def hit(self, task: Task, verdict: Verdict, reason: str, apex_s: float, **measured: Any) -> Hit:
+    def measure(
+        self, query: Query, ions: Sequence[int], apex_s: float, width_s: float, rivals_s: Sequence[float] = ()
+    ) -> MeasuredPeak | None:
+        """The peak of the first of these ions. The others show whether it is disturbed."""
+        chosen = list(ions[: 1 + COMPANIONS])
+        return measure_in_run(self.run, query.low[chosen], query.high[chosen], apex_s, width_s, rivals_s)
+
+    def measure_base_peak(self, query: Query, apex_s: float) -> MeasuredPeak | None:
+        return self.measure(query, query.strongest(1 + COMPANIONS), apex_s, self.profile.fwhm_s(apex_s))
+
+    def hit(
+        self,
+        task: Task,
+        verdict: Verdict,
+        reason: str,
+        apex_s: float,
+        peak: MeasuredPeak | None = None,
+        **measured: Any,
+    ) -> Hit:
         query, window = task.query, task.window
         if task.decoy:
             return Hit(query.entry.name, verdict, reason, strength=measured.get("strength", 0.0))
         scan = self.run.scan_at(apex_s)
+        if peak is not None:
+            measured |= {"rt_s": peak.apex_s, "boundaries_s": tuple(peak.times_s[[0, -1]].tolist()), "area": peak.area}
+            measured |= {"area_method": peak.area_method.value, "signal_to_noise": peak.signal_to_noise}
+            measured["flags"] = peak.remarks
         return Hit(
             query.entry.name,
             verdict,

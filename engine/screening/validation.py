@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Ints
+from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.progress import Progress, silent
@@ -106,7 +107,7 @@ def _compared(run: Run, target: Hit, suspect: Hit, expected: Expectation) -> dic
     found = target.verdict.found, suspect.verdict.found
     outcome = {(True, True): BOTH, (False, False): NEITHER, (True, False): MISSED, (False, True): EXTRA}[found]
     apart_s = abs((target.apex_s or 0) - (suspect.apex_s or 0))
-    if outcome == BOTH and apart_s > run_profile(run).fwhm_s(target.apex_s):
+    if outcome == BOTH and apart_s > run_profile(prepared(run)).fwhm_s(target.apex_s):
         outcome = OTHER_PEAK
     true_s = target.apex_s if found[0] else target.expected_s
     error_s = (expected.time_s or 0) - (true_s or 0)

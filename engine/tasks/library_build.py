@@ -53,11 +53,12 @@ def build(
     settings: dict[str, Any],
     calibration: dict[str, Any],
 ) -> dict[str, Any]:
+    from engine.chromatography.preparation import prepared
     from engine.library.building import build_library
     from engine.library.run_view import RunView
 
     source = workspace.runs.get(run_id).source
-    run, chosen = workspace.runs.load(source), ExtractionSettings.from_record(settings)
+    run, chosen = prepared(workspace.runs.load(source)), ExtractionSettings.from_record(settings)
     built = build_library(run, _standards(standards), chosen, CalibrationSettings.from_record(calibration), progress)
     view, entries = RunView(run, chosen), built.entries
     if source.details["simulated"]:
@@ -69,7 +70,7 @@ def build(
         "tic": np.array([run.times_s, run.tic]),
         "calibration": {"summary": built.calibration.summary, "warnings": built.calibration.warnings},
         "residuals": _residuals(built.calibration),
-        "notes": notes,
+        "notes": [*notes, *(note for note in built.notes if note not in notes)],
         "entries": workspace.snapshots.save(entries),
     }
     for number, item in enumerate(built.extractions):

@@ -1,6 +1,6 @@
 """The study behind the Mass accuracy page: a library's contrast at many widths, mass errors and false positives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -10,6 +10,7 @@ from engine.binning.odds import Odds, background, compound_odds, draw_scans, odd
 from engine.binning.places import Place, find_places
 from engine.binning.settings import OddsSettings, Placement, PlaceSettings
 from engine.binning.sweep import cautions, sweep
+from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.progress import Progress
 from engine.spectra.entry import Entry
@@ -31,7 +32,7 @@ def study_mass_accuracy(
 ) -> dict[str, Any]:
     chosen, library = OddsSettings.from_record(settings), workspace.libraries.snapshot(library_id)
     sources = [workspace.runs.get(id).source for id in (run_id, blank_id) if id]
-    runs = dict(zip((SAMPLE, BLANK), map(workspace.runs.load, sources), strict=False))
+    runs = dict(zip((SAMPLE, BLANK), map(prepared, map(workspace.runs.load, sources)), strict=False))
     run, entries = runs[SAMPLE], workspace.libraries.load(library)
 
     progress(0.0, "Finding the compounds")
@@ -46,7 +47,7 @@ def study_mass_accuracy(
     odds = _all_odds(runs, scans, entries, places[SAMPLE], Tolerance.parse(advice.tolerance))
     compounds, rates = odds_tables(odds, chosen)
 
-    notes = cautions(run, entries)
+    notes = [*run.findings, *cautions(run, entries)]
     notes += [f"The {label} has no analyte-free scan to try." for label, drawn in scans.items() if not drawn]
     findings = {"places": [asdict(place) for place in places[SAMPLE]], "advice": asdict(advice), "scans": scans}
     result = workspace.results.save(
@@ -62,7 +63,7 @@ def study_mass_accuracy(
 
 
 def _all_odds(
-    runs: dict[str, Run],
+    runs: Mapping[str, Run],
     scans: dict[str, list[int]],
     entries: Sequence[Entry],
     places: Sequence[Place],

@@ -16,6 +16,7 @@ from engine.binning.odds import Background, Odds, background, compound_odds
 from engine.binning.places import Place
 from engine.binning.settings import Placement
 from engine.binning.sweep import summarise, sweep
+from engine.chromatography.preparation import prepared
 from engine.stats import to_figures
 from engine.tasks.mass_accuracy import BLANK, KIND, SAMPLE
 from engine.tolerance import Tolerance
@@ -43,13 +44,16 @@ class StoredSweep:
     def __init__(self, workspace: Workspace, result: Result) -> None:
         self.result = result
         self._results = workspace.results
-        self._runs = dict(zip((SAMPLE, BLANK), map(workspace.runs.load, result.inputs_of("run")), strict=False))
+        self._runs = dict(
+            zip((SAMPLE, BLANK), map(prepared, map(workspace.runs.load, result.inputs_of("run"))), strict=False)
+        )
         self.run = self._runs[SAMPLE]
         findings = workspace.results.data(result.id, "findings")
         self.notes: list[str] = findings["notes"]
         self.advice = Advice(**findings["advice"])
         self.tolerance = Tolerance.parse(self.advice.tolerance)
-        self._scans = findings["scans"]
+        # An earlier version counted the empty scans that this one leaves out.
+        self._scans = {key: [n for n in scans if n < self._runs[key].scans] for key, scans in findings["scans"].items()}
         entries = workspace.libraries.load(result.inputs_of("library")[0])
         labels = _labels([entry.name for entry in entries])
         self._entries = dict(zip(labels, entries, strict=True))

@@ -43,6 +43,7 @@ def integrate_batch(
     settings = settings or IntegrationSettings()
     check_method(method)
     runs, notes = _with_own_names(runs)
+    notes += [f"{run.name}: {note}" for run in runs for note in run.notes]
     runs = _settle_coverage(runs, method)
     described = describe_runs([(run.name, run.metadata) for run in runs], method, sheet, propose)
     types = dict(zip(described.table["injection"], described.table["type"], strict=True))
@@ -207,6 +208,7 @@ def _columns(own: Measurement) -> dict[str, Any]:
     return {
         "area": own.area,
         "area_source": own.source,
+        "area_method": own.area_method,
         "rt_min": own.rt_s / 60 if own.rt_s and own.source in (PEAK, MANUAL) else None,
         "expected_rt_min": own.expected_rt_s / 60,
         "ion_ratio": None if worst is None else own.ratios[worst],

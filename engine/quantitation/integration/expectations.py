@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.chromatography.measurement import CLEAR_SN
 from engine.quantitation.integration.measurement import Measurement
 from engine.quantitation.integration.measuring import Expectation
 from engine.quantitation.integration.method import Compound, QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
 
-# A peak this far clear of the noise is well defined.
-_CLEAR = 10
 # A calibrant further than this many peak widths from the others has had another peak picked.
 _STRAY_WIDTHS = 3
 _SAME_ION_DA = 0.02
@@ -50,7 +49,7 @@ def from_calibrants(
     expected: Expectation, peaks: Sequence[Measurement], settings: IntegrationSettings
 ) -> tuple[Expectation, list[str]]:
     """The expectation after seeing a compound's calibrants, and notes on where they differ from the method."""
-    clear = [peak for peak in peaks if (peak.signal_to_noise or 0) >= _CLEAR]
+    clear = [peak for peak in peaks if (peak.signal_to_noise or 0) >= CLEAR_SN]
     if not clear:
         return expected, [f"{expected.compound}: no calibrant has a clear peak"] if peaks else []
     times, widths, areas = np.array([(peak.rt_s, peak.fwhm_s, peak.area) for peak in clear], float).T

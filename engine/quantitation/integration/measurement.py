@@ -1,15 +1,18 @@
 """What integration finds for one compound in one injection, and how an analyst changes it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from engine.arrays import Floats
+from engine.chromatography import peaks
+from engine.chromatography.measurement import AreaMethod, MeasuredPeak, ion_ratio
 from engine.errors import InputError
-from engine.quantitation.integration.traces import IonTraces
+from engine.quantitation.integration.traces import CompoundTraces
+from engine.stats import to_figures
 
 # The values of the batch table's `area_source`.
 PEAK, MDPA, THRESHOLD, MANUAL = "peak", "mdpa", "threshold", "manual"
@@ -41,6 +44,9 @@ class Measurement:
     # After a change by hand: why, and what the automatic integration gave.
     reason: str = ""
     original: "Measurement | None" = None
+    # An `AreaMethod`; empty where nothing was integrated. For a modelled area, the model at each scan of the peak.
+    area_method: str = ""
+    model: tuple[float, ...] = ()
 
     @property
     def signal_to_noise(self) -> float | None:
@@ -71,7 +77,7 @@ class Outline:
     baseline: Floats
 
 
-def outline(traces: IonTraces, measurement: Measurement) -> Outline | None:
+def outline(traces: CompoundTraces, measurement: Measurement) -> Outline | None:
     """The integrated part of the quantifier's trace or, for an MDPA, a bell of that area. None without limits."""
     m = measurement
     if m.start_s is None or m.end_s is None or m.baseline_start is None or m.baseline_end is None:
@@ -82,15 +88,19 @@ def outline(traces: IonTraces, measurement: Measurement) -> Outline | None:
         bell = m.height * np.exp(-np.pi * ((times - m.expected_rt_s) * m.height / m.area) ** 2)
         return Outline(times, np.interp(times, *ends) + bell, np.interp(times, *ends))
     times = _between(traces.times_s, m.start_s, m.end_s)
-    return Outline(times, np.interp(times, traces.times_s, traces.intensity[0]), np.interp(times, *ends))
+    top = np.interp(times, traces.times_s, traces.intensity[0])
+    if not m.model:
+        return Outline(times, top, np.interp(times, *ends))
+    model = np.interp(times, np.linspace(m.start_s, m.end_s, len(m.model)), m.model)
+    return Outline(times, np.maximum(top, model), np.maximum(top - model, 0))
 
 
 def _between(times: Floats, start: float, end: float) -> Floats:
     return np.r_[start, times[(start < times) & (times < end)], end]
 
 
-def integrate_between(
-    traces: IonTraces, template: Measurement, limits_s: tuple[float, float], baselines: Floats
+def _integrate_between(
+    traces: CompoundTraces, template: Measurement, limits_s: tuple[float, float], baselines: Floats
 ) -> Measurement:
     """Area, height, time, width and ion ratios above straight baselines: ions by their values at the two limits."""
     times = _between(traces.times_s, *limits_s)
@@ -100,38 +110,55 @@ def integrate_between(
             for trace, ends in zip(traces.intensity, baselines, strict=True)
         ]
     )
-    height = float(net[0].max())
-    low, high = _crossings(times, net[0], 0.5 * height)
-    # Ratios come from the upper part, where neither a threshold nor a neighbour bites.
-    weight = np.where(net[0] >= 0.2 * height, net[0], 0.0)
-    shares = net[1:] @ weight / max(net[0] @ weight, 1e-300)
-    known = zip(shares, traces.recorded[1:], strict=True)
+    apex, width, height = peaks.outline(net[0])
+    times_of = np.interp([apex, apex - width / 2, apex + width / 2], np.arange(len(times)), times).tolist()
     return replace(
         template,
-        area=float(np.trapezoid(net[0], times)),
-        rt_s=sum(_crossings(times, net[0], 0.8 * height)) / 2,
+        area=peaks.trapezoid(net[0], times),
+        area_method=AreaMethod.MEASURED.value,
+        rt_s=times_of[0],
         height=height,
-        fwhm_s=high - low,
+        fwhm_s=times_of[2] - times_of[1],
         start_s=limits_s[0],
         end_s=limits_s[1],
         baseline_start=float(baselines[0, 0]),
         baseline_end=float(baselines[0, 1]),
-        ratios=tuple(None if recorded is False else max(float(share), 0.0) for share, recorded in known),
+        ratios=_of_recorded(traces, [ion_ratio(net[0], other) for other in net[1:]]),
     )
 
 
-def _crossings(times: Floats, net: Floats, level: float) -> tuple[float, float]:
-    """Where the trace first rises through a level and last falls through it."""
-    above = np.flatnonzero(net >= level)
-    if not len(above):
-        return float(times[0]), float(times[-1])
-    pairs = ([max(above[0] - 1, 0), above[0]], [min(above[-1] + 1, len(net) - 1), above[-1]])
-    first, last = (float(np.interp(level, net[pair], times[pair])) for pair in pairs)
-    return first, last
+def _of_recorded(traces: CompoundTraces, ratios: Sequence[float]) -> tuple[float | None, ...]:
+    return tuple(None if seen is False else ratio for ratio, seen in zip(ratios, traces.recorded[1:], strict=True))
+
+
+def of_peak(traces: CompoundTraces, template: Measurement, peak: MeasuredPeak) -> Measurement:
+    """An automatic measurement as the batch keeps it."""
+    modelled, times = peak.area_method is AreaMethod.MODELLED, peak.times_s
+    ends = np.full(2, peak.baseline.min()) if modelled else peak.baseline[[0, -1]]
+    if not modelled:
+        # A curved baseline is kept as the straight line that leaves the same area.
+        ends = ends + peaks.trapezoid(peak.baseline, times) / (times[-1] - times[0]) - ends.mean()
+    return replace(
+        template,
+        source=PEAK,
+        area=peak.area,
+        area_method=peak.area_method.value,
+        rt_s=peak.apex_s,
+        height=peak.height,
+        fwhm_s=peak.fwhm_s,
+        start_s=float(times[0]),
+        end_s=float(times[-1]),
+        baseline_start=float(ends[0]),
+        baseline_end=float(ends[1]),
+        noise=peak.noise,
+        ratios=_of_recorded(traces, peak.ratios),
+        flags=peak.remarks,
+        model=tuple(to_figures(value, 5) for value in peak.signal) if modelled else (),
+    )
 
 
 def reintegrate(
-    traces: IonTraces,
+    traces: CompoundTraces,
     measurement: Measurement,
     start_s: float,
     end_s: float,
@@ -156,7 +183,7 @@ def reintegrate(
         shares = [1.0, *(ratio or 0.0 for ratio in measurement.expected_ratios or [0.0] * (len(ends) - 1))]
         ends = np.maximum(ends - np.outer(shares, ends[0] - kept), 0)
         ends[0] = kept
-    result = integrate_between(traces, edited, (start_s, end_s), ends)
+    result = _integrate_between(traces, edited, (start_s, end_s), ends)
     if not result.area or not 0 < result.area < math.inf:
         raise InputError("nothing stands above the baseline between these limits")
     return result

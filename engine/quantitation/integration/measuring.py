@@ -5,24 +5,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Bools, Floats
-from engine.quantitation.integration.measurement import MDPA, PEAK, THRESHOLD, Measurement, integrate_between
-from engine.quantitation.integration.noise import (
-    Background,
-    BaselineNoise,
-    baseline_noise,
-    find_background,
-    fit_curve,
-    minimum_detectable_area,
-)
-from engine.quantitation.integration.peaks import Limits, Trace, clearest_width, find_limits
+from engine.chromatography.measurement import CLEAR_SN, measure_peak
+from engine.chromatography.peaks import Peak, Trace, tallest_width
+from engine.chromatography.shapes import GAUSSIAN_AREA_PER_FWHM
+from engine.quantitation.integration.measurement import MDPA, THRESHOLD, Measurement, of_peak
 from engine.quantitation.integration.settings import IntegrationSettings
-from engine.quantitation.integration.shape_checks import shape_flags, shifted_mass
-from engine.quantitation.integration.traces import IonTraces
+from engine.quantitation.integration.traces import CompoundTraces
 
-GAUSSIAN_AREA_PER_FWHM = 1.0645
-_CLEAR = 10
+# Against the expected width: narrower is a spike, and wider is overloaded or two compounds.
 _NARROWEST, _WIDEST = 0.4, 1.7
+# Without calibrants, the tallest peak in the window sets the width, up to this multiple of the run's.
+_BROADEST = 6.0
+# Smoothing leaves this share of a real peak's height, and a real peak has this share of its height times its width.
+_SMOOTHED_HEIGHT, _LEAST_FULLNESS = 0.9, 0.5
+# A scan that stands this many times above the next highest is a spike.
+_SPIKE = 10
+# What speaks against a peak, in factors of e of its size: each unit of squared lateness, all ratios being wrong, and
+# no qualifier being there to check.
+_LATE_COST, _RATIO_COST, _UNCONFIRMED_COST = 1.5, 5.0, 1.0
+# A qualifier that is off by this factor belongs to another compound. Instruments differ by less.
+_FOREIGN_RATIO = 3.0
+# Calibrants give the time to within this share of a width, or so many scans.
+_ON_TIME_WIDTHS, _ON_TIME_SCANS = 0.75, 3
+# Another peak is worth a flag if it is this many times as large, or is nearer in time and has this share of the area.
+_LARGER, _NEARER_SHARE = 2, 0.1
+# Another compound of the method is under a peak if it is due within this share of its width.
+_UNDER_PEAK = 0.6
+# A signal covers the expected time if it stands, or its background moves, by so many times the least height.
+_COVERING, _STEEP = 2, 20
+# The MDPA is drawn over this many of its widths either way.
+_DRAWN_WIDTHS = 1.5
 
 
 @dataclass(frozen=True)
@@ -46,35 +58,33 @@ class Expectation:
 @dataclass(frozen=True)
 class _Candidate:
     peak: Measurement
-    limits: Limits
     # Beyond the calibrants' own spread.
     offset_s: float
     late_or_early: bool
-    # The share of the qualifiers that could be checked and failed.
-    failed: float
+    # From 0, where every qualifier that could be checked is within its tolerance, to 1, where all are another's.
+    misfit: float
 
 
 def measure(
-    traces: IonTraces, expected: Expectation, settings: IntegrationSettings, blank: bool = False
+    traces: CompoundTraces, expected: Expectation, settings: IntegrationSettings, blank: bool = False
 ) -> Measurement:
     """Integrate a compound. A blank that has no peak of it gets the MDPA."""
     nothing = Measurement(expected.compound, expected.rt_s, expected_ratios=expected.ratios)
     if not traces.usable:
         return replace(nothing, measured=False, flags=(f"m/z {traces.mz[0]:g} was not acquired at this time",))
-    width = _width(traces, expected)
-    background, noise = _baseline(traces, 0, expected.rt_s, width)
-    trace = Trace(traces.intensity[0], width, noise.sd, traces.noise, background.curve)
-    nothing = replace(nothing, noise=noise.sd)
-    candidates = _candidates(traces, trace, background, nothing, expected, settings)
+    centre = int(traces.times_s.searchsorted(expected.rt_s))
+    trace = Trace(traces.intensity[0], _width(traces, expected), traces.noise, centre)
+    nothing = replace(nothing, noise=trace.noise.sd)
+    candidates = _candidates(traces, trace, nothing, expected, settings)
     eligible = [item for item in candidates if not _is_something_else(item)]
     if eligible:
-        best = min(eligible, key=lambda item: _cost(item, expected, width * traces.interval_s))
+        best = min(eligible, key=lambda item: _cost(item, expected, trace.width * traces.interval_s))
         found = replace(best.peak, flags=_flags(traces, best, eligible, expected, settings))
     else:
-        found = replace(nothing, flags=_doubts(traces, trace, expected, settings) + _passed_over(candidates))
+        found = replace(nothing, flags=_reasons_to_look(traces, trace, expected, settings) + _passed_over(candidates))
     if not blank:
         return found
-    least = _mdpa(traces, trace, nothing, noise, expected, settings)
+    least = _mdpa(traces, trace, nothing, expected, settings)
     return (
         found
         if (found.area or 0) >= (least.area or 0)
@@ -82,98 +92,77 @@ def measure(
     )
 
 
-def _width(traces: IonTraces, expected: Expectation) -> float:
-    """The peak width to smooth and walk by, in scans."""
+def _width(traces: CompoundTraces, expected: Expectation) -> float:
+    """The peak width to look for, in scans."""
     if expected.fwhm_s:
-        return max(expected.fwhm_s[0] / traces.interval_s, 1.5)
+        return expected.fwhm_s[0] / traces.interval_s
     first, stop = traces.times_s.searchsorted((expected.rt_s - expected.window_s, expected.rt_s + expected.window_s))
-    own = clearest_width(traces.intensity[0], first, stop, traces.noise)
-    typical = traces.fwhm_s / traces.interval_s
-    # Fused peaks look wide, and must not be smoothed into one.
-    return max(min(own, 2 * typical) if own else typical, 1.5)
-
-
-def _baseline(traces: IonTraces, ion: int, time_s: float, width: float) -> tuple[Background, BaselineNoise]:
-    raw, threshold = traces.intensity[ion], traces.noise.threshold
-    background = find_background(raw, width, threshold)
-    return background, baseline_noise(raw, background, int(traces.times_s.searchsorted(time_s)), width, threshold)
+    own, typical = tallest_width(traces.intensity[0], first, stop, traces.noise), traces.fwhm_s / traces.interval_s
+    # Isomers that are fused look like one wide peak, and must not be smoothed into one.
+    apart = min((abs(gap) / traces.interval_s for gap in expected.rivals_s), default=np.inf)
+    return min(own, _BROADEST * typical, max(apart, typical)) if own else typical
 
 
 def _candidates(
-    traces: IonTraces,
-    trace: Trace,
-    background: Background,
-    nothing: Measurement,
-    expected: Expectation,
-    settings: IntegrationSettings,
+    traces: CompoundTraces, trace: Trace, nothing: Measurement, expected: Expectation, settings: IntegrationSettings
 ) -> list[_Candidate]:
     offsets = traces.times_s - expected.rt_s
     mine = np.abs(offsets) <= expected.window_s + expected.spread_s
     for rival in expected.rivals_s:
         mine &= np.abs(offsets) <= np.abs(offsets - rival) + traces.interval_s / 2
-    found: list[_Candidate] = []
-    qualifiers: list[tuple[Background, BaselineNoise]] = []
-    for limits in find_limits(trace, mine):
-        if limits.end <= limits.start or not _stands_out(trace, background, limits, settings):
+    scans = np.flatnonzero(mine)
+    peaks = [peak for peak in trace.peaks(scans[0], scans[-1]) if _is_peak(trace, peak, settings)] if len(scans) else []
+    if not peaks:
+        return []
+    centre, rivals_s = int(scans.mean()), [expected.rt_s + gap for gap in expected.rivals_s]
+    noises = [Trace(raw, trace.width, traces.noise, centre).noise.sd for raw in traces.intensity[1:]]
+    found: dict[tuple[float, float], _Candidate] = {}
+    for peak in peaks:
+        apex_s = float(np.interp(peak.apex, np.arange(len(offsets)), traces.times_s))
+        measured = measure_peak(traces, apex_s, trace.width * traces.interval_s, rivals_s)
+        if not measured.area > 0:
             continue
-        qualifiers = qualifiers or [_baseline(traces, n, expected.rt_s, trace.width) for n in range(1, len(traces.mz))]
-        quiet = [background.quiet, *(item.quiet for item, _ in qualifiers)]
-        baselines = [_ends(ion, used, limits, trace.width) for ion, used in zip(traces.intensity, quiet, strict=True)]
-        start_s, end_s = traces.times_s[[limits.start, limits.end]].tolist()
-        peak = integrate_between(traces, replace(nothing, source=PEAK), (start_s, end_s), np.array(baselines))
-        if _is_peak(peak, trace, limits, traces.interval_s, settings):
-            peak = _without_weak_ions(peak, [noise.sd for _, noise in qualifiers], settings)
-            offset = max(abs((peak.rt_s or 0) - expected.rt_s) - expected.spread_s, 0)
-            errors = [abs(error) > settings.ion_ratio_tolerance_pct / 100 for error in peak.ratio_errors.values()]
-            off = offset > _allowed_offset_s(expected, traces.interval_s)
-            found.append(_Candidate(peak, limits, offset, off, sum(errors) / max(len(errors), 1)))
-    return found
+        item = _without_weak_ions(of_peak(traces, nothing, measured), noises, settings)
+        offset = max(abs(measured.apex_s - expected.rt_s) - expected.spread_s, 0)
+        off = offset > _allowed_offset_s(expected, traces.interval_s)
+        # Both tops of a split peak come to the same.
+        found[measured.times_s[0], measured.times_s[-1]] = _Candidate(
+            item, offset, off, _misfit(item, expected, settings)
+        )
+    return list(found.values())
 
 
-def _curve_under(raw: Floats, quiet: Bools, top: int, width: float) -> Floats:
-    """The background without a peak that was too weak to be left out of it."""
-    used = quiet & (np.abs(np.arange(len(raw)) - top) > 1.3 * width)
-    return fit_curve(raw, used if used.sum() > 2 else quiet, width)
+def _is_peak(trace: Trace, peak: Peak, settings: IntegrationSettings) -> bool:
+    """Whether it reaches the least S/N, and is no spike. Dips of the noise on both sides do not make it higher."""
+    top, least = peak.limits.top, settings.signal_to_noise * trace.noise.sd
+    if not trace.is_broad(top) and trace.smooth[top] - trace.curve_under(top)[top] < _SMOOTHED_HEIGHT * least:
+        return False
+    base = peak.baseline[top] if peak.limits.skimmed else trace.background.curve[top]
+    beside = np.sort(trace.raw[max(top - 1, 0) : top + 2] - base)
+    spike = beside[-1] > max(_SPIKE * beside[-2], 0) or peak.width < _NARROWEST * trace.width
+    return bool(not spike and peak.net.sum() > _LEAST_FULLNESS * least * trace.width)
 
 
-def _ends(raw: Floats, quiet: Bools, limits: Limits, width: float) -> Floats:
-    """The baseline at a peak's limits. A curve is replaced by the straight line that leaves the same area."""
-    if not limits.curved:
-        return Trace.baseline(raw, limits)[[limits.start, limits.end]]
-    curve = _curve_under(raw, quiet, limits.top, width)[limits.start : limits.end + 1]
-    ends = curve[[0, -1]]
-    return ends + np.trapezoid(curve) / (len(curve) - 1) - ends.mean()
-
-
-def _stands_out(trace: Trace, background: Background, limits: Limits, settings: IntegrationSettings) -> bool:
-    """Whether a top reaches the least S/N. Dips of the noise on both sides of it do not make it higher."""
-    if limits.top in trace.broad_tops:
-        return True
-    level = _curve_under(trace.raw, background.quiet, limits.top, trace.width)[limits.top]
-    # Smoothing takes about a tenth off a real peak's height.
-    return bool(trace.smooth[limits.top] - level >= 0.9 * settings.signal_to_noise * trace.baseline_sd)
+def _misfit(peak: Measurement, expected: Expectation, settings: IntegrationSettings) -> float:
+    """Calibrants give this instrument's own ratios. A method's may be another's, so a near miss there counts less."""
+    tolerance, costs = settings.ion_ratio_tolerance_pct / 100, []
+    for error in peak.ratio_errors.values():
+        factors = abs(math.log(max(1 + error, 1e-9))) / math.log(_FOREIGN_RATIO)
+        costs.append(0.0 if abs(error) <= tolerance else 1.0 if expected.fwhm_s else min(factors, 1.0))
+    return sum(costs) / max(len(costs), 1)
 
 
 def _is_something_else(item: _Candidate) -> bool:
-    """A peak at the wrong time counts only if its qualifiers vouch for it, or it is clear and has none."""
-    faint = not item.peak.ratio_errors and (item.peak.signal_to_noise or 0) < _CLEAR
-    return item.late_or_early and (item.failed == 1 or faint)
+    """A peak at the wrong time counts only if its qualifiers do not deny it, or it is clear and has none."""
+    faint = not item.peak.ratio_errors and (item.peak.signal_to_noise or 0) < CLEAR_SN
+    return item.late_or_early and (item.misfit == 1 or faint)
 
 
 def _allowed_offset_s(expected: Expectation, interval_s: float) -> float:
     """Calibrants of the same batch give the time to less than a peak's width; a method alone, to half the window."""
-    return max(0.75 * expected.fwhm_s[1], 3 * interval_s) if expected.fwhm_s else expected.window_s / 2
-
-
-def _is_peak(peak: Measurement, trace: Trace, limits: Limits, interval_s: float, settings: IntegrationSettings) -> bool:
-    """Whether it is neither a spike nor too small to be told from the noise."""
-    least = settings.signal_to_noise * trace.baseline_sd
-    base = (
-        ((peak.baseline_start or 0) + (peak.baseline_end or 0)) / 2 if limits.skimmed else trace.background[limits.top]
-    )
-    beside = np.sort(trace.raw[max(limits.top - 1, 0) : limits.top + 2] - base)
-    spike = beside[-1] > max(10 * beside[-2], 0) or (peak.fwhm_s or 0) < _NARROWEST * trace.width * interval_s
-    return bool(not spike and (peak.area or 0) > 0.5 * least * trace.width * interval_s)
+    if not expected.fwhm_s:
+        return expected.window_s / 2
+    return max(_ON_TIME_WIDTHS * expected.fwhm_s[1], _ON_TIME_SCANS * interval_s)
 
 
 def _without_weak_ions(peak: Measurement, noise: list[float], settings: IntegrationSettings) -> Measurement:
@@ -186,15 +175,23 @@ def _without_weak_ions(peak: Measurement, noise: list[float], settings: Integrat
 
 
 def _cost(item: _Candidate, expected: Expectation, fwhm_s: float) -> float:
-    """Lower for a peak that is on time, has the right ions and is large. Two peak widths outweigh a hundredfold."""
-    distance = item.offset_s / (fwhm_s / 2 if expected.fwhm_s else expected.window_s / 4)
+    """Lower for a peak that is on time, has the right ions and is large.
+
+    With calibrants, two peak widths outweigh a hundredfold. Without them, the whole window outweighs a tenfold.
+    """
+    distance = item.offset_s / (fwhm_s / 2 if expected.fwhm_s else expected.window_s / 2)
     unconfirmed = any(expected.ratios) and not item.peak.ratio_errors
-    lateness = 1.5 * (distance**2 / 2 if distance < 1 else distance - 0.5)
-    return lateness + 5 * item.failed + unconfirmed - math.log(item.peak.height or 1)
+    lateness = distance**2 / 2 if distance < 1 else distance - 0.5
+    doubt = _LATE_COST * lateness + _RATIO_COST * item.misfit + _UNCONFIRMED_COST * unconfirmed
+    return doubt - math.log(item.peak.height or 1)
 
 
 def _flags(
-    traces: IonTraces, best: _Candidate, others: list[_Candidate], expected: Expectation, settings: IntegrationSettings
+    traces: CompoundTraces,
+    best: _Candidate,
+    others: list[_Candidate],
+    expected: Expectation,
+    settings: IntegrationSettings,
 ) -> tuple[str, ...]:
     peak, flags = best.peak, []
     if best.late_or_early:
@@ -205,36 +202,41 @@ def _flags(
     if any(expected.ratios) and not peak.ratio_errors:
         flags.append("no qualifier could be checked")
     for other in others:
-        doubtful = best.late_or_early or best.failed or not peak.ratio_errors or not other.late_or_early
-        if doubtful and other.failed <= best.failed and (other.peak.area or 0) > 2 * (peak.area or 0):
+        if other is best or other.misfit > best.misfit:
+            continue
+        doubtful = best.late_or_early or best.misfit or not peak.ratio_errors or not other.late_or_early
+        if doubtful and (other.peak.area or 0) > _LARGER * (peak.area or 0):
             flags.append(f"a larger peak at {(other.peak.rt_s or 0) / 60:.2f} min fits too")
+        elif other.offset_s < best.offset_s and (other.peak.area or 0) > _NEARER_SHARE * (peak.area or 0):
+            flags.append(f"a smaller peak at {(other.peak.rt_s or 0) / 60:.2f} min is nearer to the expected time")
     if expected.fwhm_s and (peak.fwhm_s or 0) > _WIDEST * expected.fwhm_s[1] + traces.interval_s:
         flags.append("wider than in the calibrants: overloaded, or two compounds")
-    if any(abs(expected.rt_s + gap - (peak.rt_s or 0)) < 0.6 * (peak.fwhm_s or 0) for gap in expected.rivals_s):
+    reach = _UNDER_PEAK * (peak.fwhm_s or 0)
+    if any(abs(expected.rt_s + gap - (peak.rt_s or 0)) < reach for gap in expected.rivals_s):
         flags.append("another compound of the method is due under this peak")
-    return (*flags, *shape_flags(traces, peak, best.limits))
+    return (*flags, *peak.flags)
 
 
-def _doubts(traces: IonTraces, trace: Trace, expected: Expectation, settings: IntegrationSettings) -> tuple[str, ...]:
+def _reasons_to_look(
+    traces: CompoundTraces, trace: Trace, expected: Expectation, settings: IntegrationSettings
+) -> tuple[str, ...]:
     """Why the lack of a peak may not mean that the compound is absent."""
     fwhm_s = trace.width * traces.interval_s
     if not traces.times_s[0] + fwhm_s < expected.rt_s < traces.times_s[-1] - fwhm_s:
         return ("cut off by the start or end of acquisition",)
-    at = int(traces.times_s.searchsorted(expected.rt_s))
-    reach = max(round(3 * trace.width), 3)
-    near = slice(max(at - reach, 0), at + reach + 1)
-    hidden = trace.smooth[at] - trace.background[at] > 2 * settings.signal_to_noise * trace.baseline_sd
+    at, reach = int(traces.times_s.searchsorted(expected.rt_s)), max(round(3 * trace.width), 3)
+    background, least = trace.background.curve, settings.signal_to_noise * trace.noise.sd
+    hidden = trace.smooth[at] - background[at] > _COVERING * least
     # The background follows the tail of a large peak, and with it whatever rides there.
-    hidden |= np.ptp(trace.background[near]) > 20 * settings.signal_to_noise * trace.baseline_sd
+    hidden |= np.ptp(background[max(at - reach, 0) : at + reach + 1]) > _STEEP * least
     # Among many other peaks there is no baseline, and what passes for its noise is far above the detector's.
-    detector = max(float(traces.noise.sd(trace.background[at])), traces.noise.threshold)
-    hidden |= trace.baseline_sd > _CLEAR * detector
-    return (*["another signal covers the expected time"] * bool(hidden), *shifted_mass(traces, near))
+    hidden |= trace.noise.sd > CLEAR_SN * max(float(traces.noise.sd(background[at])), traces.noise.threshold)
+    return ("another signal covers the expected time",) * bool(hidden)
 
 
 def _passed_over(candidates: list[_Candidate]) -> tuple[str, ...]:
     """The nearest clear peak that was not taken, which the analyst may judge otherwise."""
-    clear = [item for item in candidates if (item.peak.signal_to_noise or 0) >= _CLEAR]
+    clear = [item for item in candidates if (item.peak.signal_to_noise or 0) >= CLEAR_SN]
     if not clear:
         return ()
     time = min(clear, key=lambda item: item.offset_s).peak.rt_s or 0
@@ -242,26 +244,30 @@ def _passed_over(candidates: list[_Candidate]) -> tuple[str, ...]:
 
 
 def _mdpa(
-    traces: IonTraces,
+    traces: CompoundTraces,
     trace: Trace,
     nothing: Measurement,
-    noise: BaselineNoise,
     expected: Expectation,
     settings: IntegrationSettings,
 ) -> Measurement:
+    """The MDPA of Ragland et al. 2014: the area of a peak at S/N 3 that is as wide as the low calibrant's.
+
+    The equivalent width is that peak's area over its height, so its tail counts too.
+    """
+    noise = trace.noise
     flags = ["MDPA from the detector threshold: the baseline shows no noise"] if noise.from_threshold else []
     width = expected.equivalent_width_s
     if width is None:
         width = GAUSSIAN_AREA_PER_FWHM * traces.fwhm_s
         flags.append("MDPA with the run's typical peak width: no calibrant has a clear peak")
-    level = float(np.interp(expected.rt_s, traces.times_s, trace.background))
+    level = float(np.interp(expected.rt_s, traces.times_s, trace.background.curve))
     return replace(
         nothing,
-        area=minimum_detectable_area(noise, width, settings.signal_to_noise),
+        area=settings.signal_to_noise * noise.sd * width,
         source=THRESHOLD if noise.from_threshold else MDPA,
         height=settings.signal_to_noise * noise.sd,
-        start_s=expected.rt_s - 1.5 * width,
-        end_s=expected.rt_s + 1.5 * width,
+        start_s=expected.rt_s - _DRAWN_WIDTHS * width,
+        end_s=expected.rt_s + _DRAWN_WIDTHS * width,
         baseline_start=level,
         baseline_end=level,
         flags=tuple(flags),

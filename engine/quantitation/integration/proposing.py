@@ -5,16 +5,17 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, grey_opening
-from scipy.signal import find_peaks
+from scipy.ndimage import grey_opening
 
 from engine.arrays import Floats
+from engine.chromatography.measurement import CLEAR_SN
+from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
+from engine.chromatography.tops import crown, find_tops, smoothed
 from engine.errors import InputError
 from engine.quantitation.integration.expectations import same_quantifier
 from engine.quantitation.integration.measuring import Expectation, measure
 from engine.quantitation.integration.method import INTERNAL_STANDARD, Compound, Qualifier, QuantMethod
-from engine.quantitation.integration.peaks import top_width
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_traces, mass_window
 from engine.quantitation.vendor_reports import names
@@ -107,7 +108,8 @@ def refine_method(
     A compound that has an entry also gets the ions of its spectrum that are most selective in this run.
     """
     settings, by_name = settings or IntegrationSettings(), {entry.name: entry for entry in entries}
-    compounds, notes = [], []
+    run, compounds = prepared(run), []
+    notes = list(run.findings)
     for compound in method.compounds:
         try:
             refined, doubt = _refine(compound, by_name.get(compound.name), run, settings)
@@ -157,12 +159,13 @@ def _locate(compound: Compound, run: Run, raw: Floats, share: Floats, times: Flo
     if len(times) < 5:
         raise absent
     typical = profile.fwhm_s() / run.scan_interval_s
-    smooth = gaussian_filter1d(raw, max(0.2 * typical, 0.5), axis=1)
+    smooth = np.array([smoothed(trace, typical) for trace in raw])
     net = smooth - grey_opening(smooth, (1, round(max(12 * typical, 20 / run.scan_interval_s)) | 1))
     # Most of the ions have to be there, so one that belongs to something else counts for nothing.
     amount = np.quantile(net / share[:, None], 0.3, axis=0, method="lower")
     noise = profile.noise.sd(np.median(raw[0])) / share[0]
-    tops = find_peaks(amount, prominence=np.maximum(10 * noise, 0.1 * amount))[0]
+    tops, rises = find_tops(amount, float(CLEAR_SN * noise), len(amount))
+    tops = tops[rises >= 0.1 * amount[tops]]
     similarity = np.sqrt(share) @ np.sqrt(net[:, tops]) / np.sqrt(share.sum() * net[:, tops].sum(axis=0))
     tops = tops[similarity**2 >= _LEAST_SIMILARITY]
     if compound.rt_min:
@@ -173,7 +176,7 @@ def _locate(compound: Compound, run: Run, raw: Floats, share: Floats, times: Flo
     top = int(tops[np.argmin(np.abs(times[tops] - 60 * compound.rt_min) if compound.rt_min else -amount[tops])])
     listed = ", ".join(f"{time / 60:.2f}" for time in times[tops][:6])
     doubt = f"peaks at {listed} min have its spectrum; check that {times[top] / 60:.2f} is right" * (len(tops) > 1)
-    return top, top_width(amount, top), net, doubt
+    return top, crown(amount, top, amount[top] / 4, amount[top])[1], net, doubt
 
 
 def _selectivity(raw: Floats, net: Floats, share: Floats, top: int, width: float) -> Floats:
@@ -195,4 +198,6 @@ def _measured(compound: Compound, run: Run, settings: IntegrationSettings, fwhm_
         raise InputError(f"its peak in {run.name} is too weak to integrate")
     pairs = zip(compound.qualifiers, peak.ratios, strict=True)
     qualifiers = tuple(replace(ion, ratio=to_figures(ratio, 3)) if ratio else ion for ion, ratio in pairs)
-    return replace(compound, rt_min=round(peak.rt_s / 60, 4), qualifiers=qualifiers)
+    # Isomers that are not resolved are measured as one split peak here, and each keeps the time of its own top.
+    rt_s = peak.rt_s if abs(peak.rt_s - expected.rt_s) < run_profile(run).fwhm_s(peak.rt_s) / 3 else expected.rt_s
+    return replace(compound, rt_min=round(rt_s / 60, 4), qualifiers=qualifiers)

@@ -13,7 +13,7 @@ from engine.quantitation.integration.batch import describe_runs, enter_measureme
 from engine.quantitation.integration.measurement import MANUAL, Measurement
 from engine.quantitation.integration.method import QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
-from engine.quantitation.integration.traces import IonTraces, extract_traces
+from engine.quantitation.integration.traces import CompoundTraces, extract_traces
 from engine.quantitation.preparation import MANUAL_MDPA, split_batches, unique_names
 from engine.quantitation.qc.rules import RuleSet, Severity
 from engine.quantitation.report.minutes import Minutes
@@ -115,7 +115,7 @@ class Batch:
             raise InputError(f"the batch has no run called {injection}")
         return self.areas.inputs_of("run")[names.index(injection)]
 
-    def traces(self, injection: str, compound: str) -> IonTraces:
+    def traces(self, injection: str, compound: str) -> CompoundTraces:
         run = self.workspace.runs.load(self.run_of(injection))
         return extract_traces(run, self.method[compound], IntegrationSettings.from_record(self.areas.settings))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
+from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.formats.libraries import read_library
 from engine.formats.text import NamedContent
@@ -47,7 +48,7 @@ def gather_evidence(study: StoredDeconvolution, number: int) -> Evidence:
     row = study.components.loc[number]
     about = study.runs[row["run"]]
     run, (component,) = (
-        study.workspace.runs.load(about.source),
+        prepared(study.workspace.runs.load(about.source)),
         stored_components(study.workspace, study.result.id, [number]),
     )
     rt_s, entry = 60 * row["rt_min"], study.entries[row["entry"]] if row["entry"] >= 0 else None

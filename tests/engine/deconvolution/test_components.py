@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
+from engine.chromatography.mass_traces import fit_models
 from engine.deconvolution.components import separate
 from engine.deconvolution.identification import deconvolve
-from engine.deconvolution.least_squares import fit_models
 from engine.deconvolution.settings import DeconvolutionSettings
 from engine.deconvolution.table import components_table
 from engine.errors import InputError

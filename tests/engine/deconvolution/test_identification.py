@@ -94,9 +94,11 @@ def test_times_may_come_from_elsewhere_or_be_ignored():
     assert table_of(peaks, entries, use_retention=False)["flags"].tolist() == ["no_retention"]
 
 
-def test_a_qualifier_must_be_in_ratio():
+def test_a_qualifier_vetoes_a_name_only_when_asked_to():
     peaks, entries = [(XYLENE | {91: 140}, 100, 1e5)], [make_entry("a", XYLENE, rt_s=100)]
-    assert "no qualifier within 20%" in table_of(peaks, entries).nearest[0]
+    assert table_of(peaks, entries)[["name", "flags"]].to_numpy().tolist() == [["a", ""]]
+    for veto in {"preset": "paper"}, {"qualifier_percent": 20}:
+        assert "no qualifier within 20%" in table_of(peaks, entries, **veto).nearest[0]
     assert table_of(peaks, entries, qualifier_percent=35).name.tolist() == ["a"]
 
 

@@ -55,7 +55,10 @@ def test_an_inflated_base_peak_does_not_inflate_the_area():
     hit = search(run, ("xylene", XYLENE, 100))["xylene"]
     assert hit.verdict is DETECTED
     assert hit.area == pytest.approx(1.0645 * 2000 * 3, rel=0.15)
-    assert "base peak disturbed" in hit.flags[0]
+    assert (hit.area_method, hit.flags) == (
+        "modelled",
+        ("not resolved from a neighbour: the area is divided by a model",),
+    )
 
 
 def test_ions_below_the_noise_are_not_missing_but_ions_above_it_are():

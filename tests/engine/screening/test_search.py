@@ -77,7 +77,7 @@ def test_one_ion_signal_to_noise_by_hand(height, found):
     run = run_from_scans([{91.0542: count, 200.0: 1} for count in counts], scan_range=(40, 300))
     hit = search(run, ("x", XYLENE, 52), rule="one-ion")["x"]
     assert hit.verdict.found == found
-    assert hit.signal_to_noise == pytest.approx(height / 20)
+    assert hit.score == pytest.approx(height / 20)
     assert not search(run, ("x", XYLENE, 56), rule="one-ion")["x"].verdict.found
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import exponnorm
 
-from engine.chromatography.profile import Noise
+from engine.chromatography.noise import Noise
+from engine.chromatography.saturation import Detector
 from engine.errors import InputError
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.integration.batch import enter_measurements, integrate_batch
@@ -17,7 +18,7 @@ from engine.quantitation.integration.method import Compound, Qualifier, QuantMet
 from engine.quantitation.integration.method_table import method_from_rows, method_table, read_method
 from engine.quantitation.integration.proposing import propose_method, refine_method
 from engine.quantitation.integration.settings import IntegrationSettings
-from engine.quantitation.integration.traces import IonTraces, extract_run
+from engine.quantitation.integration.traces import CompoundTraces, extract_run
 from tests.support import make_entry, make_run
 
 TIMES = np.arange(0, 140, 1 / 3)
@@ -30,11 +31,16 @@ def bell(height, time=70, fwhm=3):
     return height * np.exp(-4 * np.log(2) * ((TIMES - time) / fwhm) ** 2)
 
 
+def two_ions(times, ions, noise, clip_level=np.inf):
+    marks = Detector(ions.max(), clip_level), np.empty((0, 3)), np.empty(0)
+    return CompoundTraces(times, ions, noise, *marks, (100, 102), (True, True), 3)
+
+
 def traces_of(signal, background=1000, sd=20, threshold=0, ratio=0.5, seed=0, ceiling=np.inf):
     rng = np.random.default_rng(seed)
     ions = np.array([rng.normal(background + k * signal, np.sqrt(sd**2 + k * signal), len(TIMES)) for k in (1, ratio)])
     ions = np.where(ions < threshold, 0, np.minimum(ions, ceiling))
-    return IonTraces(TIMES, (100, 102), ions, (True, True), Noise(sd**2, 1, 0, threshold or 10), 3, ions.max())
+    return two_ions(TIMES, ions, Noise(sd**2.0, 1.0, 0.0, float(threshold or 10)), 0.97 * ceiling)
 
 
 def measured(traces, blank=False, **changes):
@@ -92,9 +98,6 @@ def test_overloaded_peaks():
     broad = measured(traces_of(bell(1e5, fwhm=11)))
     assert broad.area == pytest.approx(1e5 * 1.0645 * 11, rel=0.02)
     assert "wider than in the calibrants" in flags(broad)
-    whole = traces_of(bell(1e6))
-    holed = replace(whole, intensity=np.where(whole.intensity > 7e5, 0, whole.intensity), wide=whole.intensity[0])
-    assert "outside the mass window" in flags(measured(holed))
 
 
 def test_a_non_detect_under_other_peaks_says_so():
@@ -142,7 +145,7 @@ def test_any_trace_gives_a_positive_area_or_none_and_a_blank_always_has_one():
         shapes = [np.zeros((2, scans)), np.full((2, scans), 7.0), rng.lognormal(5, 3, (2, scans))]
         shapes += [np.abs(rng.normal(0, 100, (2, scans)).cumsum(axis=1)), 1e6 * (rng.random((2, scans)) < 0.1)]
         ions = shapes[rng.integers(len(shapes))]
-        traces = IonTraces(times, (100, 102), ions, (True, True), Noise(9, 1, 0, 10), 3, ions.max())
+        traces = two_ions(times, ions, Noise(9.0, 1.0, 0.0, 10.0))
         widths = {"fwhm_s": None, "equivalent_width_s": None} if rng.random() < 0.5 else {}
         area = measured(traces, **widths).area
         assert area is None or 0 < area < np.inf

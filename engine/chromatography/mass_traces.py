@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats, Ints, compiled, thread_map
-from engine.chromatography.profile import Noise, RunProfile
+from engine.chromatography.least_squares import fit_columns
+from engine.chromatography.noise import Noise
+from engine.chromatography.preparation import PreparedRun
+from engine.chromatography.profile import RunProfile
 from engine.spectra.mz_index import BUCKETS_PER_DA
 from engine.spectra.run import Run
-from engine.tolerance import UNIT, UNIT_BOUNDARY, nominal_mass
+from engine.tolerance import UNIT_BOUNDARY, nominal_mass
 
 # More points than this across a peak add work and no information, so scans are summed.
 _POINTS_PER_WIDTH = 6
 # The least reach of a trace; wider where no two centroids come close enough to show the resolution.
 _NARROWEST_PPM, _UNCROWDED_PPM = 10.0, 50.0
-_CLIPPED = 0.97
 _BAND = 8 * BUCKETS_PER_DA
 
 # What compiled code takes: where each trace starts in `values`, its first point in the run, and the values.
@@ -36,15 +38,11 @@ class Traces:
     widths: Floats
     noise: Noise
     # Values from here up were clipped by the detector. Infinite where none were.
-    ceiling: float
+    clip_level: float
 
     @property
     def ragged(self) -> Ragged:
         return self.starts, self.first, self.values
-
-    @property
-    def variance_terms(self) -> tuple[float, float, float]:
-        return self.noise.constant, self.noise.counting, self.noise.flicker
 
     def seconds(self, points: Floats) -> Floats:
         return np.interp(points, np.arange(len(self.times_s)), self.times_s)
@@ -59,7 +57,16 @@ def add_values(traces: Ragged, trace: int, first: int, weight: float, into: Floa
         into[point] += weight * values[starts[trace] + shift + point]
 
 
-def ion_traces(run: Run, profile: RunProfile, peak_width_s: float | None = None) -> Traces:
+@compiled
+def fit_models(y: Floats, weights: Floats, first: int, models: Ragged, chosen: Ints) -> tuple[Floats, Floats, float]:
+    """`fit_columns` with a baseline, for a trace that starts at the run's point `first`, and some of these models."""
+    design = np.zeros((len(chosen), len(y)))
+    for row in range(len(chosen)):
+        add_values(models, chosen[row], first, 1.0, design[row])
+    return fit_columns(y, weights, design, True, False)
+
+
+def mass_traces(run: PreparedRun, profile: RunProfile, peak_width_s: float | None = None) -> Traces:
     front, tail = profile.half_widths_s(run.times_s)
     widths = (np.full(run.scans, peak_width_s) if peak_width_s else front + tail) / run.scan_interval_s
     step = int(np.clip(widths.min() // _POINTS_PER_WIDTH, 1, max(run.scans // 8, 1)))
@@ -74,7 +81,7 @@ def ion_traces(run: Run, profile: RunProfile, peak_width_s: float | None = None)
     summed = Noise(max(step * noise.constant, (pulse / 2) ** 2), noise.counting, noise.flicker / step, pulse)
     times = run.times_s[: count * step].reshape(count, step).mean(axis=1)
     widths = np.maximum(widths[: count * step : step] / step, 2.0)
-    return Traces(starts, first, values, masses, step, times, widths, summed, step * _ceiling(run, profile))
+    return Traces(starts, first, values, masses, step, times, widths, summed, step * run.detector.clip_level)
 
 
 def _lone_pulse(values: Floats) -> float:
@@ -206,20 +213,6 @@ def _follow(
     return spans[:count]
 
 
-def _ceiling(run: Run, profile: RunProfile) -> float:
-    """The level at which the detector clips: the run's highest, if that is flatter than a peak's top can be."""
-    highest = int(np.argmax(run.intensity))
-    top = float(run.intensity[highest])
-    if np.count_nonzero(run.intensity >= 0.9999 * top) >= 3 and top > 100 * profile.noise.threshold:
-        return _CLIPPED * top
-    scan = int(np.searchsorted(run.offsets, highest, "right")) - 1
-    reach = int(10 * profile.fwhm_s() / run.scan_interval_s)
-    trace = run.traces(run.mz[highest], UNIT, scan - reach, scan + reach + 1)[0]
-    flat, half = np.count_nonzero(trace >= _CLIPPED * top), np.count_nonzero(trace >= top / 2)
-    # A Gaussian stays within 3% of its top for a fifth of its width. A background ion never falls to half.
-    return _CLIPPED * top if flat >= max(3, 0.4 * half + 1) and half < reach else np.inf
-
-
 def without_skew(traces: Traces, points_per_da: float) -> Traces:
     """Nominal-mass traces as if all ions of a scan had been measured at once, by cubic (Catmull-Rom) interpolation."""
     count = len(traces.times_s)
@@ -233,5 +226,5 @@ def without_skew(traces: Traces, points_per_da: float) -> Traces:
         weights = np.array([-x * (1 - x) ** 2, 2 - 5 * x**2 + 3 * x**3, x + 4 * x**2 - 3 * x**3, -(x**2) * (1 - x)]) / 2
         padded = np.concatenate([values[row, :1].repeat(2), values[row], values[row, -1:].repeat(2)])
         moved[row] = np.correlate(padded, weights)[1 + whole : 1 + whole + count]
-    moved = np.where(values >= traces.ceiling, values, np.maximum(moved, 0))
+    moved = np.where(values >= traces.clip_level, values, np.maximum(moved, 0))
     return replace(traces, values=moved.ravel())
