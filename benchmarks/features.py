@@ -14,7 +14,7 @@ from engine.chemistry import PROTON_MASS, composition, monoisotopic_mass
 from engine.demo import wastewater
 from engine.formats.file_names import stem
 from engine.formats.runs import read_run
-from engine.nontarget.assignment import assign_formulas
+from engine.nontarget.assignment import Ions, assign_formulas
 from engine.nontarget.detection import detect
 from engine.nontarget.extraction import Detected, build_feature_table
 from engine.nontarget.feature_table import Injection
@@ -85,7 +85,9 @@ def study_of(runs, settings=None, formulas=None, standards=()):
     detected = []
     for run in runs:
         injection = Injection(stem(run.name), "all", stem(run.name) in BLANKS, run.polarity)
-        detected.append(Detected(injection, detect(run, settings, standards), partial(lambda kept: kept, run)))
+        detected.append(
+            Detected(injection, detect(run, settings, standards, formulas), partial(lambda kept: kept, run))
+        )
     return build_feature_table(detected, settings, formulas or FormulaSettings(), standards)
 
 
@@ -170,7 +172,8 @@ def against_pyopenms(paths, known):
 def formula_speed():
     """Masses spread evenly up to the limit, and no isotope pattern to rule candidates out: the slowest case."""
     mz = np.random.default_rng(0).uniform(100, 1000, 10_000)
-    work = partial(assign_formulas, mz, np.ones(len(mz), int), 1, Observed.nothing(len(mz)), FormulaSettings())
+    ions = Ions(mz, np.full(len(mz), "[M+H]+"), Observed.nothing(len(mz)), np.full(len(mz), np.nan), mz > 0)
+    work = partial(assign_formulas, ions, FormulaSettings())
     return report("Formulas for 10,000 masses from 100 to 1000", best_time(work, 2), "s", at_most=10)
 
 

@@ -15,12 +15,12 @@ from engine.nontarget.lookup import FOLD, HIGHER, LOWER, SIMILAR
 AXES = {
     "map": (("rt_min", "Retention time (min)"), ("mz", "m/z")),
     "krevelen": (("o_c", "O/C (atoms)"), ("h_c", "H/C (atoms)")),
-    "kendrick": (("neutral_mass", "Neutral mass (Da)"), ("kendrick_defect", "Kendrick mass defect (CH₂)")),
+    "kendrick": (("neutral_mass", "Neutral mass (Da)"), ("kendrick_defect", "Kendrick mass defect ({unit})")),
     "dbe": (("C", "Carbon atoms"), ("dbe_minus_o", "DBE − O")),
 }
 # A browser without graphics hardware slows down beyond this.
 _MOST_POINTS = 6000
-_MOST_ANCHORS = 150
+_MOST_ANCHORS, _MOST_CALIBRANTS = 150, 1000
 
 
 def _add_features(figure: go.Figure, rows: pd.DataFrame, x: str, y: str, name: str, style: Mapping[str, Any]) -> None:
@@ -54,14 +54,16 @@ def _add_suspects(figure: go.Figure, rows: pd.DataFrame, x: str, y: str) -> None
         _add_features(figure, rows[rows.suspect != ""], x, y, "suspects", ring)
 
 
-def feature_scatter(features: pd.DataFrame, view: str) -> go.Figure:
+def feature_scatter(features: pd.DataFrame, view: str, kendrick_unit: str = "") -> go.Figure:
     """One of `AXES`, with a marker for each polarity."""
     (x, x_title), (y, y_title) = AXES[view]
     rows = features.dropna(subset=[x, y])
     if rows.empty:
         lacking = "a neutral mass" if view == "kendrick" else "a formula"
         return empty_figure(f"None of these features has {lacking}" if len(features) else "No features")
-    figure = new_figure(x_title, y_title, showlegend=True, uirevision=view)
+    figure = new_figure(
+        x_title, y_title.format(unit=plain(kendrick_unit)), showlegend=True, uirevision=view + kendrick_unit
+    )
     rows = _strongest(figure, rows)
     for number, polarity in enumerate(("positive", "negative", "")):
         if (rows.polarity == polarity).any():
@@ -100,26 +102,26 @@ def group_comparison(features: pd.DataFrame, names: tuple[str, str]) -> go.Figur
     return figure.update_xaxes(type="log", dtick=1).update_yaxes(type="log", dtick=1)
 
 
-def mass_errors(standards: pd.DataFrame, features: pd.DataFrame) -> go.Figure:
-    """The standards' errors before and after correction, over those of the assigned formulas."""
+def mass_errors(calibrants: pd.DataFrame, features: pd.DataFrame) -> go.Figure:
+    """The calibrant ions' errors before and after correction, over those of the assigned formulas."""
     figure = new_figure("m/z", "Mass error (ppm)", showlegend=True)
     assigned = _strongest(figure, features.dropna(subset="error_ppm"))
-    if standards.empty and assigned.empty:
-        return empty_figure("There are no internal standards and no formulas")
+    if calibrants.empty and assigned.empty:
+        return empty_figure("No ion shows the mass error")
     _add_features(figure, assigned, "mz", "error_ppm", "formulas", {"color": GREY, "size": 4, "opacity": 0.4})
-    if len(standards):
-        texts = [f"{plain(name)}<br>{plain(run)}" for name, run in zip(standards.standard, standards.run, strict=True)]
-        for when, colour, symbol in (("before", VERMILION, "x-thin-open"), ("after", BLUE, "circle-open")):
-            errors = standards[f"{when}_ppm"]
-            figure.add_scatter(
-                x=standards.expected_mz,
-                y=errors,
-                text=texts,
-                name=f"standards {when} correction (median {errors.median():+.1f})",
-                mode="markers",
-                marker={"color": colour, "symbol": symbol, "size": 8},
-                hovertemplate="%{text}<br>%{y:.1f} ppm<extra></extra>",
-            )
+    shown = calibrants[calibrants.standard | (calibrants.index % (len(calibrants) // _MOST_CALIBRANTS + 1) == 0)]
+    texts = [f"{plain(name)}<br>{plain(run)}" for name, run in zip(shown.name, shown.run, strict=True)]
+    looks = (("before", VERMILION, "x-thin-open"), ("after", BLUE, "circle-open"))
+    for when, colour, symbol in looks if len(shown) else ():
+        figure.add_scatter(
+            x=shown.mz.to_numpy(float),
+            y=shown[f"{when}_ppm"].to_numpy(float),
+            text=texts,
+            name=f"{when} correction (median {calibrants[f'{when}_ppm'].median():+z.1f})",
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": np.where(shown.standard, 12, 5)},
+            hovertemplate="%{text}<br>%{y:.1f} ppm<extra></extra>",
+        )
     return figure.update_yaxes(zeroline=True, zerolinecolor=GREY)
 
 

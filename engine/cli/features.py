@@ -25,14 +25,24 @@ if TYPE_CHECKING:
     from engine.nontarget.standards import InternalStandard
     from engine.spectra.run import Run
 
-_SHEET = "A table with file, group and type (sample or blank), and optionally polarity."
+_SHEET = "A table with file, group and type (sample, blank or pooled QC), and optionally polarity."
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write to, or a workbook if .xlsx.")]
 Standards = Annotated[Path | None, typer.Option(help="Internal standards: name, formula or mz, and rt.")]
-Suspects = Annotated[Path | None, typer.Option(help="A list with formula and name, to match into suspect_matches.csv.")]
+Suspects = Annotated[Path | None, typer.Option(help="Formula, SMILES or mz; optionally name, adduct and rt.")]
 
 # Runs are kept in memory for gap filling up to this many points in all, and are read again beyond it.
 _POINTS_KEPT = 20_000_000
-_TABLES = ("clean", "features", "candidates", "funnel", "notes", "settings", "standards_found", "suspect_matches")
+_TABLES = (
+    "clean",
+    "features",
+    "candidates",
+    "funnel",
+    "notes",
+    "settings",
+    "mass_calibration",
+    "standards_found",
+    "suspect_matches",
+)
 _FILES = tuple(f"{name}.csv" for name in _TABLES)
 
 
@@ -58,18 +68,18 @@ def features(
     check_folder(output, _FILES, [samples, standards, suspects])
     sheet, notes = read_sample_sheet(samples, tables)
     warn(notes)
-    suspected = _suspects(suspects, tables)
     reader = _Reader(reading, extraction.preset, _POINTS_KEPT)
     steps = [Step((samples.parent / entry.file.replace("\\", "/")).absolute(), (entry.polarity,)) for entry in sheet]
-    end_s = _first_end_s(reader, steps) if standards else None
+    end_s = _first_end_s(reader, steps) if standards or suspects else None
+    suspected = _suspects(suspects, end_s or 0, extraction.standard_times, tables)
     known = [] if end_s is None else _standards(standards, end_s, extraction.standard_times, tables)
-    with each_run(partial(_detect, reader, extraction, known), steps, output, cohort) as results:
+    with each_run(partial(_detect, reader, extraction, formulas, known), steps, output, cohort) as results:
         detected = []
         for entry, step in zip(sheet, steps, strict=True):
             for position, (polarity, found) in enumerate(results.of(step) if step in results.steps else []):
-                injection = Injection(stem(entry.file), entry.group, entry.blank, polarity)
+                injection = Injection(stem(entry.file), entry.group, entry.blank, polarity, entry.qc)
                 detected.append(Detected(injection, found, partial(reader.run, step, position)))
-        if any(not item.injection.blank for item in detected):
+        if any(not (item.injection.blank or item.injection.qc) for item in detected):
             study = build_feature_table(detected, extraction, formulas, known)
             if results.failures:
                 lacking = f"{results.failures} of {len(sheet)} files could not be used, and their groups lack them"
@@ -98,9 +108,10 @@ def cleanup(
     sheet, notes = read_sample_sheet(samples, tables) if samples else (None, [])
     warn(notes)
     read = [read_mzmine(path, tables) for path in exports]
-    known = _standards(standards, max(export.rt_s.max() for export in read), standard_times, tables)
+    end_s = max(export.rt_s.max() for export in read)
+    known = _standards(standards, end_s, standard_times, tables)
     study = table_from_exports(read, sheet, known, polarity.value if polarity else "")
-    _write(study, thresholds, output, _suspects(suspects, tables), {})
+    _write(study, thresholds, output, _suspects(suspects, end_s, standard_times, tables), {})
 
 
 class _Reader:
@@ -132,13 +143,18 @@ class _Reader:
 
 
 def _detect(
-    reader: _Reader, settings: ExtractionSettings, standards: "list[InternalStandard]", path: Path, polarity: str
+    reader: _Reader,
+    settings: ExtractionSettings,
+    formulas: FormulaSettings,
+    standards: "list[InternalStandard]",
+    path: Path,
+    polarity: str,
 ) -> "list[tuple[Any, Detection]]":
     from engine.nontarget.detection import detect
 
     runs = reader.runs(Step(path, (polarity,)))
     warn(dict.fromkeys(note for run in runs for note in run.notes), runs[0].name)
-    return [(run.polarity, detect(run, settings, standards)) for run in runs]
+    return [(run.polarity, detect(run, settings, standards, formulas)) for run in runs]
 
 
 def _first_end_s(reader: _Reader, steps: Sequence[Step]) -> float | None:
@@ -159,10 +175,12 @@ def _standards(
     return standards
 
 
-def _suspects(path: Path | None, tables: TableSettings) -> "pd.DataFrame | None":
-    from engine.nontarget.suspects import read_suspects
+def _suspects(
+    path: Path | None, run_end_s: float, unit: TimeUnit | None, tables: TableSettings
+) -> "pd.DataFrame | None":
+    from engine.nontarget.suspect_lists import read_suspects
 
-    suspects, notes = read_suspects(path, tables) if path else (None, [])
+    suspects, notes = read_suspects(path, tables, run_end_s, unit) if path else (None, [])
     warn(notes)
     return suspects
 

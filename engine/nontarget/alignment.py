@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.detection import Detection
+from engine.nontarget.drifting import join_drifting
 from engine.nontarget.pairing import close_pairs, one_to_one
 from engine.nontarget.presets import Parameters
 from engine.nontarget.settings import ExtractionSettings
@@ -39,15 +40,20 @@ class Alignment:
     # For each row and run, the position of the run's feature, or -1.
     members: Ints
     fits: list[Fit]
+    # The run that the table started from.
+    leader: int
     # The rows that were merged into others as duplicates: mz, rt_s, height and parent_mz.
     duplicates: pd.DataFrame
+    # The rows whose peak moves from run to run by more than the others do.
+    drifting: Bools
 
 
-def align(detections: Sequence[Detection], settings: ExtractionSettings) -> Alignment:
+def align(detections: Sequence[Detection], groups: Sequence[str], settings: ExtractionSettings) -> Alignment:
     """Verkh et al. (2018), RANSAC aligner and duplicate filter, for runs of one polarity."""
     features = [detection.features for detection in detections]
-    # The fullest run leads, and the order of the sample sheet has no say.
-    order = sorted(range(len(features)), key=lambda run: (-len(features[run]), -features[run].area.sum()))
+    # The fullest run with a calibration of its own leads, and the order of the sample sheet has no say.
+    ranks = [(item.borrows, -len(item.features), -item.features.area.sum()) for item in detections]
+    order = sorted(range(len(features)), key=ranks.__getitem__)
     table = _Table()
     fits, places = [Fit()] * len(features), [np.empty(0, int)] * len(features)
     for run in order:
@@ -58,22 +64,28 @@ def align(detections: Sequence[Detection], settings: ExtractionSettings) -> Alig
     members = np.full((len(table.mz), len(features)), -1)
     for run, rows in enumerate(places):
         members[rows, run] = np.arange(len(rows))
-    members, duplicates = _without_duplicates(table, members, detections[order[0]].parameters)
-    return Alignment(members, fits, duplicates)
+    parameters = detections[order[0]].parameters
+    members, duplicates, kept = _without_duplicates(table, members, parameters)
+    if parameters.paper:
+        return Alignment(members, fits, order[0], duplicates, np.zeros(len(members), bool))
+    rows = pd.DataFrame({name: getattr(table, name)[kept] for name in ("mz", "rt_s", "height", "width_s")})
+    members, drifting = join_drifting(rows, members, groups, parameters, 60 * settings.max_shift_min)
+    return Alignment(members, fits, order[0], duplicates, drifting)
 
 
 class _Table:
     """The mean mass and aligned time of each row, so far."""
 
     def __init__(self) -> None:
-        self.mz, self.rt_s, self.height, self.charge, self.runs = (np.empty(0) for _ in range(5))
+        self.mz, self.rt_s, self.height, self.width_s, self.charge, self.runs = (np.empty(0) for _ in range(6))
 
     def join(self, features: pd.DataFrame, fit: Fit, parameters: Parameters) -> Ints:
         """Add a run's features to the nearest rows, or as new ones, and return their rows."""
         mz = features.mz.to_numpy() / (1 + 1e-6 * fit.offset_ppm)
         times, height = fit.warp.aligned(features.rt_s.to_numpy()), features.height.to_numpy()
         # The apex of a broad peak wanders further.
-        windows = np.maximum(fit.window_s, 0 if parameters.paper else (features.area.to_numpy() / height))
+        widths = features.area.to_numpy() / height
+        windows = np.maximum(fit.window_s, 0 if parameters.paper else widths)
         pairs = close_pairs(mz, times, self.mz, self.rt_s, parameters.match_ppm, windows)
         # Without an isotope peak the charge is a guess, and is no ground for keeping two features apart.
         # The adaptive preset leaves the charge to a vote, since one run's slip would split a row in two.
@@ -89,10 +101,10 @@ class _Table:
         rows[pairs.first] = pairs.second
         new = len(mz) - len(pairs)
         rows[rows < 0] = len(self.mz) + np.arange(new)
-        columns = self.mz, self.rt_s, self.height, self.charge, self.runs
-        self.mz, self.rt_s, self.height, self.charge, self.runs = (np.pad(column, (0, new)) for column in columns)
+        for name, column in vars(self).items():
+            setattr(self, name, np.pad(column, (0, new)))
         self.runs[rows] += 1
-        for column, values in ((self.mz, mz), (self.rt_s, times), (self.height, height)):
+        for column, values in ((self.mz, mz), (self.rt_s, times), (self.height, height), (self.width_s, widths)):
             column[rows] += (values - column[rows]) / self.runs[rows]
         self.charge[rows] = np.maximum(self.charge[rows], charge)
         return rows
@@ -124,7 +136,7 @@ def _fit(table: _Table, features: pd.DataFrame, parameters: Parameters, settings
     return Fit(warp, offset, window or max(threshold, 5 * scatter), anchors)
 
 
-def _without_duplicates(table: _Table, members: Ints, parameters: Parameters) -> tuple[Ints, pd.DataFrame]:
+def _without_duplicates(table: _Table, members: Ints, parameters: Parameters) -> tuple[Ints, pd.DataFrame, Bools]:
     """Of rows within 3 ppm and 0.03 min the higher stays, and takes over the features that only the other has."""
     pairs = close_pairs(table.mz, table.rt_s, table.mz, table.rt_s, _DUPLICATE_PPM, _DUPLICATE_S)
     rank = np.argsort(np.argsort(-table.height, kind="stable"))
@@ -139,4 +151,4 @@ def _without_duplicates(table: _Table, members: Ints, parameters: Parameters) ->
             parents[goes] = stays
     gone = parents >= 0
     columns = {"mz": table.mz, "rt_s": table.rt_s, "height": table.height, "parent_mz": table.mz[parents]}
-    return members[~gone], pd.DataFrame(columns)[gone]
+    return members[~gone], pd.DataFrame(columns)[gone], ~gone

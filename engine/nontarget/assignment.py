@@ -1,110 +1,154 @@
 """Choosing among the formulas that fit a feature's mass."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints, thread_map
-from engine.nontarget import formulas as atoms
-from engine.nontarget.adducts import neutral_mass
-from engine.nontarget.formulas import FormulaSearch, double_bond_equivalents, formula_text
-from engine.nontarget.patterns import Observed, compare
-from engine.nontarget.settings import FormulaSettings, Ranking
-from engine.stats import robust_sd
+from engine.arrays import Bools, Floats, Ints, thread_map
+from engine.nontarget.adducts import IonForm, ion_form
+from engine.nontarget.formulas import FormulaSearch, O, double_bond_equivalents, formula_text
+from engine.nontarget.isotope_evidence import weigh
+from engine.nontarget.patterns import Agreement, Observed, compare
+from engine.nontarget.plausibility import implausibility
+from engine.nontarget.settings import PAPER_FORMULA_PPM, FormulaSettings, Ranking
 
 SHOWN = 5
 BY_ISOTOPES, BY_MASS = "isotopes", "mass only"
+PROTONATED, SODIATED, AMMONIATED = "[M+H]+", "[M+Na]+", "[M+NH4]+"
 # Isotope scores closer than this do not decide.
 _ALIKE = 0.10
-# Below this mass most features have one candidate, whose error shows how the instrument reads.
-_UNAMBIGUOUS_DA, _FEWEST_UNAMBIGUOUS = 300, 15
-# The cost of having an element at all, and of each of its atoms.
-_RARITY = ((atoms.S, 0.7, 0.8), (atoms.CL, 1.2, 0.3), (atoms.BR, 2.2, 0.3), (atoms.F, 2.2, 0.15), (atoms.P, 2.0, 0.8))
+# The tolerance in standard deviations of the mass, and its limits in ppm. Errors have longer tails than a Gaussian.
+_TOLERANCE_SDS, _TOLERANCE_PPM = 4.0, (3.0, 15.0)
+# Beyond this implausibility a formula needs an isotope peak to be listed, and beyond twice this it never is.
+_FAR_FETCHED = 9.0
+# An ion without partners is far less often an adduct than [M+H]+, and hardly ever unless oxygens hold the cation.
+_LONE_ADDUCT_COST, _FEW_OXYGENS_COST = 3.0, 2.0
 
 
-@dataclass(frozen=True)
-class MassError:
-    """What the error of a right formula looks like, in ppm."""
+@dataclass(frozen=True, eq=False)
+class Ions:
+    """The ions that formulas are sought for."""
 
-    centre: float
-    spread: float
-
-
-def measure_mass_error(mz: Floats, sign: int, search: FormulaSearch, ppm: float) -> MassError:
-    """From singly charged light features with one candidate; no offset, if they are few or disagree."""
-    mz = mz[mz < _UNAMBIGUOUS_DA]
-    masses, errors = neutral_mass(mz, 1, sign), [np.empty(0)]
-    windows = 2e-6 * ppm * mz
-    for batch in search.batches(masses, windows):
-        which, counts, exact = search.candidates(masses[batch], windows[batch])
-        common = counts[:, [atoms.BR, atoms.CL, atoms.F, atoms.P]].sum(axis=1) == 0
-        which, exact = batch[which[common]], exact[common]
-        alone = np.bincount(which)[which] == 1
-        errors.append((1e6 * (masses[which] - exact) / mz[which])[alone])
-    found = np.concatenate(errors)
-    if len(found) >= _FEWEST_UNAMBIGUOUS:
-        centre = float(np.median(found))
-        spread = robust_sd(found - centre)
-        if spread < ppm / 2:
-            # Heavier ions are off by other amounts than these light ones.
-            return MassError(centre, float(np.hypot(spread, ppm / 6)))
-    return MassError(0.0, ppm / 2.5)
+    mz: Floats
+    # The name of each ion's form.
+    forms: np.ndarray
+    observed: Observed
+    # The standard deviation of each mass.
+    sd_ppm: Floats
+    # Whether the form is only assumed, for want of other ions of the compound.
+    assumed: Bools
+    # The counts of `ELEMENTS` that M has to have, since a fragment has lost them.
+    least_atoms: Ints | None = None
 
 
-def assign_formulas(
-    mz: Floats,
-    charge: Ints,
-    sign: int,
-    observed: Observed,
-    settings: FormulaSettings,
-    *,
-    ranking: Ranking = Ranking.EXTENDED,
-    expected: MassError | None = None,
-    search: FormulaSearch | None = None,
-) -> pd.DataFrame:
-    """The best few candidates of each ion: ion, rank, formula, error_ppm, isotope_score, support and `of` how many."""
-    masses = neutral_mass(mz, charge, sign)
-    finder = search or FormulaSearch(settings, masses.max(initial=0))
-    windows = 1e-6 * settings.formula_ppm * mz * charge
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Formulas that the isotope pattern leaves standing. `cost` has all the evidence but the mass error."""
 
-    def best_of(batch: Ints) -> pd.DataFrame:
-        which, counts, exact = finder.candidates(masses[batch], windows[batch])
-        ion = batch[which]
-        error = 1e6 * (masses[ion] - exact) / (mz[ion] * charge[ion])
-        return _ranked(ion, counts, error, observed.take(ion), settings, ranking, expected)
-
-    return pd.concat(thread_map(best_of, finder.batches(masses, windows)), ignore_index=True)
+    ion: Ints
+    counts: Ints
+    error_ppm: Floats
+    score: Floats
+    supporting: Ints
+    cost: Floats
 
 
-def _ranked(
-    ion: Ints,
-    counts: Ints,
-    error_ppm: Floats,
-    observed: Observed,
-    settings: FormulaSettings,
+def tolerances_ppm(sd_ppm: Floats, settings: FormulaSettings) -> Floats:
+    """The tolerance that was asked for, or else the one that follows from each mass's error, where that is known."""
+    following = np.nan_to_num(np.clip(_TOLERANCE_SDS * sd_ppm, *_TOLERANCE_PPM), nan=PAPER_FORMULA_PPM)
+    return np.full(len(sd_ppm), settings.formula_ppm) if settings.formula_ppm else following
+
+
+def forms_to_try(ions: Ions, ranking: Ranking) -> list[tuple[IonForm, Ints, bool]]:
+    """Each form with its ions, and whether it is only a second guess for them."""
+    tried: list[tuple[IonForm, Ints, bool]]
+    tried = [
+        (ion_form(name), np.flatnonzero(ions.forms == name), False) for name in sorted(set(ions.forms) or {PROTONATED})
+    ]
+    lone = np.flatnonzero(ions.assumed & (ions.forms == PROTONATED) & (ranking is Ranking.EXTENDED))
+    return tried + [(ion_form(name), lone, True) for name in (SODIATED, AMMONIATED) if len(lone)]
+
+
+def find_candidates(
+    ions: Ions,
+    chosen: Ints,
+    form: IonForm,
+    second_guess: bool,
+    ppm: Floats,
+    search: FormulaSearch,
+    min_score: float,
     ranking: Ranking,
-    expected: MassError | None,
-) -> pd.DataFrame:
-    agreement = compare(counts, observed, allow_for_noise=ranking is Ranking.EXTENDED)
-    passed = np.flatnonzero(agreement.score >= settings.min_isotope_score / 100)
+) -> Candidates:
+    """The formulas of M for the `chosen` ions as `form`, within `ppm` of each ion's m/z."""
+    masses, per_ppm = np.asarray(form.mass(ions.mz[chosen])), _da_per_ppm(ions.mz[chosen], form)
+    which, counts, exact = search.candidates(masses, ppm[chosen] * per_ppm)
+    ion, error = chosen[which], (masses[which] - exact) / per_ppm[which]
+    if second_guess and form.name == AMMONIATED:
+        # Any other ammonium adduct has the atoms of some [M+H]+, and is listed as that.
+        ion, counts, error = (values[double_bond_equivalents(counts) == 0] for values in (ion, counts, error))
+    if ranking is Ranking.PAPER:
+        agreement = compare(counts, ions.observed.take(ion))
+        return _passing(ion, counts, error, agreement, agreement.cost, agreement.score >= min_score)
+    prior = implausibility(counts) + second_guess * (_LONE_ADDUCT_COST + _FEW_OXYGENS_COST * (counts[:, O] < 2))
+    possible = (prior < 2 * _FAR_FETCHED) & (form.atoms(counts) >= 0).all(axis=1)
+    if ions.least_atoms is not None:
+        possible &= (counts >= ions.least_atoms[ion]).all(axis=1)
+    ion, counts, error, prior = ion[possible], counts[possible], error[possible], prior[possible]
+    agreement = weigh(form.atoms(counts), ions.observed.take(ion))
+    passed = ~agreement.refuted & ~(agreement.score < min_score)
+    passed &= (prior < _FAR_FETCHED) | (agreement.supporting > 0)
+    return _passing(ion, counts, error, agreement, prior + agreement.cost, passed)
+
+
+def _da_per_ppm(mz: Floats, form: IonForm) -> Floats:
+    return 1e-6 * mz * abs(form.charge) / form.molecules
+
+
+def _passing(ion: Ints, counts: Ints, error: Floats, agreement: Agreement, cost: Floats, passed: Bools) -> Candidates:
+    score, supporting = agreement.score[passed], agreement.supporting[passed]
+    return Candidates(ion[passed], counts[passed], error[passed], score, supporting, cost[passed])
+
+
+def assign_formulas(ions: Ions, settings: FormulaSettings, ranking: Ranking = Ranking.EXTENDED) -> pd.DataFrame:
+    """The best few candidates of each ion, by `ion` and `rank`, and `of` how many they are."""
+    tried = forms_to_try(ions, ranking)
+    heaviest = max(np.max(form.mass(ions.mz[chosen]), initial=0) for form, chosen, _ in tried)
+    search = FormulaSearch(settings, float(heaviest) + 2, phosphates=ranking is Ranking.EXTENDED)
+    ppm, work = tolerances_ppm(ions.sd_ppm, settings), []
+    for form, chosen, second_guess in tried:
+        batches = search.batches(np.asarray(form.mass(ions.mz[chosen])), (ppm * _da_per_ppm(ions.mz, form))[chosen])
+        work += [(chosen[batch], form, second_guess) for batch in batches]
+    find = partial(find_candidates, ppm=ppm, search=search, min_score=settings.min_isotope_score / 100, ranking=ranking)
+    parts = thread_map(lambda item: _best(find(ions, *item), ions, item[1], ranking), work)
+    found = pd.concat(parts, ignore_index=True).sort_values(["ion", "cost"], kind="stable")
+    found["of"] = found.drop_duplicates(["ion", "adduct"]).groupby("ion")["of"].sum()[found.ion].to_numpy()
+    found["rank"] = ranks(found.ion.to_numpy())
+    return found[found["rank"] <= SHOWN].drop(columns="cost").reset_index(drop=True)
+
+
+def _best(found: Candidates, ions: Ions, form: IonForm, ranking: Ranking) -> pd.DataFrame:
+    score = found.score
     if ranking is Ranking.EXTENDED:
-        cost = agreement.cost[passed] + implausibility(counts[passed])
-        cost += _mass_cost(error_ppm[passed], expected or MassError(0.0, settings.formula_ppm / 2.5))
-        order = passed[_order_extended(ion[passed], agreement.score[passed], cost)]
+        sd = np.nan_to_num(ions.sd_ppm, nan=PAPER_FORMULA_PPM / 2.5)
+        cost = found.cost + _mass_cost(found.error_ppm / sd[found.ion])
+        # One key sorts several times faster than two.
+        order: Ints = np.argsort(found.ion * 1e3 + np.minimum(cost, 999), kind="stable")
     else:
-        order = passed[order_by_paper(ion[passed], agreement.score[passed], error_ppm[passed])]
-    rank = ranks(ion[order])
-    shown = order[rank <= SHOWN]
-    columns = {
-        "ion": ion[shown],
-        "rank": rank[rank <= SHOWN],
-        "formula": pd.Series([formula_text(row) for row in counts[shown].tolist()], dtype=str),
-        "error_ppm": error_ppm[shown],
+        order, cost = order_by_paper(found.ion, score, found.error_ppm), np.zeros(len(score))
         # With no isotope peak to compare, a high score would say nothing.
-        "isotope_score": np.where((observed.ratio[shown, 1:] > 0).any(axis=1), 100 * agreement.score[shown], np.nan),
-        "support": np.where(agreement.supported[shown], BY_ISOTOPES, BY_MASS),
-        "of": np.bincount(ion[order])[ion[shown]],
+        score = np.where((ions.observed.ratio[found.ion, 1:] > 0).any(axis=1), score, np.nan)
+    shown = order[ranks(found.ion[order]) <= SHOWN]
+    columns = {
+        "ion": found.ion[shown],
+        "formula": pd.Series([formula_text(row) for row in found.counts[shown].tolist()], dtype=str),
+        "adduct": pd.Series([form.name] * len(shown), dtype=str),
+        "error_ppm": found.error_ppm[shown],
+        "isotope_score": 100 * score[shown],
+        "support": np.where(found.supporting[shown] > 0, BY_ISOTOPES, BY_MASS),
+        "of": np.bincount(found.ion)[found.ion[shown]],
+        "cost": cost[shown],
     }
     return pd.DataFrame(columns)
 
@@ -127,25 +171,6 @@ def order_by_paper(ion: Ints, score: Floats, error_ppm: Floats) -> Ints:
     return order
 
 
-def _order_extended(ion: Ints, score: Floats, cost: Floats) -> Ints:
-    """Every candidate within 10% of the highest isotope score competes, on all the evidence."""
-    best = np.zeros(ion.max(initial=0) + 1)
-    np.maximum.at(best, ion, score)
-    # One key sorts several times faster than three.
-    return np.argsort(ion * 1e4 + (best[ion] - score >= _ALIKE) * 5e3 + np.minimum(cost, 4e3), kind="stable")
-
-
-def _mass_cost(error_ppm: Floats, expected: MassError) -> Floats:
+def _mass_cost(sds: Floats) -> Floats:
     """Student's t with four degrees of freedom: a weak or crowded ion is now and then far off."""
-    return 2.5 * np.log1p(((error_ppm - expected.centre) / expected.spread) ** 2 / 4)
-
-
-def implausibility(counts: Ints) -> Floats:
-    """Roughly minus the log of how common such a formula is among known organic compounds."""
-    carbons = counts[:, atoms.C].astype(float)
-    cost = sum(first * (counts[:, element] > 0) + each * counts[:, element] for element, first, each in _RARITY)
-    cost += 0.3 * counts[:, atoms.N] + 4 * np.maximum(counts[:, atoms.N] / carbons - 0.3, 0)
-    cost += 4 * np.maximum(counts[:, atoms.O] / carbons - 0.7, 0)
-    # Few molecules are less saturated than a fused aromatic, and phosphorus mostly comes as an ester.
-    cost += np.maximum(double_bond_equivalents(counts) - 0.7 * carbons - 1, 0)
-    return cost + 2.0 * (counts[:, atoms.O] < 2 * counts[:, atoms.P])
+    return 2.5 * np.log1p(sds**2 / 4)

@@ -125,14 +125,25 @@ def _add_windows(
 
 def sums(values: Floats | Bools, counts: Ints) -> Floats:
     """The sum of each of the stretches that lie end to end in `values`."""
-    return np.bincount(np.repeat(np.arange(len(counts)), counts), values, len(counts)).astype(float)
+    return _reduced(np.add, values, counts)
 
 
 def maxima(values: Floats, counts: Ints) -> Floats:
     """The highest value of each stretch; zero for an empty one."""
+    return _reduced(np.maximum, values, counts)
+
+
+def _reduced(operation: np.ufunc, values: Floats | Bools, counts: Ints) -> Floats:
     if not len(counts):
         return np.empty(0)
-    return np.where(counts > 0, np.maximum.reduceat(np.append(values, 0), np.cumsum(counts) - counts), 0)
+    return np.where(counts > 0, operation.reduceat(np.append(values, 0.0), np.cumsum(counts) - counts), 0)
+
+
+def correlations(one: Floats, other: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    """For each stretch of two traces: their correlation, and the slope of the second against the first."""
+    one, other = (values - np.repeat(sums(values, counts) / counts, counts) for values in (one, other))
+    product, square = sums(one * other, counts), np.maximum(sums(one**2, counts), 1e-30)
+    return product / np.maximum(np.sqrt(square * sums(other**2, counts)), 1e-30), product / square
 
 
 def scan_durations_s(run: Run) -> Floats:

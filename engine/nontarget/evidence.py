@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from engine.nontarget.alignment import Alignment
-from engine.nontarget.detection import LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
+from engine.nontarget.detection import ADDUCT, LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
 from engine.nontarget.feature_table import Injection
-from engine.nontarget.patterns import CLUSTERS, Observed
+from engine.nontarget.mass_errors import with_errors_left
+from engine.nontarget.patterns import Observed
 from engine.nontarget.standards import SPLIT_MZ, InternalStandard
 from engine.wording import listed_once
 
@@ -28,7 +29,7 @@ def run_notes(
     found = {name for detection in detections for name in detection.standards.standard}
     if missing := [standard.name for standard in standards if standard.name not in found]:
         notes.append(f"Internal standards found in no run: {listed_once(missing, 8)}")
-    return notes if standards else ["Skipped the mass correction: there is no list of internal standards", *notes]
+    return notes
 
 
 def collect(
@@ -39,12 +40,14 @@ def collect(
 ) -> dict[str, pd.DataFrame]:
     """The frames of `FeatureTable.evidence`. Their `injection` is a position in the study's list, or -1."""
     fits = {run: fit for columns, aligned in alignments for run, fit in zip(columns, aligned.fits, strict=True)}
-    removed, standards, anchors, warps, corrections, runs = [], [], [], [], [], []
+    removed, standards, calibrants, anchors, warps, corrections, runs = [], [], [], [], [], [], []
     for number, detection in enumerate(detections):
         fit, peaks, parameters = fits[number], detection.peaks, detection.parameters
         gone = peaks.loc[peaks.step != "", ["mz", "rt_s", "height", "step", "parent_mz", "form"]]
         removed.append(gone.assign(injection=number, polarity=injections[number].polarity))
-        standards.append(detection.standards.assign(injection=number))
+        found, ions = detection.standards, detection.calibrants
+        standards.append(with_errors_left(found, found.measured_mz, detection).assign(injection=number))
+        calibrants.append(with_errors_left(ions, ions.mz, detection).assign(injection=number))
         anchors.append(pd.DataFrame(fit.anchors, columns=["rt_s", "shift_s"]).assign(injection=number))
         warps.append(pd.DataFrame({"rt_s": fit.warp.times_s, "shift_s": fit.warp.shifts_s, "injection": number}))
         corrections.append(_mass_errors(detection, fit.offset_ppm).assign(injection=number))
@@ -56,24 +59,22 @@ def collect(
     frames = {
         "removed": removed,
         "standards": standards,
+        "calibrants": calibrants,
         "anchors": anchors,
         "warps": warps,
         "corrections": corrections,
     }
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
-    return joined | {"runs": pd.DataFrame(runs), "steps": _steps(detections), "patterns": _patterns(patterns)}
+    patterns_frame = pd.concat([observed.to_frame() for observed in patterns], ignore_index=True)
+    return joined | {"runs": pd.DataFrame(runs), "steps": _steps(detections), "patterns": patterns_frame}
 
 
 def _steps(detections: Sequence[Detection]) -> pd.DataFrame:
     """The steps that act on each run's peaks under this preset. The paper's shoulder filter acts before them."""
     parameters = detections[0].parameters
     used = {SHOULDER: not parameters.paper, LONE: parameters.require_isotope, POINTS: parameters.paper}
+    used[ADDUCT] = parameters.paper
     return pd.DataFrame({"step": [step for step in PEAK_STEPS if used.get(step, True)]})
-
-
-def _patterns(patterns: Sequence[Observed]) -> pd.DataFrame:
-    ratios = np.concatenate([observed.ratio for observed in patterns])
-    return pd.DataFrame(ratios, columns=[f"M+{cluster}" for cluster in range(CLUSTERS)])
 
 
 def _mass_errors(detection: Detection, offset_ppm: float) -> pd.DataFrame:

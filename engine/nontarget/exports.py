@@ -11,7 +11,14 @@ from engine.errors import InputError
 from engine.formats.file_names import stem
 from engine.nontarget.adducts import SIGNS, neutral_mass
 from engine.nontarget.assignment import BY_ISOTOPES, BY_MASS, SHOWN, order_by_paper, ranks
-from engine.nontarget.feature_table import FeatureTable, Injection, check_injections, with_formulas
+from engine.nontarget.feature_table import (
+    FeatureTable,
+    Injection,
+    as_lone_ions,
+    check_injections,
+    with_forms,
+    with_formulas,
+)
 from engine.nontarget.mzmine import Export
 from engine.nontarget.sample_sheet import Listed
 from engine.nontarget.standards import InternalStandard, find_standards
@@ -51,14 +58,16 @@ def table_from_exports(
         features.append(_features(export, standards, notes))
         candidates.append(_candidates(export, features[-1].charge.to_numpy(), row))
         row, column = block[0].stop, block[1].stop
-    joined = pd.concat(candidates, ignore_index=True)
-    table = with_formulas(pd.concat(features, ignore_index=True), joined)
+    ions = as_lone_ions(pd.concat(features, ignore_index=True))
+    joined = with_forms(pd.concat(candidates, ignore_index=True), ions)
+    table = with_formulas(ions, joined)
     sought = [item for item in standards if any(np.isfinite(item.mz_in(export.polarity)) for export in exports)]
     if missing := [item.name for item in sought if item.name not in set(table.standard)]:
         notes.append(f"Internal standards that are not in the table: {listed_once(missing, 8)}")
     seconds = np.concatenate([np.full(len(export.mz), export.area_seconds) for export in exports])
+    picked, unknown = (area > 0) & ~filled, np.zeros(shape, bool)
     return FeatureTable(
-        injections, table, area, height, (area > 0) & ~filled, filled, joined, notes, bool(standards), seconds
+        injections, table, area, height, picked, filled, unknown, unknown, joined, notes, bool(standards), seconds
     )
 
 
@@ -86,7 +95,7 @@ def _injections(export: Export, sheet: Sequence[Listed] | None, notes: list[str]
             column = export.runs.index(stem(entry.file))
             if column in found:
                 raise InputError(f"{stem(entry.file)} is in the sample sheet twice")
-            found[column] = Injection(stem(entry.file), entry.group, entry.blank, export.polarity)
+            found[column] = Injection(stem(entry.file), entry.group, entry.blank, export.polarity, entry.qc)
     if not found:
         raise InputError("none of its files is in the sample sheet", export.name)
     if unused := [run for column, run in enumerate(export.runs) if column not in found]:

@@ -1,29 +1,31 @@
 """From runs to a study: detection, alignment, gap filling and formulas, for each polarity in turn."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Bools, Floats
+from engine.arrays import Bools, Ints
 from engine.nontarget import evidence
-from engine.nontarget.adducts import SIGNS
+from engine.nontarget.adducts import SIGNS, protonated
 from engine.nontarget.alignment import Alignment, align
-from engine.nontarget.assignment import assign_formulas, measure_mass_error
+from engine.nontarget.assignment import tolerances_ppm
+from engine.nontarget.calibration import borrowed
+from engine.nontarget.compounds import group_ions, propose_links, shapes_agree
 from engine.nontarget.detection import Detection
 from engine.nontarget.feature_table import FeatureTable, Injection, check_injections, with_formulas
-from engine.nontarget.formulas import FormulaSearch
+from engine.nontarget.gap_filling import fill_gaps
+from engine.nontarget.mass_errors import calibration_notes
+from engine.nontarget.pattern_reading import observe_patterns
 from engine.nontarget.patterns import Observed
-from engine.nontarget.rereading import fill_gaps, observe_patterns
+from engine.nontarget.row_formulas import formulas_of_rows
 from engine.nontarget.rows import Rows, in_run, summarise
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings, Preset, Ranking
 from engine.nontarget.standards import InternalStandard
 from engine.progress import Progress, part, silent
 from engine.spectra.run import Run
 from engine.wording import listed_once
-
-_NOTED_OFFSET_PPM = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ def build_feature_table(
 ) -> FeatureTable:
     injections = [run.injection for run in runs]
     check_injections(injections)
+    runs = _with_borrowed_corrections(runs)
     polarities = [polarity for polarity in SIGNS if any(item.polarity == polarity for item in injections)]
     modes = [
         _mode(runs, polarity, settings, formulas, part(progress, number, len(polarities)))
@@ -64,6 +67,7 @@ def build_feature_table(
     ]
     starts = np.cumsum([0, *(len(mode.filled) for mode in modes)])
     features = pd.concat([mode.rows.features for mode in modes], ignore_index=True)
+    features["compound"] = pd.factorize(features.pop("anchor") + np.repeat(starts[:-1], np.diff(starts)))[0] + 1
     candidates = [mode.candidates.assign(row=mode.candidates.row + at) for mode, at in zip(modes, starts, strict=False)]
     joined = pd.concat(candidates, ignore_index=True)
 
@@ -75,7 +79,9 @@ def build_feature_table(
 
     detections = [run.detection for run in runs]
     alignments = [(mode.columns, mode.alignment) for mode in modes]
-    notes = evidence.run_notes(injections, detections, standards) + [note for mode in modes for note in mode.notes]
+    notes = [note for mode in modes for note in mode.notes] + evidence.run_notes(injections, detections, standards)
+    if settings.preset is not Preset.ADAPTIVE and not standards:
+        notes.insert(0, "Skipped the mass correction: there is no list of internal standards")
     return FeatureTable(
         injections,
         with_formulas(features, joined),
@@ -86,8 +92,23 @@ def build_feature_table(
         candidates=joined,
         notes=notes,
         has_standards=bool(standards),
+        adaptive=settings.preset is Preset.ADAPTIVE,
+        one_ion_each=settings.remove_adducts,
+        hidden=spread([mode.rows.hidden for mode in modes], False),
+        saturated=spread([mode.rows.saturated for mode in modes], False),
         evidence=evidence.collect(injections, detections, alignments, [mode.observed for mode in modes]),
     )
+
+
+def _with_borrowed_corrections(runs: Sequence[Detected]) -> list[Detected]:
+    """A run that could not settle its mass error, such as a clean blank, starts from that of the others."""
+    result = list(runs)
+    for polarity in SIGNS:
+        own = {at: run.detection for at, run in enumerate(runs) if run.injection.polarity == polarity}
+        settled = [item.correction for item in own.values() if item.correction.known and not item.parameters.paper]
+        for at in (at for at, item in own.items() if settled and not item.correction.known):
+            result[at] = replace(runs[at], detection=own[at].corrected_by(borrowed(settled)))
+    return result
 
 
 def _mode(
@@ -100,63 +121,69 @@ def _mode(
     columns = [number for number, run in enumerate(all_runs) if run.injection.polarity == polarity]
     runs = [all_runs[number] for number in columns]
     progress(0, f"Aligning the {polarity} runs")
-    detections = [run.detection for run in runs]
-    alignment = align(detections, settings)
-    rows = summarise(detections, alignment)
-    rows.features["polarity"] = polarity
-    observed = _reread(runs, alignment, rows, settings.fill_gaps, part(progress, 1, 3))
-    progress(2 / 3, f"Finding formulas for {len(rows.features):,} {polarity} features")
-    ranking = formulas.ranking or (Ranking.EXTENDED if settings.preset is Preset.ADAPTIVE else Ranking.PAPER)
-    candidates, notes = _formulas(rows.features, runs, observed, formulas, ranking)
-    unaligned = [run.injection for run, fit in zip(runs, alignment.fits, strict=True) if fit.failed]
+    detections, injections = [run.detection for run in runs], [run.injection for run in runs]
+    alignment = align(detections, [f"{item.kind} {item.group}" for item in injections], settings)
+    rows, adaptive = summarise(detections, alignment), settings.preset is Preset.ADAPTIVE
+    features, height = rows.features, rows.height.max(axis=1)
+    features["polarity"] = polarity
+    links = propose_links(rows, polarity, detections[alignment.leader].parameters) if adaptive else None
+    observed, links, filled = _reread(runs, alignment, rows, links, settings.fill_gaps, part(progress, 1, 3))
+    anchors: Ints
+    anchors, forms = (
+        np.arange(len(features)),
+        np.array([protonated(SIGNS[polarity], z) for z in features.charge], object),
+    )
+    if links is not None:
+        anchors, forms = group_ions(links, forms, height, observed)
+        features["isotope_peaks"] = np.maximum(features.isotope_peaks, observed.seen[:, 1:].sum(axis=1))
+    features["anchor"], features["adduct"] = anchors, pd.Series(forms, dtype=str)
+    features["tolerance_ppm"] = tolerances_ppm(features.sd_ppm.to_numpy(), formulas)
+
+    progress(2 / 3, f"Finding formulas for {len(features):,} {polarity} features")
+    ranking, automatic = (
+        formulas.ranking or (Ranking.EXTENDED if adaptive else Ranking.PAPER),
+        adaptive and settings.calibrate,
+    )
+    features["unsettled"] = ~features.corrected & automatic
+    candidates = formulas_of_rows(
+        features, anchors, height, observed, ~features.unsettled.to_numpy(), formulas, ranking
+    )
+    notes = calibration_notes(injections, detections, automatic)
+    unaligned = [item for item, fit in zip(injections, alignment.fits, strict=True) if fit.failed]
     # A clean blank has nothing to be aligned by, and that is no news.
     if names := [injection.name for injection in unaligned if not injection.blank]:
         notes.append(f"{listed_once(names)}: too few shared {polarity} features to correct retention times")
-    filled = ~rows.detected & (rows.area > 0)
     return _Mode(columns, rows, filled, alignment, observed, candidates, notes)
 
 
-def _reread(runs: Sequence[Detected], alignment: Alignment, rows: Rows, fill: bool, progress: Progress) -> Observed:
-    """Fill the gaps of `rows` in place, and take each row's isotope pattern from the run where it is highest."""
+def _reread(
+    runs: Sequence[Detected],
+    alignment: Alignment,
+    rows: Rows,
+    links: pd.DataFrame | None,
+    fill: bool,
+    progress: Progress,
+) -> tuple[Observed, pd.DataFrame | None, Bools]:
+    """All that needs a run's points again, with each run loaded once.
+
+    Fills the gaps of `rows` in place. Gives each row's isotope pattern from the run where it is highest, the links
+    whose peaks agree in shape, and which values were filled.
+    """
     highest = rows.height.argmax(axis=1)
-    observed = Observed.nothing(len(highest))
+    observed, agreeing = Observed.nothing(len(highest)), []
     for number, (item, fit) in enumerate(zip(runs, alignment.fits, strict=True)):
         progress(number / len(runs), f"{item.injection.name}: filling gaps")
         run, parameters = item.load(), item.detection.parameters
+        peaks, members = item.detection.features, alignment.members[:, number]
         own = np.flatnonzero(highest == number)
-        peaks = item.detection.features.iloc[alignment.members[own, number]]
-        mz, start, end = (peaks[name].to_numpy() for name in ("measured_mz", "start_s", "end_s"))
-        observed.put(own, observe_patterns(run, mz, rows.features.charge.to_numpy()[own], start, end, parameters))
+        charge = rows.features.charge.to_numpy()[own]
+        observed.put(own, observe_patterns(run, peaks.iloc[members[own]], charge, parameters))
+        if links is not None:
+            here = links[links.run == number]
+            pair = peaks.iloc[members[here.anchor]], peaks.iloc[members[here.member]]
+            agreeing.append(here[shapes_agree(run, *pair, here.fragment.to_numpy(), parameters.trace_ppm)])
         if fill:
             gaps = np.flatnonzero(~rows.detected[:, number])
             place = in_run(rows.features.iloc[gaps], item.detection, fit)
             rows.area[gaps, number], rows.height[gaps, number] = fill_gaps(run, *place, parameters)
-    return observed
-
-
-def _formulas(
-    features: pd.DataFrame, runs: Sequence[Detected], observed: Observed, settings: FormulaSettings, ranking: Ranking
-) -> tuple[pd.DataFrame, list[str]]:
-    polarity = runs[0].injection.polarity
-    mz, charge, sign = features.mz.to_numpy(), features.charge.to_numpy(), SIGNS[polarity]
-    search = FormulaSearch(settings, (mz * charge).max(initial=0) + 3)
-    frames, notes = [], []
-    for corrected in (True, False):
-        rows = np.flatnonzero(features.corrected == corrected)
-        light: Floats = mz[rows] if corrected else max((run.detection.features for run in runs), key=len).measured_mz
-        expected = measure_mass_error(np.asarray(light), sign, search, settings.formula_ppm)
-        if len(rows) and abs(expected.centre) >= _NOTED_OFFSET_PPM:
-            kind = "corrected" if corrected else "uncorrected"
-            notes.append(f"Going by light features, the {kind} {polarity} masses are off by {expected.centre:+.1f} ppm")
-        found = assign_formulas(
-            mz[rows],
-            charge[rows],
-            sign,
-            observed.take(rows),
-            settings,
-            ranking=ranking,
-            expected=expected,
-            search=search,
-        )
-        frames.append(found.assign(row=rows[found.pop("ion")]))
-    return pd.concat(frames).sort_values(["row", "rank"], ignore_index=True), notes
+    return observed, pd.concat(agreeing).sort_index() if agreeing else None, ~rows.detected & (rows.area > 0)

@@ -14,10 +14,10 @@ from engine.errors import InputError
 from engine.nontarget.settings import ELEMENTS, FormulaSettings
 
 MASSES = np.array([atom_mass(symbol) for symbol in ELEMENTS])
-C, H, BR, CL, F, N, O, P, S = range(len(ELEMENTS))  # noqa: E741
+C, H, BR, CL, F, I, N, O, P, S, SI = range(len(ELEMENTS))  # noqa: E741
 # What an atom adds to twice the DBE.
-_BONDS = np.array([2, -1, -1, -1, -1, 1, 0, 1, 0], "i2")
-_MAX_P_C = 0.3
+_BONDS = np.array([2, -1, -1, -1, -1, -1, 1, 0, 1, 0, 2], "i2")
+_MAX_P_C, _OXYGENS_PER_P = 0.3, 3
 
 _LARGEST_TABLE, _MOST_PASSES, _CHUNK = 8_000_000, 2_000, 120_000
 
@@ -37,11 +37,12 @@ class _Remainders:
 class FormulaSearch:
     """Finds formulas for masses up to `heaviest`, by the rules of Verkh et al. (2018), formula prediction."""
 
-    def __init__(self, settings: FormulaSettings, heaviest: float) -> None:
-        self._settings, self._limits = settings, settings.ranges()
+    def __init__(self, settings: FormulaSettings, heaviest: float, *, phosphates: bool = False) -> None:
+        """With `phosphates`, the oxygens on a phosphorus are left out of O/C, which glyphosate would else exceed."""
+        self._settings, self._limits, self._phosphates = settings, settings.ranges(), phosphates
         self._heaviest = min(heaviest + 1, settings.max_mass_da)
         # Elements that would make the table too large are gone through one count at a time.
-        tabled = [element for element in (O, N, S, CL, BR, P, F) if self._limits[element][1]]
+        tabled = [element for element in (O, N, S, CL, BR, P, F, SI, I) if self._limits[element][1]]
         looped: list[int] = []
         while math.prod(len(self._counts(element)) for element in (H, *tabled)) > _LARGEST_TABLE:
             looped.append(tabled.pop())
@@ -81,6 +82,7 @@ class FormulaSearch:
         # A molecule with all its electrons paired has a whole DBE.
         whole = ((skeletons @ _BONDS)[:, None] + hydrogens + parity) % 2 == 0
         ratios = skeletons[:, [O, N, S]] / [limits.max_o_c, limits.max_n_c, limits.max_s_c]
+        ratios[:, 0] -= _OXYGENS_PER_P * self._limits[P][1] * self._phosphates / limits.max_o_c
         carbons = np.maximum(ratios.max(axis=1, initial=1)[:, None], hydrogens / limits.max_h_c)
         skeleton, column = np.nonzero(whole & (mass + 12 * carbons < self._heaviest))
         mass = mass[skeleton, column]
@@ -111,14 +113,16 @@ class FormulaSearch:
         limits, carbons, dbe = self._settings, counts[:, C], double_bond_equivalents(counts)
         allowed = carbons >= self._limits[C][0]
         allowed &= (dbe >= limits.min_dbe) & (dbe <= limits.max_dbe)
-        for element, ratio in ((H, limits.max_h_c), (O, limits.max_o_c), (N, limits.max_n_c), (S, limits.max_s_c)):
+        for element, ratio in ((H, limits.max_h_c), (N, limits.max_n_c), (S, limits.max_s_c)):
             allowed &= counts[:, element] / np.maximum(carbons, 1) < ratio
+        oxygens = counts[:, O] - _OXYGENS_PER_P * self._phosphates * counts[:, P]
+        allowed &= oxygens / np.maximum(carbons, 1) < limits.max_o_c
         # One phosphorus is let through on any carbon count, or glyphosate would have no formula.
         return allowed & (counts[:, P] <= np.maximum(_MAX_P_C * carbons, 1))
 
 
 def double_bond_equivalents(counts: Ints) -> Floats:
-    """DBE = C + 1 + (N − X − H) / 2, with X the halogens (Verkh et al. 2018, cleanup). P counts as N does."""
+    """DBE = C + 1 + (N − X − H) / 2, with X the halogens (Verkh et al. 2018, cleanup). P counts as N, Si as C."""
     return 1 + (counts @ _BONDS) / 2
 
 
@@ -128,11 +132,14 @@ def formula_text(counts: Sequence[int]) -> str:
 
 
 def element_counts(formulas: Sequence[str]) -> pd.DataFrame:
-    """A column per element of `ELEMENTS`, and one for I; NaN where there is no formula. Labelled atoms count as any."""
-    symbols = (*ELEMENTS, "I")
-    counts = np.full((len(formulas), len(symbols)), np.nan)
-    for row, formula in zip(counts, formulas, strict=True):
-        if formula:
-            atoms = [(symbol.lstrip("0123456789"), count) for symbol, count in composition(formula)]
-            row[:] = [sum(count for name, count in atoms if name == symbol) for symbol in symbols]
-    return pd.DataFrame(counts, columns=list(symbols))
+    """A column per element of `ELEMENTS`; NaN where there is no formula. Labelled atoms count as any."""
+    known = {formula: atom_counts(formula) for formula in set(formulas) if formula}
+    nothing = np.full(len(ELEMENTS), np.nan)
+    counts = np.array([known.get(formula, nothing) for formula in formulas], float)
+    return pd.DataFrame(counts.reshape(len(formulas), len(ELEMENTS)), columns=list(ELEMENTS))
+
+
+def atom_counts(formula: str) -> Ints:
+    """How many atoms of each of `ELEMENTS` a formula has."""
+    atoms = [(symbol.lstrip("0123456789"), count) for symbol, count in composition(formula)]
+    return np.array([sum(count for name, count in atoms if name == symbol) for symbol in ELEMENTS])

@@ -46,14 +46,14 @@ def _heavier(peaks: pd.DataFrame, step: float, ppm: float, window_s: float | Flo
     return close_pairs(mz + step, times, mz, times, ppm, window_s)
 
 
-def coelution_windows_s(peaks: pd.DataFrame, parameters: Parameters) -> Floats:
+def _coelution_windows_s(peaks: pd.DataFrame, parameters: Parameters) -> Floats:
     """How far the apex of another ion of the same compound may lie from each peak's. A broad peak's is less certain."""
-    own_width = 0 if parameters.paper else (peaks.area / peaks.height).to_numpy()
-    return np.maximum(np.full(len(peaks), parameters.coelution_s), 0.4 * own_width)
+    return np.maximum(parameters.coelution_s, 0.4 * (peaks.area / peaks.height).to_numpy())
 
 
 def _by_mass_difference(peaks: pd.DataFrame, parameters: Parameters) -> tuple[Ints, Ints]:
-    mz, height, windows = peaks.mz.to_numpy(), peaks.height.to_numpy(), coelution_windows_s(peaks, parameters)
+    mz, height, windows = peaks.mz.to_numpy(), peaks.height.to_numpy(), _coelution_windows_s(peaks, parameters)
+    saturated = peaks.saturated.to_numpy()
 
     def links(isotope: _Isotope, charge: int) -> Pairs:
         slack = abs(isotope.pull) / 2 / charge
@@ -61,7 +61,9 @@ def _by_mass_difference(peaks: pd.DataFrame, parameters: Parameters) -> tuple[In
         pairs = _heavier(peaks, (isotope.step + isotope.pull / 2) / charge, widest, windows)
         pairs = pairs.where(np.abs(pairs.ppm) <= parameters.trace_ppm + 1e6 * slack / mz[pairs.second])
         most = isotope.ratio * isotope.atoms_per_100_da * charge * mz[pairs.first] / 100 * height[pairs.first]
-        return pairs.where(height[pairs.second] <= 1.2 * most + 3 * parameters.noise.sd(most))
+        # The height of a saturated peak says nothing of how high its isotope peaks may be.
+        clipped = saturated[pairs.first] & (height[pairs.second] <= 1.2 * height[pairs.first])
+        return pairs.where(clipped | (height[pairs.second] <= 1.2 * most + 3 * parameters.noise.sd(most)))
 
     halves = links(_ISOTOPES[0], 2)
     # Even a perfluorinated ion has a carbon in every 60 Da. A weaker peak half a unit up is a dimer or an artefact.
@@ -74,7 +76,9 @@ def _by_mass_difference(peaks: pd.DataFrame, parameters: Parameters) -> tuple[In
     lighter = np.concatenate([pairs.first for pairs in found])
     heavier = np.concatenate([pairs.second for pairs in found])
 
-    roots = np.arange(len(peaks))
+    # A labelled standard lies whole isotope steps above its native compound.
+    native = (peaks.standard == "").to_numpy()[heavier]
+    lighter, heavier, roots = lighter[native], heavier[native], np.arange(len(peaks))
     # Of several peaks that explain one, the nearest in mass keeps the whole pattern in one chain.
     chosen = best_of_each(heavier, mz[heavier] - mz[lighter])
     roots[heavier[chosen]] = lighter[chosen]

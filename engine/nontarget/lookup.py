@@ -9,14 +9,24 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.chemistry import PROTON_MASS, monoisotopic_mass
 from engine.errors import InputError
-from engine.nontarget.adducts import SIGNS
-from engine.nontarget.cleanup import BLANK, MERGED, SATELLITE, SQUARE, STANDARD, VARIABLE, Cleanup
+from engine.nontarget.adducts import SIGNS, ion_form
+from engine.nontarget.cleanup import (
+    BLANK,
+    MERGED,
+    OTHER_ION,
+    POOLED,
+    SATELLITE,
+    SQUARE,
+    STANDARD,
+    UNPICKED,
+    VARIABLE,
+    Cleanup,
+)
 from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.formulas import element_counts
-from engine.nontarget.patterns import CLUSTERS, predict
-from engine.nontarget.settings import ELEMENTS
+from engine.nontarget.patterns import CLUSTERS, predict_ratios
 from engine.nontarget.standard_lists import plain_formula
 from engine.nontarget.warping import Warp
 from engine.spectra.run import Run
@@ -46,9 +56,14 @@ def reason(study: FeatureTable, cleanup: Cleanup, row: int) -> str:
     if step == BLANK:
         ratios = [f"{group.blank_ratio[row]:.3g} in {name}" for name, group in groups if group.blank_ratio[row] > 0]
         return "sample/blank " + ", ".join(ratios) if ratios else "no signal in any sample"
+    features = study.features
+    if step == STANDARD:
+        return f"internal standard {features.standard[features.compound == features.compound.iloc[row]].max()}"
     texts = {
         SATELLITE: "most runs show it to be an isotope peak, adduct or shoulder",
-        STANDARD: f"internal standard {study.features.standard.iloc[row]}",
+        UNPICKED: "no group has a peak in half of its replicates, and in two at least",
+        POOLED: f"CV {cleanup.qc_cv[row]:.0f}% in the pooled QCs",
+        OTHER_ION: f"{features.adduct.iloc[row]} of m/z {features.mz.iloc[cleanup.main_ion[row]]:.4f}",
         SQUARE: f"area/height {cleanup.area_height_s[row]:.1f} s",
         MERGED: f"merged into its stronger ion, m/z {study.features.mz.iloc[cleanup.partner[row]]:.4f}",
     }
@@ -129,11 +144,14 @@ def feature_trace(study: FeatureTable, row: int, injection: int, run: Run) -> tu
 
 def isotope_patterns(study: FeatureTable, row: int) -> pd.DataFrame:
     """The heights of M to M+4 in percent of M, as measured and for each candidate: a column each."""
-    formulas = study.candidates.formula[study.candidates.row == row].tolist()
-    ratios = predict(np.nan_to_num(element_counts(formulas)[list(ELEMENTS)].to_numpy())).ratio
-    columns = dict(zip(formulas, ratios, strict=True))
+    found = study.candidates[study.candidates.row == row]
+    counts = element_counts(found.formula.tolist()).to_numpy(int, copy=True)
+    if study.adaptive:
+        for atoms, name in zip(counts, found.adduct, strict=True):
+            atoms[:] = ion_form(name).atoms(atoms)
+    columns = dict(zip(found.formula, predict_ratios(counts), strict=True))
     if study.evidence:
-        columns = {"measured": study.evidence["patterns"].iloc[row].to_numpy()} | columns
+        columns = {"measured": study.evidence["patterns"].iloc[row, :CLUSTERS].to_numpy(float)} | columns
     return 100 * pd.DataFrame(columns, index=["M", *(f"M+{number}" for number in range(1, CLUSTERS))])
 
 

@@ -6,6 +6,7 @@ from typing import Self
 
 import molmass
 import numpy as np
+import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.settings import ELEMENTS
@@ -15,8 +16,7 @@ CLUSTERS = 5
 # A cluster's mass defects are carried as phases, in radians per Da: the sum's angle is then their mean and its
 # shortening their spread. Any number will do that keeps the angles small.
 _PHASE = 5.0
-# Differences up to this many standard deviations are noise.
-_NOISE_ALLOWANCE = 2.0
+_STORED = {"ratio": "", "ceiling": "ceiling ", "error": "error ", "shift": "shift ", "seen": "seen "}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,29 @@ class Observed:
     shift: Floats
     # How far a shift may be off, one value per row.
     slack: Floats
+    # Whether the cluster's trace is a peak with the shape of M's.
+    seen: Bools
 
     @classmethod
     def nothing(cls, count: int) -> Self:
         """Patterns of which nothing is known."""
         ratio, shape = np.eye(1, CLUSTERS).repeat(count, axis=0), (count, CLUSTERS)
-        return cls(ratio, np.where(ratio, 1, np.inf), np.zeros(shape), np.where(ratio, 0, np.nan), np.zeros(count))
+        ceiling, shift = np.where(ratio, 1, np.inf), np.where(ratio, 0, np.nan)
+        return cls(ratio, ceiling, np.zeros(shape), shift, np.zeros(count), ratio > 0)
+
+    def to_frame(self) -> pd.DataFrame:
+        """For storage. The ratios are the columns M+0 to M+4."""
+        columns = {
+            f"{prefix}M+{n}": getattr(self, name)[:, n] for name, prefix in _STORED.items() for n in range(CLUSTERS)
+        }
+        return pd.DataFrame(columns | {"slack": self.slack})
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        arrays = {
+            name: frame[[f"{prefix}M+{n}" for n in range(CLUSTERS)]].to_numpy() for name, prefix in _STORED.items()
+        }
+        return cls(**arrays, slack=frame.slack.to_numpy())
 
     def take(self, rows: Ints | slice) -> Self:
         return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))
@@ -55,12 +72,14 @@ class Predicted:
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    # From 0 to 1.
+    # From 0 to 1, and NaN where nothing was seen to compare.
     score: Floats
     # Minus the log-likelihood, up to a constant.
     cost: Floats
-    # Whether an isotope peak was seen where the formula has one.
-    supported: Bools
+    # How many isotope peaks were seen as the formula has them.
+    supporting: Ints
+    # Whether a peak is absent that the formula would have made visible.
+    refuted: Bools
 
 
 def cluster_windows(cluster: int) -> tuple[float, float]:
@@ -104,32 +123,30 @@ def predict(counts: Ints) -> Predicted:
     return Predicted(ratio, np.arange(CLUSTERS) + np.angle(phased) / _PHASE, np.sqrt(-2 * np.log(length)) / _PHASE)
 
 
-def compare(counts: Ints, observed: Observed, *, allow_for_noise: bool) -> Agreement:
-    """The isotope score that Verkh et al. (2018) take from MZmine: the product of 1 − |difference| over the peaks.
-
-    Heights are relative to the highest peak. A peak at the wrong mass is one too many, and the right one is missing.
-    """
-    expected = predict_ratios(counts)
-    placed = observed.ratio > 0
+def in_place(counts: Ints, observed: Observed, present: Bools) -> Bools:
+    """Which of the clusters that are present lie at the mass that each formula gives them."""
+    placed = present.copy()
     # The masses of the clusters cost most of the time, and matter only where there is one to compare.
     measured = np.flatnonzero(placed[:, 1:].any(axis=1))
     predicted = predict(counts[measured])
     # The minor isotopologues of a cluster may be lost under the floor, which moves it by up to its spread.
     distance = np.abs(observed.shift[measured] - predicted.shift) - predicted.spread
     placed[measured] &= distance <= observed.slack[measured, None]
+    return placed
 
-    expected, placed = expected.T[1:], placed.T[1:]
+
+def compare(counts: Ints, observed: Observed) -> Agreement:
+    """The isotope score that Verkh et al. (2018) take from MZmine: the product of 1 − |difference| over the peaks.
+
+    Heights are relative to the highest peak. A peak at the wrong mass is one too many, and the right one is missing.
+    """
+    expected, placed = predict_ratios(counts).T[1:], in_place(counts, observed, observed.ratio > 0).T[1:]
     found, ceiling, error = observed.ratio.T[1:], observed.ceiling.T[1:], observed.error.T[1:]
     stray = found * ~placed
     lacking = np.maximum(expected - ceiling + stray, 0)
     excess = np.maximum(found - stray - expected, 0) + stray
-    allowance, highest = _NOISE_ALLOWANCE * error * allow_for_noise, np.maximum(expected.max(axis=0), 1)
-    score = np.ones(len(counts))
+    highest, score = np.maximum(expected.max(axis=0), 1), np.ones(len(counts))
     for difference in (lacking, excess):
-        score *= np.prod(1 - np.clip((difference - allowance) / highest, 0, 1), axis=0)
-    # Heavy tails, since another compound's ion may fall into a window. That can only add signal.
-    error = np.maximum(error, 1e-3)
-    cost = 3 * np.log(np.prod(1 + (lacking / error) ** 2 / 5, axis=0))
-    cost += 1.5 * np.log(np.prod(1 + (excess / error) ** 2 / 3, axis=0))
-    within = np.maximum(lacking, excess) <= 3 * error + 0.3 * expected
-    return Agreement(score, cost, (placed & within).sum(axis=0) > 0)
+        score *= np.prod(1 - np.clip(difference / highest, 0, 1), axis=0)
+    within = np.maximum(lacking, excess) <= 3 * np.maximum(error, 1e-3) + 0.3 * expected
+    return Agreement(score, 1 - score, (placed & within).sum(axis=0), np.zeros(len(counts), bool))

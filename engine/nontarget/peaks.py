@@ -63,6 +63,8 @@ def _measure(run: Run, traces: Chromatograms, starts: Ints, stops: Ints) -> pd.D
             "height": height,
             "area": sums(intensity * scan_durations_s(run)[scans], counts),
             "points": counts,
+            "saturated": False,
+            "gain": 1.0,
             "apex_point": points[best_of_each(peak, -intensity)],
         }
     )

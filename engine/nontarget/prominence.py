@@ -23,8 +23,6 @@ _VALLEY_DEPTH = 0.15
 _SIGNAL_TO_NOISE, _ABOVE_FLICKER = 8.0, 1.5
 # So many high points beside a dropout may be the flanks of other peaks.
 _CHANCE_EDGES = 3
-# Scans with fewer points than this say little about their noise.
-_POINTS_FOR_GAIN = 100
 # The baseline is taken within this many widths of the apex, as a lower quartile, which neighbours hardly lift.
 _SURROUNDINGS, _SIDE_SAMPLES = 8, 24
 # A peak ends where it has fallen to this share of its height, or at this many of its widths.
@@ -63,7 +61,7 @@ def pick_by_prominence(run: Run, traces: Chromatograms, parameters: Parameters) 
     tops, widths = tops[kept], widths[kept]
     starts, stops = _limits(traces, smooth, tops, (baseline + _FOOT * height)[kept], widths)
 
-    gain, scans = _noise_gain(run, parameters.floor), np.clip(traces.scan, 0, run.scans - 1)
+    gain, scans = parameters.gain, np.clip(traces.scan, 0, run.scans - 1)
     # The matched filter averages 1.5 widths of points, so a peak of many points needs less height.
     least = max(_SIGNAL_TO_NOISE / np.sqrt(1.5 * width), 2) * min(parameters.floor, parameters.min_height / 3)
     kept = _matched_height(traces, raw, tops, width) >= least * gain[scans[tops]]
@@ -121,18 +119,6 @@ def _is_spike(raw: Floats, tops: Ints, baseline: Floats, sigma: float) -> Bools:
     reach = int(np.ceil(sigma))
     near = np.sort(raw[np.clip(tops[:, None] + np.arange(-reach, reach + 1), 0, len(raw) - 1)], axis=1)
     return near[:, -2] - baseline < 0.2 * (near[:, -1] - baseline)
-
-
-def _noise_gain(run: Run, floor: float) -> Floats:
-    """Each scan's noise floor over the run's. A trap shortens its fill time under a strong peak, which raises it."""
-    counts = np.diff(run.offsets)
-    if np.median(counts) < _POINTS_FOR_GAIN:
-        return np.ones(run.scans)
-    # A harmonic mean follows the weakest points. One that is next to zero must not take it over.
-    inverses = np.append(1 / np.maximum(run.intensity, floor / 2), 0)
-    inverse = gaussian_filter1d(np.add.reduceat(inverses, run.offsets[:-1]) * (counts > 0), 1)
-    level = gaussian_filter1d(counts.astype(float), 1) / np.maximum(inverse, 1e-30)
-    return np.clip(level / np.median(level), 0.5, 5)
 
 
 def _matched_height(traces: Chromatograms, raw: Floats, tops: Ints, width: float) -> Floats:

@@ -10,14 +10,15 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.chemistry import monoisotopic_mass
 from engine.errors import InputError
-from engine.nontarget.cleanup import SATELLITE, STEPS, Cleanup
+from engine.nontarget.cleanup import OTHER_ION, POOLED, SATELLITE, STEPS, UNPICKED, Cleanup
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.formulas import double_bond_equivalents
-from engine.nontarget.settings import ELEMENTS, FormulaSettings
+from engine.nontarget.mass_errors import calibration_table
+from engine.nontarget.settings import ELEMENTS, PAPER_FORMULA_PPM
 from engine.nontarget.suspects import match_suspects
 
-_COUNTED = ("C", "H", "N", "O", "S", "P", "F", "Cl", "Br", "I")
+_COUNTED = ("C", "H", "N", "O", "S", "P", "F", "Cl", "Br", "I", "Si")
 
 
 @dataclass(frozen=True)
@@ -46,20 +47,23 @@ def funnel(study: FeatureTable, cleanup: Cleanup) -> list[Stage]:
     stages.append(Stage(ALIGNED, 0, left + duplicates))
     if study.evidence:
         stages.append(Stage(DUPLICATE, duplicates, left))
+    pooled = any(item.qc for item in study.injections)
+    applies = {SATELLITE: False, UNPICKED: False, POOLED: pooled, OTHER_ION: study.adaptive and study.one_ion_each}
     for step in STEPS:
         count = int((cleanup.removed_by == step).sum())
         left -= count
-        if count or step != SATELLITE:
+        if count or applies.get(step, True):
             stages.append(Stage(step, count, left, skipped=step in cleanup.skipped and not count))
     return stages
 
 
-def descriptors(features: pd.DataFrame, neutral_mass: Floats) -> pd.DataFrame:
-    """Element counts, ratios, DBE and DBE−O (Verkh et al. 2018, cleanup), and the Kendrick mass defect for CH2."""
+def descriptors(features: pd.DataFrame, cleanup: Cleanup) -> pd.DataFrame:
+    """Element counts, ratios, DBE and DBE−O (Verkh et al. 2018, cleanup), and the Kendrick mass defect."""
     counts = features[list(ELEMENTS)].to_numpy()
-    dbe = double_bond_equivalents(counts) - features["I"].to_numpy() / 2
+    dbe = double_bond_equivalents(counts)
     carbons = features["C"].where(features["C"] > 0)
-    kendrick = neutral_mass * 14 / monoisotopic_mass("CH2")
+    unit = monoisotopic_mass(cleanup.settings.kendrick_unit)
+    kendrick = cleanup.neutral_mass * round(unit) / unit
     columns = {symbol: features[symbol].astype("Int64") for symbol in _COUNTED}
     columns |= {f"{symbol.lower()}_c": (features[symbol] / carbons).round(4) for symbol in "HNOS"}
     columns |= {
@@ -81,6 +85,8 @@ def overview(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
             "polarity": features.polarity,
             "charge": features.charge,
             "formula": features.formula,
+            "adduct": features.adduct,
+            "compound": cleanup.compound,
             "formula_support": features.formula_support,
             "error_ppm": features.error_ppm.round(2),
             "isotope_score": features.isotope_score.round(1),
@@ -88,8 +94,27 @@ def overview(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
             "neutral_mass": cleanup.neutral_mass.round(6),
             "isotope_peaks": features.isotope_peaks.astype("Int64"),
             "detections": study.detected.sum(axis=1),
+            "flags": flags(study),
         }
     )
+
+
+def flags(study: FeatureTable) -> list[str]:
+    raised = {
+        "saturated": study.saturated.any(axis=1),
+        "RT drifts": study.features.drifts,
+        "under another peak": study.hidden.any(axis=1),
+        "mass error unknown": study.features.unsettled,
+    }
+    names = np.array(list(raised))
+    return ["; ".join(names[row]) for row in np.column_stack(list(raised.values()))]
+
+
+def other_ions(study: FeatureTable, cleanup: Cleanup) -> pd.Series:
+    """For the row that stands for a compound, the forms of its other ions."""
+    others = cleanup.main_ion != np.arange(len(cleanup.main_ion))
+    joined = study.features.adduct[others].groupby(cleanup.main_ion[others]).agg("; ".join)
+    return joined.reindex(study.features.index, fill_value="").astype(str)
 
 
 def feature_table(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
@@ -109,7 +134,12 @@ def clean_table(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
         columns[f"blank_ratio[{name}]"] = np.where(np.isfinite(group.blank_ratio), group.blank_ratio.round(2), np.nan)
         columns[f"blank_subtracted[{name}]"] = significant(group.subtracted)
         columns[f"status[{name}]"] = group.status
-    parts = overview(study, cleanup).assign(merged_with=partner), descriptors(study.features, cleanup.neutral_mass)
+    if any(item.qc for item in study.injections):
+        columns["qc_cv_pct"] = cleanup.qc_cv.round(2)
+    parts = (
+        overview(study, cleanup).assign(other_ions=other_ions(study, cleanup), merged_with=partner),
+        descriptors(study.features, cleanup),
+    )
     table = _with_areas(pd.concat([*parts, pd.DataFrame(columns)], axis=1), study, cleanup.area)
     return table[cleanup.kept].reset_index(drop=True)
 
@@ -118,18 +148,16 @@ def candidate_table(study: FeatureTable) -> pd.DataFrame:
     found = study.candidates
     table = found[["rank", "formula", "error_ppm", "isotope_score"]].round({"error_ppm": 2, "isotope_score": 1})
     table.insert(0, "feature", found.row + 1)
-    return table.assign(formula_support=found.support)
+    return table.assign(formula_support=found.support, adduct=found.adduct)
 
 
-def suspect_ppm(settings: Mapping[str, Any]) -> float:
-    """Suspects are matched within the formulas' tolerance."""
-    return float(settings.get("formula_ppm", FormulaSettings().formula_ppm))
-
-
-def suspect_table(study: FeatureTable, cleanup: Cleanup, suspects: pd.DataFrame, ppm: float) -> pd.DataFrame:
-    """The features that have a suspect's mass, also those that the cleanup removes."""
+def suspect_table(
+    study: FeatureTable, cleanup: Cleanup, suspects: pd.DataFrame, settings: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The features that match a suspect within the formulas' tolerance, also those that the cleanup removes."""
     features = overview(study, cleanup).assign(removed_by=cleanup.removed_by)
-    return match_suspects(study, cleanup.neutral_mass, suspects, ppm).merge(features, on="feature")
+    ppm, window_s = settings.get("formula_ppm") or PAPER_FORMULA_PPM, 60 * cleanup.settings.suspect_window_min
+    return match_suspects(study, suspects, ppm, window_s).merge(features, on="feature")
 
 
 def all_tables(
@@ -149,10 +177,12 @@ def all_tables(
             columns=["setting", "value"],
         ),
     }
+    if "calibrants" in study.evidence:
+        tables["mass_calibration"] = calibration_table(study)
     if study.evidence and study.has_standards:
         tables["standards_found"] = standard_table(study)
     if suspects is not None:
-        tables["suspect_matches"] = suspect_table(study, cleanup, suspects, suspect_ppm(settings))
+        tables["suspect_matches"] = suspect_table(study, cleanup, suspects, settings)
     return tables
 
 
@@ -173,7 +203,8 @@ def significant(values: Floats, digits: int = 8) -> Floats:
 
 def _with_areas(table: pd.DataFrame, study: FeatureTable, area: Floats) -> pd.DataFrame:
     names = np.array([injection.name for injection in study.injections], object)
-    table = table.assign(filled=["; ".join(names[row]) for row in study.filled])
+    marks = {"filled": study.filled, "saturated_in": study.saturated}
+    table = table.assign(**{name: ["; ".join(names[row]) for row in marked] for name, marked in marks.items()})
     columns = {}
     for name in dict.fromkeys(names):
         if name in table:

@@ -8,18 +8,23 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.alignment import Alignment, Fit
-from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER, Detection
+from engine.nontarget.detection import ISOTOPE, SHOULDER, Detection
 from engine.nontarget.pairing import close_pairs
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows by runs. `features` also has `start_s`, `end_s` and `corrected`."""
+    """Rows by runs. `features` also has `start_s`, `end_s`, `corrected`, and `sd_ppm` where a calibration shows it."""
 
     features: pd.DataFrame
     area: Floats
     height: Floats
     detected: Bools
+    # The apex of each picked peak, after alignment.
+    rt_s: Floats
+    saturated: Bools
+    # Gaps that could not be filled, since another peak lies there.
+    hidden: Bools
 
 
 def _column(found: Sequence[pd.DataFrame], members: Ints, name: str, missing: float | str = np.nan) -> np.ndarray:
@@ -33,10 +38,10 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
 
     def aligned(name: str) -> Floats:
         times = _column(found, members, name)
-        return np.nanmedian([fit.warp.aligned(times[:, run]) for run, fit in enumerate(alignment.fits)], axis=0)
+        return np.column_stack([fit.warp.aligned(times[:, run]) for run, fit in enumerate(alignment.fits)])
 
     # A run without standards, such as a solvent blank, must not pull corrected masses back.
-    corrected = _column(found, members, "corrected", False)
+    corrected, mz, sd_ppm = _masses(detections, alignment)
     weight = height * np.where(corrected.any(axis=1, keepdims=True), corrected, detected)
     isotopes, doubles = (
         _column(found, members, "isotope_peaks", 0),
@@ -45,18 +50,38 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
     standards = _column(found, members, "standard", "")
     features = pd.DataFrame(
         {
-            "mz": (_column(found, members, "mz", 0.0) * weight).sum(axis=1) / weight.sum(axis=1),
-            "rt_s": aligned("rt_s"),
-            "start_s": aligned("start_s"),
-            "end_s": aligned("end_s"),
+            "mz": (mz * weight).sum(axis=1) / weight.sum(axis=1),
+            "sd_ppm": sd_ppm[np.arange(len(members)), weight.argmax(axis=1)],
+            **{name: np.nanmedian(aligned(name), axis=1) for name in ("rt_s", "start_s", "end_s")},
             "charge": np.where(2 * doubles > (isotopes > 0).sum(axis=1), 2, 1),
             "isotope_peaks": isotopes.max(axis=1),
             "standard": pd.Series(standards[np.arange(len(members)), (standards != "").argmax(axis=1)], dtype=str),
             "corrected": corrected.any(axis=1),
+            "drifts": alignment.drifting,
         }
     )
     features["satellite"] = _mostly_satellites(features, detected, detections, alignment.fits)
-    return Rows(features, _column(found, members, "area", 0.0), height, detected)
+    area, saturated = _column(found, members, "area", 0.0), _column(found, members, "saturated", False)
+    return Rows(features, area, height, detected, aligned("rt_s"), saturated, np.zeros_like(detected))
+
+
+def _masses(detections: Sequence[Detection], alignment: Alignment) -> tuple[Bools, Floats, Floats]:
+    """Rows by runs: whether a peak's mass is corrected, that mass, and its standard deviation in ppm."""
+    found = []
+    for detection, fit in zip(detections, alignment.fits, strict=True):
+        peaks, correction = detection.features, detection.correction
+        mz, corrected = peaks.mz.to_numpy(), correction.covers(peaks.measured_mz.to_numpy())
+        if detection.borrows:
+            # The others' correction holds only as far as the features that this run shares with them bear it out.
+            mz, corrected = mz / (1 + 1e-6 * fit.offset_ppm), corrected & (not fit.failed)
+        sd = np.sqrt(correction.sd_ppm(mz) ** 2 + detection.parameters.mass_counting / peaks.area.to_numpy())
+        # Where one ion crowds a trap, which its raised floor shows, space charge shifts the masses of the others.
+        sd *= np.maximum(peaks.gain.to_numpy(), 1)
+        found.append(pd.DataFrame({"corrected": corrected, "mz": mz, "sd_ppm": sd}))
+    corrected, mz, sd = (
+        _column(found, alignment.members, *item) for item in (("corrected", False), ("mz", 0.0), ("sd_ppm", np.nan))
+    )
+    return corrected, mz, sd
 
 
 def in_run(features: pd.DataFrame, detection: Detection, fit: Fit) -> tuple[Floats, Floats, Floats]:
@@ -68,11 +93,11 @@ def in_run(features: pd.DataFrame, detection: Detection, fit: Fit) -> tuple[Floa
 def _mostly_satellites(
     features: pd.DataFrame, detected: Bools, detections: Sequence[Detection], fits: Sequence[Fit]
 ) -> Bools:
-    """Rows that more runs removed as a shoulder, isotope or adduct than kept. One slip would else be gap-filled."""
+    """Rows that more runs removed as a shoulder or isotope peak than kept. One slip would else be gap-filled."""
     votes = np.zeros(len(features), int)
     for run, (detection, fit) in enumerate(zip(detections, fits, strict=True)):
         parameters = detection.parameters
-        removed = detection.peaks[detection.peaks.step.isin([SHOULDER, ISOTOPE, ADDUCT])]
+        removed = detection.peaks[detection.peaks.step.isin([SHOULDER, ISOTOPE])]
         if not parameters.paper:
             mz, times = removed.mz.to_numpy() / (1 + 1e-6 * fit.offset_ppm), fit.warp.aligned(removed.rt_s.to_numpy())
             rows = features.mz.to_numpy(), features.rt_s.to_numpy()

@@ -1,10 +1,10 @@
-"""The sheet that puts the files of a non-target study into groups of replicates and blanks."""
+"""The sheet that puts the files of a non-target study into groups of replicates, blanks and pooled QCs."""
 
 from dataclasses import dataclass
 
 from engine.errors import InputError
 from engine.formats.file_names import stem
-from engine.formats.tables import Source, TableSettings, read_table
+from engine.formats.tables import Source, TableSettings, header_key, read_table
 from engine.nontarget.standard_lists import polarity_named
 
 _COLUMNS = {
@@ -13,6 +13,7 @@ _COLUMNS = {
     "type": ("sample type",),
     "polarity": ("mode", "ion mode"),
 }
+_POOLED = {header_key(text) for text in ("pooled QC", "QC", "pool", "pooled", "QC pool", "quality control")}
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Listed:
     blank: bool
     # Empty to take it from the file.
     polarity: str = ""
+    qc: bool = False
 
 
 def read_sample_sheet(source: Source, settings: TableSettings | None = None) -> tuple[list[Listed], list[str]]:
@@ -32,10 +34,10 @@ def read_sample_sheet(source: Source, settings: TableSettings | None = None) -> 
     for row, (file, group, kind, mode) in enumerate(cells):
         if not stem(file):
             raise table.error("the file's name is missing", row, "file")
-        if kind.lower() not in ("sample", "blank"):
-            raise table.error(f"'{kind}' is neither sample nor blank", row, "type")
-        blank = kind.lower() == "blank"
-        if not group and not blank:
+        blank, qc = header_key(kind) == "blank", header_key(kind) in _POOLED
+        if not (blank or qc or header_key(kind) == "sample"):
+            raise table.error(f"'{kind}' is not sample, blank or pooled QC", row, "type")
+        if not (group or blank or qc):
             raise table.error("a sample needs a group, which its replicates share", row, "group")
         try:
             polarity = polarity_named(mode)
@@ -47,7 +49,7 @@ def read_sample_sheet(source: Source, settings: TableSettings | None = None) -> 
             raise table.error(f"{file} is listed twice", row, "file")
         # "Influent" and "influent" are one group: apart, each would lack its replicates.
         spelling = next((other.group for other in entries if other.group.casefold() == group.casefold()), group)
-        entries.append(Listed(file, spelling, blank, polarity))
-    if all(entry.blank for entry in entries):
+        entries.append(Listed(file, spelling, blank, polarity, qc))
+    if all(entry.blank or entry.qc for entry in entries):
         raise InputError("at least one file has to be a sample", table.name)
     return entries, [f"{table.name}: {note}" for note in table.notes]

@@ -4,10 +4,19 @@ import re
 from dataclasses import dataclass
 from enum import StrEnum
 
+from engine.chemistry import composition
 from engine.errors import InputError
 from engine.settings import Settings, setting
 
-ELEMENTS = ("C", "H", "Br", "Cl", "F", "N", "O", "P", "S")
+ELEMENTS = ("C", "H", "Br", "Cl", "F", "I", "N", "O", "P", "S", "Si")
+# Names that stand for ranges in `FormulaSettings.elements`. The first is that of Verkh et al. (2018).
+ELEMENT_PRESETS = {
+    "organic": "C1-80 H1-100 O0-20 N0-15 S0-4 Cl0-4 Br0-4",
+    "pfas": "C1-40 H1-60 O0-10 N0-4 S0-2 P0-1 F0-41 Cl0-1",
+    "halogenated": "C1-40 H1-60 O0-10 N0-6 S0-2 P0-1 F0-6 Cl0-8 Br0-6 I0-4",
+}
+# The formula tolerance of Verkh et al. (2018). It also serves where masses are taken as they were measured.
+PAPER_FORMULA_PPM = 5.0
 _MOST_ATOMS = 250
 
 
@@ -22,6 +31,13 @@ class Preset(StrEnum):
 class Ranking(StrEnum):
     PAPER = "paper"
     EXTENDED = "extended"
+
+
+class Normalisation(StrEnum):
+    NONE = "none"
+    # By the median response of all internal standards, or by the one that elutes nearest.
+    MEDIAN = "median"
+    NEAREST = "nearest"
 
 
 class TimeUnit(StrEnum):
@@ -64,7 +80,7 @@ class ExtractionSettings(Settings):
     )
     standard_window_min: float = setting(0.3, "Standards' time tolerance", unit="min", minimum=0.001, advanced=True)
     standard_times: TimeUnit | None = setting(
-        None, "Unit of the standards' times", "For a list whose heading does not give it.", advanced=True
+        None, "Unit of the lists' times", "For a list whose heading does not give it.", advanced=True
     )
     max_shift_min: float = setting(2.0, "Largest shift between runs", unit="min", minimum=0.001, advanced=True)
     align_window_min: float | None = setting(
@@ -73,15 +89,22 @@ class ExtractionSettings(Settings):
     require_isotope: bool | None = setting(
         None, "Drop peaks without an isotope peak", "Otherwise they are marked.", advanced=True
     )
-    remove_adducts: bool = setting(True, "Remove adducts", advanced=True)
+    calibrate: bool = setting(
+        True, "Calibrate masses", "From the data and any standards. Off takes them as measured.", advanced=True
+    )
+    remove_adducts: bool = setting(True, "Remove adducts", "One ion then stands for each compound.", advanced=True)
     fill_gaps: bool = setting(True, "Fill gaps", advanced=True)
     seed: int = setting(0, "Seed", "Of the alignment's random draws.", minimum=0, maximum=2**32, advanced=True)
 
 
 @dataclass(frozen=True)
 class FormulaSettings(Settings):
-    elements: str = setting("C1-80 H1-100 O0-20 N0-15 S0-4 Cl0-4 Br0-4", "Elements", "Add P0-2 or F0-17 if wanted.")
-    formula_ppm: float = setting(5.0, "Formula tolerance", unit="ppm", minimum=0.1, maximum=50)
+    elements: str = setting(
+        ELEMENT_PRESETS["organic"], "Elements", "Ranges, also of P, F, I and Si; or pfas, or halogenated."
+    )
+    formula_ppm: float | None = setting(
+        None, "Formula tolerance", "Follows the error left by calibration.", unit="ppm", minimum=0.1, maximum=50
+    )
     min_dbe: float = setting(0.0, "Least DBE", minimum=-5, advanced=True)
     max_dbe: float = setting(40.0, "Greatest DBE", minimum=0, advanced=True)
     max_h_c: float = setting(3.2, "H/C below", minimum=0.1, advanced=True)
@@ -104,24 +127,31 @@ class FormulaSettings(Settings):
             raise InputError("is above the greatest", place="Least DBE")
 
     def ranges(self) -> tuple[tuple[int, int], ...]:
-        """The least and greatest count of each of `ELEMENTS`."""
-        found: dict[str, tuple[int, int]] = {}
-        text = re.sub(r"\s*[-–—]\s*", "-", self.elements)
-        for word in re.findall(r"[A-Z][a-z]?\s*[\d-]*|[^\s,;]+", text):
-            match = re.fullmatch(r"([A-Z][a-z]?)\s*(\d+)(?:-(\d+))?", word.strip())
-            if not match:
-                raise InputError(f"'{word.strip()}' is not a range like N0-15", place="Elements")
-            symbol, low, high = match[1], int(match[2]), int(match[3] or match[2])
-            if symbol not in ELEMENTS:
-                raise InputError(f"{symbol} is not one of {', '.join(ELEMENTS)}", place="Elements")
-            if symbol in found:
-                raise InputError(f"{symbol} is given twice", place="Elements")
-            if not low <= high <= _MOST_ATOMS:
-                raise InputError(f"'{word}' has to ascend, to {_MOST_ATOMS} at most", place="Elements")
-            found[symbol] = low, high
+        """The least and greatest count of each of `ELEMENTS`. Ranges after a preset's name overrule the preset's."""
+        name, rest = re.findall(r"(?s)\s*([A-Za-z]*)(.*)", self.elements)[0]
+        preset = ELEMENT_PRESETS.get(name.lower())
+        found = _ranges(preset) | _ranges(rest) if preset else _ranges(self.elements)
         if found.get("C", (0, 0))[0] < 1:
             raise InputError("a formula needs at least one C", place="Elements")
         return tuple(found.get(symbol, (0, 0)) for symbol in ELEMENTS)
+
+
+def _ranges(text: str) -> dict[str, tuple[int, int]]:
+    found: dict[str, tuple[int, int]] = {}
+    for word in re.findall(r"[A-Z][a-z]?\s*[\d-]*|[^\s,;]+", re.sub(r"\s*[-–—]\s*", "-", text)):
+        match = re.fullmatch(r"([A-Z][a-z]?)\s*(\d+)(?:-(\d+))?", word.strip())
+        if not match:
+            cause = f"'{word.strip()}' is not a range like N0-15, nor one of {', '.join(ELEMENT_PRESETS)}"
+            raise InputError(cause, place="Elements")
+        symbol, low, high = match[1], int(match[2]), int(match[3] or match[2])
+        if symbol not in ELEMENTS:
+            raise InputError(f"{symbol} is not one of {', '.join(ELEMENTS)}", place="Elements")
+        if symbol in found:
+            raise InputError(f"{symbol} is given twice", place="Elements")
+        if not low <= high <= _MOST_ATOMS:
+            raise InputError(f"'{word}' has to ascend, to {_MOST_ATOMS} at most", place="Elements")
+        found[symbol] = low, high
+    return found
 
 
 @dataclass(frozen=True)
@@ -134,3 +164,19 @@ class CleanupSettings(Settings):
     max_blank_cv: float = setting(30.0, "Subtract blanks of CV under", unit="%", minimum=0, advanced=True)
     merge_ppm: float = setting(5.0, "Merge polarities within", unit="ppm", minimum=0, maximum=100, advanced=True)
     merge_window_min: float = setting(0.5, "Merge polarities within", unit="min", minimum=0, advanced=True)
+    max_qc_cv: float = setting(30.0, "Pooled QC CV up to", unit="%", minimum=0, advanced=True)
+    normalise: Normalisation = setting(
+        Normalisation.NONE,
+        "Normalise by internal standards",
+        "By the median of all, or by the nearest in RT.",
+        advanced=True,
+    )
+    suspect_window_min: float = setting(0.5, "Suspects' RT within", unit="min", minimum=0, advanced=True)
+    kendrick_unit: str = setting("CH2", "Kendrick unit", "Any formula, such as CF2 or C2H4O.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            composition(self.kendrick_unit)
+        except InputError as error:
+            raise InputError(error.cause, place="Kendrick unit") from None

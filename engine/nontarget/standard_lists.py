@@ -15,15 +15,18 @@ from engine.nontarget.standards import InternalStandard
 NAME_HEADINGS = ("compound", "compound name", "identity", "standard", "substance", "analyte")
 FORMULA_HEADINGS = ("sum formula", "molecular formula", "neutral formula", "chemical formula")
 _TIMES = ("rt", "retention time", "ret time", "time")
+TIME_COLUMNS = {
+    "rt_min": tuple(f"{time} {unit}" for time in _TIMES for unit in ("min", "minutes")),
+    "rt_s": tuple(f"{time} {unit}" for time in _TIMES for unit in ("s", "sec", "seconds")),
+    "rt": _TIMES,
+}
 _COLUMNS = {
     "name": NAME_HEADINGS,
     "formula": FORMULA_HEADINGS,
     "mz": ("m/z",),
     "adduct": ("ion", "ion type"),
     "polarity": ("mode", "ion mode"),
-    "rt_min": tuple(f"{time} {unit}" for time in _TIMES for unit in ("min", "minutes")),
-    "rt_s": tuple(f"{time} {unit}" for time in _TIMES for unit in ("s", "sec", "seconds")),
-    "rt": _TIMES,
+    **TIME_COLUMNS,
 }
 _LABELS = r"2H|3H|13C|14C|15N|17O|18O|34S|37Cl|81Br"
 _LABEL_IN_NAME = re.compile(r"(?i)[-_](d\d{1,2}|13C\d*|15N\d*)$")
@@ -63,7 +66,7 @@ def read_internal_standards(
         raise InputError("there is no column 'formula' or 'mz'", table.name)
     if not len(table):
         raise InputError("the list has no standards", table.name)
-    times, notes = _times_s(table, run_end_s, unit)
+    times, notes = times_s(table, run_end_s, unit)
     stated_mz = table.numbers("mz", optional=True, below=5000)
     cells = zip(*(table.text(name, optional=True) for name in ("name", "formula", "adduct", "polarity")), strict=True)
     standards = []
@@ -98,7 +101,8 @@ def _standard(name: str, rt_s: float, formula: str, mz: float, adduct: str, pola
     return standard if agrees or not mz > 0 else replace(standard, mass=None, mz=mz)
 
 
-def _times_s(table: Table, run_end_s: float, unit: TimeUnit | None) -> tuple[np.ndarray, list[str]]:
+def times_s(table: Table, run_end_s: float, unit: TimeUnit | None) -> tuple[np.ndarray, list[str]]:
+    """The times in one of the `TIME_COLUMNS`, and notes."""
     if "rt_min" in table:
         return 60 * table.numbers("rt_min", unit="min", below=1000), []
     if "rt_s" in table:

@@ -1,7 +1,7 @@
 """Internal standards: finding them, and correcting a run's masses with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -36,26 +36,28 @@ class InternalStandard:
         return self.mass + SIGNS[polarity] * PROTON_MASS if self.mass and polarity in SIGNS else np.nan
 
 
-@dataclass(frozen=True)
-class _Line:
-    """The mass error in ppm at the lightest and the heaviest standard of a range."""
-
-    mz: tuple[float, float]
-    ppm: tuple[float, float]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MassCorrection:
-    low: _Line | None = None
-    high: _Line | None = None
+    """A run's mass error at some m/z, to interpolate in. Beyond the outermost it stays level."""
+
+    mz: Floats = field(default_factory=lambda: np.zeros(1))
+    # NaN where it is not known.
+    ppm: Floats = field(default_factory=lambda: np.full(1, np.nan))
+    # The standard deviation of a strong ion's error after the correction, where that was measured.
+    remaining_ppm: Floats | float = np.nan
+
+    @property
+    def known(self) -> bool:
+        return bool(np.isfinite(self.ppm).any())
 
     def error_ppm(self, mz: Floats) -> Floats:
-        """Beyond the outermost standards the error is held level: a slope from a few would run away."""
-        low, high = (np.interp(mz, line.mz, line.ppm) if line else 0.0 for line in (self.low, self.high))
-        return np.where(mz < SPLIT_MZ, low, high)
+        return np.interp(mz, self.mz, np.nan_to_num(self.ppm))
+
+    def sd_ppm(self, mz: Floats) -> Floats:
+        return np.interp(mz, self.mz, np.broadcast_to(self.remaining_ppm, len(self.mz)))
 
     def covers(self, mz: Floats) -> Bools:
-        return np.where(mz < SPLIT_MZ, self.low is not None, self.high is not None)
+        return np.interp(mz, self.mz, np.isfinite(self.ppm)) > 0.5
 
     def corrected(self, mz: Floats) -> Floats:
         return mz / (1 + 1e-6 * self.error_ppm(mz))
@@ -85,20 +87,27 @@ def find_standards(
 
 def fit_correction(mz: Floats, error_ppm: Floats) -> tuple[MassCorrection, Bools]:
     """A line for each side of m/z 400 (Verkh et al. 2018, m/z correction), and which standards were used."""
-    used, lines = np.zeros(len(mz), bool), []
-    for inside in (mz < SPLIT_MZ, mz >= SPLIT_MZ):
+    used, knots, errors = np.zeros(len(mz), bool), [], []
+    for inside, low, high in ((mz < SPLIT_MZ, 0, np.nextafter(SPLIT_MZ, 0)), (mz >= SPLIT_MZ, SPLIT_MZ, np.inf)):
         if inside.sum() >= _FEWEST_STANDARDS:
             lower, upper = np.quantile(error_ppm[inside], [0.25, 0.75])
             reach = _OUTLIER_IQRS * (upper - lower) + 1e-6
             inside &= (error_ppm >= lower - reach) & (error_ppm <= upper + reach)
         enough = inside.sum() >= _FEWEST_STANDARDS
         used |= inside & enough
-        lines.append(_line(mz[inside], error_ppm[inside]) if enough else None)
-    return MassCorrection(*lines), used
+        if enough:
+            # Beyond the outermost standards the error is held level: a slope from a few would run away.
+            first, last = _line(mz[inside], error_ppm[inside])
+            knots += [low, mz[inside].min(), mz[inside].max(), high]
+            errors += [first, first, last, last]
+        else:
+            knots += [low, high]
+            errors += [np.nan, np.nan]
+    return MassCorrection(np.array(knots[:-1]), np.array(errors[:-1])), used
 
 
-def _line(mz: Floats, error_ppm: Floats) -> _Line:
+def _line(mz: Floats, error_ppm: Floats) -> tuple[float, float]:
+    """The fitted error at the lightest and at the heaviest standard."""
     away = mz - mz.mean()
     slope = (away @ error_ppm) / (away @ away) if np.ptp(mz) > 1 else 0.0
-    ends = error_ppm.mean() + slope * away.min(), error_ppm.mean() + slope * away.max()
-    return _Line((mz.min(), mz.max()), ends)
+    return error_ppm.mean() + slope * away.min(), error_ppm.mean() + slope * away.max()

@@ -38,7 +38,7 @@ def extract(
     formulas: dict[str, Any],
     standards_id: int | None,
 ) -> dict[str, Any]:
-    """`sheet` has each run's `id`, `group`, `blank` and `polarity`."""
+    """`sheet` has each run's `id`, `group`, `blank` and `polarity`, and may have `qc`."""
     from engine.nontarget.detection import detect, runs_to_use
     from engine.nontarget.extraction import Detected, build_feature_table
 
@@ -48,8 +48,8 @@ def extract(
     for number, (row, source) in enumerate(zip(sheet, sources, strict=True)):
         part(progress, 0, 2)(number / len(sheet), f"{source.name}: finding peaks")
         (run,) = runs_to_use([workspace.runs.load(source)], row["polarity"], settings.preset)
-        injection = Injection(_column_name(source.name), row["group"], row["blank"], run.polarity)
-        detected.append(Detected(injection, detect(run, settings, standards), partial(workspace.runs.load, source)))
+        injection, found = _injection(source.name, row, run.polarity), detect(run, settings, standards, rules)
+        detected.append(Detected(injection, found, partial(workspace.runs.load, source)))
     study = build_feature_table(detected, settings, rules, standards, part(progress, 1, 2))
     return _save(workspace, study, extraction | formulas, sources + list_source)
 
@@ -65,9 +65,7 @@ def extraction_work(
         raise InputError("tick the runs of the study")
     runs = [workspace.runs.get(row["id"]) for row in sheet]
     pairs = list(zip(runs, sheet, strict=True))
-    check_injections(
-        [Injection(_column_name(run.name), row["group"], row["blank"], row["polarity"]) for run, row in pairs]
-    )
+    check_injections([_injection(run.name, row, row["polarity"]) for run, row in pairs])
     _, list_source = _standards(workspace, standards_id)
     number = int(standards_id) if standards_id else None
     arguments = {"sheet": list(sheet), "extraction": extraction, "formulas": formulas, "standards_id": number}
@@ -86,8 +84,9 @@ def import_exports(
     return _save(workspace, study, {"exports": {file.name: file.checksum for file in files}}, list_source + files)
 
 
-def _column_name(run_name: str) -> str:
-    return stem(run_name.replace("/", "_").replace("\\", "_"))
+def _injection(run_name: str, row: Mapping[str, Any], polarity: str) -> Injection:
+    name = stem(run_name.replace("/", "_").replace("\\", "_"))
+    return Injection(name, row["group"], row["blank"], polarity, row.get("qc", False))
 
 
 def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[InternalStandard], list[Source]]:
@@ -98,7 +97,7 @@ def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[Inter
 
 
 def _save(workspace: Workspace, study: FeatureTable, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
-    groups = list(dict.fromkeys(item.group for item in study.injections if not item.blank))
+    groups = study.sample_groups
     title = "Features of " + ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
     summary = {"text": f"{len(study.features):,} features in {len(study.injections)} runs"}
     result = workspace.results.save(
@@ -125,7 +124,8 @@ def save_standards(workspace: Workspace, name: str, standards: Sequence[Internal
 
 
 def save_suspects(workspace: Workspace, name: str, suspects: pd.DataFrame) -> int:
-    return workspace.documents.create(SUSPECTS, name, {"rows": suspects.to_dict("records")}).id
+    rows = [{key: value for key, value in row.items() if pd.notna(value)} for row in suspects.to_dict("records")]
+    return workspace.documents.create(SUSPECTS, name, {"rows": rows}).id
 
 
 def load_suspects(workspace: Workspace, document_id: Id) -> pd.DataFrame:

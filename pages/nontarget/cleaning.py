@@ -15,24 +15,17 @@ from engine.nontarget.lookup import Finding, where_did_it_go
 from engine.nontarget.reports import PICKED, funnel
 from engine.nontarget.settings import CleanupSettings
 from engine.workspace.results import Result
-from pages.nontarget.view import CLEANED, PATH, SHOW, SUSPECT_LIST, VIEW, open_view
+from pages.nontarget.view import CLEANED, FORM, PATH, SHOW, SUSPECT_LIST, VIEW, linked_thresholds, open_view
 from pages.shell import Query, Role, callback, keep_in_url, named_methods
 
-_FORM = "nontarget-cleanup"
 _THRESHOLDS = [item.name for item in CleanupSettings.describe()]
 _MOST_FINDINGS = 30
 
-_methods = named_methods("nontarget-cleanup-method", "cleanup", thresholds=_FORM)
+_methods = named_methods("nontarget-cleanup-method", "cleanup", thresholds=FORM)
 
 
 def section(query: Query, result: Result) -> Any:
-    try:
-        settings, problems = (
-            CleanupSettings.from_record({name: query.text(name) for name in _THRESHOLDS if query.text(name)}),
-            [],
-        )
-    except InputError as error:
-        settings, problems = CleanupSettings(), [f"The link's thresholds were set aside: {error}"]
+    settings, problems = linked_thresholds(query)
     search = dmc.TextInput(
         id="nontarget-mass",
         value=query.text("mass"),
@@ -43,7 +36,7 @@ def section(query: Query, result: Result) -> Any:
     return layout.section(
         "Cleanup",
         layout.notes(problems),
-        settings_form(_FORM, settings),
+        settings_form(FORM, settings, omit=["kendrick_unit"]),
         layout.folded("Saved thresholds", _methods()),
         graph("nontarget-funnel", height=270, name="funnel"),
         search,
@@ -58,12 +51,12 @@ def section(query: Query, result: Result) -> Any:
     Output("nontarget-view", "data"),
     Output("nontarget-notes", "children"),
     Input("nontarget-study", "data"),
-    form_input(_FORM),
+    form_input(FORM),
     role=Role.VIEWER,
 )
 def _apply(result_id: int, _form: Any) -> tuple[Any, Any]:
     try:
-        stored = {"result": result_id, "thresholds": read_settings(CleanupSettings, _FORM).to_record()}
+        stored = {"result": result_id, "thresholds": read_settings(CleanupSettings, FORM).to_record()}
     except InputError as error:
         # The numbers of the last good thresholds must not pass for these.
         return None, layout.notes([error], "bad")
@@ -139,5 +132,5 @@ keep_in_url(
     second=Input("nontarget-second", "value"),
     feature=Input("nontarget-feature", "data"),
     mass=Input("nontarget-mass", "value"),
-    **{name: Input(field_id(_FORM, name), "value") for name in _THRESHOLDS},
+    **{name: Input(field_id(FORM, name), "value") for name in _THRESHOLDS},
 )

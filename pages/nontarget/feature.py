@@ -5,7 +5,8 @@ from typing import Any
 import dash_mantine_components as dmc
 import numpy as np
 import pandas as pd
-from dash import Input, Output, dcc, html
+from dash import ALL, Input, Output, ctx, dcc, html
+from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.chromatogram import Trace
@@ -14,6 +15,7 @@ from components.graph import empty_figure, graph
 from components.table import number_column, rows, run_column, table, text_column
 from engine.nontarget.assignment import BY_MASS
 from engine.nontarget.lookup import feature_trace, isotope_patterns, reason
+from engine.nontarget.reports import flags
 from pages.nontarget.view import VIEW, View, open_view
 from pages.shell import Query, Role, callback, link
 
@@ -21,6 +23,7 @@ from pages.shell import Query, Role, callback, link
 def section(query: Query) -> Any:
     candidates = [
         text_column("formula", "Formula", flex=2, minWidth=120),
+        text_column("adduct", "Ion", width=96),
         number_column("error_ppm", "Error (ppm)", 1, width=112),
         number_column("isotope_score", "Isotope score (%)", 0, width=152),
         text_column("support", "Support", width=90),
@@ -29,7 +32,7 @@ def section(query: Query) -> Any:
         run_column("run", flex=3),
         number_column("area", "Area"),
         number_column("height", "Height"),
-        text_column("source", "From", width=100),
+        text_column("source", "From", width=150),
     ]
     return layout.section(
         html.Span("Feature", id="nontarget-feature-title"),
@@ -73,8 +76,15 @@ def _show(stored: dict[str, Any] | None, number: int | None) -> tuple[Any, ...]:
 def _facts(view: View, row: int) -> Any:
     found, why = view.study.features.iloc[row], reason(view.study, view.cleanup, row)
     facts: list[Any] = [layout.status(f"Removed: {why}", "bad") if why else layout.status("Passes the cleanup", "good")]
+    facts += [
+        layout.status(flag[0].upper() + flag[1:], "warning") for flag in flags(view.study)[row].split("; ") if flag
+    ]
+    ions = view.study.features[view.study.features.compound == found.compound]
+    if len(ions) > 1:
+        facts.append(dmc.Text(f"{found.adduct}, with", size="sm"))
+        facts += [_ion_button(other + 1, ion.adduct, ion.mz) for other, ion in ions.drop(row).iterrows()]
     if found.isotope_peaks == 0:
-        facts.append(layout.status("No isotope peak was picked", "neutral"))
+        facts.append(layout.status("No isotope peak was seen", "neutral"))
     if found.formula_support == BY_MASS:
         facts.append(layout.status("The formula rests on mass only", "warning"))
     if found.candidates > 1:
@@ -86,6 +96,22 @@ def _facts(view: View, row: int) -> Any:
         place = {"run": strongest.id, "time": round(found.rt_s / 60, 4), "mz": round(found.mz, 4)}
         facts.append(link("Strongest run", "/runs", **place))
     return dmc.Group(facts, gap="4px 14px")
+
+
+def _ion_button(number: int, form: str, mz: float) -> Any:
+    return dmc.UnstyledButton(f"{form} {mz:.4f}", id={"nontarget-ion": number}, fz="sm", td="underline dotted")
+
+
+@callback(
+    Output("nontarget-feature", "data", allow_duplicate=True),
+    Input({"nontarget-ion": ALL}, "n_clicks"),
+    role=Role.VIEWER,
+    prevent_initial_call=True,
+)
+def _open_ion(clicks: list[int | None]) -> int:
+    if not any(clicks):
+        raise PreventUpdate
+    return ctx.triggered_id["nontarget-ion"]
 
 
 def _traces(view: View, row: int, columns: list[int]) -> Any:
@@ -103,13 +129,15 @@ def _traces(view: View, row: int, columns: list[int]) -> Any:
 
 def _areas(view: View, row: int, columns: list[int]) -> pd.DataFrame:
     study = view.study
-    kinds = [study.detected[row], study.filled[row], np.isnan(study.area[row])]
+    kinds = [study.saturated[row], study.detected[row], study.filled[row], study.hidden[row], np.isnan(study.area[row])]
     frame = pd.DataFrame(
         {
             "run": [injection.name for injection in study.injections],
             "area": study.area[row],
             "height": study.height[row],
-            "source": np.select(kinds, ["peak", "gap filling", "not scanned"], "no signal"),
+            "source": np.select(
+                kinds, ["saturated peak", "peak", "gap filling", "under another peak", "not scanned"], "no signal"
+            ),
         }
     )
     return frame.iloc[columns]

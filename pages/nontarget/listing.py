@@ -18,8 +18,9 @@ from engine.nontarget.detection import PEAK_STEPS
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.lookup import reason, satellite_text
 from engine.nontarget.reports import ALIGNED, all_tables
-from engine.nontarget.suspects import read_suspects
+from engine.nontarget.suspect_lists import read_suspects
 from engine.tasks.nontarget import SUSPECTS, load_suspects, save_suspects
+from engine.wording import counted
 from pages.nontarget.view import CLEANED, SHOW, SUSPECT_LIST, SUSPECTED, VIEW, VIEW_STATE, View, open_view
 from pages.shell import Query, Role, callback, export, notify, uploaded_file, workspace
 
@@ -30,7 +31,7 @@ _MOST_ROWS = 5000
 _MOST_GROUPS = 8
 _PLACE = [
     number_column("mz", "m/z", 4, width=88),
-    number_column("rt_min", "Time (min)", 2, width=104),
+    number_column("rt_min", "RT (min)", 2, width=104),
     text_column("polarity", "Polarity", width=84),
 ]
 
@@ -48,7 +49,7 @@ def section(query: Query) -> Any:
         dmc.Group(pickers, grow=True),
         table("nontarget-table", _PLACE, row_id="id", select="one", height=490, empty="No features here"),
         dmc.Text(id="nontarget-count", size="sm", c="gray.7"),
-        upload("nontarget-suspects-file", "Add a suspect list: formula and name", max_bytes=2**26),
+        upload("nontarget-suspects-file", "Add a suspect list: name, and formula, SMILES or mz", max_bytes=2**26),
         actions=export_buttons("nontarget-export"),
     )
 
@@ -87,10 +88,36 @@ def _fill(stored: dict[str, Any] | None, show: str, suspects: str | None) -> tup
             text_column("why", "Why", flex=2),
         ]
         return columns, rows(shown.assign(id=-1 - shown.index)), _count(len(shown), len(peaks), "peak")
+    if show == SUSPECTED and suspects:
+        return _match_rows(view.matches(suspects))
     features = view.features(show, suspects)
     shown = features.nlargest(_MOST_ROWS, "area")
     columns, frame = _feature_columns(view, shown, with_suspects=bool(suspects), with_reasons=show != CLEANED)
     return columns, rows(frame), _count(len(shown), len(features), "feature")
+
+
+def _match_rows(matches: pd.DataFrame) -> tuple[Any, ...]:
+    shown = matches.sort_values("confidence_level", kind="stable").head(_MOST_ROWS)
+    # A feature may match several suspects. The fraction keeps their rows apart.
+    shown = shown.assign(id=shown.feature + shown.groupby("feature").cumcount() / (_MOST_ROWS + 1))
+    columns = [
+        text_column("suspect", "Suspect", minWidth=150),
+        number_column("confidence_level", "Level", 0, width=70),
+        *_PLACE[:2],
+        text_column("suspect_adduct", "Ion", width=104),
+        number_column("suspect_error_ppm", "Error (ppm)", 1, width=112),
+        text_column("isotope_fit", "Isotopes", width=96),
+        number_column("rt_error_min", "RT error (min)", 2, width=128),
+        number_column("suspect_isotope_score", "Isotope score (%)", 0, width=152),
+        text_column("suspect_formula", "Formula", width=132),
+        text_column("agreement", "Among the formulas", width=164),
+        text_column("removed_by", "Removed by", width=150),
+    ]
+    count = counted(len(matches), "match", "matches") + f", of which {len(shown):,} are listed" * (
+        len(shown) < len(matches)
+    )
+    levels = "Level 3: formula and RT fit. Level 4: the formula fits. Level 5: the mass fits."
+    return columns, rows(shown[["id", *(column["field"] for column in columns)]]), f"{count}. {levels}"
 
 
 def _count(shown: int, total: int, noun: str) -> str:
@@ -101,7 +128,7 @@ def _feature_columns(
     view: View, features: pd.DataFrame, *, with_suspects: bool, with_reasons: bool
 ) -> tuple[list[Column], pd.DataFrame]:
     frame = features.assign(id=features.feature)
-    columns = [*_PLACE, text_column("formula", "Formula", width=132)]
+    columns = [*_PLACE, text_column("formula", "Formula", width=132), text_column("adduct", "Ion", width=104)]
     if with_suspects:
         columns.append(text_column("suspect", "Suspect", minWidth=170))
     if with_reasons:
@@ -122,6 +149,9 @@ def _feature_columns(
         ]
     columns += [
         *later,
+        text_column("flags", "Flags", minWidth=130),
+        number_column("compound", "Compound", 0, width=104),
+        text_column("other_ions", "Other ions", minWidth=170),
         number_column("isotope_peaks", "Isotope peaks", 0, width=124),
         number_column("charge", "Charge", 0, width=76),
     ]
@@ -137,7 +167,7 @@ def _feature_columns(
 def _open_feature(selected: list[dict[str, Any]] | None) -> int:
     if not selected or selected[0]["id"] < 1:
         raise PreventUpdate
-    return selected[0]["id"]
+    return int(selected[0]["id"])
 
 
 @callback(
@@ -149,7 +179,7 @@ def _open_feature(selected: list[dict[str, Any]] | None) -> int:
 )
 def _add_suspects(sent: dict[str, Any]) -> tuple[Any, str]:
     path = uploaded_file(sent)
-    suspects, notes = read_suspects(path)
+    suspects, notes = read_suspects(path, run_end_s=max((run.rt_end_s for run in workspace().runs.find()), default=0))
     number = save_suspects(workspace(), path.name, suspects)
     notify("; ".join([f"{len(suspects):,} suspects", *notes]), "warning" if notes else "good")
     return options(workspace().documents.find(SUSPECTS)), str(number)

@@ -3,18 +3,18 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-import pandas as pd
 from dash import Input, Output, html
 from dash.exceptions import PreventUpdate
 
 from components import feature_plots, layout
 from components.graph import empty_figure, graph
+from components.settings_form import settings_form
 from engine.nontarget.lookup import compare_groups
-from engine.nontarget.reports import standard_table
+from engine.nontarget.mass_errors import calibrant_table
 from engine.tasks.nontarget import load_feature_table
 from engine.workspace.results import Result
 from pages.nontarget.listing import removed_peaks
-from pages.nontarget.view import SHOW, SUSPECT_LIST, VIEW, open_view
+from pages.nontarget.view import FORM, SHOW, SUSPECT_LIST, VIEW, linked_thresholds, open_view
 from pages.shell import Query, Role, callback, clientside, workspace
 
 _PLOTS = {
@@ -29,9 +29,7 @@ _PLOTS = {
 
 
 def section(query: Query, result: Result) -> Any:
-    groups = list(
-        dict.fromkeys(item.group for item in load_feature_table(workspace(), result).injections if not item.blank)
-    )
+    groups = load_feature_table(workspace(), result).sample_groups
     kinds: Any = [{"value": value, "label": label} for value, label in _PLOTS.items()]
     kind = query.text("plot") if query.text("plot") in _PLOTS else "map"
 
@@ -41,16 +39,24 @@ def section(query: Query, result: Result) -> Any:
         return dmc.Select(id=f"nontarget-{name}", data=groups, value=value, allowDeselect=False, size="xs", **described)
 
     pickers = [group_picker("first", groups[0]), dmc.Text("against", size="sm"), group_picker("second", groups[:2][-1])]
+    thresholds = linked_thresholds(query)[0]
+    unit = settings_form(FORM, thresholds, omit=thresholds.to_record().keys() - {"kendrick_unit"})
     return layout.section(
         None,
         dmc.SegmentedControl(id="nontarget-plot-kind", data=kinds, value=kind, size="xs", fullWidth=True),
         html.Div(dmc.Group(pickers, gap="xs"), id="nontarget-groups", hidden=kind != "groups"),
+        html.Div(unit, id="nontarget-kendrick", hidden=kind != "kendrick"),
         graph("nontarget-plot", height=400, name="non-target"),
         html.Div(id="nontarget-notes"),
     )
 
 
-clientside("(kind) => kind !== 'groups'", Output("nontarget-groups", "hidden"), Input("nontarget-plot-kind", "value"))
+clientside(
+    "(kind) => [kind !== 'groups', kind !== 'kendrick']",
+    Output("nontarget-groups", "hidden"),
+    Output("nontarget-kendrick", "hidden"),
+    Input("nontarget-plot-kind", "value"),
+)
 
 # The feature that a click opens lies further down the page.
 clientside(
@@ -88,9 +94,9 @@ def _draw(stored: dict[str, Any] | None, show: str, suspects: str | None, kind: 
         return feature_plots.feature_scatter(peaks.assign(formula=peaks.why, feature=0, area=peaks.height), kind)
     features = view.features(show, suspects)
     if kind == "error":
-        return feature_plots.mass_errors(standard_table(study) if evidence else pd.DataFrame(), features)
+        return feature_plots.mass_errors(calibrant_table(study), features)
     if kind != "groups":
-        return feature_plots.feature_scatter(features, kind)
+        return feature_plots.feature_scatter(features, kind, view.thresholds.kendrick_unit)
     if first == second:
         return empty_figure("Choose two different groups of samples")
     return feature_plots.group_comparison(features.join(compare_groups(view.cleanup, first, second)), (first, second))

@@ -13,7 +13,7 @@ from components.settings_form import form_state, read_settings, settings_form
 from components.table import choice_column, run_column, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.nontarget.feature_table import likely_group
+from engine.nontarget.feature_table import BLANK_TYPE, QC_TYPE, SAMPLE_TYPES, likely_group, sample_type
 from engine.nontarget.mzmine import read_mzmine
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings
 from engine.nontarget.standard_lists import read_internal_standards
@@ -54,7 +54,7 @@ def section(result: Result | None) -> Any:
     columns = [
         run_column("name", "File", flex=3),
         text_column("group", "Group", editable=True, flex=2),
-        choice_column("type", "Type", ["sample", "blank"]),
+        choice_column("type", "Sample type", list(SAMPLE_TYPES), minWidth=104),
         choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN], minWidth=104),
     ]
     ticked = [{"id": row["id"]} for row in rows if row["id"] in earlier]
@@ -112,16 +112,20 @@ def _run_rows(earlier: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
     for run in sorted(workspace().runs.find(), key=lambda run: run.id not in earlier):
         blank = run.role == "blank" or bool(_LIKE_A_BLANK.search(run.name))
         known = earlier.get(run.id, {"group": likely_group(run.name), "blank": blank, "polarity": run.polarity})
-        rows.append(_row(run.id, run.name, known["group"], known["blank"], known["polarity"]))
+        rows.append(
+            _row(
+                run.id, run.name, known["group"], sample_type(known["blank"], known.get("qc", False)), known["polarity"]
+            )
+        )
     return rows
 
 
-def _row(id: int, name: str, group: str, blank: bool, polarity: str) -> dict[str, Any]:
+def _row(id: int, name: str, group: str, kind: str, polarity: str) -> dict[str, Any]:
     return {
         "id": id,
         "name": name,
         "group": group,
-        "type": "blank" if blank else "sample",
+        "type": kind,
         "polarity": polarity or _UNKNOWN,
     }
 
@@ -155,7 +159,7 @@ def _list_files(source: str, sent: dict[str, Any] | None, runs: dict[str, Any]) 
     files = [(name, export.polarity) for export in exports for name in export.runs]
     # Numbered apart from the runs, so that the table keeps no tick of theirs.
     rows = [
-        _row(-number, name, likely_group(name), bool(_LIKE_A_BLANK.search(name)), polarity)
+        _row(-number, name, likely_group(name), sample_type(bool(_LIKE_A_BLANK.search(name)), False), polarity)
         for number, (name, polarity) in enumerate(files, 1)
     ]
     return rows, [{"id": row["id"]} for row in rows]
@@ -220,11 +224,17 @@ def _start(
 
 
 def _placed(row: dict[str, Any], rows: list[dict[str, Any]]) -> dict[str, Any]:
-    groups, blank = [(other["group"] or "").strip() for other in (*rows, row)], row["type"] == "blank"
-    if not groups[-1] and not blank:
+    groups = [(other["group"] or "").strip() for other in (*rows, row)]
+    blank, qc = row["type"] == BLANK_TYPE, row["type"] == QC_TYPE
+    if not (groups[-1] or blank or qc):
         raise InputError("a sample needs a group, which its replicates share", place=row["name"])
     spelling = next(group for group in groups if group.casefold() == groups[-1].casefold())
-    return {"group": spelling, "blank": blank, "polarity": "" if row["polarity"] == _UNKNOWN else row["polarity"]}
+    return {
+        "group": spelling,
+        "blank": blank,
+        "qc": qc,
+        "polarity": "" if row["polarity"] == _UNKNOWN else row["polarity"],
+    }
 
 
 @callback(job_done("nontarget-job"), role=Role.VIEWER, prevent_initial_call=True)

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 from dash import Input, State
 
+from engine.errors import InputError
 from engine.nontarget.cleanup import Cleanup
 from engine.nontarget.feature_table import FeatureTable
-from engine.nontarget.reports import ALIGNED, descriptors, overview, suspect_ppm
+from engine.nontarget.reports import ALIGNED, descriptors, other_ions, overview, suspect_table
 from engine.nontarget.settings import CleanupSettings
-from engine.nontarget.suspects import FIRST, match_suspects
+from engine.nontarget.suspects import DISAGREES
 from engine.spectra.run import Run
 from engine.tasks.nontarget import KIND, load_cleanup, load_feature_table, load_suspects
 from engine.workspace.results import Result
-from pages.shell import workspace
+from pages.shell import Query, workspace
 
 PATH = "/non-target"
+FORM = "nontarget-cleanup"
 CLEANED, SUSPECTED = "Cleaned table", "Suspect matches"
 
 # Holds the result's number and the thresholds, or nothing while a threshold is not valid.
@@ -35,21 +37,36 @@ class View:
     def run(self, injection: int) -> Run:
         return workspace().runs.load(self.result.inputs_of("run")[injection])
 
+    def matches(self, suspects_id: str) -> pd.DataFrame:
+        return suspect_table(self.study, self.cleanup, load_suspects(workspace(), suspects_id), self.result.settings)
+
     def features(self, show: str, suspects_id: str | None) -> pd.DataFrame:
         """The features that pass, those that a step removed, or all; indexed by row. `area` is the largest group's."""
         study, cleanup = self.study, self.cleanup
-        table = pd.concat([overview(study, cleanup), descriptors(study.features, cleanup.neutral_mass)], axis=1)
+        table = pd.concat([overview(study, cleanup), descriptors(study.features, cleanup)], axis=1)
         table["area"] = np.nan_to_num([group.mean for group in cleanup.groups.values()]).max(axis=0)
-        table["suspect"] = ""
+        table["other_ions"], table["suspect"] = other_ions(study, cleanup), ""
         if suspects_id:
-            suspects = load_suspects(workspace(), suspects_id)
-            found = match_suspects(study, cleanup.neutral_mass, suspects, suspect_ppm(self.result.settings))
-            doubts = found.agreement.map(lambda agreement: "" if agreement == FIRST else f" ({agreement})")
-            names = (found.suspect + doubts).groupby(found.feature).agg("; ".join) if len(found) else {}
+            found = self.matches(suspects_id).sort_values("confidence_level", kind="stable")
+            doubts = np.where(found.isotope_fit == DISAGREES, ", isotopes disagree", "")
+            texts = [
+                f"{name} (level {level}{doubt})"
+                for name, level, doubt in zip(found.suspect, found.confidence_level, doubts, strict=True)
+            ]
+            names = pd.Series(texts, dtype=str).groupby(found.feature.to_numpy()).agg("; ".join)
             table["suspect"] = table.feature.map(names).fillna("").astype(str)
         if show == SUSPECTED:
             return table[table.suspect != ""]
         return table if show == ALIGNED else table[cleanup.removed_by == ("" if show == CLEANED else show)]
+
+
+def linked_thresholds(query: Query) -> tuple[CleanupSettings, list[str]]:
+    """Those of the page's address, or the defaults and what was wrong."""
+    names = [item.name for item in CleanupSettings.describe()]
+    try:
+        return CleanupSettings.from_record({name: query.text(name) for name in names if query.text(name)}), []
+    except InputError as error:
+        return CleanupSettings(), [f"The link's thresholds were set aside: {error}"]
 
 
 def open_view(stored: dict[str, Any]) -> View:

@@ -55,7 +55,7 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
 
     count = page.locator("#nontarget-count")
     expect(count).to_contain_text("features")
-    expect(page.locator("#nontarget-notes")).to_contain_text("not corrected above m/z 400")
+    expect(page.locator("#nontarget-notes")).to_contain_text("They were corrected")
     cleaned = pd.read_csv(download(page, "nontarget-export-csv"))
     expect(count).to_have_text(f"{len(cleaned):,} features")
     assert {*URINE, "cv_pct[<b>pool</b>]"} <= set(cleaned)
@@ -71,7 +71,10 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
     expect(page.locator("#nontarget-traces")).to_contain_text("<b>pool</b>")
 
     enter(setting(page, "nontarget-cleanup", "max_cv"), "10")
-    expect(count).to_have_text(f"{(cleaned['cv_pct[<b>pool</b>]'] <= 10).sum():,} features")
+    expect(count).not_to_have_text(f"{len(cleaned):,} features")
+    steadiest = pd.read_csv(download(page, "nontarget-export-csv"))
+    expect(count).to_have_text(f"{len(steadiest):,} features")
+    assert set(cleaned.feature[cleaned["cv_pct[<b>pool</b>]"] < 10]) <= set(steadiest.feature)
     steps = traces(page, "nontarget-funnel")[0]["y"]
     click_graph(page, "nontarget-funnel", 0.1, steps.index("Replicate CV"))
     expect(table_rows(page, "nontarget-table").first).to_contain_text("CV ")
@@ -82,7 +85,7 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
     assert book["clean"]["cv_pct[<b>pool</b>]"].max() <= 10
     assert len(module_server.workspace.results.find("nontarget")) == 1
 
-    for show in ("Removed: Adducts", "Removed: No isotope peak", "Cleaned table"):
+    for show in ("Removed: Other ions", "Removed: Isotope peaks", "Removed: No isotope peak", "Cleaned table"):
         choose(page, "nontarget-show", show)
         settle(page)
     for plot, axis in {
@@ -94,10 +97,17 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
     }.items():
         page.locator("#nontarget-plot-kind").get_by_text(plot).click()
         expect(page.locator("#nontarget-plot")).to_contain_text(axis)
-    (tmp_path / "suspects.csv").write_text("name,formula\nHippuric acid,C9H9NO3\n", encoding="utf-8")
+    page.locator("#nontarget-plot-kind").get_by_text("Kendrick").click()
+    enter(setting(page, "nontarget-cleanup", "kendrick_unit"), "CF2")
+    expect(page.locator("#nontarget-plot")).to_contain_text("defect (CF2)")
+    (tmp_path / "suspects.csv").write_text("name,formula,rt_min\nHippuric acid,C9H9NO3,5.8\n", encoding="utf-8")
     upload(page, "nontarget-suspects-file", tmp_path / "suspects.csv")
     choose(page, "nontarget-show", "Suspect matches")
     expect(table_rows(page, "nontarget-table").first).to_contain_text("Hippuric acid")
+    expect(cell(page, "nontarget-table", "Hippuric acid", "confidence_level").first).to_have_text("3")
+    table_rows(page, "nontarget-table").first.click()
+    page.locator("#nontarget-feature-facts button").filter(has_text="[2M-H]-").click()
+    expect(page.locator("#nontarget-feature-title")).to_contain_text("m/z 357.109")
 
     enter(setting(page, "nontarget-cleanup", "max_cv"), "many")
     expect(page.locator("#nontarget-notes")).to_contain_text("'many' is not a number")

@@ -93,7 +93,7 @@ def test_a_step_that_lacks_its_input_says_so(ionsieve, data, tmp_path):
     [
         (SHEET + "other.mzML,in,sample\n", (), "other.mzML: in the sample sheet but not in the export"),
         (SHEET + "in1.mzML,in,sample\n", (), "line 10, column file: in1.mzML is listed twice"),
-        (SHEET.replace("in,sample", "in,qc"), (), "line 2, column type: 'qc' is neither sample nor blank"),
+        (SHEET.replace("in,sample", "in,spike"), (), "line 2, column type: 'spike' is not sample, blank or pooled QC"),
         (SHEET.replace("sample", "blank"), (), "at least one file has to be a sample"),
         (SHEET, ("--polarity", "negative"), "its formulas are those of positive ions"),
         (SHEET, ("--max-cv", "-1"), "Replicate CV up to: -1 is below the minimum"),
@@ -117,7 +117,7 @@ def test_features_of_replicates_and_blanks(ionsieve, data, tmp_path, monkeypatch
     for table in (before, after):
         assert {"mz", "rt_min", "polarity", "charge", "formula", *names} <= set(table)
     hippuric = after[after.formula == "C9H9NO3"].nlargest(1, "QC1_001").iloc[0]
-    assert (hippuric.mz, hippuric.rt_min) == (pytest.approx(178.0506, abs=2e-4), pytest.approx(5.79, abs=0.02))
+    assert (hippuric.mz, hippuric.rt_min) == (pytest.approx(178.05097, abs=1e-4), pytest.approx(5.79, abs=0.02))
     assert (after["cv_pct[pool]"] <= 30).all()
     assert (before.filled.notna() & (before.detections < 5)).sum() > 100
     assert after.feature.tolist() == before.feature[before.removed_by.isna()].tolist()

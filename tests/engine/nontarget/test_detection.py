@@ -13,7 +13,9 @@ from engine.nontarget.shoulders import extended_lorentzian, shoulder_of
 from engine.nontarget.standards import InternalStandard, fit_correction
 from tests.support import make_run, run_from_scans
 
-ADAPTIVE, PAPER = ExtractionSettings(), ExtractionSettings(preset="paper")
+# Masses are compared with those that were given, so they are left as measured.
+ADAPTIVE, PAPER = ExtractionSettings(calibrate=False), ExtractionSettings(preset="paper")
+ANY_PEAK = replace(PAPER, require_isotope=False)
 CARBAMAZEPINE = {237.1022: 100, 238.1056: 16}
 
 
@@ -142,15 +144,15 @@ def test_the_papers_grouper_takes_chlorine_and_charge_2():
         ("negative", 235.0877, [217.0771, 199.0666, 273.0436, 257.0696, 271.0644, 295.1088, 315.0139, 281.0932]),
     ],
 )
-def test_each_listed_adduct_is_removed(polarity, ion, adducts):
+def test_the_paper_removes_each_listed_adduct(polarity, ion, adducts):
     run = lc_run([({ion: 100} | dict.fromkeys(adducts, 30), 60, 1e6)], polarity)
-    assert fates(detect(run, ADAPTIVE)) == {ion: ""} | dict.fromkeys(adducts, ADDUCT)
-    assert len(detect(run, ExtractionSettings(remove_adducts=False)).features) == 1 + len(adducts)
+    assert fates(detect(run, ANY_PEAK)) == {ion: ""} | dict.fromkeys(adducts, ADDUCT)
+    assert len(detect(run, replace(ANY_PEAK, remove_adducts=False)).features) == 1 + len(adducts)
 
 
-def test_an_adduct_over_half_height_or_at_another_time_stays():
+def test_the_paper_keeps_an_adduct_over_half_height_or_at_another_time():
     run = lc_run([({237.1022: 100, 259.0842: 55}, 60, 1e6), ({254.1288: 1}, 64, 1e5)])
-    assert len(detect(run, ADAPTIVE).features) == 3
+    assert len(detect(run, ANY_PEAK).features) == 3
 
 
 def test_the_correction_has_two_lines_and_drops_an_outlier():
@@ -161,11 +163,11 @@ def test_the_correction_has_two_lines_and_drops_an_outlier():
     assert correction.error_ppm(np.array([50, 250, 399, 400, 525, 900])) == pytest.approx([1, 2.5, 3.5, -2, -3.5, -4])
 
 
-def test_masses_are_corrected_only_in_a_range_with_three_standards():
+def test_the_paper_corrects_masses_only_in_a_range_with_three_standards():
     true = [150.05, 250.1, 350.15, 450.2, 550.25, 200.08, 500.22]
     run = lc_run([({mz * (1 + 4e-6): 1}, 15 + 12 * n, 1e6) for n, mz in enumerate(true)])
     standards = [InternalStandard(f"IS{n}", 20 + 12 * n, mz=mz) for n, mz in enumerate(true[:5])]
-    detection = detect(run, ADAPTIVE, [*standards, InternalStandard("late", 110, mz=200.08)])
+    detection = detect(run, ANY_PEAK, [*standards, InternalStandard("late", 110, mz=200.08)])
     assert 1e6 * (detection.features.mz / sorted(true) - 1).to_numpy() == pytest.approx([0] * 4 + [4] * 3, abs=0.01)
     assert sorted(detection.features.standard) == ["", "", "IS0", "IS1", "IS2", "IS3", "IS4"]
     assert "not corrected above m/z 400 (2 found)" in detection.notes[0]

@@ -102,10 +102,9 @@ def test_what_a_run_did_not_scan_is_missing_and_not_zero():
     assert np.isnan(study.area[37:, 1]).all()
 
 
-def test_an_adduct_that_slips_through_in_one_run_is_cleaned_out():
-    runs = [lc_run(str(share), [({237.1022: 100, 259.0842: share}, 60, 1e6)]) for share in (45, 48, 52)]
-    study = study_of(runs)
-    assert clean(study, CleanupSettings()).removed_by.tolist() == ["", SATELLITE]
+def test_an_isotope_peak_that_slips_through_in_one_run_is_cleaned_out():
+    runs = [lc_run(str(share), [({237.1022: 100, 238.1056: share}, 60, 1e6)]) for share in (20, 22, 28)]
+    assert clean(study_of(runs), CleanupSettings()).removed_by.tolist() == ["", SATELLITE]
 
 
 def test_one_runs_wrong_charge_does_not_split_a_row():
@@ -139,7 +138,7 @@ def test_other_peak_widths_and_noise(changes):
     instrument = replace(wastewater.QTOF, **changes)
     truth = [item for item in wastewater.POLLUTANTS if "-" in item.modes]
     found = study_of([wastewater.simulate_injection("a", truth, "negative", instrument, seed=3)]).features
-    assert sorted(found.formula) == sorted(item.formula for item in truth)
+    assert sorted(found.drop_duplicates("compound").formula) == sorted(item.formula for item in truth)
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +169,7 @@ def test_the_demo_keeps_the_pollutants_and_measures_their_removal(demo):
         assert same.any()
         assert not cleanup.kept[same].any(), item.name
     stages = funnel(study, cleanup)
-    assert (stages[3].left, stages[-1].left) == (study.detected.sum(), len(kept))
+    assert (stages[2].left, stages[-1].left) == (study.detected.sum(), len(kept))
 
 
 @pytest.mark.parametrize(
