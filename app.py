@@ -9,28 +9,23 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-import waitress
 from dash import Dash, Input
 
 import assets
 from engine import __version__
+from engine.console import tolerate_any_name
 from engine.errors import InputError
 from engine.progress import Progress
 from engine.workspace import Workspace
 from engine.workspace.demo import build_demo
 from engine.workspace.import_folders import ImportFolders
 from engine.workspace.runner import Runner
-from engine.workspace.uploads import PIECE_BYTES
 from pages.accounts import forms
-from pages.shell import frame, gate, transfer
+from pages.shell import frame, gate, listening, transfer
 from pages.shell.callbacks import register_callbacks, report_fault
 from pages.shell.jobs import JobManager
 from pages.shell.network import Network
 from pages.shell.service import Service, service
-
-_THREADS = 12
-# Uploads come in pieces, so the largest requests are callbacks that carry a table.
-_MAX_REQUEST_BYTES = 16 * PIECE_BYTES
 
 _log = logging.getLogger("ionsieve")
 
@@ -42,6 +37,10 @@ def create_app(
     url_prefix = _checked_prefix(url_prefix)
     folders = ImportFolders(import_folders)
     workspace = Workspace(data)
+    for folder in folders.missing():
+        _log.warning("There is no folder %s to import from. It will be used as soon as it is there", folder)
+    if workspace.share_warning:
+        _log.warning("%s", workspace.share_warning)
     app = Dash(
         __name__,
         title="Ionsieve",
@@ -98,21 +97,8 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _serve(app: Dash, host: str, port: int) -> None:
-    try:
-        server = waitress.create_server(
-            app.server,
-            host=host,
-            port=port,
-            threads=_THREADS,
-            max_request_body_size=_MAX_REQUEST_BYTES,
-            ident="Ionsieve",
-            # The gate has to see them, to know that a proxy is there. It believes only listed proxies.
-            clear_untrusted_proxy_headers=False,
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot listen on {host}, port {port}: {error}") from error
-    # A name such as localhost may stand for several addresses.
-    port = server.effective_listen[0][1] if hasattr(server, "effective_listen") else server.effective_port
+    sockets = listening.bind(host, port)
+    server, port = listening.create_server(app.server, sockets), sockets[0].getsockname()[1]
     name = f"[{host}]" if ":" in host and "[" not in host else host
     print(f"Ionsieve is at http://{name}:{port}{app.get_relative_path('/')}", flush=True)
     _log.info("Ionsieve %s serves %s", __version__, service(app.server).workspace.folder)
@@ -123,9 +109,8 @@ def _serve(app: Dash, host: str, port: int) -> None:
 
 
 def _network(options: argparse.Namespace, data: Path) -> Network:
-    # To waitress, * is every address.
-    listening = "0.0.0.0" if options.host == "*" else options.host
-    network = Network([listening, *(options.allow_host or ())], options.trusted_proxy or (), options.user_header)
+    address = "0.0.0.0" if options.host == "*" else options.host
+    network = Network([address, *(options.allow_host or ())], options.trusted_proxy or (), options.user_header)
     if network.serves_others:
         with closing(Workspace(data)) as workspace:
             if not workspace.accounts.exist():
@@ -155,6 +140,7 @@ def _demo_progress() -> Progress:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    tolerate_any_name()
     options = _options(arguments)
     _start_log()
     data = options.data or Path("ionsieve-demo" if options.demo else "ionsieve-data")

@@ -34,10 +34,41 @@
     });
   }
 
-  // Signed out, Dash would leave old figures up without a word. A reload leads to the sign-in, and back here.
+  function showOutage(text) {
+    document.getElementById("shell-outage")?.remove();
+    if (!text) return;
+    const banner = Object.assign(document.createElement("div"), { id: "shell-outage", textContent: text });
+    banner.setAttribute("role", "alert");
+    document.body.append(banner);
+  }
+  window.addEventListener("_dashprivate_pushstate", () => showOutage(""));
+
+  // Null if the server, or a proxy for it, says that it is not there.
   const plainFetch = window.fetch;
+  async function answer(request) {
+    const response = await plainFetch(...request).catch(() => null);
+    return response && ![502, 503, 504].includes(response.status) ? response : null;
+  }
+
+  // Dash gives a callback up at the first failure, and leaves old figures and a job's bar up without a word.
+  async function callBack(request) {
+    let response = await answer(request);
+    if (response) return response;
+    if (!String(request[0]).includes("cacheKey=")) {
+      // It may have changed something before the answer was lost, so it is not sent again.
+      showOutage("The server did not answer, so this page may be out of date. Reload it.");
+      return new Response(null, { status: 204 });
+    }
+    showOutage("The server does not answer. Trying again…");
+    while (!(response = await answer(request))) await new Promise((wake) => setTimeout(wake, 1000));
+    showOutage("");
+    return response;
+  }
+
   window.fetch = async (...request) => {
-    const response = await plainFetch(...request);
+    const isCallback = String(request[0]).includes("_dash-update-component");
+    const response = await (isCallback ? callBack(request) : plainFetch(...request));
+    // Signed out, a reload leads to the sign-in, and back here.
     if (response.status === 401) location.reload();
     return response;
   };

@@ -1,6 +1,7 @@
 """The dashboard on a large workspace and under many people, and how a batch grows. All runs are simulated.
 
-`python -m benchmarks.service [pages] [cohort]` runs only some parts.
+`python -m benchmarks.service [pages] [cohort]` runs only some parts. The load goes to a server that the script itself
+starts on loopback, for a fixed time.
 """
 
 import http.client
@@ -14,9 +15,10 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from queue import SimpleQueue
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -37,11 +39,11 @@ from tests.browser.helpers import settle, visit
 from tests.browser.server import Server
 from tests.support import make_entry, make_run
 
-RUNS, ENTRIES, PEOPLE = 1000, 100_000, 10
-BROWSING_S = 30
+RUNS, ENTRIES, PEOPLE = 1000, 100_000, 50
+BROWSING_S = 60
 # Between one page and the next. Real people read for longer.
 READING_S = (2, 6)
-# As many as a browser opens to one server.
+# As many as a browser opens to one server, and keeps open.
 CONNECTIONS = 6
 # "The same memory", allowing for the allocator.
 SAME = 1.15
@@ -51,6 +53,12 @@ SAME = 1.15
 class Call:
     path: str
     body: bytes
+
+
+@dataclass(frozen=True)
+class Answer:
+    seconds: float
+    failed: bool
 
 
 def fill(workspace: Workspace) -> int:
@@ -110,43 +118,58 @@ def searching(workspace: Workspace) -> Iterator[None]:
     report("Searches that were finished meanwhile", states.count(Status.DONE))
 
 
-def ask(server: Server, call: Call) -> tuple[float, bool]:
-    """How long the answer took, and whether it was an error."""
-    started = time.perf_counter()
+def ask(connections: "SimpleQueue[http.client.HTTPConnection]", call: Call) -> Answer:
+    connection, started = connections.get(), time.perf_counter()
     try:
-        with closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
-            connection.request("POST", call.path, call.body, {"Content-Type": "application/json"})
-            answer = connection.getresponse()
-            text = answer.read()
+        connection.request("POST", call.path, call.body, {"Content-Type": "application/json"})
+        answer = connection.getresponse()
+        text = answer.read()
         failed = answer.status >= 400 or FAULT[:30].encode() in text or b"notice bad" in text
     except (OSError, http.client.HTTPException):
+        connection.close()
         failed = True
-    return time.perf_counter() - started, failed
+    connections.put(connection)
+    return Answer(time.perf_counter() - started, failed)
+
+
+@contextmanager
+def browser_connections(server: Server) -> "Iterator[SimpleQueue[http.client.HTTPConnection]]":
+    connections: SimpleQueue[http.client.HTTPConnection] = SimpleQueue()
+    with ExitStack() as stack:
+        for _ in range(CONNECTIONS):
+            connection = stack.enter_context(closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)))
+            connection.connect()
+            connections.put(connection)
+        yield connections
 
 
 def browse(server: Server, visits: list[list[Call]]) -> list[bool]:
     """Each person opens page after page: first its layout, and then its callbacks side by side."""
-    answers: list[tuple[float, bool]] = []
+    answers: list[Answer] = []
     end = time.monotonic() + BROWSING_S
 
     def person(seed: int) -> None:
         rng = random.Random(seed)
-        time.sleep(rng.uniform(0, READING_S[1]))
-        with ThreadPoolExecutor(CONNECTIONS) as browser:
+        with browser_connections(server) as connections, ThreadPoolExecutor(CONNECTIONS) as browser:
+            time.sleep(rng.uniform(0, READING_S[1]))
             while time.monotonic() < end:
                 layout, *callbacks = rng.choice(visits)
-                answers.append(ask(server, layout))
-                answers.extend(list(browser.map(lambda call: ask(server, call), callbacks)))
+                answers.append(ask(connections, layout))
+                answers.extend(list(browser.map(lambda call: ask(connections, call), callbacks)))
                 time.sleep(rng.uniform(*READING_S))
 
+    process = psutil.Process(server.process.pid)
+    report("Share of the cores that other programs take beforehand", psutil.cpu_percent(2), "%")
+    busy_s = sum(process.cpu_times()[:2])
     with searching(server.workspace), ThreadPoolExecutor(PEOPLE) as people:
         list(people.map(person, range(PEOPLE)))
-    seconds, errors = np.array(answers).T
-    report(f"{PEOPLE} people beside two searches: requests", len(answers))
+    seconds = [answer.seconds for answer in answers]
+    report(f"{PEOPLE} people on {PEOPLE * CONNECTIONS} connections beside two searches: requests", len(answers))
+    report("The server's processor time for each", 1000 * (sum(process.cpu_times()[:2]) - busy_s) / len(answers), "ms")
     report("Median answer", float(np.median(seconds)), "s")
     return [
         report("95th-percentile answer", float(np.percentile(seconds, 95)), "s", at_most=1),
-        report("Errors", errors.sum() + server.new_log().count("Traceback"), at_most=0),
+        report("Errors", sum(answer.failed for answer in answers) + server.new_log().count("Traceback"), at_most=0),
     ]
 
 

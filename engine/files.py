@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and fingerprinting them."""
 
+import errno
 import hashlib
 import os
 import uuid
@@ -20,12 +21,25 @@ def atomic_write(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        check_not_in_use(path)
         scratch.replace(path)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", path) from error
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def check_not_in_use(path: Path) -> None:
+    """On Windows, and on its shares, a file that is open in Excel cannot be replaced."""
+    try:
+        path.open("r+b").close()
+    except OSError as error:
+        # One that is only marked read-only, or is not there, is no obstacle yet.
+        if error.errno in (errno.EACCES, errno.EBUSY) and path.is_file() and os.access(path, os.W_OK):
+            raise InputError(
+                "cannot be written: it is open in another program, such as Excel. Close it", path
+            ) from None
 
 
 def checksum(path: Path) -> str:

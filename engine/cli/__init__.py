@@ -13,6 +13,7 @@ from engine.cli.info import info
 from engine.cli.ladder import ladder
 from engine.cli.limits import limits
 from engine.cli.screen import screen
+from engine.console import tolerate_any_name
 from engine.errors import InputError
 
 app = typer.Typer(
@@ -52,6 +53,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with a short message and status 2."""
+    tolerate_any_name()
     try:
         app(arguments, prog_name="ionsieve")
     except InputError as error:

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from engine.errors import InputError
-from engine.files import atomic_write
+from engine.files import atomic_write, check_not_in_use
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -21,6 +21,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise InputError(f"{path.suffix} files are not written: name it .xlsx or .csv", path)
         if path.is_dir():
             raise InputError("cannot be written: this is a folder, not a file", path)
+        check_not_in_use(path)
 
 
 def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path | None]) -> None:
@@ -30,7 +31,10 @@ def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path | Non
         return
     if not next(place for place in (folder, *folder.absolute().parents) if place.exists()).is_dir():
         raise InputError("cannot be made a folder: a file is in the way", folder)
-    _refuse_overwriting([folder / name for name in names], inputs)
+    files = [folder / name for name in names]
+    _refuse_overwriting(files, inputs)
+    for path in files:
+        check_not_in_use(path)
 
 
 def is_workbook(output: Path) -> bool:

@@ -1,7 +1,6 @@
 """`ionsieve user`: the accounts of a workspace. The commands work while the server runs."""
 
 import getpass
-import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from engine.cli.common import warn
+from engine.console import piped_line
 from engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +101,7 @@ def _accounts(data: Path, may_create: bool = False) -> Iterator["Accounts"]:
         # A slip in the folder's name would otherwise leave the real workspace open, unnoticed.
         typer.echo(f"warning: making a new workspace in {data.resolve()}", err=True)
     with closing(Workspace(data)) as workspace, acting_as(f"command line: {_system_user()}"):
+        warn(filter(None, [workspace.share_warning]))
         yield workspace.accounts
 
 
@@ -114,6 +116,5 @@ def _system_user() -> str:
 def _ask_password(piped: bool) -> str:
     """Never an option's value, which other users could read in the list of processes."""
     if piped:
-        # PowerShell may put a byte-order mark first.
-        return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
+        return piped_line()
     return typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)

@@ -48,11 +48,16 @@ def restore(
 ) -> None:
     """Make a workspace from a backup, in a new or empty folder."""
     from engine.workspace import backup as backups
+    from engine.workspace.disks import share_warning
     from engine.workspace.integrity import storage_faults
+    from engine.workspace.ownership import is_root
 
     if not repair:
         restored = backups.restore(source, data)
         typer.echo(f"Restored the workspace as it was at {restored.created_at} to {data.resolve()}")
+        warn(filter(None, [share_warning(data)]))
+        if is_root() and data.stat().st_uid == 0:
+            warn([f"it belongs to root. If the server runs as another user: chown -R USER {data.resolve()}"])
         _end_on(restored.faults)
         return
     with _existing(data) as workspace:

@@ -36,6 +36,8 @@ def _import(
             paths += [run for file in _files_in(path, outcome["notes"]) for run in runs_in(file)]
         except InputError as error:
             outcome["failures"].append(str(error))
+        except OSError as error:
+            outcome["failures"].append(f"{path.name}: cannot be opened: {error.strerror}")
     for number, path in enumerate(paths):
         try:
             check(holder_of(path))

@@ -23,6 +23,7 @@ from engine.workspace.database import DATABASE_FILE, refuse_newer, stored_revisi
 from engine.workspace.integrity import database_faults, kept_names
 from engine.workspace.kept_files import is_as_kept
 from engine.workspace.leftovers import storing, sync_folder
+from engine.workspace.ownership import PRIVATE_FILE, PRIVATE_FOLDER, hand_back
 from engine.workspace.records import now
 from engine.workspace.workspace import Workspace
 
@@ -53,7 +54,7 @@ def back_up(folder: Path, target: Path) -> Backup:
         created_at, copy = now(), Path(scratch, DATABASE_FILE)
         runs, kept, faults = _copy_database(folder, copy, target)
         # It holds the accounts' password hashes.
-        partial.touch(0o600)
+        partial.touch(PRIVATE_FILE)
         with zipfile.ZipFile(partial, "w") as archive:
             files = {DATABASE_FILE: _pack(archive, DATABASE_FILE, copy)}
             for name in _whole_files(folder, runs, kept, faults):
@@ -70,15 +71,18 @@ def restore(source: Path, folder: Path) -> Backup:
         if folder.exists() and not (folder.is_dir() and {item.name for item in folder.iterdir()} <= {"lost+found"}):
             raise InputError("is not empty: restore into a new folder, or add --repair to mend this workspace", folder)
         staging = folder / "restoring"
-        staging.mkdir(parents=True)
+        folder.mkdir(PRIVATE_FOLDER, parents=True, exist_ok=True)
+        staging.mkdir(PRIVATE_FOLDER)
         try:
             for name, fingerprint in backup.files.items():
                 _unpack(archive, name, fingerprint, staging / name)
+            (staging / DATABASE_FILE).chmod(PRIVATE_FILE)
             for name in "runs", "files", DATABASE_FILE:
                 if (staging / name).exists():
                     (staging / name).rename(folder / name)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+    hand_back(folder, folder / DATABASE_FILE)
     sync_folder(folder)
     return backup
 

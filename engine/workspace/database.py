@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from sqlalchemy.exc import DatabaseError, OperationalError
 
 from engine.errors import InputError
 from engine.workspace.encoding import to_json
+from engine.workspace.ownership import PRIVATE_FILE, close_to_others
 from engine.workspace.schema import REVISION
 
 DATABASE_FILE = "ionsieve.sqlite"
@@ -37,8 +38,12 @@ def read_only(refusal: str) -> Iterator[None]:
 
 class Database:
     def __init__(self, path: Path) -> None:
+        # If it cannot be made, SQLite says why.
+        with suppress(OSError):
+            path.touch(PRIVATE_FILE, exist_ok=False)
         revision = stored_revision(path)
         refuse_newer(revision, path.parent)
+        close_to_others(path)
         self._engine = create_engine(
             URL.create("sqlite", database=str(path)),
             connect_args={"timeout": _WAIT_FOR_WRITER_S, "isolation_level": None},

@@ -1,5 +1,6 @@
 """The server's folders that the administrator has opened for import. Nothing outside them can be reached."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -21,10 +22,12 @@ class Item:
 
 class ImportFolders:
     def __init__(self, roots: Sequence[Path | str]) -> None:
-        self.roots = [Path(root).resolve() for root in roots]
-        for root in self.roots:
-            if not root.is_dir():
-                raise InputError(f"there is no folder {root} to import from")
+        # One that is missing may be a share that comes back, and must not keep the others from use.
+        self.roots = [_resolved(Path(root)) for root in roots]
+
+    def missing(self) -> list[Path]:
+        # Unlike `Path.is_dir`, this does not raise for a share that is down.
+        return [root for root in self.roots if not os.path.isdir(root)]  # noqa: PTH112
 
     def path(self, place: str) -> Path:
         number, *parts = str(place).split("/")
@@ -52,6 +55,8 @@ class ImportFolders:
         folder = self.path(place)
         try:
             return sorted(self._items(folder, place), key=lambda item: (not item.is_folder, item.name.casefold()))
+        except FileNotFoundError:
+            raise InputError("there is no such folder, or its disk is not connected", folder) from None
         except OSError as error:
             raise InputError(f"cannot be opened: {error.strerror}", folder) from error
 
@@ -70,3 +75,10 @@ class ImportFolders:
             # Links that lead in a circle.
             return False
         return any(target.is_relative_to(root) for root in self.roots)
+
+
+def _resolved(root: Path) -> Path:
+    try:
+        return root.resolve()
+    except (OSError, RuntimeError):
+        return root.absolute()

@@ -10,12 +10,14 @@ from engine.workspace.accounts import Accounts
 from engine.workspace.bin import Bin
 from engine.workspace.cache import Cache
 from engine.workspace.database import DATABASE_FILE, Database
+from engine.workspace.disks import share_warning
 from engine.workspace.documents import Documents
 from engine.workspace.history import History
 from engine.workspace.jobs import Jobs
 from engine.workspace.kept_files import KeptFiles
 from engine.workspace.leftovers import Leftovers
 from engine.workspace.libraries import Libraries
+from engine.workspace.ownership import PRIVATE_FOLDER, hand_back
 from engine.workspace.records import Source
 from engine.workspace.results import Results
 from engine.workspace.reviews import Reviews
@@ -30,7 +32,7 @@ class Workspace:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(PRIVATE_FOLDER, parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be used as a workspace: {error.strerror}", folder) from error
         if (self.folder / "restoring").is_dir() and not (self.folder / DATABASE_FILE).exists():
@@ -53,6 +55,10 @@ class Workspace:
     @cached_property
     def cache(self) -> Cache:
         return Cache(self.folder / "cache")
+
+    @cached_property
+    def share_warning(self) -> str:
+        return share_warning(self.folder)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -79,3 +85,4 @@ class Workspace:
         self.database.close()
         if "cache" in self.__dict__:
             self.cache.close()
+        hand_back(self.folder, self.folder / DATABASE_FILE)

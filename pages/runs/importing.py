@@ -60,7 +60,7 @@ def _browser() -> dmc.Modal:
     )
     content = [
         dmc.Group(where, gap="xs"),
-        table("runs-folder", columns, row_id="place", select="many", height=400, empty="This folder is empty"),
+        table("runs-folder", columns, row_id="place", select="many", height=400, empty="Nothing to show"),
         dmc.Group([hint, dmc.Button("Import", id="runs-import-places")], justify="space-between"),
         dcc.Store(id="runs-place"),
     ]
@@ -90,7 +90,11 @@ def _browse(_open: int, root: str, _up: int, clicked: dict[str, Any] | None, pla
         place = place.rpartition("/")[0]
     if ctx.triggered_id == "runs-root" or not place:
         place = root
-    return True, place, "/" + place.partition("/")[2], [_folder_row(item) for item in folders.items(place)]
+    try:
+        return True, place, "/" + place.partition("/")[2], [_folder_row(item) for item in folders.items(place)]
+    except InputError as error:
+        # The dialog still opens, since the other folders are chosen in it.
+        return True, place, str(error), []
 
 
 def _folder_row(item: Item) -> dict[str, str]:

@@ -13,11 +13,11 @@ from components import layout
 from components.theme import MANTINE_THEME
 from engine.errors import InputError
 from engine.workspace.demo import is_demo
-from pages.shell.access import LOCAL, NotAllowedError, Role, acting_with, current_user, signed_in
+from pages.shell.access import LOCAL, NotAllowedError, Role, acting_with, current_user, may, signed_in
 from pages.shell.callbacks import NOTICES, clientside
 from pages.shell.controls import switch_off
 from pages.shell.page import Page, all_pages
-from pages.shell.service import workspace
+from pages.shell.service import service, workspace
 from pages.shell.studies import study_banner
 from pages.shell.transfer import DOWNLOAD
 from pages.shell.urls import GO_TO, Query, href, link
@@ -84,9 +84,15 @@ def _visited(page: Page) -> Callable[..., Any]:
         except InputError as error:
             content = layout.page(page.title, layout.notes([error], "bad"), link("Start afresh", page.path))
         # A new key makes React drop what the last visit's widgets remember.
-        return html.Div([study_banner(), content], id="shell-page", key=f"{page.path} {shell_visit}")
+        return html.Div([_share_banner(), study_banner(), content], id="shell-page", key=f"{page.path} {shell_visit}")
 
     return lay_out
+
+
+def _share_banner() -> Any:
+    """A service's log is seldom read, so whoever can move the workspace is told here."""
+    warning = service().workspace.share_warning
+    return layout.notes([warning], "warning") if warning and may(Role.ADMINISTRATOR) else None
 
 
 def _not_found(**_query: Any) -> Any:

@@ -1,5 +1,6 @@
 """Files to and from the browser."""
 
+import codecs
 import functools
 import re
 from collections.abc import Callable, Mapping
@@ -64,6 +65,9 @@ def uploaded_file(upload: Mapping[str, Any] | None) -> Path:
 def download(content: bytes | str, file_name: str) -> None:
     """Have the browser save a file, from within a callback. Text is sent as UTF-8."""
     data = content.encode() if isinstance(content, str) else content
+    if file_name.lower().endswith(".csv"):
+        # Without the mark, Excel reads it in the PC's code page, and shows µg as Âµg.
+        data = codecs.BOM_UTF8 + data.removeprefix(codecs.BOM_UTF8)
     set_props(DOWNLOAD, {"data": dcc.send_bytes(data, re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", file_name))})
 
 

@@ -33,6 +33,33 @@ def test_a_job_is_run_once_and_its_result_outlasts_a_restart(page, sample_server
     expect(cell(page, "sample-table", "toluene", "verdict")).to_contain_text("found")
     exported = pd.read_excel(download(page, "sample-export-xlsx"))
     assert exported[["run", "height"]].values.tolist() == [["=toluene", 2000], ["benzene", 500]]
+    assert download(page, "sample-export-csv").read_bytes().startswith(b"\xef\xbb\xbfrun,")
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_page_that_is_open_across_a_restart_learns_that_its_job_died(new_page, sample_server, killed):
+    page = new_page()
+    visit(page, sample_server, "/sample?run=2")
+    choose(page, setting(page, "sample", "behaviour"), "wait")
+    page.locator("#sample-start").click()
+    expect(page.locator("#sample-job")).to_contain_text("Half way")
+    sample_server.process.kill() if killed else sample_server.process.terminate()
+    expect(page.locator("#shell-outage")).to_contain_text("Trying again")
+    sample_server.restart()
+    expect(page.locator("#sample-job")).to_contain_text("failed: the server stopped before this was finished")
+    expect(page.locator("#sample-start")).to_be_enabled()
+    expect(page.locator("#shell-outage")).to_have_count(0)
+    new_page.faults[:] = [fault for fault in new_page.faults if "net::ERR_" not in fault]
+
+
+def test_a_click_that_reaches_no_server_says_so_and_starts_nothing(new_page, sample_server):
+    page = new_page()
+    visit(page, sample_server, "/sample?run=2")
+    page.route("**/_dash-update-component*", lambda route: route.abort())
+    page.locator("#sample-start").click()
+    expect(page.locator("#shell-outage")).to_contain_text("may be out of date")
+    expect(page.locator("#sample-job-running")).to_be_hidden()
+    new_page.faults[:] = [fault for fault in new_page.faults if "net::ERR_" not in fault]
 
 
 def test_a_failed_job_says_why(page, sample_server):

@@ -15,7 +15,7 @@ from engine.formats.tables.guard import protect
 if TYPE_CHECKING:
     import pandas as pd
 
-_MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE = 1_048_576, 16_384, 31
+_MAX_ROWS, _MAX_COLUMNS, _MAX_TITLE, _MAX_CELL = 1_048_576, 16_384, 31, 32_767
 # What XML or UTF-8 cannot hold.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -98,7 +98,7 @@ def _fill(sheet: Any, frame: "pd.DataFrame") -> None:
         return cell
 
     columns = [_values(frame.iloc[:, position]) for position in range(frame.shape[1])]
-    header = [text_cell(_writable(str(name))) for name in frame.columns]
+    header = [text_cell(_fitting(_writable(str(name)))) for name in frame.columns]
     for number, (cell, values) in enumerate(zip(header, columns, strict=True), 1):
         cell.font = Font(bold=True)
         longest = max(len(str(value)) for value in [cell.value, *values[:200]])
@@ -122,4 +122,12 @@ def _value(value: Any) -> Any:
         value = value.item()
     if isinstance(value, bool | int | date) or (isinstance(value, float) and math.isfinite(value)):
         return value
-    return _writable(str(value)) or None
+    return _fitting(_writable(str(value))) or None
+
+
+def _fitting(text: str) -> str:
+    """Text that is too long for a cell says so itself. Excel counts in UTF-16."""
+    if len(text) <= _MAX_CELL // 2 or len(wide := text.encode("utf-16-le")) <= 2 * _MAX_CELL:
+        return text
+    mark = f" … [cut here: the whole text has {len(text):,} characters, and is in the CSV file]"
+    return wide[: 2 * (_MAX_CELL - len(mark))].decode("utf-16-le", "ignore") + mark

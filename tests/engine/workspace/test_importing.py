@@ -30,6 +30,17 @@ def test_a_folder_gives_its_runs_and_each_failure_its_cause(workspace, shared):
     assert outcome["notes"] == ["shared: passed over as not being runs: sequence.csv"]
 
 
+def test_a_missing_import_folder_does_not_stop_the_others(workspace, shared):
+    roots = [shared.with_name("unplugged"), shared]
+    outcome = import_places(workspace, silent, roots, ["0/x.cdf", "1/a.cdf"])
+    assert (outcome["imported"], outcome["failures"]) == ([1], ["x.cdf: there is no such file or folder"])
+    folders = ImportFolders(roots)
+    with pytest.raises(InputError, match="unplugged: there is no such folder, or its disk is not connected"):
+        folders.items("0")
+    roots[0].mkdir()
+    assert (folders.items("0"), folders.missing()) == ([], [])
+
+
 def test_a_zip_gives_its_runs_and_they_are_known_when_unpacked(workspace, shared):
     members = {name: (shared / name).read_bytes() for name in ("a.cdf", "march/b.cdf")}
     write_zip(shared / "batch.zip", members | {"cut.cdf": members["a.cdf"][:-500]})
