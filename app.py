@@ -1,6 +1,7 @@
 """Serves the dashboard: `python app.py`, or `ionsieve-dashboard` once installed."""
 
 import argparse
+import gc
 import logging
 import re
 import signal
@@ -26,6 +27,9 @@ from pages.shell.callbacks import register_callbacks, report_fault
 from pages.shell.jobs import JobManager
 from pages.shell.network import Network
 from pages.shell.service import Service, service
+
+# One answer makes tens of thousands of objects, and Python would look for cycles after every 700.
+_NEW_OBJECTS_PER_COLLECTION = 50_000
 
 _log = logging.getLogger("ionsieve")
 
@@ -105,6 +109,9 @@ def _serve(app: Dash, host: str, port: int) -> None:
     service(app.server).runner.warm_up()
     service(app.server).watcher.start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Every full collection would walk the libraries' million objects again, while all requests wait.
+    gc.freeze()
+    gc.set_threshold(_NEW_OBJECTS_PER_COLLECTION)
     server.run()
 
 

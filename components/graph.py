@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import plotly.graph_objects as go
@@ -27,6 +28,12 @@ def empty_figure(message: str = "") -> go.Figure:
     return go.Figure(layout={"xaxis": {"visible": False}, "yaxis": {"visible": False}, "annotations": [note]})
 
 
+@cache
+def _blank() -> dict[str, Any]:
+    """Most figures start so, and Plotly takes milliseconds to make one."""
+    return empty_figure().to_dict()
+
+
 def graph(
     id: str | dict[str, Any], figure: go.Figure | None = None, *, height: int = 320, name: str = "", **config: Any
 ) -> dcc.Graph:
@@ -42,7 +49,7 @@ def graph(
         "showTips": False,
     }
     settings: Any = defaults | config
-    shown = empty_figure() if figure is None else figure
+    shown = _blank() if figure is None else figure
     return dcc.Graph(id=id, figure=shown, config=settings, responsive=True, style={"height": height})
 
 

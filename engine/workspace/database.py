@@ -85,6 +85,11 @@ class Database:
         finally:
             self._thread.writer = None
 
+    @property
+    def is_writing(self) -> bool:
+        """Whether this thread is inside `writing`."""
+        return getattr(self._thread, "writer", None) is not None
+
     def answers(self) -> bool:
         try:
             with self.reading() as connection:

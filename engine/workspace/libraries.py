@@ -135,8 +135,11 @@ class Libraries:
         order = (column.desc() if descending else column.asc()).nulls_last()
         words = [entries.c.search_text.contains(word, autoescape=True) for word in text.casefold().split()]
         with self._database.reading() as connection:
-            ids = _in_order(fetch(connection, libraries, id).id, entries.c.id).where(*words).order_by(None)
-            total = connection.scalar(select(func.count()).select_from(ids.subquery())) or 0
+            library = fetch(connection, libraries, id)
+            ids = _in_order(library.id, entries.c.id).where(*words).order_by(None)
+            total = (
+                (connection.scalar(select(func.count()).select_from(ids.subquery())) or 0) if words else library.size
+            )
             # Sorting only the numbers keeps the spectra out of the sort.
             page = ids.order_by(order, entries.c.id).offset(offset).limit(limit)
             rows = connection.execute(select(entries).where(entries.c.id.in_(page)).order_by(order, entries.c.id))

@@ -5,6 +5,9 @@ import os
 import queue
 import subprocess
 import threading
+from contextlib import suppress
+
+import psutil
 
 from engine.errors import InputError
 from engine.processes import start_module
@@ -15,6 +18,7 @@ from engine.workspace.workspace import Workspace
 
 # The status with which a job's process ends when it cannot write to the database.
 COULD_NOT_RECORD = 74
+_NICENESS = 10
 
 _log = logging.getLogger(__name__)
 
@@ -124,4 +128,8 @@ class Runner:
         return stopped if self._closed else died
 
     def _spawn(self) -> subprocess.Popen[bytes]:
-        return start_module("engine.workspace.worker", str(self._workspace.folder), str(os.getpid()))
+        process = start_module("engine.workspace.worker", str(self._workspace.folder), str(os.getpid()))
+        # Pages have to answer while jobs keep every core busy, also with loading their libraries.
+        with suppress(psutil.Error):
+            psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _NICENESS))
+        return process

@@ -7,13 +7,13 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import Connection, func, insert, select, update
 
 from engine.errors import InputError
 from engine.files import file_states
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
-from engine.workspace import history
+from engine.workspace import history, schema
 from engine.workspace.bin import set_deleted
 from engine.workspace.database import Database
 from engine.workspace.encoding import pack, sha256
@@ -26,6 +26,7 @@ ROLES = ("sample", "standard", "blank", "calibration", "check", "spike", "spike_
 
 _DEFAULT_LABELS = {"role": "sample", "concentration": None, "concentration_unit": "", "comment": ""}
 _RUNS_KEPT_OPEN = 32
+_LAST_CHANGE = select(func.max(schema.history.c.id))
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Runs:
         self._folder = folder
         self._leftovers = leftovers
         self._open: Recent[Run] = Recent(_RUNS_KEPT_OPEN)
+        self._lists: Recent[list[RunRecord]] = Recent(1)
 
     def import_file(
         self,
@@ -120,13 +122,14 @@ class Runs:
 
     def find(self, role: str | Iterable[str] = ()) -> list[RunRecord]:
         """The runs that are not in the bin, in the order of import; only those of some roles, if given."""
-        # By position, which is twice as fast as by name. Most pages list every run.
-        columns = [runs.c[item.name] for item in fields(RunRecord)]
-        query = select(*columns).where(runs.c.deleted_at.is_(None)).order_by(runs.c.id)
-        if roles := [role] if isinstance(role, str) else list(role):
-            query = query.where(runs.c.role.in_(roles))
+        roles = {role} if isinstance(role, str) else set(role)
         with self._database.reading() as connection:
-            return [RunRecord(*list(row)) for row in connection.execute(query).all()]
+            # Most pages list every run. The list holds until the history grows, unless a transaction may yet undo it.
+            if self._database.is_writing:
+                records = _listed(connection)
+            else:
+                records = self._lists.get(connection.scalar(_LAST_CHANGE), lambda: _listed(connection))
+        return [record for record in records if not roles or record.role in roles]
 
     def get(self, id: Id) -> RunRecord:
         with self._database.reading() as connection:
@@ -223,6 +226,13 @@ class Runs:
         finally:
             for folder in folders:
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+def _listed(connection: Connection) -> list[RunRecord]:
+    # By position, which is twice as fast as by name.
+    columns = [runs.c[item.name] for item in fields(RunRecord)]
+    query = select(*columns).where(runs.c.deleted_at.is_(None)).order_by(runs.c.id)
+    return [RunRecord(*list(row)) for row in connection.execute(query).all()]
 
 
 def _facts(run: Run) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -30,7 +29,6 @@ def main(folder: str, server_pid: str) -> None:
     line = sys.stdin.readline()
     if not line:
         return
-    _give_way()
     threading.Thread(target=_end_with, args=(psutil.Process(int(server_pid)),), daemon=True).start()
     try:
         workspace = Workspace(Path(folder))
@@ -41,12 +39,6 @@ def main(folder: str, server_pid: str) -> None:
         logging.getLogger(__name__).error("Job %s could not record its end: %s", line.strip(), error)
         sys.exit(COULD_NOT_RECORD)
     workspace.close()
-
-
-def _give_way() -> None:
-    """Pages have to answer while jobs keep every core busy."""
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
 
 
 def _do(workspace: Workspace, job: Job) -> None:

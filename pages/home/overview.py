@@ -49,7 +49,7 @@ def _first_step() -> Any:
     elif runs:
         advice = f"{held} Label the runs as standards, blanks or samples, then choose a page below."
     else:
-        advice = "Import your instrument's files first: ANDI netCDF, mzML, mzXML or Agilent .D folders."
+        advice = "Import your instrument's files first: ANDI netCDF, mzML, Thermo .raw or Agilent .D folders."
     button = dmc.Anchor(dmc.Button("Open the runs" if runs else "Import runs"), href=href("/runs"), w="fit-content")
     return layout.section("Start here", dmc.Text(advice, size="sm"), button)
 

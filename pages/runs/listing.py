@@ -36,6 +36,7 @@ _COLUMNS = [
     text_column("acquired", "Acquired", width=170),
     text_column("comment", "Comment", editable=True, width=220),
 ]
+_SHOWN = {column["field"] for column in _COLUMNS}
 
 
 def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
@@ -82,8 +83,7 @@ def current_rows() -> list[dict[str, Any]]:
 
 def _row(record: RunRecord) -> dict[str, Any]:
     concentration = "" if record.concentration is None else repr(record.concentration).removesuffix(".0")
-    shown = {column["field"] for column in _COLUMNS}
-    facts = {name: value for name, value in _facts(record).items() if name in shown}
+    facts = {name: value for name, value in _facts(record).items() if name in _SHOWN}
     return facts | {"id": record.id, "revision": record.revision, "concentration": concentration}
 
 

@@ -1,4 +1,5 @@
 import shutil
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from engine.errors import InputError
 from engine.files import checksum
 from engine.formats import runs as formats
 from engine.tolerance import UNIT
+from engine.workspace import Workspace
 from tests.support import make_run
 
 
@@ -51,6 +53,20 @@ def test_other_content_under_the_same_name_is_told_apart(workspace, file):
     assert second.name == "toluene.cdf (2)"
     with pytest.raises(InputError, match="already called"):
         workspace.runs.update(second.id, name="toluene.cdf")
+
+
+def test_the_list_of_runs_follows_other_processes_and_forgets_what_was_undone(workspace, file):
+    [run] = workspace.runs.import_file(file).runs
+    assert workspace.runs.find("sample") == [run]
+    with pytest.raises(KeyError), workspace.transaction():
+        workspace.runs.update(run.id, comment="undone")
+        assert workspace.runs.find()[0].comment == "undone"
+        raise KeyError
+    with closing(Workspace(workspace.folder)) as other:
+        other.runs.update(run.id, role="blank")
+        assert [(each.role, each.comment) for each in workspace.runs.find()] == [("blank", "")]
+        other.runs.delete(run.id)
+        assert workspace.runs.find() == []
 
 
 def test_each_polarity_is_a_run(workspace, file, monkeypatch):
