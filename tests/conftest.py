@@ -17,6 +17,15 @@ from tests.support import SHARED, skip_outside_ci
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
+_SLOW_FIXTURES = {"browser", "spiked", "demo_folder"}
+
+
+def pytest_collection_modifyitems(items):
+    """`-m "not slow"` is the quick selection. A test is slow if it says so, or by what it needs."""
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def data():
