@@ -18,7 +18,7 @@ from engine.methods import KINDS, NamedMethod, read_method_file
 from engine.nontarget.mzmine import read_mzmine
 from engine.nontarget.sample_sheet import read_sample_sheet
 from engine.nontarget.standard_lists import read_internal_standards
-from engine.nontarget.suspects import read_suspects
+from engine.nontarget.suspect_lists import read_suspects
 from engine.quantitation.batch_table import compact, read_batch_table
 from engine.quantitation.integration.method_table import read_method
 from engine.quantitation.qc.rule_files import read_rule_set, rules_table
