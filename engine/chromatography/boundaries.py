@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints, compiled
 from engine.chromatography.noise import Noise
-from engine.chromatography.tops import crossings, crown, find_tops, quantile, smoothing_sigma
+from engine.chromatography.tops import crossings, crown, find_tops, quantile, smoothing_gain
 
 # The quantile of a trace that stands for its baseline before any peak is known.
 LOW_QUANTILE = 0.25
@@ -56,7 +56,7 @@ class Boundaries(NamedTuple):
 def clear_tops(smooth: Floats, width: float, baseline_sd: float, noise: Noise) -> tuple[Ints, Floats]:
     """The tops that noise could not have made, and their rises."""
     tops, rises = find_tops(smooth, baseline_sd, len(smooth))
-    damping = max((2 * np.sqrt(np.pi) * smoothing_sigma(width)) ** -0.5, _LEAST_DAMPING)
+    damping = smoothing_gain(width, _LEAST_DAMPING)
     low, count = quantile(smooth, LOW_QUANTILE), 0
     for number in range(len(tops)):
         # A dip high on a peak has to be deeper to part it in two than one at the baseline.

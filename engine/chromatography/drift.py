@@ -1,5 +1,6 @@
 """How a run's masses and retention times differ from the library's, fitted on its clearest hits."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -130,3 +131,8 @@ def _closest_per_peak(residual: Floats, peak: Ints) -> Bools:
     closest = np.zeros(len(peak), bool)
     closest[order[np.diff(peak[order], prepend=-1) > 0]] = True
     return closest
+
+
+def log_likelihood(error_s: float, scatter_s: float) -> float:
+    """Of a retention time that is off by so much, against one that is not: Student's t with 4 degrees of freedom."""
+    return -2.5 * math.log1p((error_s / scatter_s) ** 2 / 4)

@@ -31,6 +31,8 @@ _SAMPLING_ERROR = 0.6
 # Tops with a valley above half their height are not resolved (EPA 8270E, 11.6.1.4). With one spectrum, to within this
 # factor in every ratio, they are one peak with a split top.
 _UNRESOLVED_VALLEY, _SAME_RATIO = 0.5, 1.3
+# An ion does not follow the first if this share of its signal is left when that one is scaled to it.
+_ASTRAY = 0.3
 # A model is fitted this many widths beyond where it has fallen to this share of its height.
 _FIT_MARGIN, _FIT_FLOOR = 1.0, 0.05
 _MOST_NEIGHBOURS = 3
@@ -68,6 +70,8 @@ class MeasuredPeak:
     # A neighbour has this ion too. It may have been cut from that one's flank by a tangent.
     shared: bool = False
     skimmed: bool = False
+    # Another compound with this ion elutes at the same time, and could not be divided from it.
+    coeluting: bool = False
     split_top: bool = False
     cut_off: bool = False
     # A scan within it was missing, and has been filled in from those beside it.
@@ -88,6 +92,7 @@ class MeasuredPeak:
             "the detector is saturated": self.saturated,
             "skimmed off a larger peak": self.skimmed,
             "not resolved from a neighbour: the area is divided by a model": self.shared and not self.skimmed,
+            "another compound with this ion elutes with it, and is in the area": self.coeluting,
             "split top, measured as one peak": self.split_top,
             "cut off by the start or end of acquisition": self.cut_off,
             "a scan is missing within the peak": self.gap,
@@ -124,7 +129,8 @@ def measure_peak(traces: IonTraces, apex_s: float, width_s: float, rivals_s: Seq
     clipped = peak is not None and trace.raw[peak.points].max() >= traces.detector.clip_level
     here = peak.apex if peak is not None and (split_top or saturated) else float(position)
     clean = _clean_companion(traces, here, trace.width) if clipped or not saturated else None
-    if peak is not None and not (peak.unresolved or (clean and (clipped or _holds_more(peak, trace, *clean)))):
+    alone = peak is not None and not peak.unresolved and _is_top_of(peak, here)
+    if peak is not None and alone and not (clean and (clipped or _holds_more(peak, trace, *clean))):
         found = _result(traces, trace, peak.limits.start, peak.baseline[peak.points], peak.net, AreaMethod.MEASURED)
     else:
         found = replace(_modelled(traces, trace, peak, clean, here), shared=not clipped)
@@ -166,7 +172,9 @@ def _at_own_width(traces: IonTraces, position: float, width: float) -> tuple[Tra
 
 
 def _is_top_of(peak: Peak, position: float) -> bool:
-    return abs(peak.apex - position) <= peak.width / 2 + 1
+    """Whether a position is in the upper half of a peak, and not on a shoulder further down its flank."""
+    near = peak.net[max(int(position) - peak.limits.start, 0) : int(position) - peak.limits.start + 2]
+    return abs(peak.apex - position) <= peak.width / 2 + 1 or (len(near) > 0 and near.max() >= peak.height / 2)
 
 
 def _with_split_top(traces: IonTraces, trace: Trace, peak: Peak, rivals: Floats) -> Peak:
@@ -244,6 +252,8 @@ def _holds_more(peak: Peak, trace: Trace, other: Trace, clean: Peak) -> bool:
     scale = own[upper].sum() / shape[upper].sum()
     # A weaker ion sinks into its noise sooner, and cannot show the last of a tail.
     unseen = scale * other.noise.sd * max(len(peak.net) - np.count_nonzero(shape > other.noise.sd), 0) / 2
+    # Where its baseline slopes, some of the slope may be the peak's.
+    unseen += scale * abs(np.diff(clean.baseline[clean.points][[0, -1]])[0]) * len(clean.net) / 2
     top_error = np.hypot(_top_sd(trace, peak) / peak.height, _top_sd(other, clean) / clean.height) / np.sqrt(
         upper.sum()
     )
@@ -267,14 +277,17 @@ def _modelled(
     return _divided(traces, trace, peak)
 
 
+def _fitted_height(traces: IonTraces, raw: Floats, shape: Floats, width: float) -> float:
+    body, margin = np.flatnonzero(shape > _FIT_FLOOR), int(_FIT_MARGIN * width) + 2
+    fitted = slice(max(body[0] - margin, 0), body[-1] + margin + 1)
+    guess = float(raw[shape.argmax()] - raw[fitted].min())
+    return fit_height(np.array(raw[fitted]), shape[fitted], width, guess, traces.noise, traces.detector.clip_level)
+
+
 def _scaled(traces: IonTraces, trace: Trace, shape: Floats, width: float) -> MeasuredPeak:
     """The first ion as a multiple of a shape that is known."""
-    (start, end), body = np.flatnonzero(shape)[[0, -1]], np.flatnonzero(shape > _FIT_FLOOR)
-    margin = int(_FIT_MARGIN * width) + 2
-    fitted = slice(max(body[0] - margin, 0), body[-1] + margin + 1)
-    raw, top = trace.raw[fitted], int(shape.argmax())
-    guess = max(trace.smooth[top] - raw.min(), trace.noise.sd)
-    height = fit_height(raw, shape[fitted], width, guess, trace.model, traces.detector.clip_level)
+    (start, end), top = np.flatnonzero(shape)[[0, -1]], int(shape.argmax())
+    height = _fitted_height(traces, trace.raw, shape, width)
     signal = height * shape[start : end + 1]
     under = (
         np.maximum(trace.raw[start : end + 1] - signal, 0)
@@ -317,19 +330,22 @@ def _result(
 
 
 def _ratios(traces: IonTraces, trace: Trace, peak: Peak | None, found: MeasuredPeak) -> tuple[float, ...]:
+    """Over the first ion's own kind of baseline where an ion follows it, and otherwise by the model."""
+    if not found.height > 0:
+        return (0.0,) * (len(traces.intensity) - 1)
     start = int(traces.times_s.searchsorted(found.times_s[0]))
-    points, ratios = slice(start, start + len(found.signal)), []
+    points, shape, ratios = slice(start, start + len(found.signal)), np.zeros(len(trace.raw)), []
+    shape[points] = found.signal / found.height
     for raw in traces.intensity[1:]:
         if found.area_method is AreaMethod.MEASURED and peak is not None:
-            net = raw - trace.baseline_like(peak, raw)
-            ratios.append(ion_ratio(found.signal, net[points]))
-        elif found.height > 0:
-            shape = np.zeros(len(raw))
-            shape[points] = found.signal / found.height
-            other = Trace(raw, trace.width, trace.model, start)
-            ratios.append(_scaled(traces, other, shape, found.fwhm_s / traces.interval_s).height / found.height)
-        else:
-            ratios.append(0.0)
+            net = (raw - trace.baseline_like(peak, raw))[points]
+            ratios.append(ion_ratio(found.signal, net))
+            left = net - ratios[-1] * found.signal
+            noise = float(np.sum(trace.model.sd(raw[points]) ** 2))
+            if left @ left <= _ASTRAY**2 * (net @ net) + _FOREIGN_ERRORS * noise:
+                continue
+            ratios.pop()
+        ratios.append(_fitted_height(traces, raw, shape, found.fwhm_s / traces.interval_s) / found.height)
     return tuple(ratios)
 
 

@@ -1,6 +1,8 @@
 """Peak shape, noise and mass scatter, measured on a run's strongest ions."""
 
+from bisect import bisect
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -47,8 +49,20 @@ class RunProfile:
 
     def fwhm_s(self, time_s: float | None = None) -> float:
         """The full width at half height near a time, or typical of the run."""
+        times, widths, typical = self._widths
+        if time_s is None:
+            return typical
+        # By hand, since a search asks this many thousand times and numpy is slow on one number.
+        after = bisect(times, time_s)
+        if not 0 < after < len(times):
+            return widths[-1 if after else 0]
+        share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
+        return widths[after - 1] + share * (widths[after] - widths[after - 1])
+
+    @cached_property
+    def _widths(self) -> tuple[list[float], list[float], float]:
         widths = self.front_s + self.tail_s
-        return float(np.median(widths) if time_s is None else np.interp(time_s, self.times_s, widths))
+        return self.times_s.tolist(), widths.tolist(), float(np.median(widths))
 
     def mass_sd_ppm(self, intensity: Floats | float) -> Floats:
         return np.sqrt(self.mass_variance + self.mass_counting / np.maximum(intensity, 1e-12))

@@ -85,6 +85,14 @@ def with_masses_followed(run: Run, detector: Detector) -> tuple[Run, Floats]:
     for _ in range(_MOST_CHECKED):
         if not len(strong):
             break
+        low, high = _bounds(run.mz[strong[0]])
+        if (
+            np.median(run.index.traces(np.array([low]), np.array([high]), 0, run.scans))
+            > _LOWEST_PART * run.intensity[strong[0]]
+        ):
+            # A calibrant, or another ion that is always there.
+            strong = strong[(run.mz[strong] < low) | (run.mz[strong] >= high)]
+            continue
         points, fell = _points_of_peak(run, int(strong[0]))
         strong = strong[~np.isin(strong, points)]
         if mass := _unsaturated_mass(run.mz[points], run.intensity[points] / run.intensity[points].max(), fell):
@@ -101,6 +109,10 @@ def with_masses_followed(run: Run, detector: Detector) -> tuple[Run, Floats]:
     return run.changed(mz=mz, intensity=intensity), np.array(rows)
 
 
+def _bounds(mz: float) -> tuple[float, float]:
+    return mz * (1 - 1e-6 * _FURTHEST_PPM), mz * (1 + 1e-6 * _FURTHEST_PPM)
+
+
 def _scan_of(run: Run, point: int) -> int:
     return int(run.offsets.searchsorted(point, "right")) - 1
 
@@ -108,7 +120,7 @@ def _scan_of(run: Run, point: int) -> int:
 def _points_of_peak(run: Run, top: int) -> tuple[np.ndarray, bool]:
     """The strongest point near this mass in each scan of its peak, and whether the ion dies away on both sides."""
     centre, height, points, fell = run.mz[top], run.intensity[top], [top], True
-    bounds = centre * (1 + np.array([-1e-6, 1e-6]) * _FURTHEST_PPM)
+    bounds = _bounds(centre)
     for step in (-1, 1):
         scan, lowest = _scan_of(run, top) + step, height
         while 0 <= scan < run.scans:

@@ -16,6 +16,12 @@ def smoothing_sigma(width: float) -> float:
 
 
 @compiled
+def smoothing_gain(width: float, least: float) -> float:
+    """The share of the noise that smoothing leaves, and at least so much: slow noise does not average out."""
+    return max((2 * np.sqrt(np.pi) * smoothing_sigma(width)) ** -0.5, least)
+
+
+@compiled
 def gaussian_kernel(sigma: float) -> Floats:
     reach = int(_KERNEL_SIGMAS * sigma + 0.5)
     kernel, total = np.empty(2 * reach + 1), 0.0
@@ -62,18 +68,28 @@ def find_tops(y: Floats, least_rise: float, reach: int) -> tuple[Ints, Floats]:
             last += 1
         if last == len(y) - 1 or y[last + 1] > y[first]:
             continue
-        top, base = (first + last) // 2, -np.inf
-        for step in (-1, 1):
-            at, lowest = top, y[top]
-            # Of two equal tops, the first counts as the higher.
-            while 0 <= at < len(y) and abs(at - top) <= reach and (y[at] < y[top] or (at >= first and y[at] == y[top])):
-                lowest = min(lowest, y[at])
-                at += step
-            base = max(base, lowest)
+        top = (first + last) // 2
+        # Of two equal tops, the first counts as the higher.
+        base = max(_lowest(y, first, -1, reach, np.nextafter(y[top], -np.inf)), _lowest(y, last, 1, reach, y[top]))
         if y[top] - base >= least_rise and y[top] > base:
             tops[count], rises[count] = top, y[top] - base
             count += 1
     return tops[:count], rises[:count]
+
+
+@compiled
+def lowest_beside(y: Floats, top: int, step: int, reach: int) -> float:
+    """The lowest point on one side of a top, up to a higher point or `reach`."""
+    return _lowest(y, top, step, reach, y[top])
+
+
+@compiled
+def _lowest(y: Floats, top: int, step: int, reach: int, highest: float) -> float:
+    at, lowest = top + step, y[top]
+    while 0 <= at < len(y) and abs(at - top) <= reach and y[at] <= highest:
+        lowest = min(lowest, y[at])
+        at += step
+    return lowest
 
 
 @compiled

@@ -53,7 +53,9 @@ def guided_components(
     }
     ranked = sorted(zip(wanted, expected, screening.hits, strict=True), key=lambda item: -item[2].strength)
     for entry, expectation, hit in ranked:
-        if hit.apex_s is None or hit.sigmas_s is None or not _convincing(hit):
+        # Where a hidden compound fits two peaks, naming settles which is its own.
+        either = entry in entries and hit.verdict.found and len(hit.candidates) > 1
+        if hit.apex_s is None or hit.sigmas_s is None or not (_convincing(hit) or either):
             continue
         # Rivals for one peak share one component, and naming settles whose it is.
         if any(_in_peak(taken.get(name, np.inf), hit) for name in (hit.name, *hit.rivals)):

@@ -29,7 +29,7 @@ _MOST_CANDIDATES = 25
 # What a component must show of an entry for a closer look.
 _HINT_REVERSE, _HINT_IONS = 10.0, 2
 # Nominal masses say less, so more has to be there.
-_NOMINAL_REVERSE, _NOMINAL_IONS = 75.0, 6
+_NOMINAL_REVERSE, _NOMINAL_IONS = 60.0, 6
 # An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
 _RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
 

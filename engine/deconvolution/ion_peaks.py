@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints, compiled, thread_map
 from engine.chromatography.mass_traces import Ragged, Traces
 from engine.chromatography.noise import Noise, variance
-from engine.chromatography.tops import convolved, crossing
+from engine.chromatography.tops import convolved, crossing, gaussian_kernel
 
 # How far a smoothed trace must rise and fall, in its own standard deviations and as a share of the peak.
 _PROMINENCE, _LEAST_DIP = 4.5, 0.06
@@ -43,8 +43,7 @@ class IonPeaks:
 
 def smoothing_kernel(traces: Traces) -> Floats:
     sigma = max(float(np.median(traces.widths)) / 6, 0.55)
-    kernel = np.exp(-0.5 * (np.arange(-int(2.5 * sigma), int(2.5 * sigma) + 1) / sigma) ** 2)
-    return kernel / kernel.sum()
+    return gaussian_kernel(sigma)
 
 
 def find_ion_peaks(traces: Traces) -> IonPeaks:

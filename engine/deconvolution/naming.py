@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from engine.arrays import Floats, Ints
-from engine.chromatography.drift import RetentionDrift, fit_retention_drift
+from engine.chromatography.drift import RetentionDrift, fit_retention_drift, log_likelihood
 from engine.deconvolution.candidates import Candidate, Search
 from engine.deconvolution.components import Component
 from engine.deconvolution.settings import PAPER_QUALIFIER_PERCENT, IdentificationSettings
@@ -23,6 +23,8 @@ _CLEAR_MATCH = 80.0
 _TIE = 2.5
 # An entry with a time that fits is a better explanation than the same spectrum without one.
 _UNTIMED = 3.0
+# The points that a name loses in the ranking for each factor of e by which its time is less likely.
+_POINTS_PER_E = 3.0
 # The most points that an unlikely time costs a name in the ranking, and that qualifiers which are all off do.
 _MOST_UNLIKELY, _RATIO_PENALTY = 20.0, 8.0
 
@@ -72,8 +74,7 @@ def judge(
         drift = drift if window <= settings.rt_window_s else None
         error -= drift.offset_s(expected) if drift else 0.0
         scatter = max(drift.scatter_s, component.width_s / 4) if drift else max(window / 8, component.width_s / 2)
-        # Student's t with 4 degrees of freedom, at two points for each factor of e.
-        unlikeliness = 5 * float(np.log1p((error / scatter) ** 2 / 4))
+        unlikeliness = -_POINTS_PER_E * log_likelihood(error, scatter)
         penalty = _EDGE_PENALTY * min(abs(error) / window, 1.0)
         if drift and drift.tight and drift.spans(expected):
             stray = abs(error) > 5 * scatter

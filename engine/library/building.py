@@ -31,6 +31,8 @@ from engine.spectra.subformulas import rings_and_double_bonds
 LOWEST_RESOLUTION = 0.5
 BASE_PEAK = 999.0
 _FEWEST_SCANS = 7
+# An ion is a co-eluting standard's if the share of hydrogen in its mass is this much nearer to that one's.
+_MORE_READILY = 0.025
 
 
 class Status(StrEnum):
@@ -165,13 +167,13 @@ def _extract(
 
 
 def _without_rivals(check: FormulaCheck, cleaning: Cleaning, standard: Standard, rivals: list[Standard]) -> Cleaning:
-    """Where standards share one peak, remove the ions that only another's formula can give."""
+    """Where standards share one peak, remove the ions that another's formula gives far more readily, or alone."""
     formulas = {rival.formula for rival in rivals if rival.formula}
     if not standard.formula or not formulas:
         return cleaning
     kept = np.flatnonzero(cleaning.clean)
-    own, *others = (check.fragments(item, cleaning.mz[kept], cleaning.apex) for item in (standard.formula, *formulas))
-    foreign = kept[~own & np.any(others, axis=0)]
+    own, *others = (check.mismatch(item, cleaning.mz[kept], cleaning.apex) for item in (standard.formula, *formulas))
+    foreign = kept[np.min(others, axis=0) + _MORE_READILY < own]
     clean, status = cleaning.clean.copy(), cleaning.status.copy()
     clean[foreign], status[foreign] = 0, IonStatus.OTHER_FORMULA
     return replace(cleaning, clean=clean, status=status)

@@ -9,7 +9,7 @@ from engine.chemistry import ELECTRON_MASS, cation_mass, composition
 from engine.chromatography.mass_calibration import Calibration
 from engine.library.peak_finding import Peak
 from engine.library.run_view import RunView
-from engine.spectra.subformulas import fragments_of
+from engine.spectra.subformulas import fragments_of, hydrogen_mismatch
 from engine.tolerance import nominal_mass
 
 # A peak whose ions a formula explains less than this is another compound's.
@@ -38,6 +38,9 @@ class FormulaCheck:
 
     def fragments(self, formula: str, mz: Floats, position: float) -> Bools:
         return fragments_of(formula, *self._masses(mz, position))
+
+    def mismatch(self, formula: str, mz: Floats, position: float) -> Floats:
+        return hydrogen_mismatch(formula, *self._masses(mz, position))
 
     def explained(self, formula: str, peak: Peak) -> float:
         """The share of a peak's intensity that could come from this formula; all of it where there is none."""

@@ -4,18 +4,34 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import convolve1d, gaussian_filter1d
-from scipy.signal import find_peaks, peak_widths, savgol_coeffs
+from scipy.ndimage import convolve1d
+from scipy.signal import find_peaks, savgol_coeffs
 
-from engine.arrays import Bools, Floats, Ints
+from engine.arrays import Bools, Floats, Ints, compiled
+from engine.chromatography.noise import Noise, variance
+from engine.chromatography.tops import crown, find_tops, lowest_beside, quantile, smoothed, smoothing_gain
 from engine.library.run_view import RunView
 from engine.stats import robust_sd
 
 # Smoothed noise swings from trough to crest by up to about six standard deviations.
 _ION_PEAK_SN = 7.0
-_COMPOUND_SN = 10.0
-_SMOOTHING_PER_FWHM = 0.2
-_TILE_WIDTHS = 40
+# A compound needs one ion this clear, and a lone ion has to be so many times clearer still.
+_COMPOUND_SN, _LONE_ION = 10.0, 3
+_LEAST_DAMPING = 0.3
+# A peak's rise is over the lowest points within so many widths. A run is searched in tiles of the second figure.
+_SURROUNDINGS, _TILE_WIDTHS = 5, 40
+# Position and width come from this top share of a peak, and from no more than the second share of the way to a valley.
+_CROWN, _ABOVE_VALLEY = 0.25, 0.7
+# Noise moves a position by this many widths, over the S/N.
+_POSITION_SD = 0.7
+# A top whose next scan is under this share of it is a spike, where peaks are at least so many scans wide.
+_SPIKE, _SPIKE_WIDTH, _NARROWEST = 0.1, 2.5, 0.35
+# What rises little above a slope is a ripple on it, and is at most this many times its rise high.
+_RIPPLE = 5
+# In widths: the apexes of one compound's ions lie this close, and tiles overlap by the second figure.
+_TOGETHER, _TILE_OVERLAP = 0.25, 0.2
+# An ion lasts if it is this many times the threshold in three scans running.
+_LASTING = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,43 +103,47 @@ def tic_limits(view: RunView, position: float) -> tuple[int, int, int] | None:
 
 def ion_peaks(view: RunView, traces: Floats, first: int, fwhm: float) -> IonPeaks:
     """The peaks that stand clear of the noise in traces that begin at scan `first`."""
-    sigma = max(_SMOOTHING_PER_FWHM * fwhm, 0.5)
-    smooth = gaussian_filter1d(traces, sigma, axis=1, mode="nearest")
-    # Walls between the traces let one call search them all.
-    wall, length = 2 * smooth.max(initial=0) + 1, traces.shape[1] + 1
-    joined = np.pad(smooth, ((0, 0), (0, 1)), constant_values=wall).ravel()
-    lowest = view.profile.noise.threshold
-    tops, found = find_peaks(joined, height=(lowest, wall / 2), prominence=lowest, wlen=int(10 * fwhm) + 3)
-    rise = found["prominences"]
-    # Averaging many scans gains less than it should, since slow noise does not average out.
-    damping = max((2 * np.sqrt(np.pi) * sigma) ** -0.5, 0.3)
-    signal_to_noise = rise / (damping * view.noise_sd(rise, joined[tops] - rise))
-    clear = signal_to_noise >= _ION_PEAK_SN
-    tops, rise, signal_to_noise = tops[clear], rise[clear], signal_to_noise[clear]
-    left, right = found["left_bases"][clear], found["right_bases"][clear]
-    ion, top = np.divmod(tops, length)
-    baseline = np.minimum(joined[left], joined[right])
-    height = joined[tops] - baseline
-    # The middle of the upper quarter holds still on a flat or noisy top, where the highest scan does not.
-    depth = np.minimum(0.25 * height, 0.7 * np.minimum(rise, _above_valleys(joined, tops, ion)))
-    across, _, before, after = peak_widths(joined, tops, rel_height=1, prominence_data=(depth, left, right))
-    position = first + (before + after) / 2 - ion * length
-    width = across * np.sqrt(np.log(0.5) / np.log(1 - depth / height))
-    position_sd = 0.7 * width * damping * view.profile.noise.sd(joined[tops]) / height
-    flanks = np.minimum(traces[ion, top - 1], traces[ion, np.minimum(top + 1, length - 2)])
-    spike = (flanks - baseline < 0.1 * height) & (fwhm >= 2.5)
-    # What rises little above its higher foot is a ripple on a slope, and its height is not the slope's.
-    height = np.minimum(height, 5 * rise)
-    kept = (width > 0.35 * fwhm) & ~spike
-    return IonPeaks(*(values[kept] for values in (ion, position, position_sd, width, height, signal_to_noise)))
+    ion, position, *rest = _ion_peaks(np.ascontiguousarray(traces), fwhm, view.profile.noise).T
+    return IonPeaks(ion.astype(int), first + position, *rest)
 
 
-def _above_valleys(joined: Floats, tops: Ints, ion: Ints) -> Floats:
-    """How far each top stands above the higher of the valleys that part it from its ion's other tops."""
-    if len(tops) < 2:
-        return joined[tops]
-    valleys = np.where(np.diff(ion) == 0, np.minimum.reduceat(joined, tops)[:-1], 0)
-    return np.maximum(joined[tops] - np.maximum(np.r_[0, valleys], np.r_[valleys, 0]), 1e-9 * joined[tops])
+@compiled
+def _ion_peaks(traces: Floats, fwhm: float, noise: Noise) -> Floats:
+    """Rows of the fields of `IonPeaks`."""
+    rows, count = np.empty((traces.size // 2 + 1, 6)), 0
+    damping, reach = smoothing_gain(fwhm, _LEAST_DAMPING), int(_SURROUNDINGS * fwhm) + 1
+    for ion in range(len(traces)):
+        raw, smooth = traces[ion], smoothed(traces[ion], fwhm)
+        tops, rises = find_tops(smooth, noise.threshold, reach)
+        clear = 0
+        for number in range(len(tops)):
+            # Of the flicker, only the baseline's could pass for a peak.
+            sd = damping * np.sqrt(
+                variance(noise, smooth[tops[number]] - rises[number]) + noise.counting * rises[number]
+            )
+            if rises[number] >= _ION_PEAK_SN * sd:
+                tops[clear], rises[clear], rows[count + clear, 5] = tops[number], rises[number], rises[number] / sd
+                clear += 1
+        start = count
+        for number in range(clear):
+            top, rise = tops[number], rises[number]
+            baseline = min(lowest_beside(smooth, top, -1, reach), lowest_beside(smooth, top, 1, reach))
+            height, valley = smooth[top] - baseline, 0.0
+            for other in range(max(number - 1, 0), min(number + 2, clear)):
+                between = smooth[min(top, tops[other]) : max(top, tops[other])]
+                valley = max(valley, quantile(between, 0.0) if other != number else 0.0)
+            depth = min(_CROWN * height, _ABOVE_VALLEY * min(rise, max(smooth[top] - valley, 1e-9 * smooth[top])))
+            position, width = crown(smooth, top, depth, height)
+            spike = min(raw[top - 1], raw[top + 1]) - baseline < _SPIKE * height and fwhm >= _SPIKE_WIDTH
+            if width > _NARROWEST * fwhm and not spike:
+                row, position_sd = (
+                    rows[count],
+                    _POSITION_SD * width * damping * np.sqrt(variance(noise, smooth[top])) / height,
+                )
+                row[0], row[1], row[2], row[3], row[5] = ion, position, position_sd, width, rows[start + number, 5]
+                row[4] = min(height, _RIPPLE * rise)
+                count += 1
+    return rows[:count]
 
 
 def find_compound_peaks(view: RunView, wanted: Bools) -> list[Peak]:
@@ -138,13 +158,17 @@ def find_compound_peaks(view: RunView, wanted: Bools) -> list[Peak]:
         # Tiles overlap a little: each measures a peak on their border in its own way, and both might pass it on.
         last = peaks[-1].position if peaks else -np.inf
         found = _tile_peaks(view, start, stop, fwhm)
-        peaks += [peak for peak in found if max(start - 0.2 * fwhm - 1, last + 0.25 * fwhm) <= peak.position < stop]
+        peaks += [
+            peak
+            for peak in found
+            if max(start - _TILE_OVERLAP * fwhm - 1, last + _TOGETHER * fwhm) <= peak.position < stop
+        ]
         start = stop
     return peaks
 
 
 def _tile_peaks(view: RunView, start: int, stop: int, fwhm: float) -> list[Peak]:
-    first, stop = view.span(start, start - 5 * fwhm, stop + 5 * fwhm)
+    first, stop = view.span(start, start - _SURROUNDINGS * fwhm, stop + _SURROUNDINGS * fwhm)
     mz = view.group_ions(*_lasting_points(view, first, stop))
     traces, moments = view.traces(mz, first, stop)
     found = ion_peaks(view, traces, first, fwhm)
@@ -166,7 +190,7 @@ def _lasting_points(view: RunView, first: int, stop: int) -> tuple[Floats, Float
         return mz, intensity
     step = run.mz_range[1] + 10
     key = mz + np.repeat(step * np.arange(stop - first), np.diff(run.offsets[first : stop + 1]))
-    kept = np.flatnonzero(intensity >= 3 * view.profile.noise.threshold)
+    kept = np.flatnonzero(intensity >= _LASTING * view.profile.noise.threshold)
     for shift in (-step, step):
         half, target = view.half_window(mz[kept]), key[kept] + shift
         nearest = key[np.minimum(np.searchsorted(key, target - half), len(key) - 1)]
@@ -183,10 +207,10 @@ def _gather(view: RunView, found: IonPeaks, masses: Floats) -> list[Peak]:
         if not free[lead]:
             continue
         centre = found.position[lead]
-        reach = max(view.windows(centre).apex, 0.25 * found.width[lead]) + 2 * found.position_sd
+        reach = max(view.windows(centre).apex, _TOGETHER * found.width[lead]) + 2 * found.position_sd
         members = np.flatnonzero(free & (np.abs(found.position - centre) <= reach))
         free[members] = False
-        if len(members) > 1 or view.run.is_sim or found.signal_to_noise[lead] >= 3 * _COMPOUND_SN:
+        if len(members) > 1 or view.run.is_sim or found.signal_to_noise[lead] >= _LONE_ION * _COMPOUND_SN:
             weight = found.signal_to_noise[members] ** 2
             position, width = (values[members] @ weight / weight.sum() for values in (found.position, found.width))
             peaks.append(Peak(float(position), float(width), masses[members], found.height[members]))

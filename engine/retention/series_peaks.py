@@ -5,12 +5,11 @@ from functools import cache
 from itertools import islice
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks, peak_widths
 
 from engine.arrays import Bools, Floats
 from engine.chemistry import atom_mass
 from engine.chromatography.profile import RunProfile, run_profile
+from engine.chromatography.tops import crown, find_tops, smoothed
 from engine.retention.series import LOWEST_MZ, looks_like, marker_trace, molecular_mz
 from engine.retention.settings import MOST_CARBONS, Scale
 from engine.spectra.run import Run
@@ -21,6 +20,12 @@ _LOWEST_SN = 10
 _MOST_TRIED, _MOST_KEPT = 500, 120
 # Wide enough for an uncalibrated time-of-flight run, and narrow enough to part an alkyl ion from column bleed.
 _ACCURATE_WINDOW_DA = 0.03
+# The usual width is that of the peaks with this share of the tallest's height. Under the second share of it is a spike.
+_TALL, _NARROWEST = 0.2, 0.3
+# A peak rises by this many times the threshold, over the lowest points within so many widths.
+_LEAST_HEIGHT, _SURROUNDINGS = 3, 20
+# Its time is the middle of this top share.
+_CROWN = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,30 +108,32 @@ def _is_edge(shape: Floats, width: float) -> bool:
     return bool(np.abs(np.diff(shape)).max() / shape.max() > max(0.7, 3 / width))
 
 
-def _usual_width(trace: Floats) -> float:
-    """Of the tallest peaks, in scans. A run's other ions may be mostly bleed, and show no width at all."""
-    tops, found = find_peaks(trace, prominence=0.2 * np.ptp(trace))
-    bases = found["prominences"], found["left_bases"], found["right_bases"]
-    return float(np.median(peak_widths(trace, tops, 0.5, bases)[0])) if len(tops) else np.inf
-
-
 def _trace_peaks(trace: Floats, run: Run, profile: RunProfile) -> list[tuple[float, float, float]]:
     """Position and width in scans, and height, from the tallest down."""
-    fwhm = min(profile.fwhm_s() / run.scan_interval_s, 2 * _usual_width(trace))
-    smooth = gaussian_filter1d(trace, max(fwhm / 6, 0.4), mode="nearest")
+    # A run's other ions may be mostly bleed, and show no width at all.
+    tall = [width for _, width, _ in _outlines(trace, _TALL * float(np.ptp(trace)), len(trace))]
+    fwhm = min(profile.fwhm_s() / run.scan_interval_s, 2 * float(np.median(tall)) if tall else np.inf)
+    smooth, last = smoothed(trace, fwhm), len(trace) - 1
     # A last peak counts even if the run ends on it, since a method is often just long enough for its ladder.
-    padded = np.r_[smooth, smooth[-int(20 * fwhm) - 2 :].min()]
-    tops, found = find_peaks(padded, prominence=3 * profile.noise.threshold, wlen=int(40 * fwhm) + 3)
-    heights = found["prominences"]
-    bases = heights, found["left_bases"], found["right_bases"]
-    widths = peak_widths(padded, tops, 0.5, bases)[0]
-    # The middle of the top holds still on a flat or noisy peak, where the highest scan does not.
-    _, _, before, after = peak_widths(padded, tops, 0.15, bases)
-    positions = np.where(tops == len(trace) - 1, tops, (before + after) / 2)
-    widths = np.where(tops == len(trace) - 1, 2 * widths, widths)
-    clear = (heights > _LOWEST_SN * profile.noise.sd(padded[tops] - heights)) & (widths > 0.3 * fwhm)
-    order = np.flatnonzero(clear)[np.argsort(-heights[clear])]
-    return [(float(positions[peak]), float(widths[peak]), float(heights[peak])) for peak in order]
+    reach = int(_SURROUNDINGS * fwhm) + 1
+    padded, peaks = np.r_[smooth, smooth[-reach - 1 :].min()], []
+    for top, width, height in _outlines(padded, _LEAST_HEIGHT * profile.noise.threshold, reach):
+        if (
+            height > _LOWEST_SN * profile.noise.sd(padded[top] - height)
+            and width * (1 + (top == last)) > _NARROWEST * fwhm
+        ):
+            middle = crown(padded, top, _CROWN * height, height)[0]
+            peaks.append((float(last), 2 * width, height) if top == last else (middle, width, height))
+    return sorted(peaks, key=lambda peak: -peak[2])
+
+
+def _outlines(trace: Floats, least_rise: float, reach: int) -> list[tuple[int, float, float]]:
+    """Each top, with its width at half its rise, and that rise."""
+    tops, rises = find_tops(trace, least_rise, reach)
+    return [
+        (top, crown(trace, top, rise / 2, rise)[1], rise)
+        for top, rise in zip(tops.tolist(), rises.tolist(), strict=True)
+    ]
 
 
 def _traces(run: Run, mz: Floats, above_da: float, first: int, stop: int) -> Floats:

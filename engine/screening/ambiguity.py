@@ -16,7 +16,7 @@ _CH2 = 14
 _SHORTEST_REACH_S = 2.0
 
 
-def doubt(context: Context, task: Task, peak: Peak) -> tuple[tuple[Criterion, ...], str]:
+def ambiguity(context: Context, task: Task, peak: Peak) -> tuple[tuple[Criterion, ...], str]:
     """Any further criterion that applies, and why the name is unsure if it fails."""
     query, window = task.query, task.window
     measured = window.centre_s is not None and query.expected.origin in MEASURED_ORIGINS

@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import thread_map
 from engine.chromatography.drift import MassDrift
 from engine.chromatography.measurement import MeasuredPeak
-from engine.screening.ambiguity import doubt
+from engine.screening.ambiguity import ambiguity
 from engine.screening.areas import measure_hit
 from engine.screening.competition import Claim, settle
 from engine.screening.criteria import Assessed, assess, explained_by_formula
@@ -79,7 +79,7 @@ class Coelution:
         others = ", ".join(f"{other.peak.apex_s / 60:.3f}" for other in further)
         sole = Criterion(_SOLE_NAME, "also " + ", ".join(rivals) if rivals else "yes", "no rival", not rivals)
         only = Criterion("Sole peak for the name", f"also {others} min" if others else "yes", "no other", not others)
-        extra, unsure = doubt(self.context, task, peak)
+        extra, unsure = ambiguity(self.context, task, peak)
         criteria = (*item.criteria, sole, only, *extra)
         if rivals:
             verdict, reason = Verdict.AMBIGUOUS, f"this peak cannot be told from {', '.join(rivals)}"
@@ -107,8 +107,9 @@ class Coelution:
     def _measured(self, claim: Claim, held: dict[int, Claim]) -> MeasuredPeak | None:
         apex_s, reach = claim.peak.apex_s, _RIVAL_WIDTHS * claim.peak.fwhm_s
         near = (other for other in held.values() if abs(other.peak.apex_s - apex_s) < reach and not other.decoy)
-        rivals_s = [other.peak.apex_s for other in near if other is not claim and other.predicts(claim)[0] > 0]
-        return measure_hit(self.context, claim.query, claim.peak, rivals_s)
+        # A rival for the name is no second compound.
+        others = [other for other in near if other is not claim and other not in claim.level_with]
+        return measure_hit(self.context, claim.query, claim.peak, [(o.peak.apex_s, o.predicts(claim)) for o in others])
 
     def _absent(
         self, task: Task, assessed: list[Assessed], claims: dict[Claim, Assessed], held: dict[int, Claim]

@@ -40,6 +40,8 @@ _LARGEST_SHIFT = 0.2
 # No model peak fits a real one better than this share of its height.
 _MODEL_ERROR = 0.02
 _SIGNIFICANT = 3.0
+# Beyond this a Gaussian is under a millionth of its height, and not worth computing.
+_FAR_SIGMAS = 5.3
 # Times the run's typical peak.
 _WIDEST = 6.0
 
@@ -63,7 +65,7 @@ def _draw(shape: Shape, first: int, out: Floats) -> None:
     apex, front, tail = shape
     for i in range(len(out)):
         distance = (first + i - apex) / (front if first + i < apex else tail)
-        out[i] = np.exp(-0.5 * distance * distance)
+        out[i] = np.exp(-0.5 * distance * distance) if abs(distance) < _FAR_SIGMAS else 0.0
 
 
 @compiled

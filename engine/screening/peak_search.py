@@ -131,8 +131,12 @@ def _smoothed(times: Floats) -> Floats:
 @compiled
 def _read(index: Index, low: float, high: float, first: int, step: int, out: Floats) -> None:
     """One ion's trace from scan `first`, each point the mean of `step` scans."""
-    scans, moments = np.zeros(len(out) * step), np.empty(len(out) * step)
-    add_trace(index, low, high, first, scans, moments)
+    if step == 1:
+        out[:] = 0
+        add_trace(index, low, high, first, out, out[:0])
+        return
+    scans = np.zeros(len(out) * step)
+    add_trace(index, low, high, first, scans, out[:0])
     for point in range(len(out)):
         total = 0.0
         for scan in range(point * step, (point + 1) * step):

@@ -15,6 +15,8 @@ from engine.tolerance import UNIT, Tolerance
 
 # With less than this share of the base peak in range, absence would prove little.
 _WEAKEST_LEAD_ION = 0.1
+# A spectrum that ends within so many Da of its molecular ion, with the next mass this many times as high, is shifted.
+_CLUSTER_DA, _SHIFTED = 4.5, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ def make_query(run: Run, profile: RunProfile, entry: Entry, expected: Expectatio
     if not tolerance.is_unit and profile.resolved_ppm:
         # A library from a finer instrument has ions that this one records as a single centroid.
         mz, intensity = merge_ions(mz, intensity, Tolerance(profile.resolved_ppm, "ppm"))
-    covered = _covered(run, mz, expected.time_s)
+    covered = _covered(run, mz, expected.time_s) & ~_misplaced(entry, mz, intensity)
     obstacle = _obstacle(run, intensity, covered)
     mz, intensity = mz[covered], intensity[covered]
     low, high = tolerance.bounds(mz)
@@ -76,6 +78,27 @@ def _rank(mz: Floats, share: Floats, molecular_ion: int) -> Ints:
         merit[molecular_ion] = 1e6
     merit[share == 1] = np.inf
     return (-merit).argsort(kind="stable")
+
+
+def _misplaced(entry: Entry, mz: Floats, intensity: Floats) -> Bools:
+    """A molecular ion that the entry has one mass too high, with its isotopes. It says nothing of another run.
+
+    An ion trap protonates a strong peak's molecules, and a drifted axis rounds heavy ions up.
+    """
+    if (
+        not entry.formula
+        or entry.exact_mass is None
+        or not len(mz)
+        or not 0.5 < mz[-1] - entry.exact_mass < _CLUSTER_DA
+    ):
+        return np.zeros(len(mz), bool)
+    above = np.rint(mz - entry.exact_mass)
+    # Isotopes make the next mass as high as the molecular ion only in a very large molecule.
+    is_shifted = (
+        intensity[above == 1].sum() > _SHIFTED * intensity[above == 0].sum()
+        and intensity[above == 1].sum() > intensity[above == -1].sum()
+    )
+    return (above >= 1) & is_shifted
 
 
 def _covered(run: Run, mz: Floats, time_s: float | None) -> Bools:

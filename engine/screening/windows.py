@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from engine.chromatography.drift import RetentionDrift
+from engine.chromatography.drift import RetentionDrift, log_likelihood
 from engine.retention.expectation import SUSPECT_S, TARGET_S, Expectation, Mode
 from engine.screening.settings import Rule, ScreenSettings
 
@@ -11,6 +11,8 @@ from engine.screening.settings import Rule, ScreenSettings
 _ONE_ION_S, _PAPER_S = 5.0, 0.5
 # The paper's counts of scans suit peaks up to this wide.
 _PAPER_FWHM_S = 4.0
+# Within one sequence, an apex repeats to this share of its width.
+_EXACT_WIDTHS = 0.15
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Window:
     scatter_s: float = math.inf
     # A window that was not set by the user stretches for a peak that overload has widened.
     stretches: bool = False
+    # For a measured time in a run that shows no drift of its own: the scatter if that time is exactly right.
+    exact_s: float | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -32,8 +36,13 @@ class Window:
         return 0.0 if self.likeliest_s is None else apex_s - self.likeliest_s
 
     def timing(self, apex_s: float) -> float:
-        """The log likelihood of an apex, up to a constant: Student's t with 4 degrees of freedom."""
-        return -2.5 * math.log1p((self.deviation_s(apex_s) / self.scatter_s) ** 2 / 4)
+        """The log likelihood of an apex, up to a constant."""
+        off = self.deviation_s(apex_s)
+        if self.exact_s is None:
+            return log_likelihood(off, self.scatter_s)
+        # As likely as not, the library's times are this very sequence's. An apex right on time then says much.
+        exact = self.scatter_s / self.exact_s * math.exp(-0.5 * (off / self.exact_s) ** 2)
+        return math.log(math.exp(log_likelihood(off, self.scatter_s)) + exact + 1e-300)
 
 
 def paper_scale(fwhm_s: float) -> float:
@@ -60,7 +69,8 @@ def choose_window(
     if drift is None:
         # A window that comes with a predicted time is its 95% interval; the usual ones are generous.
         scatter = expected.window_s / 2 if expected.window_s else min(reach, usual) / 4
-        return Window(time_s, reach, time_s, max(scatter, least_scatter), not given)
+        exact_s = fwhm_s * _EXACT_WIDTHS if expected.origin == "library" and not expected.window_s else None
+        return Window(time_s, reach, time_s, max(scatter, least_scatter), not given, exact_s)
     likeliest = time_s + drift.offset_s(time_s)
     scatter = max(drift.scatter_s, least_scatter)
     if given:

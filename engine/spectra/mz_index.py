@@ -66,7 +66,10 @@ def _file_points(
 def add_trace(
     index: tuple[Ints, Ints, Floats, Floats], low: float, high: float, first: int, trace: Floats, moment: Floats
 ) -> None:
-    """Add one window's intensity to `trace`, and intensity times m/z to `moment`; both start at scan `first`."""
+    """Add one window's intensity to `trace`, and intensity times m/z to `moment` unless that is empty.
+
+    Both start at scan `first`.
+    """
     starts, scans, masses, intensities = index
     stop = first + len(trace)
     for bucket in range(max(int(low * BUCKETS_PER_DA), 0), min(int(high * BUCKETS_PER_DA) + 1, len(starts) - 1)):
@@ -81,7 +84,8 @@ def add_trace(
         while point < end and scans[point] < stop:
             if low <= masses[point] < high:
                 trace[scans[point] - first] += intensities[point]
-                moment[scans[point] - first] += intensities[point] * masses[point]
+                if len(moment):
+                    moment[scans[point] - first] += intensities[point] * masses[point]
             point += 1
 
 

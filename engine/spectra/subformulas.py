@@ -7,7 +7,7 @@ import molmass
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled, ranges
-from engine.chemistry import ELECTRON_MASS, atom_mass, composition
+from engine.chemistry import ELECTRON_MASS, atom_mass, composition, monoisotopic_mass
 from engine.tolerance import UNIT_BOUNDARY, nominal_mass
 
 _HYDROGEN = atom_mass("H")
@@ -20,6 +20,23 @@ _MOST_SKELETONS = 400_000
 
 def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
     """Which ions have the mass of some part of the molecule, isotopes included. No window means unit mass."""
+    return np.bincount(_assignments(formula, mz, half_window)[0], minlength=len(mz)) > 0
+
+
+def hydrogen_mismatch(formula: str, mz: Floats, half_window: Floats | None) -> Floats:
+    """For each ion, how far the share of hydrogen in its mass is from the molecule's, at the least.
+
+    Fragments take after their molecule in this. Infinite for an ion that is no part of it.
+    """
+    ion, hydrogens = _assignments(formula, mz, half_window)
+    count, least = dict(composition(formula)).get("H", 0), np.full(len(mz), np.inf)
+    plain = hydrogens <= count
+    np.minimum.at(least, ion[plain], np.abs(hydrogens / mz[ion] - count / monoisotopic_mass(formula))[plain])
+    return least
+
+
+def _assignments(formula: str, mz: Floats, half_window: Floats | None) -> tuple[Ints, Ints]:
+    """Each part of the molecule that has an ion's mass: that ion, and the part's hydrogens."""
     masses, unsaturation = _skeletons(formula)
     counts = dict(composition(formula))
     limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
@@ -35,7 +52,8 @@ def fragments_of(formula: str, mz: Floats, half_window: Floats | None) -> Bools:
     matches = np.searchsorted(masses, targets + half) - low
     ion, hydrogen = np.divmod(np.repeat(np.arange(len(targets)), matches), len(hydrogens))
     left = unsaturation[ranges(low, matches)] - hydrogen / 2
-    return np.bincount(ion[(left >= -0.5) & (left <= limit)], minlength=len(mz)) > 0
+    possible = (left >= -0.5) & (left <= limit)
+    return ion[possible], hydrogen[possible]
 
 
 def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Floats] | None:

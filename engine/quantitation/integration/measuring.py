@@ -24,7 +24,8 @@ _SPIKE = 10
 # no qualifier being there to check.
 _LATE_COST, _RATIO_COST, _UNCONFIRMED_COST = 1.5, 5.0, 1.0
 # A qualifier that is off by this factor belongs to another compound. Instruments differ by less.
-_FOREIGN_RATIO = 3.0
+# One that is missing counts this many times.
+_FOREIGN_RATIO, _MISSING_QUALIFIER = 3.0, 2.0
 # Calibrants give the time to within this share of a width, or so many scans.
 _ON_TIME_WIDTHS, _ON_TIME_SCANS = 0.75, 3
 # Another peak is worth a flag if it is this many times as large, or is nearer in time and has this share of the area.
@@ -61,7 +62,7 @@ class _Candidate:
     # Beyond the calibrants' own spread.
     offset_s: float
     late_or_early: bool
-    # From 0, where every qualifier that could be checked is within its tolerance, to 1, where all are another's.
+    # 0 if every qualifier that could be checked is within its tolerance; 1 or more if they are another compound's.
     misfit: float
 
 
@@ -145,17 +146,21 @@ def _is_peak(trace: Trace, peak: Peak, settings: IntegrationSettings) -> bool:
 
 def _misfit(peak: Measurement, expected: Expectation, settings: IntegrationSettings) -> float:
     """Calibrants give this instrument's own ratios. A method's may be another's, so a near miss there counts less."""
-    tolerance, costs = settings.ion_ratio_tolerance_pct / 100, []
-    for error in peak.ratio_errors.values():
+    tolerance, cost, total = settings.ion_ratio_tolerance_pct / 100, 0.0, 0.0
+    for n, error in peak.ratio_errors.items():
+        weight = math.sqrt(expected.ratios[n] or 0)
         factors = abs(math.log(max(1 + error, 1e-9))) / math.log(_FOREIGN_RATIO)
-        costs.append(0.0 if abs(error) <= tolerance else 1.0 if expected.fwhm_s else min(factors, 1.0))
-    return sum(costs) / max(len(costs), 1)
+        # Another compound can add to a qualifier, and never take from it.
+        worst = _MISSING_QUALIFIER if error < 0 else 1.0
+        cost += weight * (0.0 if abs(error) <= tolerance else 1.0 if expected.fwhm_s else min(factors, worst))
+        total += weight
+    return cost / total if total else 0.0
 
 
 def _is_something_else(item: _Candidate) -> bool:
     """A peak at the wrong time counts only if its qualifiers do not deny it, or it is clear and has none."""
     faint = not item.peak.ratio_errors and (item.peak.signal_to_noise or 0) < CLEAR_SN
-    return item.late_or_early and (item.misfit == 1 or faint)
+    return item.late_or_early and (item.misfit >= 1 or faint)
 
 
 def _allowed_offset_s(expected: Expectation, interval_s: float) -> float:
