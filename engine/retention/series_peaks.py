@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Bools, Floats
 from engine.chemistry import atom_mass
 from engine.chromatography.profile import RunProfile, run_profile
-from engine.chromatography.tops import crown, find_tops, smoothed
+from engine.chromatography.tops import convolved, crown, find_tops, gaussian_kernel
 from engine.retention.series import LOWEST_MZ, looks_like, marker_trace, molecular_mz
 from engine.retention.settings import MOST_CARBONS, Scale
 from engine.spectra.run import Run
@@ -24,6 +24,8 @@ _ACCURATE_WINDOW_DA = 0.03
 _TALL, _NARROWEST = 0.2, 0.3
 # A peak rises by this many times the threshold, over the lowest points within so many widths.
 _LEAST_HEIGHT, _SURROUNDINGS = 3, 20
+# Lighter than for an area, in widths and in scans: the early peaks of a ladder are its narrowest.
+_SMOOTHING, _LEAST_SMOOTHING = 1 / 6, 0.4
 # Its time is the middle of this top share.
 _CROWN = 0.15
 
@@ -113,7 +115,7 @@ def _trace_peaks(trace: Floats, run: Run, profile: RunProfile) -> list[tuple[flo
     # A run's other ions may be mostly bleed, and show no width at all.
     tall = [width for _, width, _ in _outlines(trace, _TALL * float(np.ptp(trace)), len(trace))]
     fwhm = min(profile.fwhm_s() / run.scan_interval_s, 2 * float(np.median(tall)) if tall else np.inf)
-    smooth, last = smoothed(trace, fwhm), len(trace) - 1
+    smooth, last = convolved(trace, gaussian_kernel(max(_SMOOTHING * fwhm, _LEAST_SMOOTHING))), len(trace) - 1
     # A last peak counts even if the run ends on it, since a method is often just long enough for its ladder.
     reach = int(_SURROUNDINGS * fwhm) + 1
     padded, peaks = np.r_[smooth, smooth[-reach - 1 :].min()], []

@@ -137,8 +137,8 @@ def test_isomers_that_share_every_ion_get_their_own_times():
 def test_standards_at_one_time_are_parted_by_formula_and_warned_of():
     run = mixture((DECANE, 100, 20_000), (CHLOROBENZENE, 100, 20_000))
     decane, chlorobenzene = extract(run, Standard("Decane", 100, "C10H22"), Standard("Chlorobenzene", 100, "C6H5Cl"))
-    # Either formula can give C4H3+, so it stays in both.
-    assert_spectrum(decane, DECANE | {51.0229: 15})
+    # Either formula can give C4H3+, but an alkane hardly does.
+    assert_spectrum(decane, DECANE)
     assert_spectrum(chlorobenzene, CHLOROBENZENE)
     assert "cannot be separated" in decane.messages[0]
 
