@@ -34,6 +34,8 @@ _BELOW_SDS, _BELOW_SHARE, _MOST_RETIED = 2.0, 0.01, 6
 _CROWD, _LOW_VALLEY = 2, 0.15
 # Drift is the line through this quantile of the first and last fifth of a trace.
 _DRIFT_QUANTILE, _DRIFT_PARTS = 0.3, 5
+# A top that rises little above a slope is at most this many times its rise high.
+_MOST_RISES = 5
 
 
 class Boundaries(NamedTuple):
@@ -79,7 +81,7 @@ def find_boundaries(
     own = 0
     for number in range(len(tops)):
         own = count if number == peak else own
-        if number == peak or rises[number] >= _RIPPLE * min(height, 5 * rises[peak]):
+        if number == peak or rises[number] >= _RIPPLE * min(height, _MOST_RISES * rises[peak]):
             others[count] = tops[number]
             count += 1
     level = _without_drift(smooth)

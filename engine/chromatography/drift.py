@@ -12,6 +12,10 @@ from engine.stats import MEDIAN_DEVIATION_PER_SIGMA, running_median
 _FEWEST_FOR_OFFSET = 4
 _FEWEST_FOR_SLOPE = 6
 _MOST_LINE_POINTS = 40
+# A mass drift has to leave under this share of the errors. A slope needs masses so many Da apart.
+_MOST_LEFT, _LEAST_SPAN_DA = 0.8, 20
+# A drift is tight if this share of the peaks follow it. A slope needs peaks so many times their reach apart.
+_TIGHT_SHARE, _LEAST_SPAN = 0.85, 20
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def fit_mass_drift(times_s: Floats, mz: Sequence[Floats], errors_ppm: Sequence[F
         offsets = running_median(_group_medians(errors - slope * masses, owner), reach)
         slope = _robust_slope(masses, errors - offsets[owner]) if len(order) >= _FEWEST_FOR_SLOPE else 0.0
     offsets = running_median(_group_medians(errors - slope * masses, owner), reach)
-    if np.median(np.abs(errors - offsets[owner] - slope * masses)) > 0.8 * np.median(np.abs(errors)):
+    if np.median(np.abs(errors - offsets[owner] - slope * masses)) > _MOST_LEFT * np.median(np.abs(errors)):
         return MassDrift()
     mz_range = float(masses.min()), float(masses.max())
     return MassDrift(tuple(times_s[order].tolist()), tuple(offsets.tolist()), slope, mz_range)
@@ -83,7 +87,7 @@ def _robust_slope(x: Floats, y: Floats) -> float:
     """The line through the medians of the lowest and highest third."""
     lower, upper = np.array_split(np.argsort(x), 3)[::2]
     distance = np.median(x[upper]) - np.median(x[lower])
-    return float((np.median(y[upper]) - np.median(y[lower])) / distance) if distance > 20 else 0.0
+    return float((np.median(y[upper]) - np.median(y[lower])) / distance) if distance > _LEAST_SPAN_DA else 0.0
 
 
 def fit_retention_drift(expected_s: Floats, apex_s: Floats, fwhm_s: float) -> RetentionDrift | None:
@@ -107,7 +111,7 @@ def fit_retention_drift(expected_s: Floats, apex_s: Floats, fwhm_s: float) -> Re
         curve = trend[kept] + running_median((offsets - trend)[kept], max(3, len(kept) // 8))
         residual = offsets - np.interp(expected_s, expected_s[kept], curve)
     left = np.abs(residual[closest])
-    tight = len(kept) >= 2 * _FEWEST_FOR_OFFSET and np.mean(left < 2 * reach) >= 0.85
+    tight = len(kept) >= 2 * _FEWEST_FOR_OFFSET and np.mean(left < 2 * reach) >= _TIGHT_SHARE
     scatter = float(np.median(left) / MEDIAN_DEVIATION_PER_SIGMA)
     return RetentionDrift(tuple(expected_s[kept].tolist()), tuple(curve.tolist()), scatter, bool(tight))
 
@@ -117,7 +121,9 @@ def _consensus_line(times: Floats, offsets: Floats, peak: Ints, reach: float) ->
     points = np.unique(np.linspace(0, len(times) - 1, _MOST_LINE_POINTS).astype(int))
     first, second = (points[side] for side in np.triu_indices(len(points)))
     span = times[second] - times[first]
-    slope = np.divide(offsets[second] - offsets[first], span, out=np.zeros(len(span)), where=np.abs(span) > 20 * reach)
+    slope = np.divide(
+        offsets[second] - offsets[first], span, out=np.zeros(len(span)), where=np.abs(span) > _LEAST_SPAN * reach
+    )
     lines = offsets[first, None] + slope[:, None] * (times - times[first, None])
     nearness = np.exp(-0.5 * ((offsets - lines) / reach) ** 2)
     support = np.maximum.reduceat(nearness, np.flatnonzero(np.diff(peak, prepend=-1)), axis=1).sum(axis=1)

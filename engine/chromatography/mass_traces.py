@@ -21,6 +21,12 @@ _BAND = 8 * BUCKETS_PER_DA
 
 # What compiled code takes: where each trace starts in `values`, its first point in the run, and the values.
 Ragged = tuple[Ints, Ints, Floats]
+# Lone pulses count if there are so many. Above this quantile they are spikes.
+_FEWEST_PULSES, _PULSE_QUANTILE = 50, 0.98
+# A centroid lies within so many standard deviations of its trace, and two neighbours within the second times that.
+_MASS_SDS, _PAIR_REACH = 4, 1.5
+# A trace's mass keeps this share of its weight from one scan to the next.
+_MEMORY = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +93,9 @@ def mass_traces(run: PreparedRun, profile: RunProfile, peak_width_s: float | Non
 def _lone_pulse(values: Floats) -> float:
     """The size of points with nothing before or after them, weighted as their variance is."""
     lone = values[1:-1][(values[1:-1] > 0) & (values[:-2] == 0) & (values[2:] == 0)]
-    if len(lone) < 50:
+    if len(lone) < _FEWEST_PULSES:
         return 0.0
-    lone = np.minimum(lone, np.quantile(lone, 0.98))
+    lone = np.minimum(lone, np.quantile(lone, _PULSE_QUANTILE))
     return float(lone @ lone / lone.sum())
 
 
@@ -152,7 +158,7 @@ def _scan_order(scan: Ints, offsets: Ints) -> Ints:
 @compiled
 def _reach(window: tuple[float, float, float], mz: float, intensity: float) -> float:
     """How far a centroid this strong may lie from its trace's mass."""
-    return 1e-6 * mz * max(window[0], 4 * np.sqrt(window[1] + window[2] / intensity))
+    return 1e-6 * mz * max(window[0], _MASS_SDS * np.sqrt(window[1] + window[2] / intensity))
 
 
 @compiled
@@ -163,7 +169,7 @@ def _seeds(scans: tuple[Ints, Floats, Floats], window: tuple[float, float, float
     for scan in range(1, len(offsets) - 2):
         before, after = offsets[scan - 1], offsets[scan + 1]
         for point in range(offsets[scan], offsets[scan + 1]):
-            reach = 1.5 * _reach(window, mz[point], intensity[point])
+            reach = _PAIR_REACH * _reach(window, mz[point], intensity[point])
             while before < offsets[scan] and mz[before] < mz[point] - reach:
                 before += 1
             while after < offsets[scan + 2] and mz[after] < mz[point] - reach:
@@ -201,7 +207,7 @@ def _follow(
                 while point < upper:
                     middle = (point + upper) >> 1
                     point, upper = (middle + 1, upper) if mz[middle] < mass else (point, middle)
-                weight *= 0.7
+                weight *= _MEMORY
                 for near in range(max(point - 1, offsets[scan]), min(point + 1, offsets[scan + 1])):
                     if owner[near] < 0 and abs(mz[near] - mass) < _reach(window, mass, intensity[near]):
                         owner[near], last = count, scan

@@ -40,6 +40,8 @@ _MOST_NEIGHBOURS = 3
 _BODY = 0.2
 # The time constant, in sigmas, of the tail that is assumed where no ion shows its own.
 _USUAL_TAIL = 0.8
+# The usual tail widens a peak by this factor.
+_TAIL_WIDENING = 1.15
 
 
 class AreaMethod(StrEnum):
@@ -268,7 +270,7 @@ def _modelled(
     if clean is not None:
         return _scaled(traces, trace, _spread(clean[1], len(trace.raw)) / clean[1].height, clean[1].width)
     if peak is None or not _is_top_of(peak, position):
-        shape, sigma = np.empty(len(trace.raw)), trace.width / FWHM_PER_SIGMA / 1.15
+        shape, sigma = np.empty(len(trace.raw)), trace.width / FWHM_PER_SIGMA / _TAIL_WIDENING
         draw_tailed(position - sigma * np.log1p(_USUAL_TAIL), sigma, _USUAL_TAIL, shape)
         return _scaled(traces, trace, np.where(shape > 1e-3, shape, 0), trace.width)
     if peak.limits.skimmed:

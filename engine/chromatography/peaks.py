@@ -27,6 +27,8 @@ _PEAK_REACH_WIDTHS = 1.3
 _HIGH_VALLEY, _HIGH_EDGE, _EDGE_SDS = 0.1, 0.03, 3.0
 # A peak's time is the middle of the part above this share of its height.
 _CROWN = 0.8
+# A scan beside a spike lies this share of the rise below it.
+_SPIKE_FALL = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,5 +214,5 @@ def tallest_width(raw: Floats, first: int, stop: int, noise: Noise) -> float | N
     if not rises.any():
         return None
     top, rise = int(tops[rises.argmax()]), float(rises.max())
-    is_spike = min(raw[top - 1], raw[top + 1]) < smooth[top] - 0.95 * rise
+    is_spike = min(raw[top - 1], raw[top + 1]) < smooth[top] - _SPIKE_FALL * rise
     return None if is_spike else crown(smooth, top, rise / 4, rise)[1]

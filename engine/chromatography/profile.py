@@ -22,6 +22,23 @@ _COARSEST_RESOLVED_PPM = 300
 # Five points lie on a sharp peak if their range is this share of their level, and so many standard deviations.
 _STEEP, _STEEP_SDS = 0.8, 8.0
 _TOLERANCES_MDA = (2, 3, 5, 10, 15, 20, 30, 50)
+# The tolerance suits a weak ion: at this m/z, and so many times the threshold.
+_WEAK_MZ, _WEAK_ION = 300, 10
+# The resolution is this quantile of the gaps between close centroids, if there are so many.
+_RESOLVED_QUANTILE, _FEWEST_GAPS = 0.05, 50
+# A level needs so many values for a variance, and gains no weight beyond the second figure.
+_FEWEST_VALUES, _MOST_VALUES = 20, 500
+# Noise under this share of the lowest level shows that only strong ions were measured.
+_ONLY_STRONG = 0.02
+# A peak has between these shares of its width before the apex.
+_LEAST_FRONT, _MOST_FRONT = 0.3, 0.6
+_MOST_PEAKS, _LONGEST_FLANK = 400, 2000
+# A clear peak is so many times the threshold and the noise, and falls to one over the last figure on both sides.
+_CLEAR, _FALL = 10, 3
+# A flank has ended where the trace climbs by this share of the peak and so many standard deviations.
+_CLIMB, _CLIMB_SDS = 0.1, 4
+# A spike's neighbour is under this share of it. The apex is the middle of the second share, from the top.
+_SPIKE, _CROWN = 0.05, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +104,7 @@ def _measure(run: Run) -> RunProfile:
         return RunProfile(noise, times, front, tail, peaks, 0.0, 0.0, UNIT)
     variance, counting = _mass_scatter(traces, moments)
     # A weak ion high in the mass range has to fall inside the window in most of its scans.
-    weak_sd_mda = 1e-3 * min(300, run.mz_range[1]) * np.sqrt(variance + counting / (10 * noise.threshold))
+    weak_sd_mda = 1e-3 * min(_WEAK_MZ, run.mz_range[1]) * np.sqrt(variance + counting / (_WEAK_ION * noise.threshold))
     width = next((width for width in _TOLERANCES_MDA if width >= 2 * weak_sd_mda), _TOLERANCES_MDA[-1])
     return RunProfile(noise, times, front, tail, peaks, variance, counting, Tolerance(width, "mDa"), _resolution(run))
 
@@ -97,7 +114,7 @@ def _resolution(run: Run) -> float:
     spectra = (run.spectrum(scan)[0] for scan in range(0, run.scans, max(run.scans // 200, 1)))
     gaps = np.concatenate([1e6 * np.diff(mz) / mz[1:] for mz in spectra])
     close = gaps[gaps < _COARSEST_RESOLVED_PPM]
-    return float(np.quantile(close, 0.05)) if len(close) >= 50 else 0.0
+    return float(np.quantile(close, _RESOLVED_QUANTILE)) if len(close) >= _FEWEST_GAPS else 0.0
 
 
 def _strongest_ions(run: Run, window: Tolerance) -> Floats:
@@ -127,7 +144,7 @@ def _spread_by_level(level: Floats, deviation: Floats) -> tuple[Floats, Floats, 
     for value, count in zip(*np.unique(octave, return_counts=True), strict=True):
         inside = octave == value
         spread = np.median(deviation[inside]) / MEDIAN_DEVIATION_PER_SIGMA
-        if count >= 20 and spread > 0:
+        if count >= _FEWEST_VALUES and spread > 0:
             rows.append((level[inside].mean(), spread**2, count))
     levels, variances, counts = np.array(rows).reshape(-1, 3).T
     return levels, variances, counts
@@ -135,7 +152,7 @@ def _spread_by_level(level: Floats, deviation: Floats) -> tuple[Floats, Floats, 
 
 def _fit_variance(terms: list[Floats], variances: Floats, counts: Floats) -> Floats:
     """Coefficients of zero or more that make the terms add up to the variances, by relative error."""
-    weight = np.sqrt(np.minimum(counts, 500))
+    weight = np.sqrt(np.minimum(counts, _MOST_VALUES))
     design = np.column_stack(terms) * (weight / variances)[:, None]
     scale = np.linalg.norm(design, axis=0)
     used, result = np.ones(len(terms), bool), np.zeros(len(terms))
@@ -163,7 +180,7 @@ def _fit_noise(level: Floats, deviation: Floats, threshold: float) -> Noise:
     levels, variances, counts = _spread_by_level(level, deviation)
     if not len(levels):
         return Noise((threshold / 3) ** 2, threshold / 3, 0.0, threshold)
-    if variances[0] < (0.02 * levels[0]) ** 2:
+    if variances[0] < (_ONLY_STRONG * levels[0]) ** 2:
         # Only strong ions were measured. They cannot show a constant, and one fitted to them would drown weak peaks.
         constant, counting, flicker = 0.0, *_fit_variance([levels, levels**2], variances, counts)
     else:
@@ -212,13 +229,13 @@ def _widths(run: Run, traces: Floats, noise: Noise) -> tuple[Floats, Floats, Flo
     kept = kept[np.argsort(apex[kept])]
     # A single peak's apex is too noisy to split its width, so the run's typical asymmetry does.
     fwhm = running_median((tail - front)[kept], max(3, len(kept) // 8))
-    share = np.clip(np.median(((apex - front) / (tail - front))[kept]), 0.3, 0.6)
+    share = np.clip(np.median(((apex - front) / (tail - front))[kept]), _LEAST_FRONT, _MOST_FRONT)
     return apex[kept], share * fwhm, (1 - share) * fwhm, len(kept)
 
 
 @compiled
 def _one_per_compound(front: Floats, apex: Floats, tail: Floats, strongest_first: Ints) -> Ints:
-    kept, count = np.empty(400, np.int64), 0
+    kept, count = np.empty(_MOST_PEAKS, np.int64), 0
     for peak in strongest_first:
         new = True
         for other in kept[:count]:
@@ -236,25 +253,25 @@ def _clear_peaks(traces: Floats, noise: Noise) -> Floats:
     rows = []
     for y in traces:
         for top in range(2, len(y) - 2):
-            if y[top] < 10 * threshold or y[top] <= y[top - 1] or y[top] < y[top + 1]:
+            if y[top] < _CLEAR * threshold or y[top] <= y[top - 1] or y[top] < y[top + 1]:
                 continue
-            feet = np.empty(2)
+            lows = np.empty(2)
             for side, step in enumerate((-1, 1)):
                 # Walk down until the trace passes the apex or climbs by more than its noise.
                 at, lowest = top + step, y[top]
-                while 0 <= at < len(y) and y[at] <= y[top] and lowest > 0 and abs(at - top) < 2000:
-                    if y[at] - lowest > 0.1 * (y[top] - lowest) + 4 * np.sqrt(constant + counting * lowest):
+                while 0 <= at < len(y) and y[at] <= y[top] and lowest > 0 and abs(at - top) < _LONGEST_FLANK:
+                    if y[at] - lowest > _CLIMB * (y[top] - lowest) + _CLIMB_SDS * np.sqrt(constant + counting * lowest):
                         break
                     lowest = min(lowest, y[at])
                     at += step
-                feet[side] = lowest
-            height = y[top] - feet.max()
-            sd = np.sqrt(constant + counting * y[top] + flicker * feet.max() ** 2)
-            spike = min(y[top - 1], y[top + 1]) - feet.max() < 0.05 * height
-            if feet.max() > y[top] / 3 or height < 10 * sd or spike:
+                lows[side] = lowest
+            height = y[top] - lows.max()
+            sd = np.sqrt(constant + counting * y[top] + flicker * lows.max() ** 2)
+            spike = min(y[top - 1], y[top + 1]) - lows.max() < _SPIKE * height
+            if lows.max() > y[top] / _FALL or height < _CLEAR * sd or spike:
                 continue
             front, tail = crossings(y, top, y[top] - 0.5 * height)
-            upper_front, upper_tail = crossings(y, top, y[top] - 0.15 * height)
+            upper_front, upper_tail = crossings(y, top, y[top] - _CROWN * height)
             rows.append((front, (upper_front + upper_tail) / 2, tail, height))
     result = np.empty((len(rows), 4))
     for row in range(len(rows)):

@@ -7,16 +7,17 @@ import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, thread_map
 from engine.deconvolution.components import Component
+from engine.screening.query import WEAKEST_LEAD_ION
 from engine.spectra.matching import FORWARD, IONS, REVERSE, SpectralIndex, combined
 from engine.spectra.run import Run
 
 _QUALIFIERS = 3
 # An ion weaker than this share of the base peak may confirm it, but is too unsteady to refute it.
 _WEAKEST_QUALIFIER = 0.05
-# An entry cannot be looked for when the strongest of its recorded ions is under this share of its base peak.
-_WEAKEST_LEAD = 0.1
 # What a component's match loses when an entry, and not its shape, picked its ions.
 _GUIDED_PENALTY = 10.0
+# Ions under this share of the base peak say nothing of its area.
+_FAINTEST = 0.01
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,11 @@ def examine(
     index, ions = search.index, search.index.ions(entry)
     library = index.intensity[ions] * search.recorded(component.rt_s)[index.nominal[ions]]
     base, *others = np.argsort(-library, kind="stable")[: _QUALIFIERS + 3]
-    if library[base] < _WEAKEST_LEAD * index.intensity[ions].max():
+    if library[base] < WEAKEST_LEAD_ION * index.intensity[ions].max():
         return None
     position = index.measured(entry, component.mz)
     areas = np.bincount(position + 1, component.areas, len(library) + 1)[1:]
-    others = [ion for ion in others if library[ion] >= 0.01 * library[base]]
+    others = [ion for ion in others if library[ion] >= _FAINTEST * library[base]]
     # Each other ion's estimate of the base peak's area.
     estimates = areas[others] * library[base] / library[others]
     errors = np.abs(estimates[:_QUALIFIERS] / areas[base] - 1) if areas[base] else np.array([np.inf])

@@ -20,6 +20,10 @@ from engine.spectra.run import Run
 _FEWEST_SCANS = 8
 # In standard deviations of the baseline.
 _LEAST_HEIGHT = 5.0
+# Skew matters once it parts a compound's ions by this share of a width.
+_LEAST_SKEW = 0.02
+# A run that records fewer masses than this may show a compound by one ion.
+_FEW_MASSES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,7 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
     traces = mass_traces(run, run_profile(run), settings.peak_width_s)
     peaks = find_ion_peaks(traces)
     skew = 0.0 if run.accurate_mass else scan_skew(peaks)
-    # Skew matters once it parts a compound's ions by a fiftieth of the peak width.
-    if skew and abs(skew) * np.ptp(peaks.mz) > 0.02 * traces.widths.min():
+    if skew and abs(skew) * np.ptp(peaks.mz) > _LEAST_SKEW * traces.widths.min():
         traces = without_skew(traces, skew)
         peaks = find_ion_peaks(traces)
     progress(0.4, "Forming model peaks")
@@ -86,7 +89,7 @@ def separate(run: Run, settings: DeconvolutionSettings | None = None, progress: 
 
 def _only_chosen_ions(run: Run) -> bool:
     """Whether so few masses were recorded that a compound may show just one."""
-    return run.is_sim or int(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2]).sum()) < 30
+    return run.is_sim or int(run.covers(np.arange(10.0, 1000), run.times_s[run.scans // 2]).sum()) < _FEW_MASSES
 
 
 def _component(run: Run, traces: Traces, models: Models, shares: Shares, model: int, rows: slice) -> Component:

@@ -25,6 +25,10 @@ _MOST_IONS = 150
 _NEAR = 0.75
 # What is left of a component is none, under this share of it.
 _LEAST_REMAINDER = 0.3
+# A named component is mixed if its purity and reverse match are under these, and its area is off by the last factor.
+_MIXED_PURITY, _MIXED_REVERSE, _MIXED_AREA = 0.7, 90, 0.75
+# An ion that gives up this share of its area gives up all of it.
+_NEARLY_ALL = 0.6
 
 
 def guided_components(
@@ -74,9 +78,9 @@ def _in_peak(time_s: float, hit: Hit) -> bool:
 
 def _disturbed(component: Component, candidate: Candidate, hit: Hit) -> bool:
     """Whether a named component is so mixed with others that it has the wrong area."""
-    if not _convincing(hit) or not hit.area or component.purity > 0.7:
+    if not _convincing(hit) or not hit.area or component.purity > _MIXED_PURITY:
         return False
-    return candidate.reverse < 90 and not 0.75 < candidate.base_area / hit.area < 1 / 0.75
+    return candidate.reverse < _MIXED_REVERSE and not _MIXED_AREA < candidate.base_area / hit.area < 1 / _MIXED_AREA
 
 
 def _convincing(hit: Hit) -> bool:
@@ -141,7 +145,7 @@ def without_ions_of(search: Search, components: Sequence[Component], added: Sequ
             low, high = search.index.tolerance.bounds(new.mz[ion])
             paid = np.where((low <= old.mz) & (old.mz < high), np.minimum(owed[ion], old.areas), 0.0)
             # Two estimates of one signal differ, and their difference is no ion.
-            paid = np.where(paid > 0.6 * old.areas, old.areas, paid)
+            paid = np.where(paid > _NEARLY_ALL * old.areas, old.areas, paid)
             owed = np.maximum(owed - np.bincount(ion, paid, len(owed)), 0)
             left[number] = _less(old, paid, components[number].area) if paid.any() else old
     return [component for component in left if component]

@@ -17,6 +17,7 @@ from engine.deconvolution.naming import Hit, Naming, assign_names, judge, learn_
 from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
 from engine.progress import Progress, silent
 from engine.retention.expectation import Expectation
+from engine.screening.query import WEAKEST_LEAD_ION
 from engine.spectra.entry import Entry
 from engine.spectra.identity import name_key
 from engine.spectra.matching import SpectralIndex, combined
@@ -32,6 +33,10 @@ _HINT_REVERSE, _HINT_IONS = 10.0, 2
 _NOMINAL_REVERSE, _NOMINAL_IONS = 60.0, 6
 # An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
 _RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
+# A library and a drifting calibration are off by so many mDa, and an instrument by at least so many ppm.
+_LEAST_MDA, _LEAST_PPM = 3.0, 10.0
+# An instrument may be off by this share of what it resolves, or so many times its scatter.
+_RESOLVED_SHARE, _MASS_SDS = 0.4, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +135,12 @@ def _with_base_peak(run: PreparedRun, finding: Finding, window: Tolerance) -> Fi
 
 def _suitable(tolerance: Tolerance) -> Tolerance:
     """A whole peak's mass is steadier than one scan's, but a library and a drifting calibration add a few mDa."""
-    return Tolerance(max(tolerance.value, 3.0), "mDa")
+    return Tolerance(max(tolerance.value, _LEAST_MDA), "mDa")
 
 
 def _calibration_ppm(profile: RunProfile) -> float:
     """How far an instrument's masses may be off: the coarser it is, the further, up to what it cannot resolve."""
-    return max(10.0, 0.4 * profile.resolved_ppm, 6 * float(np.sqrt(profile.mass_variance)))
+    return max(_LEAST_PPM, _RESOLVED_SHARE * profile.resolved_ppm, _MASS_SDS * float(np.sqrt(profile.mass_variance)))
 
 
 def _expected_times(
@@ -255,7 +260,7 @@ def _not_searched(search: Search) -> dict[int, str]:
             reasons[entry] = "its expected time lies outside the run"
         elif fixed or np.isfinite(time_s):
             seen = (recorded if fixed else search.recorded(time_s))[index.nominal[ions]]
-            if index.intensity[ions][seen].max(initial=0) <= 0.1 * index.intensity[ions].max(initial=0):
+            if index.intensity[ions][seen].max(initial=0) <= WEAKEST_LEAD_ION * index.intensity[ions].max(initial=0):
                 reasons[entry] = "its main ions were not recorded"
     return reasons
 

@@ -14,6 +14,22 @@ _PROMINENCE, _LEAST_DIP = 4.5, 0.06
 # Anything wider, in usual widths, is background.
 _WIDEST = 15.0
 _BATCH_POINTS = 200_000
+# The columns of the rows that the kernels fill.
+_TRACE, _MZ, _APEX, _WIDTH, _HEIGHT, _STRENGTH, _LEFT, _RIGHT, _BEFORE, _AFTER, _BLUNTNESS, _HIGHEST, _FLICKER = range(
+    13
+)
+# The smoothing's sigma is a width over this, and at least so many points.
+_WIDTH_PER_SIGMA, _LEAST_SIGMA = 6, 0.55
+# Skew is read from at least so many pairs of peaks this clear and so many Da apart, whose signs agree this well.
+_SKEW_PAIRS, _SKEW_SN, _SKEW_DA, _SKEW_AGREEMENT = 20, 12, 20, 0.3
+# A peak ends within the noise of its lowest level, and within this share of its height.
+_END_SHARE = 0.05
+# A peak's front and tail are followed for so many widths.
+_FRONT_WIDTHS, _TAIL_WIDTHS = 2.5, 4
+# A ragged peak's variance is this many times its roughness, and at most so many times the run's.
+_RAGGED, _MOST_RAGGED = 3, 9
+# A spike's second highest point is under this share of it; the second figure holds for peaks up to so many points wide.
+_SPIKE, _NARROW_SPIKE, _NARROW = 0.25, 0.08, 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +42,12 @@ class IonPeaks:
     width: Floats
     height: Floats
     signal_to_noise: Floats
-    # The feet, and the valleys that part it from the trace's other peaks.
+    # The peak boundaries, and the valleys that part it from the trace's other peaks.
     left: Ints
     right: Ints
     valley_before: Ints
     valley_after: Ints
-    # Area over height, stretched by uneven feet: least for the ion that no neighbour shares.
+    # Area over height, stretched by uneven boundaries: least for the ion that no neighbour shares.
     bluntness: Floats
     # The relative variance of its trace.
     flicker: Floats
@@ -42,7 +58,7 @@ class IonPeaks:
 
 
 def smoothing_kernel(traces: Traces) -> Floats:
-    sigma = max(float(np.median(traces.widths)) / 6, 0.55)
+    sigma = max(float(np.median(traces.widths)) / _WIDTH_PER_SIGMA, _LEAST_SIGMA)
     return gaussian_kernel(sigma)
 
 
@@ -55,7 +71,7 @@ def find_ion_peaks(traces: Traces) -> IonPeaks:
         return _peaks(traces.ragged, traces.masses, traces.widths, traces.noise, kernel, cuts[i], cuts[i + 1])
 
     rows = np.concatenate(thread_map(batch, range(len(cuts) - 1)))
-    columns = np.ascontiguousarray(rows[np.argsort(rows[:, 2], kind="stable")].T)
+    columns = np.ascontiguousarray(rows[np.argsort(rows[:, _APEX], kind="stable")].T)
     trace, mz, apex, width, height, strength, *limits, bluntness, top, flicker = columns
     left, right, before, after = (limit.astype(np.int64) for limit in limits)
     found = trace.astype(np.int64), mz, apex, width, height, strength, left, right, before, after, bluntness, flicker
@@ -64,15 +80,15 @@ def find_ion_peaks(traces: Traces) -> IonPeaks:
 
 def scan_skew(peaks: IonPeaks) -> float:
     """How much later an ion peaks per Da, in points: a quadrupole measures one mass after another. 0 if unclear."""
-    clear = np.flatnonzero((peaks.signal_to_noise > 12) & ~peaks.clipped)
+    clear = np.flatnonzero((peaks.signal_to_noise > _SKEW_SN) & ~peaks.clipped)
     apex, mz = peaks.apex[clear], peaks.mz[clear]
     # Each peak is paired with an arbitrary one within a scan of it, which is mostly of the same compound.
     low, high = np.searchsorted(apex, [apex - 1, apex + 1])
     partner = np.random.default_rng(0).integers(low, high)
     weight = np.abs(mz[partner] - mz)
-    apart = weight >= 20
+    apart = weight >= _SKEW_DA
     slope, weight = (apex[partner] - apex)[apart] / (mz[partner] - mz)[apart], weight[apart]
-    if len(slope) < 20 or abs(np.average(np.sign(slope), weights=weight)) < 0.3:
+    if len(slope) < _SKEW_PAIRS or abs(np.average(np.sign(slope), weights=weight)) < _SKEW_AGREEMENT:
         return 0.0
     return float(np.quantile(slope, 0.5, weights=weight, method="inverted_cdf"))
 
@@ -83,7 +99,9 @@ def peak_boundary(y: Floats, top: int, limit: int, noise: Noise) -> int:
     direction, lowest = 1 if limit > top else -1, y[top]
     for point in range(min(top, limit), max(top, limit) + 1):
         lowest = min(lowest, y[point])
-    level = lowest + min(0.5 * np.sqrt(variance(noise, lowest)), 0.05 * (y[top] - lowest)) + 1e-3 * (y[top] - lowest)
+    level = (
+        lowest + min(0.5 * np.sqrt(variance(noise, lowest)), _END_SHARE * (y[top] - lowest)) + 1e-3 * (y[top] - lowest)
+    )
     point = top
     while point != limit and y[point] > level:
         point += direction
@@ -112,7 +130,7 @@ def _peaks(
 ) -> Floats:
     """Rows of the fields of `IonPeaks`. A peak is a rise and a fall that are both well above the noise."""
     starts, firsts, values = traces
-    rows, count, gain, blur = np.empty(((starts[stop] - starts[first]) // 2 + 1, 13)), 0, 0.0, 0.0
+    rows, count, gain, blur = np.empty(((starts[stop] - starts[first]) // 2 + 1, _FLICKER + 1)), 0, 0.0, 0.0
     for tap in range(len(kernel)):
         gain += kernel[tap] ** 2
         blur += kernel[tap] * (tap - len(kernel) // 2) ** 2
@@ -132,8 +150,8 @@ def _peaks(
                 if fell and (end or y[point] - y[after] > _PROMINENCE * np.sqrt(gain * variance(noise, y[after]))):
                     row, mass = rows[count], masses[starts[trace] : starts[trace + 1]]
                     if _measure(raw, y, mass, before, top, after, widths[offset + top], noise, gain, blur, row):
-                        row[0], row[12] = trace, noise.flicker
-                        for column in (2, 6, 7, 8, 9):
+                        row[_TRACE], row[_FLICKER] = trace, noise.flicker
+                        for column in (_APEX, _LEFT, _RIGHT, _BEFORE, _AFTER):
                             row[column] += offset
                         count += 1
                     before, top, after = after, point, point
@@ -160,8 +178,8 @@ def _measure(
     """Fill the row of the peak between two valleys. False for a spike, a step or a swell of the background."""
     width, left, right, base = 1.5 * usual, top, top, 0.0
     for _ in range(2):
-        left = peak_boundary(y, top, max(before, top - int(2.5 * max(width, usual))), noise)
-        right = peak_boundary(y, top, min(after, top + int(4 * max(width, usual))), noise)
+        left = peak_boundary(y, top, max(before, top - int(_FRONT_WIDTHS * max(width, usual))), noise)
+        right = peak_boundary(y, top, min(after, top + int(_TAIL_WIDTHS * max(width, usual))), noise)
         base = max(y[left], y[right])
         half = (y[top] + base) / 2
         width = crossing(y, top, right, half) - crossing(y, top, left, half)
@@ -172,7 +190,7 @@ def _measure(
         roughness += (raw[point] - y[point]) ** 2 / (high + 1 - low)
     roughness -= (2.5 * height * blur / max(width, usual) ** 2) ** 2
     scatter = variance(noise, (y[top] + base) / 2)
-    strength = height / np.sqrt(gain * min(max(scatter, 3 * roughness), 9 * scatter))
+    strength = height / np.sqrt(gain * min(max(scatter, _RAGGED * roughness), _MOST_RAGGED * scatter))
     if strength < _PROMINENCE or width > _WIDEST * usual:
         return False
     area, signal, moment, highest, second = 0.0, 0.0, 0.0, 0.0, 0.0
@@ -182,13 +200,13 @@ def _measure(
         if y[point] >= base + height / 2:
             signal += raw[point]
             moment += raw[point] * masses[point]
-    if second - base < (0.25 if usual > 3.5 else 0.08) * (highest - base) or signal <= 0:
+    if second - base < (_SPIKE if usual > _NARROW else _NARROW_SPIKE) * (highest - base) or signal <= 0:
         return False
     # The middle of the upper part is steadier than the highest point, above all on a flat top.
     apex = 0.0
     for share in (0.6, 0.7, 0.8):
         apex += (crossing(y, top, left, base + share * height) + crossing(y, top, right, base + share * height)) / 6
-    row[1], row[2], row[3], row[4], row[5] = moment / signal, apex, width, height, strength
-    row[6], row[7], row[8], row[9] = left, right, before, after
-    row[10], row[11] = area / (y[top] - floor) * (1 + 2 * (base - floor) / (y[top] - floor)), highest
+    row[_MZ], row[_APEX], row[_WIDTH], row[_HEIGHT], row[_STRENGTH] = moment / signal, apex, width, height, strength
+    row[_LEFT], row[_RIGHT], row[_BEFORE], row[_AFTER] = left, right, before, after
+    row[_BLUNTNESS], row[_HIGHEST] = area / (y[top] - floor) * (1 + 2 * (base - floor) / (y[top] - floor)), highest
     return True

@@ -21,6 +21,34 @@ _LEAST_SEED, _LEAST_GROUP = 5.5, 10.0
 _SHAPE_ERROR = 0.025
 # The cosine between two Gaussians a tenth of their width apart.
 _SAME_SHAPE = 0.985
+# Models within so many widths may overlap. One is cut from so many widths before its apex to so many after.
+_NEAR_WIDTHS, _FRONT_WIDTHS, _TAIL_WIDTHS = 4, 3, 5
+# An ion joins a group within this many times the reach of its seed.
+_SEED_REACH = 2.5
+# A group narrower than this share of the usual width needs more strength.
+_NARROW = 0.7
+# An ion's sharpness is in doubt by this over its S/N. It serves within this factor of the least doubt, or under the
+# last.
+_DOUBT, _DOUBT_FACTOR, _SMALL_DOUBT = 1.5, 1.6, 0.08
+_MOST_MODEL_IONS = 12
+# A neighbour is taken off a model from so many widths away. It is scaled so many widths from the model's apex.
+_PURIFY_WIDTHS, _FAR_FLANK = 0.55, 1.25
+# It has to vary this much there, stand so many errors high, and reach this share of the model's ions.
+_LEAST_SPREAD, _NEIGHBOUR_ERRORS, _NEIGHBOUR_SHARE = 0.02, 3, 0.1
+# A neighbour's body is the part above this share of it.
+_BODY = 0.2
+# A raised boundary within so many widths before or after the apex is a valley.
+_VALLEY_BEFORE, _VALLEY_AFTER = 1.6, 2.0
+# A model ends at this share of its height, and its apex is the middle at the second.
+_MODEL_END, _CROWN = 2e-3, 0.7
+# A trace climbs again by so many standard deviations, plus these shares of its level and of the top.
+_CLIMB_SDS, _CLIMB_LEVEL, _CLIMB_TOP = 2.5, 0.06, 0.005
+# A model may be a mixture if it is wider than a neighbour over this, and than so many usual widths.
+_SHARPER, _MIXTURE_WIDTH = 0.95, 1.15
+# A neighbour can explain a model if it has this share of its strength, or so much. It is apart from so many widths.
+_SOUND_SHARE, _SOUND_STRENGTH, _APART = 0.7, 40.0, 0.6
+# A model is judged over so many widths either way, and stays if its neighbours leave this chi-squared a point.
+_JUDGED_WIDTHS, _UNEXPLAINED = 1.3, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +97,7 @@ def build_models(traces: Traces, peaks: IonPeaks) -> Models:
     shapes = (starts, first, np.zeros(len(variances)))
     apex, width = peaks.apex[lead], peaks.width[lead]
     size = np.bincount(group[group >= 0], peaks.height[group >= 0])[group[lead]]
-    near = np.searchsorted(apex, [apex - 4 * width, apex + 4 * width])
+    near = np.searchsorted(apex, [apex - _NEAR_WIDTHS * width, apex + _NEAR_WIDTHS * width])
     height, kernel = np.zeros(len(lead)), smoothing_kernel(traces)
     live = _resolvable(apex, size)
     arrays = (sums, variances, shapes, near, apex, width, height, live)
@@ -97,7 +125,7 @@ def _group(apex: Floats, reach: Floats, seeds: Ints, spans: Ints) -> Ints:
     for seed in seeds:
         if group[seed] < 0:
             for peak in range(spans[0, seed], spans[1, seed]):
-                if group[peak] < 0 and abs(apex[peak] - apex[seed]) <= min(reach[peak], 2.5 * reach[seed]):
+                if group[peak] < 0 and abs(apex[peak] - apex[seed]) <= min(reach[peak], _SEED_REACH * reach[seed]):
                     group[peak] = seed
     return group
 
@@ -106,7 +134,7 @@ def _supported(peaks: IonPeaks, group: Ints, usual: Floats) -> Ints:
     """Without the groups that chance could make: one or two weak ions, or spikes narrower than any peak."""
     grouped = group >= 0
     power = np.bincount(group[grouped], peaks.signal_to_noise[grouped] ** 2, len(peaks))
-    narrowness = np.maximum(0.7 * usual / peaks.width, 1.0)
+    narrowness = np.maximum(_NARROW * usual / peaks.width, 1.0)
     return np.where(grouped & (np.sqrt(power) >= _LEAST_GROUP * narrowness**2)[group], group, -1)
 
 
@@ -114,12 +142,12 @@ def _model_ions(peaks: IonPeaks, group: Ints, threshold: float) -> tuple[Ints, I
     """Each group's sharpest ions, strongest first, and where each group starts. Groups are in order of apex."""
     members = np.flatnonzero(group >= 0)
     # A weak ion only looks sharp: noise and the recording threshold take its flanks away.
-    doubt = 1.5 / peaks.signal_to_noise[members] + 2 * threshold / peaks.height[members]
+    doubt = _DOUBT / peaks.signal_to_noise[members] + 2 * threshold / peaks.height[members]
     # A clipped ion serves only where there is no other.
     doubt += peaks.clipped[members]
     least = np.full(len(peaks), np.inf)
     np.minimum.at(least, group[members], doubt)
-    clear = doubt <= np.maximum(1.6 * least[group[members]], 0.08)
+    clear = doubt <= np.maximum(_DOUBT_FACTOR * least[group[members]], _SMALL_DOUBT)
     members, doubt = members[clear], doubt[clear]
     owner = group[members]
     sharpest = np.full(len(peaks), np.inf)
@@ -128,7 +156,7 @@ def _model_ions(peaks: IonPeaks, group: Ints, threshold: float) -> tuple[Ints, I
     members = members[np.lexsort((-peaks.signal_to_noise[members], group[members]))]
     bounds = np.flatnonzero(np.diff(group[members], prepend=-1, append=-1))
     order = np.argsort(members[bounds[:-1]])
-    counts = np.minimum(np.diff(bounds)[order], 12)
+    counts = np.minimum(np.diff(bounds)[order], _MOST_MODEL_IONS)
     return members[ranges(bounds[:-1][order], counts)], np.r_[0, np.cumsum(counts)]
 
 
@@ -136,8 +164,8 @@ def _summed_ions(traces: Traces, peaks: IonPeaks, members: Ints, bounds: Ints) -
     """The sum of each group's model ions around its apex, and the variance of each point."""
     lead, counts = members[bounds[:-1]], np.diff(bounds)
     width = np.maximum(peaks.width[lead], traces.widths[peaks.apex[lead].astype(int)])
-    first = np.maximum(peaks.apex[lead] - 3 * width, 0).astype(int)
-    lengths = np.minimum(peaks.apex[lead] + 5 * width, len(traces.times_s)).astype(int) - first
+    first = np.maximum(peaks.apex[lead] - _FRONT_WIDTHS * width, 0).astype(int)
+    lengths = np.minimum(peaks.apex[lead] + _TAIL_WIDTHS * width, len(traces.times_s)).astype(int) - first
     starts, group = np.r_[0, np.cumsum(lengths)], np.repeat(np.arange(len(lead)), counts)
     trace = peaks.trace[members]
     low = np.maximum(first[group], traces.first[trace])
@@ -175,7 +203,7 @@ def _shape_all(
         y, variance = values[starts[model] : starts[model + 1]].copy(), variances[starts[model] : starts[model + 1]]
         centre = apex[model] - first[model]
         for other in range(near[0, model], near[1, model]):
-            if purify and done[other] and abs(apex[other] - apex[model]) > 0.55 * width[other]:
+            if purify and done[other] and abs(apex[other] - apex[model]) > _PURIFY_WIDTHS * width[other]:
                 neighbour = np.zeros(len(y))
                 add_values(shapes, other, first[model], 1.0, neighbour)
                 _take_away(y, variance, neighbour, apex[other] - first[model], centre, width[other])
@@ -193,19 +221,21 @@ def _take_away(y: Floats, variance: Floats, shape: Floats, apex: float, own_apex
     count, sum_x, sum_y, sum_xx, sum_xy, noise, floor = 0, 0.0, 0.0, 0.0, 0.0, 0.0, y[0]
     for point in range(len(y)):
         floor = min(floor, y[point])
-        if -0.1 * width <= side * (point - apex) <= 2 * width and side * (point - own_apex) >= 1.25 * width:
+        if -0.1 * width <= side * (point - apex) <= 2 * width and side * (point - own_apex) >= _FAR_FLANK * width:
             count, noise = count + 1, noise + variance[point]
             sum_x, sum_y = sum_x + shape[point], sum_y + y[point]
             sum_xx, sum_xy = sum_xx + shape[point] ** 2, sum_xy + shape[point] * y[point]
     spread = sum_xx - sum_x**2 / max(count, 1)
-    if spread < 0.02:
+    if spread < _LEAST_SPREAD:
         return
     amount = (sum_xy - sum_x * sum_y / count) / spread
     # Where the peak in hand tails, the far flank is not free of it.
-    if amount < 3 * np.sqrt(noise / count / spread) or amount < 0.1 * side * (y[int(own_apex)] - floor):
+    if amount < _NEIGHBOUR_ERRORS * np.sqrt(noise / count / spread) or amount < _NEIGHBOUR_SHARE * side * (
+        y[int(own_apex)] - floor
+    ):
         return
     for point in range(len(y)):
-        if shape[point] > 0.2:
+        if shape[point] > _BODY:
             amount = min(amount, (y[point] - floor + 2 * np.sqrt(variance[point])) / shape[point])
     for point in range(len(y)):
         y[point] -= amount * shape[point]
@@ -223,9 +253,9 @@ def _cut(
     left = peak_boundary(smooth, top, left, Noise(variance[left], 0.0, 0.0, 0.0))
     right = peak_boundary(smooth, top, right, Noise(variance[right], 0.0, 0.0, 0.0))
     low, high = smooth[left], smooth[right]
-    # A high foot close to the apex is a valley before the next peak, and no baseline.
-    low = high if low > high and top - left < 1.6 * width else low
-    high = low if high > low and right - top < 2.0 * width else high
+    # A high boundary close to the apex is a valley before the next peak, and no baseline.
+    low = high if low > high and top - left < _VALLEY_BEFORE * width else low
+    high = low if high > low and right - top < _VALLEY_AFTER * width else high
     for point in range(len(y)):
         smooth[point] -= low + (high - low) * (point - left) / max(right - left, 1)
         shape[point] = y[point] - low - (high - low) * (point - left) / max(right - left, 1)
@@ -240,12 +270,12 @@ def _cut(
         for point in range(top + direction, len(y) if direction > 0 else -1, direction):
             beyond = direction * (point - end)
             if beyond >= 0:
-                shape[point] = level / 2 * fall**beyond if level * fall**beyond > 2e-3 * height else 0.0
+                shape[point] = level / 2 * fall**beyond if level * fall**beyond > _MODEL_END * height else 0.0
             else:
                 shape[point] = max(shape[point] - level / 2 * fall**-beyond, 0.0)
     for point in range(len(y)):
         shape[point] /= height
-    apex = (crossing(smooth, top, left, 0.7 * height) + crossing(smooth, top, right, 0.7 * height)) / 2
+    apex = (crossing(smooth, top, left, _CROWN * height) + crossing(smooth, top, right, _CROWN * height)) / 2
     return apex, crossing(smooth, top, right, height / 2) - crossing(smooth, top, left, height / 2), height
 
 
@@ -256,7 +286,10 @@ def _valley(y: Floats, variance: Floats, top: int, limit: int) -> int:
     for point in range(top, limit + direction, direction):
         if y[point] < y[lowest]:
             lowest = point
-        elif y[point] - y[lowest] > 2.5 * np.sqrt(variance[lowest]) + 0.06 * y[lowest] + 0.005 * y[top]:
+        elif (
+            y[point] - y[lowest]
+            > _CLIMB_SDS * np.sqrt(variance[lowest]) + _CLIMB_LEVEL * y[lowest] + _CLIMB_TOP * y[top]
+        ):
             break
     return lowest
 
@@ -284,18 +317,20 @@ def _drop_mixtures(
         for other in range(near[0, model], near[1, model]):
             distance = abs(apex[other] - apex[model]) / max(width[other], width[model])
             # A mixture of two peaks is wider than either, and than the run's peaks are.
-            sharper = max(width[other] / 0.95, 1.15 * usual[model]) < width[model]
-            sound = live[other] and strength[other] >= min(0.7 * strength[model], 40.0)
-            if other != model and sound and (sharper or distance < 1.5 * TOGETHER or distance > 0.6):
+            sharper = max(width[other] / _SHARPER, _MIXTURE_WIDTH * usual[model]) < width[model]
+            sound = live[other] and strength[other] >= min(_SOUND_SHARE * strength[model], _SOUND_STRENGTH)
+            if other != model and sound and (sharper or distance < 1.5 * TOGETHER or distance > _APART):
                 others[count] = other
                 count += 1
-        low = max(int(apex[model] - 1.3 * width[model]) - 1, first[model]) - first[model] + starts[model]
-        high = min(int(apex[model] + 1.3 * width[model]) + 3 - first[model] + starts[model], starts[model + 1])
+        low = max(int(apex[model] - _JUDGED_WIDTHS * width[model]) - 1, first[model]) - first[model] + starts[model]
+        high = min(
+            int(apex[model] + _JUDGED_WIDTHS * width[model]) + 3 - first[model] + starts[model], starts[model + 1]
+        )
         weights = np.empty(high - low)
         for point in range(low, high):
             weights[point - low] = 1 / (variances[point] + (_SHAPE_ERROR * height[model]) ** 2)
         _, _, misfit = fit_models(values[low:high], weights, first[model] + low - starts[model], shapes, others[:count])
-        live[model] = misfit > 1.5
+        live[model] = misfit > _UNEXPLAINED
         own = shapes[2][starts[model] : starts[model + 1]]
         for other in others[:count]:
             if abs(apex[other] - apex[model]) < 2 * TOGETHER * width[model] and strength[other] >= strength[model]:

@@ -27,6 +27,10 @@ _UNTIMED = 3.0
 _POINTS_PER_E = 3.0
 # The most points that an unlikely time costs a name in the ranking, and that qualifiers which are all off do.
 _MOST_UNLIKELY, _RATIO_PENALTY = 20.0, 8.0
+# A window is this many times the scatter of an apex. A hit strays beyond so many times the scatter.
+_WINDOW_SCATTERS, _STRAY = 8, 5
+# A name's worth in the assignment grows by a factor of e for so many points.
+_GAIN_POINTS = 7
 
 
 @dataclass(frozen=True)
@@ -73,12 +77,16 @@ def judge(
         # An entry whose time is only estimated, with a window to suit, does not follow the drift of measured ones.
         drift = drift if window <= settings.rt_window_s else None
         error -= drift.offset_s(expected) if drift else 0.0
-        scatter = max(drift.scatter_s, component.width_s / 4) if drift else max(window / 8, component.width_s / 2)
+        scatter = (
+            max(drift.scatter_s, component.width_s / 4)
+            if drift
+            else max(window / _WINDOW_SCATTERS, component.width_s / 2)
+        )
         unlikeliness = -_POINTS_PER_E * log_likelihood(error, scatter)
         penalty = _EDGE_PENALTY * min(abs(error) / window, 1.0)
         if drift and drift.tight and drift.spans(expected):
-            stray = abs(error) > 5 * scatter
-            penalty += _STRAY_PENALTY * float(np.clip(abs(error) / scatter / 5 - 1, 0, 1))
+            stray = abs(error) > _STRAY * scatter
+            penalty += _STRAY_PENALTY * float(np.clip(abs(error) / scatter / _STRAY - 1, 0, 1))
     match, objection, veto = max(candidate.spectral - penalty, 0.0), "", settings.veto_percent
     if match < settings.min_match:
         objection = f"match under {settings.min_match:g}"
@@ -140,7 +148,7 @@ def assign_names(search: Search, hits: Sequence[Hit]) -> Naming:
 
 def _gain(score: Floats) -> Floats:
     """Steep, so that a good name is not given up to make room for two poor ones."""
-    return np.exp(score / 7)
+    return np.exp(score / _GAIN_POINTS)
 
 
 def _groups(best: dict[tuple[int, int], Hit], named: dict[int, int]) -> dict[int, tuple[int, ...]]:

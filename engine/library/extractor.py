@@ -15,6 +15,14 @@ from engine.library.run_view import RunView
 # Below this share of an ion's signal, a peak's part cannot be told from an error in its neighbour's shape.
 _SMALLEST_SHARE = 0.1
 _CLOSE_FIT_SN = 12.0
+# An ion lasts if it is in this share of the scans within so many widths of the apex.
+_LASTING_SHARE, _LASTING_WIDTHS = 0.4, 0.6
+# A level within so many standard deviations of the background is background.
+_QUIET_SDS = 3
+# The middle of a lopsided top lies this share of the difference of its half widths from the apex.
+_LOPSIDED = 0.32
+# A mass is averaged above this share of the peak. A background needs so many scans, and pulls it by at most this share.
+_MASS_SHARE, _FEWEST_QUIET, _MOST_PULL = 0.2, 8, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +74,8 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
 
     sides = (scans >= background_scans[0]) & (scans < start), (scans > end) & (scans < background_scans[1])
     # An ion seen in only a scan or two is noise, and most ions of a TOF spectrum are.
-    near = np.abs(scans - apex) <= max(0.6 * shapes.width(0), 1.5)
-    lasting = np.count_nonzero(traces[:, near], axis=1) >= min(max(0.4 * near.sum(), 3), shapes.width(0))
+    near = np.abs(scans - apex) <= max(_LASTING_WIDTHS * shapes.width(0), 1.5)
+    lasting = np.count_nonzero(traces[:, near], axis=1) >= min(max(_LASTING_SHARE * near.sum(), 3), shapes.width(0))
     background = _mean_background(traces, sides)
     if settings.separate_neighbours:
         background[lasting] = _quiet_background(view, traces[lasting], sides)
@@ -82,7 +90,7 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
     else:
         status[:] = IonStatus.KEPT
     if settings.subtract_background:
-        level = subtracted <= 3 * view.noise_sd(subtracted, background) / np.sqrt(high - low)
+        level = subtracted <= _QUIET_SDS * view.noise_sd(subtracted, background) / np.sqrt(high - low)
         status[(clean <= 0) | ((status > IonStatus.SHARED) & level & (background > subtracted))] = IonStatus.BACKGROUND
     clean[status > IonStatus.SHARED] = 0
 
@@ -128,14 +136,14 @@ def _quiet_background(view: RunView, traces: Floats, sides: tuple[Bools, Bools])
     for values in (traces[:, side] for side in sides if side.any()):
         level = np.sort(values, axis=1)[:, values.shape[1] // 4]
         for _ in range(2):
-            quiet = values <= (level + 3 * view.profile.noise.sd(level))[:, None]
+            quiet = values <= (level + _QUIET_SDS * view.profile.noise.sd(level))[:, None]
             level = (values * quiet).sum(axis=1) / quiet.sum(axis=1)
         levels.append(level)
     if not levels:
         return np.zeros(len(traces))
     lower, upper = np.min(levels, axis=0), np.max(levels, axis=0)
     # One side can lie under a neighbour from end to end.
-    return np.where(upper > 2 * lower + 3 * view.profile.noise.sd(lower), lower, (lower + upper) / 2)
+    return np.where(upper > 2 * lower + _QUIET_SDS * view.profile.noise.sd(lower), lower, (lower + upper) / 2)
 
 
 def _select(
@@ -152,7 +160,7 @@ def _select(
     found = ion_peaks(view, traces, first, view.fwhm(apex))
     # An ion's position is the middle of its top, which on a lopsided peak is beside the apex.
     front, tail = shapes.parameters[0, 1:]
-    distance = np.minimum(np.abs(found.position - apex), np.abs(found.position - apex - 0.32 * (tail - front)))
+    distance = np.minimum(np.abs(found.position - apex), np.abs(found.position - apex - _LOPSIDED * (tail - front)))
     inside = distance <= window + 2 * found.position_sd
     here, elsewhere = np.zeros((2, len(traces)), bool)
     here[found.ion[inside & (found.signal_to_noise >= settings.signal_to_noise)]] = True
@@ -195,7 +203,7 @@ def _mass_weights(curves: Floats, at_apex: Bools, own_share: Floats) -> Floats:
     # The neighbours' height against this peak's follows from the share at the apex.
     ratio = (1 / np.clip(own_share, 0.01, 1) - 1) * own[at_apex].mean() / max(others[at_apex].mean(), 1e-6)
     purity = own / (own + ratio[:, None] * others + 1e-30)
-    return (own > 0.2) * purity**4
+    return (own > _MASS_SHARE) * purity**4
 
 
 def _masses(
@@ -215,11 +223,11 @@ def _masses(
     if not view.settings.subtract_background:
         return mean
     quiet = (sides[0] | sides[1]) & (traces > 0) & (traces < 2 * background[:, None])
-    steady = np.flatnonzero((quiet.sum(axis=1) >= 8) & (total > 0))
+    steady = np.flatnonzero((quiet.sum(axis=1) >= _FEWEST_QUIET) & (total > 0))
     quiet, level = quiet[steady], background[steady]
     gap = mean[steady] - (measured[steady] * quiet).sum(axis=1) / quiet.sum(axis=1)
     sd_ppm = np.sqrt(1 / total[steady] + view.profile.mass_sd_ppm(level) ** 2 / quiet.sum(axis=1))
     pull = level * (precision[steady] / np.maximum(traces[steady], 1e-30)).sum(axis=1) / total[steady]
-    pull = np.minimum(pull, 0.8) * (np.abs(gap) > 3e-6 * sd_ppm * mean[steady])
+    pull = np.minimum(pull, _MOST_PULL) * (np.abs(gap) > 3e-6 * sd_ppm * mean[steady])
     mean[steady] += gap * pull / (1 - pull)
     return mean

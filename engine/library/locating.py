@@ -21,6 +21,16 @@ _MINOR = 0.1
 _INSEPARABLE = 0.35
 _UNMATCHED_COST = 14.0
 _CLEARLY_WORSE = 2.0
+# The costs of a peak's smallness, and of ions that the formula cannot give.
+_SMALL_COST, _FORMULA_COST = 1.5, 5
+# The cost of a time is at most the first figure for a peak with the molecular ion, and rules one out beyond the second.
+_MOLECULAR_LATE, _TOO_LATE = 8, 9
+# So many standards show the list's common offset.
+_FEWEST_FOR_OFFSET = 5
+# In widths: a standard may be hidden in a peak this far away, and peaks this close trade ions.
+_HIDDEN_WIDTHS, _TRADING_WIDTHS = 1.4, 0.6
+# A peak that a formula fits counts if it has this share of the highest such.
+_STRONG = 0.05
 
 
 @dataclass
@@ -139,10 +149,10 @@ class _Locator:
         allowed &= np.array([len(peak.mz) > 2 or smallest == _MINOR or self.view.run.is_sim for peak in peaks])
         # Up to a third of the usual height, being small says nothing against a peak.
         small = np.log(np.maximum(np.minimum(strongest, usual)[:, None] / 3 / np.maximum(heights, 1e-30), 1))
-        evidence = np.where(allowed, 1.5 * small + 5 * (1 - explained) + 1.0 * ~molecular, np.inf)
+        evidence = np.where(allowed, _SMALL_COST * small + _FORMULA_COST * (1 - explained) + 1.0 * ~molecular, np.inf)
         cost = self._cost(late, evidence, molecular, explained)
         rows, columns = _match(cost)
-        if len(rows) >= 5 and smallest == _MINOR:
+        if len(rows) >= _FEWEST_FOR_OFFSET and smallest == _MINOR:
             self._measure_offset(late, evidence, late[rows, columns])
             cost = self._cost(late, evidence, molecular, explained)
             rows, columns = _match(cost)
@@ -164,10 +174,10 @@ class _Locator:
         """How much speaks against each peak being each standard."""
         distance = 0.5 * ((late - self.offset_s) / self.spread_s) ** 2
         # A molecular ion outweighs a time that is off by more than the rest of the list.
-        distance = np.where(molecular, np.minimum(distance, 8 + 0.01 * np.abs(late)), distance)
+        distance = np.where(molecular, np.minimum(distance, _MOLECULAR_LATE + 0.01 * np.abs(late)), distance)
         # Either the time or the formula has to fit well.
         astray = (explained < DOUBTFUL) & (np.abs(late - self.offset_s) > self.view.profile.fwhm_s())
-        return np.where((distance <= 9) & ~astray, distance + evidence, np.inf)
+        return np.where((distance <= _TOO_LATE) & ~astray, distance + evidence, np.inf)
 
     def _measure_offset(self, late: Floats, evidence: Floats, matched: Floats) -> None:
         """Find the shift that lines most listed times up with likely peaks, and how closely it does."""
@@ -192,7 +202,7 @@ class _Locator:
         """Look for a standard that has no peak of its own within the peaks beside it."""
         expected = self._expected(timed[index])
         fwhm, standard = self.view.fwhm(expected), self.standards[index]
-        hosts = [peak for peak in self.peaks if abs(peak.position - expected) <= 1.4 * fwhm]
+        hosts = [peak for peak in self.peaks if abs(peak.position - expected) <= _HIDDEN_WIDTHS * fwhm]
         hosts.sort(
             key=lambda peak: 2 * abs(peak.position - expected) / fwhm - self.check.explained(standard.formula, peak)
         )
@@ -209,11 +219,17 @@ class _Locator:
         """Share a peak out among its owner and the standards near it that have none. True if this one got a part."""
         fwhm = self.view.fwhm(host.position)
         # Peaks this close have traded ions with the host, and may have gone to the wrong standards.
-        close = [peak for peak in self.peaks if abs(peak.position - host.position) <= 0.6 * fwhm and self._owners(peak)]
+        close = [
+            peak
+            for peak in self.peaks
+            if abs(peak.position - host.position) <= _TRADING_WIDTHS * fwhm and self._owners(peak)
+        ]
         hosts = list(dict.fromkeys([host, *close]))
         owners = [owner for peak in hosts for owner in self._owners(peak)]
         distances = {other: abs(self._expected(time_s) - host.position) for other, time_s in timed.items()}
-        waiting = [other for other in timed if distances[other] <= 1.4 * fwhm and not self.placements[other].peak]
+        waiting = [
+            other for other in timed if distances[other] <= _HIDDEN_WIDTHS * fwhm and not self.placements[other].peak
+        ]
         members = sorted(owners + sorted(waiting, key=distances.__getitem__)[: max(4 - len(owners), 0)])
         attempt = (*hosts, *members)
         if not 1 < len(members) <= 4 or any(member not in timed for member in members) or attempt in self._tried:
@@ -272,7 +288,7 @@ class _Locator:
             )
             return
         highest = max(peak.height for peak in found)
-        strong = sorted((peak for peak in found if peak.height >= 0.05 * highest), key=lambda peak: peak.position)
+        strong = sorted((peak for peak in found if peak.height >= _STRONG * highest), key=lambda peak: peak.position)
         isomers = [other.name for other in self.standards if other.rt_s is None and other.is_isomer_of(standard)]
         times = ", ".join(f"{self._time(peak) / 60:.3f}" for peak in strong[:12])
         if isomers or len(strong) > 1:

@@ -70,9 +70,9 @@ def derivative_peaks(trace: Floats, window: int, order: int, noise: float = 0.0)
     before = np.flatnonzero((slope[:-1] > 0) & (slope[1:] <= 0))
     apexes = before + (slope[before] > -slope[before + 1])
     apexes = apexes[curvature[apexes] < -3 * noise * np.linalg.norm(_savitzky_golay(window, order, 2))]
-    feet = np.r_[0, find_peaks(curvature, height=0)[0], len(trace) - 1]
-    after = np.clip(np.searchsorted(feet, apexes), 1, len(feet) - 1)
-    return np.column_stack([feet[after - 1], apexes, feet[after]])
+    boundaries = np.r_[0, find_peaks(curvature, height=0)[0], len(trace) - 1]
+    after = np.clip(np.searchsorted(boundaries, apexes), 1, len(boundaries) - 1)
+    return np.column_stack([boundaries[after - 1], apexes, boundaries[after]])
 
 
 @lru_cache(maxsize=256)

@@ -15,6 +15,20 @@ MOST_PEAKS = 6
 MOST_NEIGHBOURS = 4
 _MODEL_IONS = 12
 _STEPS = 12
+# A neighbour reaches under a peak from so many widths, if it has this share of its height.
+_NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 3.5, 0.02
+# No shape fits better than this share of an ion's height.
+_SHAPE_ERROR = 0.02
+# An ion is shared for a gain of this chi-squared, and this share of its own.
+_PRICE, _PRICE_SHARE = 6, 0.005
+# The priors of an apex in widths, of the log of a half width, and of the tail's power.
+_APEX_PRIOR, _WIDTH_PRIOR, _POWER_PRIOR = 0.15, 0.2, 0.15
+# A fit has settled when a step gains less than this share.
+_SETTLED = 0.015
+# A peak this many times the usual width starts from its own.
+_OVERLOADED = 1.5
+# A peak is the sum of two within so many widths if they fit it with under this many times the misfit.
+_PHANTOM_WIDTHS, _PHANTOM_MISFIT = 1.1, 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +98,10 @@ def share(curves: Floats, traces: Floats, price: Floats | float = 0.0) -> Floats
 def neighbours_of(view: RunView, peak: Peak, peaks: Sequence[Peak]) -> list[Peak]:
     """The other peaks that reach furthest under this one."""
     fwhm = max(view.fwhm(peak.position), peak.width)
-    near = [other for other in peaks if other is not peak and abs(other.position - peak.position) < 3.5 * fwhm]
-    near = [other for other in near if other.height >= 0.02 * peak.height]
+    near = [
+        other for other in peaks if other is not peak and abs(other.position - peak.position) < _NEIGHBOUR_WIDTHS * fwhm
+    ]
+    near = [other for other in near if other.height >= _NEIGHBOUR_SHARE * peak.height]
     near.sort(key=lambda other: 2 * abs(other.position - peak.position) / fwhm - np.log(other.height))
     return near[:MOST_NEIGHBOURS]
 
@@ -96,18 +112,18 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
     mz = like.mz if like else _model_ions(view, peaks)
     traces = view.traces(mz, first, stop)[0]
     # No shape is exact, so a strong ion gets no more say than a 2% error would give it.
-    scale = np.hypot(view.profile.noise.sd(traces.mean(axis=1)), 0.02 * traces.max(axis=1))
+    scale = np.hypot(view.profile.noise.sd(traces.mean(axis=1)), _SHAPE_ERROR * traces.max(axis=1))
     traces = without_baseline(traces) / scale[:, None]
     # Without a price on sharing, a wide peak fits just as well as a narrow one plus some of its neighbour.
-    price = 6 + 0.005 * np.sum(traces**2, axis=1)
+    price = _PRICE + _PRICE_SHARE * np.sum(traces**2, axis=1)
     scans = np.arange(first, stop, dtype=float)
     start = np.array([[peak.position, *np.log(_starting_half_widths(view, peak))] for peak in peaks])
-    freedom = np.array([[0.15 * peak.width, 0.2, 0.2] for peak in peaks])
+    freedom = np.array([[_APEX_PRIOR * peak.width, _WIDTH_PRIOR, _WIDTH_PRIOR] for peak in peaks])
 
     def unpack(steps: Floats) -> tuple[Floats, Floats]:
         values = start + freedom * steps[..., :-1].reshape(*steps.shape[:-1], -1, 3)
         values[..., 1:] = np.exp(values[..., 1:])
-        return values, 2 + 0.15 * steps[..., -1]
+        return values, 2 + _POWER_PRIOR * steps[..., -1]
 
     def evaluate(steps: Floats) -> tuple[float, Floats, Floats, Floats]:
         trials = steps + np.vstack([np.zeros(len(steps)), 1e-4 * np.eye(len(steps))])
@@ -129,11 +145,11 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
         gain = cost - result[0]
         if gain > 0:
             steps, (cost, curves, heights, residual) = trial, result
-        if abs(gain) < 0.015 * cost:
+        if abs(gain) < _SETTLED * cost:
             break
         damping *= 0.3 if gain > 0 else 30
     parameters, power = unpack(steps)
-    heights = share(curves[0], traces, 6.0)
+    heights = share(curves[0], traces, _PRICE)
     residual = traces - heights.T @ curves[0]
     return Shapes(first, stop, parameters, float(power), mz, heights * scale, np.sum(residual**2, axis=1))
 
@@ -155,7 +171,7 @@ def _jacobian(curves: Floats, heights: Floats) -> Floats:
 def _starting_half_widths(view: RunView, peak: Peak) -> Floats:
     usual = view.half_widths(peak.position)
     # Only a peak far wider than the rest, such as an overloaded one, starts from its own width.
-    return usual * max(peak.width / (1.5 * usual.sum()), 1)
+    return usual * max(peak.width / (_OVERLOADED * usual.sum()), 1)
 
 
 def _fit_span(view: RunView, peaks: Sequence[Peak]) -> tuple[int, int]:
@@ -177,7 +193,7 @@ def without_phantoms(view: RunView, peaks: Sequence[Peak]) -> list[Peak]:
     """Drop peaks that are only the sum of their neighbours: ions that two compounds share peak between them."""
     kept = list(peaks)
     for peak in sorted(peaks, key=lambda peak: peak.height):
-        reach = 1.1 * view.fwhm(peak.position)
+        reach = _PHANTOM_WIDTHS * view.fwhm(peak.position)
         neighbours = neighbours_of(view, peak, kept)
         offsets = [
             other.position - peak.position for other in neighbours if abs(other.position - peak.position) < reach
@@ -185,6 +201,6 @@ def without_phantoms(view: RunView, peaks: Sequence[Peak]) -> list[Peak]:
         if not offsets or not min(offsets) < 0 < max(offsets):
             continue
         whole = fit_shapes(view, [peak, *neighbours])
-        if fit_shapes(view, neighbours, like=whole).misfit.sum() < 1.3 * whole.misfit.sum():
+        if fit_shapes(view, neighbours, like=whole).misfit.sum() < _PHANTOM_MISFIT * whole.misfit.sum():
             kept.remove(peak)
     return kept

@@ -19,6 +19,12 @@ _SAME_TIME = 0.1
 _OTHER_TIME = 0.45
 # The share of a peak's intensity that shows a compound to be in it.
 _OWN_IONS = 0.03
+# A part lies within this share of a width of its start, and has this share of the largest's size.
+_FURTHEST_MOVE, _SMALLEST_PART = 0.35, 0.05
+# Parts are between these multiples of the usual width, and of their listed distance.
+_NARROWEST, _WIDEST, _CLOSEST, _FURTHEST = 0.6, 1.6, 0.3, 2.5
+# Parts whose spectra have this cosine need a peak of so many usual widths.
+_ALIKE, _WIDE_ENOUGH = 0.98, 1.3
 
 
 def could_share(check: FormulaCheck, standard: Standard, owner: Standard, peak: Peak) -> bool:
@@ -81,13 +87,15 @@ def _plausible(fit: Shapes, single: Shapes, starts: Floats, fwhm: float) -> bool
     heights, widths = fit.heights[:count], fit.parameters[:count, 1:].sum(axis=1) / fwhm
     sizes = np.linalg.norm(heights, axis=1)
     apart = np.diff(fit.parameters[:count, 0]) / np.diff(starts)
-    if np.abs(fit.parameters[:count, 0] - starts).max() > 0.35 * fwhm:
+    if np.abs(fit.parameters[:count, 0] - starts).max() > _FURTHEST_MOVE * fwhm:
         return False
-    if sizes.min() <= 0.05 * sizes.max() or widths.min() < 0.6 or widths.max() > 1.6:
+    if sizes.min() <= _SMALLEST_PART * sizes.max() or widths.min() < _NARROWEST or widths.max() > _WIDEST:
         return False
     # Two shapes also fit one tailing peak better than one does, but then they have the same spectrum.
-    alike = np.sum(heights[1:] * heights[:-1], axis=1) / (sizes[1:] * sizes[:-1]) > 0.98
-    return bool(np.all((apart > 0.3) & (apart < 2.5))) and not (alike.any() and single.width(0) < 1.3 * fwhm)
+    alike = np.sum(heights[1:] * heights[:-1], axis=1) / (sizes[1:] * sizes[:-1]) > _ALIKE
+    return bool(np.all((apart > _CLOSEST) & (apart < _FURTHEST))) and not (
+        alike.any() and single.width(0) < _WIDE_ENOUGH * fwhm
+    )
 
 
 def _rightful(check: FormulaCheck, part: Peak, standards: dict[int, Standard]) -> list[int]:

@@ -22,6 +22,10 @@ _MOST_PEAKS = 16
 # Another compound within so many widths may own a neighbouring top.
 _RIVAL_WIDTHS = 4
 _SOLE_NAME = "Sole name for the peak"
+# A hit is flagged beyond this many times the scatter of the others' times.
+_STRAY = 6
+# A peak that is this many times smaller, and within so many widths, is a ripple on the flank.
+_RIPPLE, _RIPPLE_WIDTHS = 10, 4
 
 
 class Coelution:
@@ -159,7 +163,7 @@ class Coelution:
         flags, window = [], task.window
         if peak.agreeing < self.context.settings.min_ions:
             flags.append(f"only {peak.agreeing} of its ions can be checked")
-        if abs(window.deviation_s(peak.apex_s)) > 6 * window.scatter_s:
+        if abs(window.deviation_s(peak.apex_s)) > _STRAY * window.scatter_s:
             flags.append(f"{window.deviation_s(peak.apex_s):+.1f} s from where the run's other hits put it")
         return tuple(flags)
 
@@ -178,7 +182,10 @@ def _other_peaks(claim: Claim, claims: Iterable[Claim], held: dict[int, Claim]) 
         for other in sorted(claims, key=lambda other: other.peak.apex_s)
         if other.stays_open(held)
         and abs(other.peak.apex_s - peak.apex_s) > peak.fwhm_s
-        and (other.peak.height > peak.height / 10 or abs(other.peak.apex_s - peak.apex_s) > 4 * peak.fwhm_s)
+        and (
+            other.peak.height > peak.height / _RIPPLE
+            or abs(other.peak.apex_s - peak.apex_s) > _RIPPLE_WIDTHS * peak.fwhm_s
+        )
     ]
 
 

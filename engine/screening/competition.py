@@ -18,6 +18,16 @@ _MOST_FROM_ISOMER_RATIOS = 2.0
 # A library leaves out ions below about this share of the base peak, so a strong peak may make any that small.
 _UNLISTED_SHARE = 0.005
 _MOST_RIVALS = 8
+# So many points of match are worth a factor of e in a claim's merit. The selectivity is counted from the second figure.
+_POINTS_PER_E, _LEAST_EVIDENCE = 5, 0.1
+# Claims within this share of a width are on one peak.
+_SAME_PEAK = 0.6
+# An ion is a compound's own if it is this many times what the rival would put there.
+_OWN_ION = 3
+# The share of its weight that a claim needs in own ions: with one such ion or against an isomer, and otherwise.
+_OWN_SHARE_STRICT, _OWN_SHARE = 0.3, 0.12
+# No spectrum fits better than this mean squared log error, and at most so many ions count as independent.
+_LEAST_MISFIT, _MOST_INDEPENDENT = 0.01, 12
 
 
 @dataclass(eq=False)
@@ -42,7 +52,12 @@ class Claim:
     def merit(self) -> float:
         # Homologues differ in little but the molecular ion, which is too small to move the match.
         lacking = (self.peak.ions["state"][self.peak.chosen == self.query.molecular_ion] == IonState.SHORT).any()
-        return self.timing + self.peak.match / 5 + float(np.log(self.peak.evidence + 0.1)) - DECISIVE * bool(lacking)
+        return (
+            self.timing
+            + self.peak.match / _POINTS_PER_E
+            + float(np.log(self.peak.evidence + _LEAST_EVIDENCE))
+            - DECISIVE * bool(lacking)
+        )
 
     def stays_open(self, held: "dict[int, Claim]") -> bool:
         """Whether this may be its compound's peak: nothing has won it, and the compound has no far better one."""
@@ -85,7 +100,7 @@ def _compare_neighbours(claims: Sequence[Claim]) -> None:
     apexes = np.array([claim.peak.apex_s for claim in real])
     compared: set[tuple[Claim, Claim]] = set()
     for claim in claims:
-        reach = 0.6 * claim.peak.fwhm_s
+        reach = _SAME_PEAK * claim.peak.fwhm_s
         first, stop = apexes.searchsorted((claim.peak.apex_s - reach, claim.peak.apex_s + reach))
         others = [other for other in real[first:stop] if other.compound != claim.compound]
         for other in sorted(others, key=lambda other: -other.merit)[:_MOST_RIVALS]:
@@ -129,12 +144,12 @@ def _has_own_ions(claim: Claim, from_rival: Floats, rival_height: float, isomers
     """Whether enough of a claim's agreeing ions are ones that the rival cannot account for."""
     ions, chosen = claim.peak.ions, claim.peak.chosen
     agrees = ions["state"] == IonState.AGREES
-    own = agrees & (ions["height"] - ions["error"] > 3 * from_rival + _UNLISTED_SHARE * rival_height)
+    own = agrees & (ions["height"] - ions["error"] > _OWN_ION * from_rival + _UNLISTED_SHARE * rival_height)
     if not isomers and (chosen[own] == claim.query.molecular_ion).any():
         return True
     # Ions that the matrix has everywhere could come from a third compound.
     weight = np.sqrt(claim.query.share[chosen]) * (1 - ions["chance"]) ** 4
-    needed = 0.3 if isomers or own.sum() < 2 else 0.12
+    needed = _OWN_SHARE_STRICT if isomers or own.sum() < 2 else _OWN_SHARE
     return bool(weight[own].sum() > needed * weight[agrees].sum())
 
 
@@ -151,6 +166,6 @@ def _ratio_odds(first: Claim, second: Claim, from_first: Floats, from_second: Fl
     ions, predicted = ions[usable], predicted[:, usable]
     floor = 2 * ions["error"] + _UNLISTED_SHARE * min(first.peak.height, second.peak.height)
     errors = np.log((np.maximum(ions["height"], 0) + floor) / (predicted + floor))
-    misfit = np.minimum(errors**2, 1).mean(axis=1) + 0.01
+    misfit = np.minimum(errors**2, 1).mean(axis=1) + _LEAST_MISFIT
     # Shared ions are in both lists, and ions of one fragment vary together.
-    return float(min(len(ions) / 2, 12) / 2 * np.log(misfit[1] / misfit[0]))
+    return float(min(len(ions) / 2, _MOST_INDEPENDENT) / 2 * np.log(misfit[1] / misfit[0]))

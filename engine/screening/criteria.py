@@ -17,6 +17,12 @@ from engine.screening.task import Context, Task
 # The selectivity that is asked for each ion that must co-elute, up to so many.
 _SELECTIVITY_PER_ION, _ENOUGH_IONS = 0.6, 3
 _LEAST_FORMULA_SHARE = 0.5
+# The window stretches by as much as a peak is wider than this many usual widths.
+_OVERLOADED = 1.5
+# Ions under this share of the base peak cannot be counted on.
+_USABLE_SHARE = 0.01
+# Selectivity falls with this power of the match.
+_MATCH_POWER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,7 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
         criteria.append(_at_least("S/N", measured.signal_to_noise if measured else 0, settings.min_signal_to_noise, 1))
     if window.centre_s is not None and peak.agreeing:
         off = peak.apex_s - window.centre_s
-        reach = window.reach_s + (max(peak.fwhm_s - 1.5 * width, 0) if window.stretches else 0)
+        reach = window.reach_s + (max(peak.fwhm_s - _OVERLOADED * width, 0) if window.stretches else 0)
         criteria.append(Criterion("Retention", f"{off:+.1f} s", f"within {reach:.3g} s", abs(off) <= reach))
     share = None
     if query.tolerance.is_unit and all(criterion.passed for criterion in criteria):
@@ -62,7 +68,7 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
 
 def fewest_ions(query: Query, wanted: int) -> int:
     """The ions that must co-elute: fewer than wanted where SIM or a sparse spectrum offers no more."""
-    return min(wanted, int(np.count_nonzero(query.share >= 0.01)))
+    return min(wanted, int(np.count_nonzero(query.share >= _USABLE_SHARE)))
 
 
 def explained_by_formula(context: Context, query: Query, peak: Peak, mass_drift: MassDrift) -> float | None:
@@ -81,7 +87,7 @@ def _selectivity(context: Context, task: Task, peak: Peak, width: float) -> floa
     whole_run = (run.times_s[-1] - run.times_s[0]) / 2
     distance = whole_run if window.centre_s is None else abs(window.deviation_s(peak.apex_s))
     # Ions in the wrong ratios prove little, however rare they are.
-    return max(evidence * (peak.match / 100) ** 4 - (math.log10(1 + distance / width)), 0.0)
+    return max(evidence * (peak.match / 100) ** _MATCH_POWER - (math.log10(1 + distance / width)), 0.0)
 
 
 def _at_least(name: str, value: float, needed: float, digits: int) -> Criterion:

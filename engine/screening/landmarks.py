@@ -18,11 +18,13 @@ _IONS = 12
 _CLEAR_MATCH, _CLEAR_IONS, _CLEAR_EVIDENCE = 88.0, 6, 5.5
 # Wide enough for a drift that would push ions out of the search's own windows.
 _WINDOW_FACTOR, _NARROWEST_DA = 2.0, 0.004
+# A first grading may fall short of a clear match by so many points.
+_GRADING_SLACK = 8
 
 
 def find_landmarks(context: Context, queries: Sequence[Query]) -> list[list[Peak]]:
     """For each query, its clear peaks within half a minute of the expected time."""
-    search = PeakSearch(context.run, context.profile, fair_match=_CLEAR_MATCH - 8)
+    search = PeakSearch(context.run, context.profile, fair_match=_CLEAR_MATCH - _GRADING_SLACK)
     return thread_map(lambda query: _clear_peaks(search, query), queries)
 
 

@@ -22,13 +22,19 @@ _CHECKED_IONS = 12
 _UNKNOWN_DRIFT_PPM = 15.0
 # A formula that cannot make this share of its own spectrum is of another compound, such as the underivatised one.
 _FORMULA_FITS = 0.85
+# Masses are averaged over this many sigmas either way: the upper half of the peak.
+_MASS_SIGMAS = 1.2
+# From so many rings and double bonds, or silicon atoms, a molecule gives doubly charged ions.
+_AROMATIC, _SILOXANE = 4, 3
 
 
 def measured_masses(run: Run, query: Query, peak: Peak) -> tuple[Floats, Floats]:
     """The library's and the measured m/z of the agreeing ions that stand clear of their baseline."""
     clean = (peak.ions["state"] == IonState.AGREES) & (peak.ions["baseline"] < peak.ions["height"])
     ions = peak.chosen[clean][:_CHECKED_IONS]
-    first, stop = run.times_s.searchsorted((peak.apex_s - 1.2 * peak.front_s, peak.apex_s + 1.2 * peak.tail_s))
+    first, stop = run.times_s.searchsorted(
+        (peak.apex_s - _MASS_SIGMAS * peak.front_s, peak.apex_s + _MASS_SIGMAS * peak.tail_s)
+    )
     traces, moments = run.index.traces_and_masses(query.low[ions], query.high[ions], first, max(stop, first + 1))
     signal = traces.sum(axis=1)
     return query.mz[ions][signal > 0], moments.sum(axis=1)[signal > 0] / signal[signal > 0]
@@ -69,7 +75,7 @@ def _usable_spans(query: Query) -> tuple[Floats, Floats] | None:
 @lru_cache(maxsize=4000)
 def _doubly_charged(formula: str) -> bool:
     """Whether the molecule is unsaturated enough, or rich enough in silicon, to give ions with two charges."""
-    return rings_and_double_bonds(formula) >= 4 or dict(composition(formula)).get("Si", 0) >= 3
+    return rings_and_double_bonds(formula) >= _AROMATIC or dict(composition(formula)).get("Si", 0) >= _SILOXANE
 
 
 def formula_share(run: Run, query: Query, peak: Peak, tolerance: Tolerance, drift_ppm: float) -> float | None:

@@ -44,6 +44,24 @@ _SIGNIFICANT = 3.0
 _FAR_SIGMAS = 5.3
 # Times the run's typical peak.
 _WIDEST = 6.0
+# A shape is fitted this many sigmas either way.
+_FIT_SIGMAS = 3.0
+# An ion's peak is recorded in at least so many scans, and its fit is at most this many times its highest point.
+_FEWEST_RECORDED, _OVERSHOOT = 3, 1.5
+# Points this many widths from the apex are not the peak's own.
+OWN_WIDTHS = 1.5
+# In variances of a point: the misfit at which neighbours are tried, and what one has to take away.
+_MISFIT_TO_TRY, _NEIGHBOUR_GAIN = 12, 9
+# A flank has ended where the trace climbs again by this share of the top.
+_CLIMB = 0.1
+# A top is only the crown of a wider peak if that is this many times as wide, and no more than so much sharper.
+_WIDER, _SHARPER_CROWN = 1.5, 1.6
+# The search for a shape: its first and last step as a share of the width, and its most rounds.
+_FIRST_STEP, _LAST_STEP, _ROUNDS = 0.25, 0.02, 24
+# A shape stays above this share of the typical width, and its apex moves by at most so many of its two sigmas.
+_NARROWEST, _FURTHEST_MOVE = 0.55, 0.6
+# How far the log of a peak's width, or of its skew, usually lies from the run's.
+_SHAPE_SPREAD = 0.3
 
 
 @compiled
@@ -102,7 +120,7 @@ def height_filter(shape: Shape, first: int, stop: int) -> Floats:
 def fit_ions(traces: Floats, shape: Shape, noise: Noise, ions: Any) -> None:
     """Fill in each ion's height, error, ceiling and baseline, whether it follows the shape, and a first chance."""
     apex, front, tail = shape
-    first, stop = span(shape, 3.0, traces.shape[1])
+    first, stop = span(shape, _FIT_SIGMAS, traces.shape[1])
     points, width = stop - first, HALF_WIDTH_PER_SIGMA * (front + tail)
     weights = height_filter(shape, first, stop)
     norm = dot(weights, weights)
@@ -140,12 +158,12 @@ def fit_ions(traces: Floats, shape: Shape, noise: Noise, ions: Any) -> None:
         if shift <= _LARGEST_SHIFT:
             ion.ceiling = min(ion.ceiling, max(height, 0.0) + _SIGNIFICANT * np.sqrt(counted + 2 * misfit))
         ion.ceiling += noise.threshold
-        is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(3, int(width + 0.5))
-        is_peak = is_peak and height < 1.5 * highest
+        is_peak = height > _SIGNIFICANT * ion.error and recorded >= min(_FEWEST_RECORDED, int(width + 0.5))
+        is_peak = is_peak and height < _OVERSHOOT * highest
         ion.coelutes, ion.shifted = is_peak and shift <= _LARGEST_SHIFT, is_peak and shift > _LARGEST_SHIFT
         above = 1.0
         for i in range(traces.shape[1] if is_peak else 0):
-            above += traces[j, i] > ion.baseline + height / 2 and abs(i - apex) > 1.5 * width
+            above += traces[j, i] > ion.baseline + height / 2 and abs(i - apex) > OWN_WIDTHS * width
         ion.chance = above / traces.shape[1]
 
 
@@ -157,11 +175,11 @@ def _fit_neighbours(
 
     Returns the height, how far the ion's own apex lies off (in widths), and the number of neighbours.
     """
-    if dot(residual, residual) < 12 * scatter:
+    if dot(residual, residual) < _MISFIT_TO_TRY * scatter:
         return height, 0.0, 0
     neighbours, leaks = neighbours.copy(), leaks.copy()
     for fitted in range(2):
-        best, gain = -1, max(0.5 * dot(residual, residual), 9 * scatter)
+        best, gain = -1, max(0.5 * dot(residual, residual), _NEIGHBOUR_GAIN * scatter)
         for k in range(len(leaks)):
             overlap, norm = dot(residual, neighbours[k]), dot(neighbours[k], neighbours[k])
             if overlap > 0 and norm > 1e-9 and overlap**2 > gain * norm:
@@ -190,37 +208,37 @@ def widen_shape(trace: Floats, shape: Shape) -> Shape:
     A fit cannot find that out by itself, since within its own narrow span every broad top is the same parabola.
     """
     top = min(max(int(shape[0] + 0.5), 0), len(trace) - 1)
-    feet, halves = np.empty(2), np.empty(2)
+    lows, halves = np.empty(2), np.empty(2)
     for side in range(2):
         at, lowest = top, trace[top]
-        while 0 <= at < len(trace) and trace[at] - lowest <= 0.1 * trace[top]:
+        while 0 <= at < len(trace) and trace[at] - lowest <= _CLIMB * trace[top]:
             lowest = min(lowest, trace[at])
             at += 2 * side - 1
-        feet[side] = lowest
-    rise = trace[top] - feet.max()
+        lows[side] = lowest
+    rise = trace[top] - lows.max()
     for side in range(2):
         at = top
         while trace[at] > trace[top] - rise / 2:
             at += 2 * side - 1
         halves[side] = max(abs(at - top) - 0.5, 0.5) / HALF_WIDTH_PER_SIGMA
-    if not 1.5 < halves.sum() / (shape[1] + shape[2]) < _WIDEST:
+    if not _WIDER < halves.sum() / (shape[1] + shape[2]) < _WIDEST:
         return shape
     # A narrow peak that sits on a broad one has a sharper crown than the broad one alone would have.
-    wide, (first, stop) = (float(top), halves[0], halves[1]), span(shape, 3.0, len(trace))
+    wide, (first, stop) = (float(top), halves[0], halves[1]), span(shape, _FIT_SIGMAS, len(trace))
     weights, model = height_filter(shape, first, stop), np.empty(stop - first)
     _draw(wide, first, model)
-    return wide if dot(weights, trace[first:stop]) < 1.6 * rise * dot(weights, model) else shape
+    return wide if dot(weights, trace[first:stop]) < _SHARPER_CROWN * rise * dot(weights, model) else shape
 
 
 @compiled
 def refine_shape(trace: Floats, shape: Shape, typical: Shape) -> Shape:
     """The shape near this one that fits a trace best, held loosely to the run's typical widths."""
-    first, stop = span(shape, 3.0, len(trace))
+    first, stop = span(shape, _FIT_SIGMAS, len(trace))
     target, model = trace[first:stop].copy(), np.empty(stop - first)
     _detrend(target)
     total = dot(target, target)
-    best, least, step = shape, np.inf, 0.25
-    for _ in range(24):
+    best, least, step = shape, np.inf, _FIRST_STEP
+    for _ in range(_ROUNDS):
         apex, front, tail = start = best
         move, grow = step * (front + tail), 1 + step
         for trial in (
@@ -236,17 +254,17 @@ def refine_shape(trace: Floats, shape: Shape, typical: Shape) -> Shape:
                 (trial[1] + trial[2]) / (typical[1] + typical[2]),
                 trial[2] / trial[1] * typical[1] / typical[2],
             )
-            if not 0.55 < wider < _WIDEST or abs(trial[0] - shape[0]) > 0.6 * (shape[1] + shape[2]):
+            if not _NARROWEST < wider < _WIDEST or abs(trial[0] - shape[0]) > _FURTHEST_MOVE * (shape[1] + shape[2]):
                 continue
             _draw(trial, first, model)
             _detrend(model)
             unexplained = total - max(dot(model, target), 0.0) ** 2 / max(dot(model, model), 1e-12)
-            cost = len(target) * np.log(unexplained + 1e-4 * total) + (np.log(wider) / 0.3) ** 2
-            cost += (np.log(skew) / 0.3) ** 2
+            cost = len(target) * np.log(unexplained + 1e-4 * total) + (np.log(wider) / _SHAPE_SPREAD) ** 2
+            cost += (np.log(skew) / _SHAPE_SPREAD) ** 2
             if cost < least:
                 best, least = trial, cost
         if best == start:
             step /= 2
-            if step < 0.02:
+            if step < _LAST_STEP:
                 break
     return best

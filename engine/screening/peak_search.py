@@ -13,6 +13,7 @@ from engine.chromatography.saturation import NEAR_HIGHEST
 from engine.screening.peak_fit import (
     HALF_WIDTH_PER_SIGMA,
     ION_FIT,
+    OWN_WIDTHS,
     Shape,
     fit_ions,
     refine_shape,
@@ -36,6 +37,16 @@ _COMMON = 0.3
 _FAIR_MATCH = 55.0
 # In scans. A narrower model peak would fit a spike.
 _NARROWEST_SIGMA = 0.6
+# Shape and clean ions take so many turns. A new shape is kept unless it has under this share of the merit.
+_TURNS, _KEPT_MERIT = 4, 0.85
+# The match that a first fit, and a later one, needs to be refined.
+_FIRST_MATCH, _LATER_MATCH = 35, 50
+# A shape that changes by less than this share of a sigma has settled.
+_SETTLED = 0.1
+# An ion that says neither way has this vote against moving the shape.
+_UNCLEAR_VOTE = 0.25
+# Beyond this height over its error, an ion gets no more say in the shape.
+_CLEANEST = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +190,7 @@ def _search(
     found, fits = np.zeros((len(apexes), 7)), np.zeros((len(apexes), len(share)), ION_FIT)
     for row in range(len(apexes)):
         ions = fits[row]
-        shape = _fit_peak(traces, spectrum, (apexes[row], typical[1], typical[2]), noise, ions, 4 if most else 1)
+        shape = _fit_peak(traces, spectrum, (apexes[row], typical[1], typical[2]), noise, ions, _TURNS if most else 1)
         apex = origin + (shape[0] + 0.5) * step - 0.5
         # The wider surroundings cost more to read than all the rest, so only a fair match earns them.
         if score(ions, share)[0] >= fair_match:
@@ -206,17 +217,17 @@ def _fit_peak(
         grade(trial, share, mz)
         match, agreeing, evidence = score(trial, share)
         # A refined shape is preferred unless it clearly loses ions, as when it has slid onto a neighbour.
-        if match * evidence < 0.85 * merit:
+        if match * evidence < _KEPT_MERIT * merit:
             break
         best, merit = shape, match * evidence
         for j in range(len(trial)):
             ions[j] = trial[j]
         astray = attempt == 0 and _mostly_shifted(trial, share)
-        if not astray and (agreeing < min(2, len(share)) or match < (50 if attempt else 35)):
+        if not astray and (agreeing < min(2, len(share)) or match < (_LATER_MATCH if attempt else _FIRST_MATCH)):
             break
         consensus = _consensus(traces, trial, astray)
         shape = refine_shape(consensus, widen_shape(consensus, best), start)
-        if abs(shape[0] - best[0]) + abs(shape[1] - best[1]) + abs(shape[2] - best[2]) < 0.1 * best[1]:
+        if abs(shape[0] - best[0]) + abs(shape[1] - best[1]) + abs(shape[2] - best[2]) < _SETTLED * best[1]:
             break
     return best
 
@@ -231,7 +242,7 @@ def _mostly_shifted(ions: Any, share: Floats) -> bool:
         elif ions[j].state == IonState.AGREES or ions[j].state == IonState.SHORT:
             balance -= np.sqrt(share[j])
         else:
-            balance -= 0.25 * np.sqrt(share[j])
+            balance -= _UNCLEAR_VOTE * np.sqrt(share[j])
     return balance > 0
 
 
@@ -242,7 +253,7 @@ def _consensus(traces: Floats, ions: Any, with_shifted: bool) -> Floats:
     for j in range(len(ions)):
         ion = ions[j]
         if ion.state == IonState.AGREES or (with_shifted and ion.shifted):
-            weight = min(ion.height / ion.error, 30.0) ** 2 * (1 - ion.chance) ** 2 / ion.height
+            weight = min(ion.height / ion.error, _CLEANEST) ** 2 * (1 - ion.chance) ** 2 / ion.height
             for i in range(len(total)):
                 total[i] += weight * traces[j, i]
     return total
@@ -264,7 +275,7 @@ def _measure_chance(
             _read(index, spectrum[0][j], spectrum[1][j], first, step, trace)
             level, above = ion.baseline + ion.height / 2, 0
             for i in range(len(trace)):
-                above += trace[i] > level and abs(first + (i + 0.5) * step - scan) > 1.5 * width
+                above += trace[i] > level and abs(first + (i + 0.5) * step - scan) > OWN_WIDTHS * width
             # The added peak is the one at hand: a short run cannot show that an ion is very rare.
             ion.chance = min((above * step + width) / (len(trace) * step + width), 1.0)
 

@@ -6,6 +6,11 @@ from engine.arrays import Floats, compiled
 from engine.chromatography.noise import Noise, variance
 from engine.screening.peak_fit import Shape, dot, height_filter
 
+# In sums of the two sigmas: how far apart proposals lie, and how far the expected time has to lie from them.
+_APART, _EXPECTED_APART = 0.6, 0.25
+# An ion has half its vote at so many standard deviations, or times its usual unrest, and rises at the last figure.
+_HALF_VOTE_SDS, _HALF_VOTE_UNREST, _RISING_SDS = 3, 4, 2
+
 
 @compiled
 def propose_apexes(
@@ -21,7 +26,7 @@ def propose_apexes(
     for i in range(max(first, 1), min(last + 1, len(strength) - 1)):
         if rising[i] >= fewest and strength[i - 1] < strength[i] >= strength[i + 1]:
             merit[i] = strength[i]
-    apexes, count, apart = np.empty(most + 1), 0, int(0.6 * (shape[1] + shape[2]))
+    apexes, count, apart = np.empty(most + 1), 0, int(_APART * (shape[1] + shape[2]))
     while count < most and merit.max() > 0:
         i = int(np.argmax(merit))
         bend = strength[i - 1] - 2 * strength[i] + strength[i + 1]
@@ -32,7 +37,7 @@ def propose_apexes(
     # A stronger neighbour that shares many ions draws the proposals away from where the compound is expected.
     new = 0 <= likeliest < len(rising) and rising[likeliest] >= fewest
     for apex in apexes[:count]:
-        new = new and abs(apex - likeliest) > 0.25 * (shape[1] + shape[2])
+        new = new and abs(apex - likeliest) > _EXPECTED_APART * (shape[1] + shape[2])
     apexes[count] = likeliest
     return apexes[: count + new]
 
@@ -62,6 +67,10 @@ def _curvature(traces: Floats, share: Floats, shape: Shape, noise: Noise) -> tup
         for i in range(points):
             if height[i] > 0:
                 scatter = norm * variance(noise, trace[i])
-                strength[i] += vote * height[i] ** 2 / (height[i] ** 2 + 9 * scatter + 16 * unrest**2)
-                rising[i] += height[i] ** 2 > 4 * scatter
+                strength[i] += (
+                    vote
+                    * height[i] ** 2
+                    / (height[i] ** 2 + _HALF_VOTE_SDS**2 * scatter + _HALF_VOTE_UNREST**2 * unrest**2)
+                )
+                rising[i] += height[i] ** 2 > _RISING_SDS**2 * scatter
     return strength, rising

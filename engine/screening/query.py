@@ -14,7 +14,7 @@ from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
 # With less than this share of the base peak in range, absence would prove little.
-_WEAKEST_LEAD_ION = 0.1
+WEAKEST_LEAD_ION = 0.1
 # A spectrum that ends within so many Da of its molecular ion, with the next mass this many times as high, is shifted.
 _CLUSTER_DA, _SHIFTED = 4.5, 3.0
 
@@ -111,7 +111,7 @@ def _covered(run: Run, mz: Floats, time_s: float | None) -> Bools:
 def _obstacle(run: Run, intensity: Floats, covered: Bools) -> str:
     if not len(intensity):
         return "the entry has no spectrum"
-    if intensity.max(initial=0, where=covered) >= _WEAKEST_LEAD_ION * intensity.max():
+    if intensity.max(initial=0, where=covered) >= WEAKEST_LEAD_ION * intensity.max():
         return ""
     if run.is_sim:
         return "none of its main ions was monitored at that time"

@@ -7,6 +7,15 @@ import numpy as np
 
 from engine.arrays import Floats, compiled
 
+# The weight of an ion that rises everywhere.
+_LEAST_SELECTIVITY = 0.1
+# An inflated ion counts this much against a scale.
+_INFLATED_VOTE = 0.3
+# Library ratios are off by about this share even for a clean ion.
+_RATIO_ERROR = 0.2
+# A tilt needs more than so many ions, and is held to zero as if their log masses spread by this much more.
+_TILT_IONS, _TILT_PRIOR = 4, 0.3
+
 
 class IonState(IntEnum):
     # Too weak to expect above the noise, or lost under another peak: it counts neither way.
@@ -31,7 +40,7 @@ _STEEPEST_TILT = 1.0
 @compiled
 def selectivity(chance: float) -> float:
     """From 0.1 for an ion that rises everywhere in this run to 1 for one that seldom does."""
-    return min(max(-np.log10(chance) / 2, 0.1), 1.0)
+    return min(max(-np.log10(chance) / 2, _LEAST_SELECTIVITY), 1.0)
 
 
 @compiled
@@ -67,7 +76,7 @@ def grade(ions: Any, share: Floats, mz: Floats) -> float:
                 elif state == IonState.SHORT:
                     merit -= np.sqrt(share[j])
                 elif state == IonState.INFLATED:
-                    merit -= 0.3 * vote[j]
+                    merit -= _INFLATED_VOTE * vote[j]
             if merit > most:
                 scale, most = trial, merit
     tilted = share.copy()
@@ -91,15 +100,19 @@ def _fit_response(
     for j in range(len(ions)):
         ion = ions[j]
         if _state(ion, scale, tilted[j]) == IonState.AGREES:
-            weight = vote[j] / (0.04 + (ion.error / ion.height) ** 2)
+            weight = vote[j] / (_RATIO_ERROR**2 + (ion.error / ion.height) ** 2)
             x, y = np.log(mz[j] / mz[0]), np.log(ion.height / share[j])
             total, sum_x, sum_y = total + weight, sum_x + weight * x, sum_y + weight * y
             sum_xx, sum_xy, count = sum_xx + weight * x * x, sum_xy + weight * x * y, count + 1
     if not count:
         return scale, 0.0
     # Held towards zero, so that a few ions, or ions close in mass, cannot tilt the rest.
-    spread = sum_xx - sum_x**2 / total + 0.3 * total / count
-    tilt = min(max((sum_xy - sum_x * sum_y / total) / spread, -_STEEPEST_TILT), _STEEPEST_TILT) if count > 4 else 0.0
+    spread = sum_xx - sum_x**2 / total + _TILT_PRIOR * total / count
+    tilt = (
+        min(max((sum_xy - sum_x * sum_y / total) / spread, -_STEEPEST_TILT), _STEEPEST_TILT)
+        if count > _TILT_IONS
+        else 0.0
+    )
     return np.exp((sum_y - tilt * sum_x) / total), tilt
 
 

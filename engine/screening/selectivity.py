@@ -16,11 +16,13 @@ from engine.tolerance import UNIT_BOUNDARY
 _REACH_DA = 14
 # The ions of one nominal mass lie within about this range, so a narrower window catches only some of them.
 _OCCUPIED_DA = 0.15
+# An ion rises at the apex against the scans this many sigmas before and after it.
+_FLANK_SIGMAS = 2.5
 
 
 def selective_evidence(run: Run, query: Query, peak: Peak) -> float:
     """The peak's evidence, with no ion counted as rarer than unexplained ions of its height are around it."""
-    times = peak.apex_s - 2.5 * peak.front_s, peak.apex_s, peak.apex_s + 2.5 * peak.tail_s
+    times = peak.apex_s - _FLANK_SIGMAS * peak.front_s, peak.apex_s, peak.apex_s + _FLANK_SIGMAS * peak.tail_s
     scans = np.minimum(run.times_s.searchsorted(np.array(times) - run.scan_interval_s / 2), run.scans - 1)
     spectrum = query.mz, query.share * peak.height, query.high - query.low
     return _evidence((run.offsets, run.mz, run.intensity), scans, spectrum, peak.chosen, peak.ions)

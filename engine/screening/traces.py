@@ -29,14 +29,14 @@ def crest_apexes(trace: Floats, smoothed: Floats, width: int, least_rise: Floats
     maxima = 1 + np.flatnonzero((trace[1:-1] > trace[:-2]) & (trace[1:-1] >= trace[2:]))
     found = [tops]
     for top in tops:
-        foot = smoothed[max(top - 2 * width, 0) : top + 2 * width + 1].min()
+        low = smoothed[max(top - 2 * width, 0) : top + 2 * width + 1].min()
         near = maxima[np.abs(maxima - top) <= width // 2]
-        found.append(near[smoothed[near] - foot >= _CREST * (smoothed[top] - foot)])
+        found.append(near[smoothed[near] - low >= _CREST * (smoothed[top] - low)])
     return np.unique(np.concatenate(found))
 
 
 def scan_range(context: Context, bounds: tuple[float, float], fwhm_s: float) -> tuple[int, int]:
-    """The scans of a window, with room on both sides for a peak's feet and its noise."""
+    """The scans of a window, with room on both sides for a peak's boundaries and its noise."""
     margin = 2 * fwhm_s + max(NOISE_S * paper_scale(fwhm_s), NOISE_SCANS * context.run.scan_interval_s)
     first, stop = context.run.times_s.searchsorted((bounds[0] - margin, bounds[1] + margin))
     return int(first), int(stop)

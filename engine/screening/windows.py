@@ -13,6 +13,11 @@ _ONE_ION_S, _PAPER_S = 5.0, 0.5
 _PAPER_FWHM_S = 4.0
 # Within one sequence, an apex repeats to this share of its width.
 _EXACT_WIDTHS = 0.15
+# A target's window is at least so many widths. After a tight drift it is so many times the scatter, and so many
+# seconds.
+_LEAST_WIDTHS, _SCATTERS, _LEAST_S = 1.5, 5, 3.0
+# A usual window is this many times the scatter of an apex, and a width so many times the least scatter.
+_WINDOW_SCATTERS, _WIDTH_SCATTERS = 4, 4
 
 
 @dataclass(frozen=True)
@@ -60,15 +65,15 @@ def choose_window(
     if settings.mode is Mode.SUSPECT:
         usual = SUSPECT_S
     elif settings.rule is Rule.COELUTION:
-        usual = max(TARGET_S, 1.5 * fwhm_s)
+        usual = max(TARGET_S, _LEAST_WIDTHS * fwhm_s)
     else:
         usual = _ONE_ION_S if settings.rule is Rule.ONE_ION else max(_PAPER_S * paper_scale(fwhm_s), interval_s)
     reach = given or usual
     # Isomers closer than this would share one peak however steady the run is.
-    least_scatter = fwhm_s / 4
+    least_scatter = fwhm_s / _WIDTH_SCATTERS
     if drift is None:
         # A window that comes with a predicted time is its 95% interval; the usual ones are generous.
-        scatter = expected.window_s / 2 if expected.window_s else min(reach, usual) / 4
+        scatter = expected.window_s / 2 if expected.window_s else min(reach, usual) / _WINDOW_SCATTERS
         exact_s = fwhm_s * _EXACT_WIDTHS if expected.origin == "library" and not expected.window_s else None
         return Window(time_s, reach, time_s, max(scatter, least_scatter), not given, exact_s)
     likeliest = time_s + drift.offset_s(time_s)
@@ -76,5 +81,5 @@ def choose_window(
     if given:
         return Window(time_s, reach, likeliest, scatter)
     if settings.mode is Mode.TARGET and drift.tight and drift.spans(time_s):
-        reach = min(reach, max(5 * drift.scatter_s, 1.5 * fwhm_s, 3.0))
+        reach = min(reach, max(_SCATTERS * drift.scatter_s, _LEAST_WIDTHS * fwhm_s, _LEAST_S))
     return Window(likeliest, reach, likeliest, scatter, stretches=True)
