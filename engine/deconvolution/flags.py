@@ -31,6 +31,7 @@ class Flag(StrEnum):
     GAP = "gap"
     WEAK = "weak"
     DISTURBED = "disturbed"
+    SHARED = "shared"
     LOW_MATCH = "low_match"
     OFF_TIME = "off_time"
     LARGER_PEAK = "larger_peak"
@@ -52,6 +53,7 @@ MEANINGS = {
     Flag.GAP: "A scan within the peak is missing, and was filled in from those beside it.",
     Flag.WEAK: "The base peak's S/N is under 10.",
     Flag.DISTURBED: "The base peak is shared and does not follow the model peak, or is too high for the other ions.",
+    Flag.SHARED: "A neighbour has the base peak's ion too, and a model divided it.",
     Flag.LOW_MATCH: "The match is under 75.",
     Flag.OFF_TIME: "The time is well outside the scatter of the run's other hits.",
     Flag.LARGER_PEAK: "A much larger unknown beside it fits the name nearly as well: this may be only its shoulder.",
@@ -64,7 +66,7 @@ MEANINGS = {
     Flag.LIBRARY_GUIDED: "Parted from a co-eluting compound by the entry's ions.",
 }
 # These inform; any other flag puts a hit up for review.
-_HARMLESS = {Flag.OTHER_BASE_PEAK, Flag.LIBRARY_GUIDED, ""}
+_HARMLESS = {Flag.SHARED, Flag.OTHER_BASE_PEAK, Flag.LIBRARY_GUIDED, ""}
 
 
 def has_flag(flags: str, flag: Flag) -> bool:
@@ -96,6 +98,7 @@ def flags_of(finding: "Finding", run: "Run", veto_percent: float | None) -> list
     checked = not np.isnan(candidate.qualifier_error)
     off = candidate.qualifier_error > (veto_percent / 100 if veto_percent else _RATIO_OFF)
     doubts = {
+        Flag.SHARED: shared,
         Flag.LOW_MATCH: hit.match < _SOUND_MATCH,
         Flag.OFF_TIME: hit.stray,
         Flag.LARGER_PEAK: finding.outweighed,
