@@ -16,7 +16,7 @@ _MARKS = {
     "named": (BLUE, "circle", 7),
     "accepted": (BLUE, "square", 7),
     "rejected": (VERMILION, "x", 8),
-    "doubtful": (ORANGE, "triangle-up", 10),
+    "tentative": (ORANGE, "triangle-up", 10),
 }
 
 

@@ -64,7 +64,7 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
         f"Similarity: up to {share:.0f}% of its ceiling, {evidence.ceiling:.3g}",
         "TIC",
         exact_label,
-        "Strongest ions",
+        "Strongest ions" + ", with the integrated peak in blue" * bool(hit.boundaries_s),
     )
     titles = ("m/z", "Similarity", "Counts", "Counts", "Counts")
     layout: Figure = {
@@ -100,12 +100,15 @@ def _line(minutes: Floats, values: Floats, name: str, axis: int, line: Figure) -
 
 
 def _time_marks(hit: Hit) -> list[Figure]:
-    """The window in grey, the expected time dotted, and the apex of a compound that was found."""
+    """The window in grey, the expected time dotted, and the apex and peak boundaries of a compound that was found."""
 
     def mark(kind: str, start_s: float, end_s: float, **style: Any) -> Figure:
         return {"type": kind, "yref": "paper", "x0": start_s / 60, "x1": end_s / 60, "y0": 0, "y1": 1, **style}
 
     marks = []
+    if hit.boundaries_s:
+        integrated = {"yref": "y5 domain", "fillcolor": BLUE, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
+        marks.append(mark("rect", *hit.boundaries_s, **integrated))
     if hit.expected_s is not None and hit.window_s:
         start, end = hit.expected_s - hit.window_s, hit.expected_s + hit.window_s
         marks.append(mark("rect", start, end, fillcolor=GREY, opacity=0.09, line={"width": 0}))

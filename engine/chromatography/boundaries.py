@@ -87,7 +87,7 @@ def find_boundaries(
     level = _without_drift(smooth)
     ends, near, far, highest = np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2)
     for side in range(2):
-        found = _side(smooth, level, others[:count], own, 2 * side - 1, width, baseline_sd, low)
+        found = _side(raw, smooth, level, others[:count], own, 2 * side - 1, width, baseline_sd, low)
         ends[side], near[side], far[side], highest[side] = found
     start, end = ends[0], ends[1]
     if max(highest[0], highest[1]) - smooth[top] > _RIDER * height and rises[peak] < _RIDER_RISE * height:
@@ -136,7 +136,15 @@ def baseline(values: Floats, limits: Boundaries) -> Floats:
 
 @compiled
 def _side(
-    smooth: Floats, level: Floats, tops: Ints, peak: int, step: int, width: float, baseline_sd: float, low: float
+    raw: Floats,
+    smooth: Floats,
+    level: Floats,
+    tops: Ints,
+    peak: int,
+    step: int,
+    width: float,
+    baseline_sd: float,
+    low: float,
 ) -> tuple[int, int, int, float]:
     """A peak's boundary on one side, the near and far end of its anchor, and the highest top on the way there."""
     boundary, highest, own = -1, 0.0, peak
@@ -148,7 +156,7 @@ def _side(
                 valley = point if smooth[point] < smooth[valley] else valley
         end = flank_end(level, tops[peak], valley, width, baseline_sd)
         boundary = end if boundary < 0 else boundary
-        if abs(peak - own) >= _CROWD and smooth[boundary] - low < _LOW_VALLEY * (smooth[tops[own]] - low):
+        if abs(peak - own) >= _CROWD and raw[boundary] - low < _LOW_VALLEY * (raw[tops[own]] - low):
             return boundary, boundary, boundary, highest
         if end != valley or smooth[end] <= low + baseline_sd or not beyond:
             # The anchor lies outwards of the flank's end, short of the next peak's flank.

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.chromatography.peaks import NARROWEST_WIDTH, Peak, Trace, outline, trapezoid
 from engine.chromatography.preparation import PreparedRun
 from engine.chromatography.saturation import is_saturated
@@ -131,11 +131,13 @@ def measure_peak(traces: IonTraces, apex_s: float, width_s: float, rivals_s: Seq
     clipped = peak is not None and trace.raw[peak.points].max() >= traces.detector.clip_level
     here = peak.apex if peak is not None and (split_top or saturated) else float(position)
     clean = _clean_companion(traces, here, trace.width) if clipped or not saturated else None
-    alone = peak is not None and not peak.unresolved and _is_top_of(peak, here)
+    shoulders = _foreign_shoulders(trace, None if saturated else peak, rivals, vouched=clean is not None)
+    clean = None if len(shoulders) else clean
+    alone = peak is not None and not peak.unresolved and not len(shoulders) and _is_top_of(peak, here)
     if peak is not None and alone and not (clean and (clipped or _holds_more(peak, trace, *clean))):
         found = _result(traces, trace, peak.limits.start, peak.baseline[peak.points], peak.net, AreaMethod.MEASURED)
     else:
-        found = replace(_modelled(traces, trace, peak, clean, here), shared=not clipped)
+        found = replace(_modelled(traces, trace, peak, clean, here, shoulders), shared=not clipped)
     span = found.times_s[found.signal >= _FIT_FLOOR * found.height]
     return replace(
         found,
@@ -214,6 +216,14 @@ def _same_spectrum(traces: IonTraces, trace: Trace, top: int, other: int) -> boo
     return len(alike) > 0 and alike.mean() > 0.5
 
 
+def _foreign_shoulders(trace: Trace, peak: Peak | None, rivals: Floats, vouched: bool) -> Ints:
+    """Where a clean ion shows the compound's shape, only an isomer that is due there can make a shoulder unseen."""
+    if peak is None or (vouched and not len(rivals)):
+        return np.empty(0, int)
+    shoulders = trace.shoulders(peak)
+    return shoulders[np.abs(shoulders[:, None] - rivals).min(axis=1) < trace.width / 2] if vouched else shoulders
+
+
 def _clean_companion(traces: IonTraces, position: float, width: float) -> tuple[Trace, Peak] | None:
     """The other ion that best shows the compound's shape. A neighbour can only widen an ion, so it is the sharpest."""
     best, least = None, np.inf
@@ -265,7 +275,12 @@ def _holds_more(peak: Peak, trace: Trace, other: Trace, clean: Peak) -> bool:
 
 
 def _modelled(
-    traces: IonTraces, trace: Trace, peak: Peak | None, clean: tuple[Trace, Peak] | None, position: float
+    traces: IonTraces,
+    trace: Trace,
+    peak: Peak | None,
+    clean: tuple[Trace, Peak] | None,
+    position: float,
+    shoulders: Ints,
 ) -> MeasuredPeak:
     if clean is not None:
         return _scaled(traces, trace, _spread(clean[1], len(trace.raw)) / clean[1].height, clean[1].width)
@@ -276,7 +291,7 @@ def _modelled(
     if peak.limits.skimmed:
         found = _result(traces, trace, peak.limits.start, peak.baseline[peak.points], peak.net, AreaMethod.MODELLED)
         return replace(found, skimmed=True)
-    return _divided(traces, trace, peak)
+    return _divided(traces, trace, peak, shoulders)
 
 
 def _fitted_height(traces: IonTraces, raw: Floats, shape: Floats, width: float) -> float:
@@ -299,12 +314,13 @@ def _scaled(traces: IonTraces, trace: Trace, shape: Floats, width: float) -> Mea
     return _result(traces, trace, int(start), under, signal, AreaMethod.MODELLED)
 
 
-def _divided(traces: IonTraces, trace: Trace, peak: Peak) -> MeasuredPeak:
-    """The first ion's share among the tops that it is fused with."""
+def _divided(traces: IonTraces, trace: Trace, peak: Peak, shoulders: Ints) -> MeasuredPeak:
+    """The first ion's share among the tops and shoulders that it is fused with."""
     limits, top = peak.limits, peak.limits.top
     others = trace.tops[
         (trace.tops >= limits.left_stop) & (trace.tops < limits.right_first) & (np.abs(trace.tops - top) > 1)
     ]
+    others = np.r_[others, shoulders]
     others = others[np.argsort(np.abs(others - top))]
     fitted, beyond = others[:_MOST_NEIGHBOURS], others[_MOST_NEIGHBOURS:]
     first = max([limits.left_stop - 1, *(beyond[beyond < top] + int(trace.width)).tolist()])

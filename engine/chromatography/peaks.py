@@ -25,6 +25,9 @@ _OVERSHOOT = 0.15
 _PEAK_REACH_WIDTHS = 1.3
 # A valley or an end of the trace matters if it lies above these shares of the height, and the noise.
 _HIGH_VALLEY, _HIGH_EDGE, _EDGE_SDS = 0.1, 0.03, 3.0
+# A shoulder bends, over this share of a width either way, by so many standard deviations, and by this share of the
+# peak's height more than the flank beside it.
+_SHOULDER_LAG, _SHOULDER_SDS, _SHOULDER = 0.25, 3.0, 0.02
 # A peak's time is the middle of the part above this share of its height.
 _CROWN = 0.8
 # A scan beside a spike lies this share of the rise below it.
@@ -112,6 +115,18 @@ class Trace:
             p for p in self.peaks(position - reach, position + reach) if p.limits.start <= position <= p.limits.end
         ]
         return min(around, key=lambda peak: abs(peak.apex - position) / max(peak.width, self.width), default=None)
+
+    def shoulders(self, peak: Peak) -> Ints:
+        """Where a flank bends downward again below half the height: a neighbour that has no top of its own."""
+        lag, start = max(round(_SHOULDER_LAG * self.width), 1), peak.limits.start
+        smooth = self.smooth[peak.points]
+        if len(smooth) < 2 * lag + 3:
+            return np.empty(0, int)
+        bend, level = 2 * smooth[lag:-lag] - smooth[: -2 * lag] - smooth[2 * lag :], smooth[lag:-lag]
+        places = find_tops(bend, _SHOULDER * peak.height, len(bend))[0]
+        noise = np.hypot(self.noise.sd, np.sqrt(self.model.counting * level[places]))
+        below_half = level[places] - peak.baseline[start + lag + places] < peak.height / 2
+        return start + lag + places[below_half & (bend[places] > _SHOULDER_SDS * noise)]
 
     def joined(self, peak: Peak, top: int) -> Peak:
         """One peak over its own top and a neighbouring one."""

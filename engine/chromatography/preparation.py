@@ -10,6 +10,7 @@ from engine.chromatography.alternation import one_kind_of_scan
 from engine.chromatography.gaps import without_gaps
 from engine.chromatography.mass_axis import on_true_axis
 from engine.chromatography.saturation import Detector, find_detector_limit, with_masses_followed
+from engine.errors import InputError
 from engine.spectra.run import Run
 from engine.tolerance import nominal_mass
 
@@ -71,3 +72,18 @@ def _prepare(given: Run) -> PreparedRun:
     result = result.with_index(run.index)
     result.__dict__["tic"] = run.tic
     return result
+
+
+def as_measured(run: Run) -> Run:
+    """For looking at a run: prepared if it can be, so that its traces are those that the methods measure."""
+    try:
+        return prepared(run)
+    except InputError:
+        return run
+
+
+def preparation_notes(run: Run) -> list[str]:
+    try:
+        return list(prepared(run).findings)
+    except InputError as error:
+        return [f"It cannot be measured: {error.cause}"]

@@ -72,7 +72,7 @@ def _settled(peak: MeasuredPeak, component: Component, ion: int, area: float) ->
     """Where an ion is shared, deconvolution knows every neighbour's shape, and its division stands."""
     # A peak that came apart gives up a like share of every ion. A neighbour leaves some ions alone.
     strongest = np.argsort(-component.areas)[: 1 + COMPANIONS]
-    if not peak.shared and (component.part[ion] >= _OWN_PART * component.part[strongest].max() or peak.saturated):
+    if not peak.shared and (component.part[ion] >= _OWN_PART * np.median(component.part[strongest]) or peak.saturated):
         return peak
     height = area * component.shape.max()
     return replace(

@@ -73,7 +73,7 @@ def has_flag(flags: str, flag: Flag) -> bool:
     return flag in flags.split(SEPARATOR)
 
 
-def is_doubtful(flags: str) -> bool:
+def is_tentative(flags: str) -> bool:
     return not set(flags.split(SEPARATOR)) <= _HARMLESS
 
 

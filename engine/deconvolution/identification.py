@@ -253,11 +253,13 @@ def _not_searched(search: Search) -> dict[int, str]:
     run, index, reasons = search.run, search.index, {}
     start, end = run.times_s[0], run.times_s[-1]
     fixed = not run.is_sim and not len(run.scan_segments)
-    recorded = search.recorded(start)
+    recorded, pauses = search.recorded(start), prepared(run).pauses_s.tolist()
     for entry, time_s in enumerate(search.expected_s.tolist()):
         ions = index.ions(entry)
         if time_s < start or time_s > end:
             reasons[entry] = "its expected time lies outside the run"
+        elif any(first < time_s < last for first, last in pauses):
+            reasons[entry] = "the run has no scans at its expected time"
         elif fixed or np.isfinite(time_s):
             seen = (recorded if fixed else search.recorded(time_s))[index.nominal[ions]]
             if index.intensity[ions][seen].max(initial=0) <= WEAKEST_LEAD_ION * index.intensity[ions].max(initial=0):

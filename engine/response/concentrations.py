@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.deconvolution.flags import SEPARATOR, Flag, has_flag, is_doubtful
+from engine.deconvolution.flags import SEPARATOR, Flag, has_flag, is_tentative
 from engine.response.model import ResponseModel, concentration, expected_responses
 from engine.response.properties import properties_of
 
@@ -88,13 +88,15 @@ def _summed(rows: pd.DataFrame, group: str) -> pd.DataFrame:
 
 
 def standards_of(components: pd.DataFrame, levels: Mapping[str, float]) -> pd.DataFrame:
-    """A table of standards from runs of known pg/µL. A doubtful hit counts only once a reviewer accepts it."""
+    """A table of standards from runs of known pg/µL. A tentative hit counts only once a reviewer accepts it."""
     hits = named_hits(components)
     hits = hits[hits["run"].isin(list(levels))]
-    doubtful = hits["flags"].map(is_doubtful).astype(bool) & (hits["review"] != "accepted")
+    tentative = hits["flags"].map(is_tentative).astype(bool) & (hits["review"] != "accepted")
     columns = {"nominal_pg_ul": hits["run"].map(levels).astype(float), "response": hits["base_peak_area"]}
     return (
-        hits[["run", "name", "base_mz"]].assign(**columns, poor=doubtful | (hits["group"] != "")).reset_index(drop=True)
+        hits[["run", "name", "base_mz"]]
+        .assign(**columns, poor=tentative | (hits["group"] != ""))
+        .reset_index(drop=True)
     )
 
 
@@ -114,7 +116,7 @@ def cohort_table(
     for row in rows.itertuples():
         if np.isnan(row.concentration_pg_ul):
             notes[row.run].append(f"{row.name}: found, but {row.reason}")
-        elif is_doubtful(row.flags):
+        elif is_tentative(row.flags):
             notes[row.run].append(f"{row.name}: {row.flags.replace(SEPARATOR, ', ')}")
     about = pd.DataFrame({"unit": "pg/µL", "model": model, "notes": [" | ".join(notes[run]) for run in runs]})
     wide = amounts.reindex(index=list(runs), columns=chemicals).reset_index(drop=True)

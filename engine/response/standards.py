@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
-from engine.deconvolution.flags import is_doubtful
+from engine.deconvolution.flags import is_tentative
 from engine.deconvolution.table import COLUMNS as COMPONENT_COLUMNS
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
@@ -85,7 +85,7 @@ def read_standards(
                     "nominal_pg_ul": nominal,
                     "response": np.where(responses > 0, responses, np.nan),
                     "base_mz": table.numbers("base_mz", optional=True, below=5000),
-                    "poor": [is_doubtful(flags) for flags in table.text("flags", optional=True)],
+                    "poor": [is_tentative(flags) for flags in table.text("flags", optional=True)],
                 }
             )
         )

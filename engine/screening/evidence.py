@@ -63,9 +63,10 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
     width = max(context.profile.fwhm_s(hit.apex_s), 1.2 * sum(hit.sigmas_s or ()))
     centre, reach = (hit.apex_s, 3 * width) if hit.expected_s is None else (hit.expected_s, hit.window_s or 0)
     start, end = min(centre - reach, hit.apex_s), max(centre + reach, hit.apex_s)
-    first, stop = (
-        int(scan) for scan in run.times_s.searchsorted([start - _MARGIN_WIDTHS * width, end + _MARGIN_WIDTHS * width])
-    )
+    start, end = start - _MARGIN_WIDTHS * width, end + _MARGIN_WIDTHS * width
+    if hit.boundaries_s:
+        start, end = min(start, hit.boundaries_s[0] - width), max(end, hit.boundaries_s[1] + width)
+    first, stop = run.times_s.searchsorted([start, end]).tolist()
 
     ions = paper_traces(context, query)
     traces = run.index.traces(np.array([i.low for i in ions]), np.array([i.high for i in ions]), first, stop)

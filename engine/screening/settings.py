@@ -31,12 +31,14 @@ class ScreenSettings(Settings):
         flag="--rt-window",
     )
     min_score: float = setting(
-        75.0, "Lowest match", "For the coelution rule, from 0 to 100.", minimum=0, maximum=100, advanced=True
+        75.0, "Minimum match factor", "For the coelution rule, from 0 to 100.", minimum=0, maximum=100, advanced=True
     )
     min_ions: int = setting(
         3, "Fewest co-eluting ions", "For the coelution rule.", minimum=2, maximum=20, advanced=True
     )
-    min_signal_to_noise: float = setting(10.0, "Lowest S/N", "For the one-ion rule.", minimum=0, advanced=True)
+    min_signal_to_noise: float = setting(
+        10.0, "Minimum S/N", "For the one-ion rule, and where under three ions are recorded.", minimum=0, advanced=True
+    )
     q_values: bool = setting(True, "Estimate q-values", "For suspects, by searching for decoys too.", advanced=True)
     correct_drift: bool = setting(
         True,

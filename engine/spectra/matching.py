@@ -138,7 +138,7 @@ def _match(
     longest = 0
     for entry in entries:
         longest = max(longest, starts[entry + 1] - starts[entry])
-    result, doubtful = np.zeros((len(entries), 3)), np.empty(3 * longest)
+    result, unconfirmed = np.zeros((len(entries), 3)), np.empty(3 * longest)
     for row in range(len(entries)):
         low, high = starts[entries[row]], starts[entries[row] + 1]
         product, seen, known, ions, taken, waiting = 0.0, 0.0, 0.0, 0, 0, 0
@@ -161,18 +161,22 @@ def _match(
                 product, seen, ions = product + np.sqrt(sure) * weights[ion], seen + sure, ions + 1
                 known += weights[ion] ** 2
             else:
-                doubtful[waiting], doubtful[waiting + 1], doubtful[waiting + 2] = weights[ion], unsure, masses[ion]
+                unconfirmed[waiting], unconfirmed[waiting + 1], unconfirmed[waiting + 2] = (
+                    weights[ion],
+                    unsure,
+                    masses[ion],
+                )
                 waiting += 3
         if not ions:
             continue
         scale, whole = product / known, above[int(min(nominals[low], _HIGHEST_START))]
         for at in range(0, waiting, 3):
-            expected = (scale * doubtful[at]) ** 2
+            expected = (scale * unconfirmed[at]) ** 2
             # An uncertain ion can support an entry as far as the entry predicts it, and never counts against it.
-            unsure = min(doubtful[at + 1], expected)
-            product, seen, whole = product + np.sqrt(unsure) * doubtful[at], seen + unsure, whole + unsure
-            unseen = unsure == 0 and expected < least * doubtful[at + 2]
-            known += doubtful[at] ** 2 * (_UNSEEN_WEIGHT if unseen else 1.0)
+            unsure = min(unconfirmed[at + 1], expected)
+            product, seen, whole = product + np.sqrt(unsure) * unconfirmed[at], seen + unsure, whole + unsure
+            unseen = unsure == 0 and expected < least * unconfirmed[at + 2]
+            known += unconfirmed[at] ** 2 * (_UNSEEN_WEIGHT if unseen else 1.0)
         result[row, FORWARD] = min(100 * product**2 / (known * max(whole, seen)), 100.0)
         result[row, REVERSE] = min(100 * product**2 / (known * seen), 100.0)
         result[row, IONS] = ions

@@ -10,7 +10,7 @@ from components import layout
 from components.export import export_buttons
 from components.table import flags_column, number_column, rows, run_column, table, text_column
 from components.upload import upload, uploaded
-from engine.deconvolution.flags import is_doubtful
+from engine.deconvolution.flags import is_tentative
 from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
 from engine.tasks.quantitative.stored import StoredDeconvolution
@@ -80,12 +80,12 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame) -> Any:
     names, shown = cohort.columns[1:-3][:_MOST_CHEMICALS], cohort.set_axis(map(str, range(cohort.shape[1])), axis=1)
     places = {name: str(place) for place, name in enumerate(names, 1)}
     # The notes lie far to the right, so a number that cannot be taken as it stands is marked where it is.
-    shading = {"doubtful-cell": "params.data.doubtful.includes(params.colDef.field)"}
+    shading = {"tentative-cell": "params.data.tentative.includes(params.colDef.field)"}
     chemicals = [
         number_column(place, name, digits=3, minWidth=150, cellClassRules=shading) for name, place in places.items()
     ]
-    doubtful = found[found["flags"].map(is_doubtful).astype(bool) & found["name"].isin(names)]
-    marked = [[places[name] for name in doubtful.loc[doubtful["run"] == run, "name"]] for run in shown["0"]]
+    tentative = found[found["flags"].map(is_tentative).astype(bool) & found["name"].isin(names)]
+    marked = [[places[name] for name in tentative.loc[tentative["run"] == run, "name"]] for run in shown["0"]]
     columns = [
         run_column("0", "Sample", pinned="left", width=260),
         *chemicals,
@@ -95,7 +95,7 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame) -> Any:
     advice += " Shaded numbers in italics are flagged, for instance as below the LOQ."
     more = f" The export has all {cohort.shape[1] - 4:,} chemicals." if cohort.shape[1] - 4 > len(names) else ""
     cells = rows(shown[[column["field"] for column in columns]])
-    data = [row | {"doubtful": fields} for row, fields in zip(cells, marked, strict=True)]
+    data = [row | {"tentative": fields} for row, fields in zip(cells, marked, strict=True)]
     grid = table("quant-cohort", columns, data, height=min(90 + 32 * len(cohort), 330))
     return dmc.Stack([dmc.Text(advice + more, size="sm"), grid], gap="xs")
 

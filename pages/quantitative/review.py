@@ -1,4 +1,4 @@
-"""The Components tab: review by exception, with the doubtful hits first."""
+"""The Components tab: review by exception, with the tentative hits first."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ from components.pickers import pick_one
 from components.spectrum import mirror_spectrum, stick_spectrum
 from components.table import flags_column, number_column, rows, run_column, status_column, table, text_column
 from components.theme import REJECT, Tone
+from engine.chromatography.preparation import prepared
 from engine.deconvolution.flags import MEANINGS, SEPARATOR, Flag
 from engine.deconvolution.table import COLUMNS
 from engine.errors import InputError
@@ -30,7 +31,7 @@ from pages.shell import Role, callback, download, export, link, notify, workspac
 SELECTED = "quant-component"
 _TABLE, _ALL_RUNS = "quant-components", "all runs"
 _TONES: dict[str, Tone] = {
-    "doubtful": "warning",
+    "tentative": "warning",
     "named": "good",
     "accepted": "good",
     "rejected": "bad",
@@ -40,7 +41,7 @@ _COLUMNS = [
     status_column("status", "Status", _TONES, width=110),
     text_column("name", "Name", flex=2, minWidth=200),
     run_column("run", minWidth=112),
-    number_column("rt_min", "Time (min)", 3, width=100),
+    number_column("rt_min", "RT (min)", 3, width=100),
     number_column("match", "Match", 0, width=68),
     flags_column(minWidth=130),
     number_column("area", "Area (counts × s)", digits=3, minWidth=140),
@@ -141,7 +142,7 @@ def _listed(study: StoredDeconvolution, run: str, show: str) -> pd.DataFrame:
     found = study.components
     found = found if run == _ALL_RUNS else found[found["run"] == run]
     found = found if show == "all" else found[(found["name"] == "") == (show == "unknown")]
-    rank = found["status"].map({"doubtful": 0, "unknown": 2}).fillna(1)
+    rank = found["status"].map({"tentative": 0, "unknown": 2}).fillna(1)
     within = found["match"].where(rank == 0, -found["area"]).where(rank != 1, found["id"])
     return found.assign(rank=rank, within=within).sort_values(["rank", "within"], kind="stable")
 
@@ -196,7 +197,7 @@ def _draw_map(selected: list[dict[str, Any]] | None, label: str, relayout: dict[
     row = study.components.loc[_number(selected)] if selected else None
     if label == _ALL_RUNS:
         label = next(iter(study.runs)) if row is None else row["run"]
-    run, zoom = workspace().runs.load(study.runs[label].source), zoomed_range(relayout)
+    run, zoom = prepared(workspace().runs.load(study.runs[label].source)), zoomed_range(relayout)
     marker_s = 60 * row["rt_min"] if row is not None and row["run"] == label else None
     own = study.components[study.components["run"] == label]
     return component_map(
@@ -241,6 +242,7 @@ def _show_evidence(selected: list[dict[str, Any]] | None, result: str) -> tuple[
 def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     row = evidence.row
     facts = [f"purity {row['purity']:.0%}", f"S/N {row['signal_to_noise']:.0f}"]
+    facts += [f"area {row['area_method']}"] if "area_method" in row else []
     if row["name"]:
         facts[:0] = [
             f"Match {row['match']:.0f} (forward {row['forward_match']:.0f}, reverse {row['reverse_match']:.0f})"
@@ -255,7 +257,7 @@ def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     return [
         dmc.Group([title, dmc.Group(links, gap="sm", fz="sm")], gap="xs", align="baseline"),
         dmc.Text(" · ".join(facts), size="sm"),
-        layout.notes([" ".join(remarks)] if remarks else [], "warning" if row["status"] == "doubtful" else "neutral"),
+        layout.notes([" ".join(remarks)] if remarks else [], "warning" if row["status"] == "tentative" else "neutral"),
     ]
 
 
@@ -290,7 +292,7 @@ def _decide(
     workspace().reviews.save(result, str(number), decision, comment, revision=row["revision"])
     notify(f"{row['name']} {decision}")
     listed = _listed(open_study(result), *filters)
-    following = int(next(iter(listed.loc[listed["status"] == "doubtful", "id"]), number))
+    following = int(next(iter(listed.loc[listed["status"] == "tentative", "id"]), number))
     set_props(
         _TABLE, {"rowData": _rows(listed), "selectedRows": [{"id": following}], "scrollTo": {"rowId": str(following)}}
     )

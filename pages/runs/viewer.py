@@ -14,6 +14,7 @@ from components.chromatogram import Trace, chromatogram
 from components.export import export_buttons
 from components.graph import empty_figure, graph
 from components.spectrum import stick_spectrum
+from engine.chromatography.preparation import as_measured, preparation_notes
 from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.settings import Description, Setting
@@ -77,7 +78,7 @@ def _lines(chosen: list[int], ions_text: str | None, tolerance_text: str | None)
         raise InputError(f"give at most {_MAX_IONS} ions", place="m/z")
     lines = []
     for id in chosen:
-        run = workspace().runs.load(id)
+        run = as_measured(workspace().runs.load(id))
         traced = [_ion_line(id, run, mz, tolerance) for mz in ions]
         lines += traced or [_Line(id, run.name, "TIC", Trace(run.name, run.times_s, run.tic))]
     return lines
@@ -104,7 +105,7 @@ def _scan(chosen: list[int] | None, shown: int | None, time_min: float | None) -
     if not chosen:
         raise InputError("Tick a run first")
     id = shown if shown is not None and shown in chosen else chosen[0]
-    run = workspace().runs.load(id)
+    run = as_measured(workspace().runs.load(id))
     return id, run, int(np.argmax(run.tic)) if time_min is None else run.scan_at(60 * time_min)
 
 
@@ -233,6 +234,7 @@ def _details(record: RunRecord) -> Any:
         "SHA-256": record.checksum,
     }
     notes = ["This run is simulated"] * record.simulated + record.notes
+    notes += preparation_notes(workspace().runs.load(record.id))
     if record.accurate_mass != record.detected_accurate_mass:
         notes.append(
             f"Set to {mass[record.accurate_mass]} mass; its data look like {mass[record.detected_accurate_mass]} mass"

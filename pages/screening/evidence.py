@@ -137,9 +137,11 @@ def _facts(hit: Hit) -> html.Div:
     found = hit.verdict.found
     origin = f" from its {hit.origin}" if hit.origin not in ("", "library") else ""
     facts = {
-        "Apex": found and hit.apex_s and f"{hit.apex_s / 60:.3f} min",
+        "RT": found and hit.apex_s and f"{(hit.rt_s or hit.apex_s) / 60:.3f} min",
         "Expected": hit.expected_s and f"{hit.expected_s / 60:.3f} min{origin}",
-        "Area": found and hit.area and f"{hit.area:,.0f} counts·s",
+        "Area": found
+        and hit.area
+        and f"{hit.area:,.0f} counts·s" + (f", {hit.area_method}" if hit.area_method else ""),
         "S/N": found and hit.signal_to_noise and f"{hit.signal_to_noise:,.0f}",
         "Tolerance": "unit mass" if hit.tolerance == "unit" else re.sub(r"(?<=\d)(?=[a-zA-Z]+$)", " ", hit.tolerance),
         "Mass error": hit.mass_error_mda is not None and f"{hit.mass_error_mda:+.1f} mDa",

@@ -39,7 +39,7 @@ def test_amounts_below_the_loq_are_marked_among_samples_by_chemicals(page, demo_
         assert ("below LOQ" in flags.inner_text()) == flagged
         field = page.locator("#quant-cohort .ag-header-cell").filter(has_text=re.compile(rf"^\s*{name}"))
         amount = table_rows(page, "quant-cohort").first.locator(f"[col-id='{field.get_attribute('col-id')}']")
-        assert ("doubtful-cell" in amount.get_attribute("class")) == flagged
+        assert ("tentative-cell" in amount.get_attribute("class")) == flagged
 
 
 def test_the_trends_filters_outlast_another_tab_and_a_reload(page, demo_server):

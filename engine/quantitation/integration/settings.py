@@ -22,7 +22,7 @@ class IntegrationSettings(Settings):
         30.0, "Ion-ratio tolerance", "Relative to the expected ratio.", unit="%", minimum=1, maximum=1000
     )
     signal_to_noise: float = setting(
-        3.0, "Least S/N", "Of a peak, and of the MDPA in a blank. Noise is the baseline's SD.", minimum=1, maximum=100
+        3.0, "Minimum S/N", "Of a peak, and of the MDPA in a blank. Noise is the baseline's SD.", minimum=1, maximum=100
     )
     from_calibrants: bool = setting(
         True, "Follow the calibrants", "Expect their retention times and ion ratios, not the method's.", advanced=True

@@ -56,7 +56,7 @@ def deconvolve_runs(
     identification: dict[str, Any],
     settings: dict[str, Any],
 ) -> dict[str, Any]:
-    from engine.deconvolution.flags import is_doubtful
+    from engine.deconvolution.flags import is_tentative
     from engine.deconvolution.identification import deconvolve
     from engine.deconvolution.table import components_table
     from engine.retention.expectation import Mode
@@ -87,7 +87,7 @@ def deconvolve_runs(
     positions = {id(entry): position for position, entry in enumerate(entries)}
     table = pd.concat(tables, ignore_index=True).assign(entry=[positions.get(id(item.entry), -1) for item in findings])
     named = table[table["name"] != ""]
-    text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_doubtful, named['flags'])):,} to review"
+    text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_tentative, named['flags'])):,} to review"
     result = workspace.results.save(
         KIND,
         f"Deconvolution of {runs[0]['label'] if len(runs) == 1 else f'{len(runs)} runs'}",

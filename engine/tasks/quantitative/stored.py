@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from engine.deconvolution.flags import is_doubtful
+from engine.deconvolution.flags import is_tentative
 from engine.deconvolution.table import spectrum_entry
 from engine.errors import InputError
 from engine.response.model import ResponseModel
@@ -83,7 +83,7 @@ class StoredDeconvolution:
             table[column] = [getattr(reviews[row], field) if row in reviews else empty for row in table.index]
         rows = zip(table["name"], table["flags"], table["review"], strict=True)
         status = [
-            review or ("doubtful" if is_doubtful(flags) else "named") if name else "unknown"
+            review or ("tentative" if is_tentative(flags) else "named") if name else "unknown"
             for name, flags, review in rows
         ]
         return table.assign(id=table.index, status=status).astype({"review": object, "status": object})
@@ -130,8 +130,8 @@ class StoredDeconvolution:
             for label, run in self.runs.items()
             if run.role in (*STANDARD_ROLES, *SPIKE_ROLES, "check") and not run.level_pg_ul
         ]
-        if waiting := int((self.components["status"] == "doubtful").sum()):
-            notes.append(f"{counted(waiting, 'doubtful hit awaits', 'doubtful hits await')} review.")
+        if waiting := int((self.components["status"] == "tentative").sum()):
+            notes.append(f"{counted(waiting, 'tentative hit awaits', 'tentative hits await')} review.")
         if self.saved and self.saved.body["simulated"] and not self.result.simulated:
             notes.append("This model was fitted on simulated runs.")
         return notes

@@ -80,7 +80,7 @@ def test_every_kind_survives_its_file(tmp_path, kind, encoding):
         ({"kind": ["screening"]}, "kind has to be"),
         ({"settings": {"serch": {}}}, "no part called serch"),
         ({"settings": {"search": {"min_scor": 1}}}, "unknown settings: min_scor"),
-        ({"settings": {"search": {"min_score": 101}}}, "Lowest match: 101 is above"),
+        ({"settings": {"search": {"min_score": 101}}}, "Minimum match factor: 101 is above"),
         ({"settings": {"calibration": {"calibrant_ions_mz": 5}}}, "wrong type"),
     ],
 )

@@ -208,7 +208,7 @@ def test_groups_are_summed_rejections_dropped_and_the_cohort_says_what_an_empty_
     assert cohort.notes[1] == "x: not searched"
 
 
-def test_a_doubtful_standard_counts_once_it_is_accepted():
+def test_a_tentative_standard_counts_once_it_is_accepted():
     found = hits({}, {"flags": "low_match"}, {"flags": "low_match", "review": "accepted"}, {"run": "other"})
     assert standards_of(found, {"s": 500}).poor.tolist() == [False, True, False]
 
