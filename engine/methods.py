@@ -19,6 +19,7 @@ from engine.response.settings import ModelSettings
 from engine.retention.settings import LadderSettings, RetentionSettings
 from engine.screening.settings import SampleCalibration, ScreenSettings
 from engine.settings import Settings
+from engine.spectra.identity import name_key
 
 KINDS: dict[str, dict[str, type[Settings]]] = {
     "screening": {"search": ScreenSettings, "retention": RetentionSettings, "calibration": SampleCalibration},
@@ -50,8 +51,8 @@ class NamedMethod:
     def from_record(cls, name: str, record: Mapping[str, Any]) -> "NamedMethod":
         """What the record lacks takes its default. What this version does not know is refused, not passed over."""
         kind, given = record.get("kind"), record.get("settings")
-        if not isinstance(kind, str) or kind not in KINDS:
-            raise InputError(f"its kind has to be one of: {', '.join(KINDS)}")
+        if (kind := name_key(str(kind))) not in KINDS:
+            raise InputError(f"its kind, '{kind[:40]}', has to be one of: {', '.join(KINDS)}")
         if not isinstance(given, dict) or not all(isinstance(values, dict) for values in given.values()):
             raise InputError(f"its settings have to be grouped under: {', '.join(KINDS[kind])}")
         if unknown := given.keys() - KINDS[kind].keys():
@@ -72,9 +73,10 @@ def read_method_file(path: Path) -> NamedMethod:
         if path.stat().st_size > LARGEST_FILE_BYTES:
             raise InputError("is too large to be a method file: export one from the dashboard")
         record = read_json(path)
-        if not isinstance(record, dict) or not str(record.get("format")).startswith(_FORMAT[:-1]):
-            raise InputError("is not a method file: export one from the dashboard")
-        if record["format"] != _FORMAT:
+        format = name_key(str(record.get("format"))) if isinstance(record, dict) else ""
+        if not format.startswith(_FORMAT[:-1]):
+            raise InputError(f"is not a method file, whose format is '{_FORMAT}': export one from the dashboard")
+        if format != _FORMAT:
             raise InputError("was written by a newer Ionsieve: upgrade to use it")
         return NamedMethod.from_record(str(record.get("name") or path.stem), record)
     except InputError as error:

@@ -13,6 +13,7 @@ _SLIPS = (
     (r"\s*\Z", r"", "it ends early: copy it again"),
     (r"'", r"", "it has single quotes where double ones belong"),
     (r",?\s*[}\]]", r"", "it has a comma after the last item"),
+    (r"```", r"", "it has Markdown's ``` around it: delete those lines"),
     (r"//|/\*|#", r"", "it has a comment, which JSON does not allow"),
     (r",?\d", r"\d,?\Z", "it has a decimal comma where a point belongs"),
 )
