@@ -3,9 +3,10 @@
 python run.py demo [OPTIONS]    the dashboard, on a simulated study
 python run.py serve [OPTIONS]   the dashboard, on your own data
 python run.py test [OPTIONS]    the tests; options go to pytest
+python run.py quick [OPTIONS]   those that take under two minutes together
 python run.py lint              ruff, mypy and the import rules
 python run.py wheel             build the wheel, and try it outside the checkout
-python run.py install           only set up for the three above
+python run.py install           only set up for the four above
 """
 
 import hashlib
@@ -19,37 +20,44 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / "python")
+FOR_USE, FOR_TESTS = ROOT / "requirements.txt", ROOT / ".ci" / "requirements.txt"
 
 
-def install(extras: str) -> None:
-    """Install the product with these extras, unless that was done since the dependencies last changed."""
-    stamp = ENVIRONMENT / f"installed-{extras}"
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+def install(requirements: Path) -> None:
+    """Install the product and these pinned versions, unless that was done since they last changed."""
+    stamp = ENVIRONMENT / f"installed-for-{'use' if requirements == FOR_USE else 'tests'}"
+    files = ROOT / "pyproject.toml", FOR_USE, requirements
+    wanted = hashlib.sha256(b"".join(file.read_bytes() for file in files) + os.fsencode(ROOT)).hexdigest()
     if stamp.is_file() and stamp.read_text() == wanted:
         return
     print(f"Installing into {ENVIRONMENT}; the first time takes a few minutes.", flush=True)
     if not any(SCRIPTS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "-e", f".[{extras}]"], cwd=ROOT, check=True)
+    if subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "-r", requirements], cwd=ROOT).returncode:
+        sys.exit("The tested versions could not be installed. They are known to exist for Python 3.11 to 3.13.")
     stamp.write_text(wanted)
 
 
 def main(task: str = "", *options: str) -> None:
     if task in ("demo", "serve"):
-        install("chemistry,vendors")
+        install(FOR_USE)
         subprocess.run([PYTHON, str(ROOT / "app.py"), *(["--demo"] if task == "demo" else []), *options], check=True)
     elif task == "test":
-        install("test")
+        install(FOR_TESTS)
         # One more than two cores, since browser tests spend part of their time waiting.
         subprocess.run([PYTHON, "-m", "pytest", "-n", "3", "--dist", "loadfile", *options], cwd=ROOT, check=True)
+    elif task == "quick":
+        install(FOR_TESTS)
+        selection = ["-n", "2", "--dist", "loadfile", "-m", "not slow"]
+        subprocess.run([PYTHON, "-m", "pytest", *selection, *options], cwd=ROOT, check=True)
     elif task == "lint":
-        install("test")
+        install(FOR_TESTS)
         for tool, *arguments in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             subprocess.run([str(SCRIPTS / tool), *arguments], cwd=ROOT, check=True)
     elif task == "install":
-        install("test")
+        install(FOR_TESTS)
     elif task == "wheel":
-        install("test")
+        install(FOR_TESTS)
         subprocess.run([PYTHON, str(ROOT / ".ci" / "check_wheel.py")], check=True)
     else:
         sys.exit(__doc__)

@@ -52,7 +52,7 @@ class NamedMethod:
         """What the record lacks takes its default. What this version does not know is refused, not passed over."""
         kind, given = record.get("kind"), record.get("settings")
         if (kind := name_key(str(kind))) not in KINDS:
-            raise InputError(f"its kind, '{kind[:40]}', has to be one of: {', '.join(KINDS)}")
+            raise InputError(f"its kind has to be one of {', '.join(KINDS)}, not '{kind[:40]}'")
         if not isinstance(given, dict) or not all(isinstance(values, dict) for values in given.values()):
             raise InputError(f"its settings have to be grouped under: {', '.join(KINDS[kind])}")
         if unknown := given.keys() - KINDS[kind].keys():

@@ -18,6 +18,7 @@ from tests.browser.helpers import (
     upload,
     visit,
 )
+from tests.run_files import write_zip
 from tests.support import make_run
 
 TOLUENE = {91.0542: 100, 92.0621: 60}
@@ -123,3 +124,21 @@ def test_a_dropped_file_is_imported(page, module_server, tmp_path):
         session.send("Input.dispatchDragEvent", {"type": step, "x": box["x"] + 20, "y": box["y"] + 20, "data": dragged})
     expect(page.locator("#runs-scan")).to_contain_text("dropped.cdf")
     assert max(traces(page, "runs-chromatogram")[0]["y"]) == pytest.approx(16520)
+
+
+def test_vendors_files_and_every_kind_of_scan_come_in_beside_a_missing_folder(page, server, cases, tmp_path):
+    files = cases / "files"
+    members = {f"gc.D/AcqData/{file.name}": file.read_bytes() for file in (files / "masshunter_gc.D/AcqData").iterdir()}
+    write_zip(tmp_path / "batch.zip", members | {"ft.raw": (files / "thermo_ltq_ft.raw").read_bytes()})
+    visit(page, server, "/runs")
+    page.get_by_label("Every kind of scan").check()
+    upload(page, "runs-upload", tmp_path / "batch.zip")
+    expect(page.locator("#runs-import-report")).to_contain_text("Imported 3 runs")
+    assert [(run.name, run.scans) for run in server.workspace.runs.find()] == [
+        ("ft.raw", 7),
+        ("gc.D", 1307),
+        ("gc.D (SIM)", 1309),
+    ]
+    server.import_folder.rmdir()
+    page.locator("#runs-browse").click()
+    expect(page.locator("#runs-where")).to_contain_text("its disk is not connected")

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 from engine.errors import InputError
+from engine.spectra.identity import name_key
 
 INTERNAL_STANDARD = "internal_standard"
 ROLES = ("", INTERNAL_STANDARD, "surrogate")
@@ -66,16 +67,18 @@ class QuantMethod:
     amount_unit: str = ""
 
     def __post_init__(self) -> None:
-        names = [compound.name for compound in self.compounds]
-        standards = {compound.name for compound in self.compounds if compound.is_standard}
+        keys = [name_key(compound.name) for compound in self.compounds]
+        standards = {name_key(compound.name): compound.name for compound in self.compounds if compound.is_standard}
         for compound in self.compounds:
-            if names.count(compound.name) > 1:
+            if keys.count(name_key(compound.name)) > 1:
                 raise InputError(f"the method has more than one compound called {compound.name}")
-            if compound.is_name and compound.is_name not in standards:
+            if compound.is_name and name_key(compound.is_name) not in standards:
                 cause = (
                     f"'{compound.is_name}', the standard of {compound.name}, is not an internal standard of the method"
                 )
                 raise InputError(cause)
+        spelled = (replace(item, is_name=standards.get(name_key(item.is_name), "")) for item in self.compounds)
+        object.__setattr__(self, "compounds", tuple(spelled))
 
     def __getitem__(self, name: str) -> Compound:
         for compound in self.compounds:

@@ -155,3 +155,14 @@ def test_an_altered_vendor_report_gives_a_result_or_a_message(name, data, tmp_pa
     original = (data / "quant" / "reports" / name).read_bytes()
     trials = REPORT_TRIALS // (1 if len(original) < 50_000 else 3)
     assert_read_or_refused(lambda path: import_reports([read_report(path)]), original, tmp_path / name, trials)
+
+
+def test_a_method_knows_a_name_however_it_is_typed(tmp_path):
+    text = (
+        "analyte,role,rt_min,quantifier_mz,is_name\nPyrene,target,20,202,PYRE\u0301NE-d10\nPyréne-ｄ10,istd,20,212,\n"
+    )
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    assert read_method(tmp_path / "a.csv")[0]["Pyrene"].is_name == "Pyréne-ｄ10"
+    (tmp_path / "a.csv").write_text(text + "ＰＹＲＥＮＥ,target,21,202,\n", encoding="utf-8")
+    with pytest.raises(InputError, match="more than one compound"):
+        read_method(tmp_path / "a.csv")
