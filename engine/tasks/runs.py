@@ -47,6 +47,8 @@ def _import(
             outcome["failures"].append(str(error) if error.file else f"{path.name}: {error}")
             continue
         outcome["imported" if imported.new else "known"] += [run.id for run in imported.runs]
+        if imported.new and not every_kind and (kind := imported.runs[0].metadata.get("scan_kind")):
+            outcome["notes"].append(f"{path.name}: has several kinds of scan, of which '{kind}' was imported")
         if not imported.new:
             outcome["notes"].append(f"{path.name}: was imported before, as {imported.runs[0].name}")
     return outcome

@@ -51,6 +51,9 @@ class Collector:
         limits.check_unpacking(4 * self._points, self._file_bytes)
         are_ions = bool(scan.windows) and all(0 < stop - start <= _ONE_ION_DA for start, stop in scan.windows)
         kind = scan.kind
+        if kind.source_cid_v or kind.collision_ev:
+            # Some files give the voltage that was read back, which wavers.
+            kind = kind._replace(source_cid_v=round(kind.source_cid_v), collision_ev=round(kind.collision_ev))
         if kind.sim or (are_ions and len(scan.windows) > 1):
             # SIM may have an event for each ion. Those are sorted out by their masses, in `acquisition`.
             kind = kind._replace(sim=True, event=0)

@@ -43,7 +43,7 @@ _OTHER_BINARIES = {
 }
 # Vendors' files that only their names give away, by whole name or by ending.
 _VENDOR_NAMES = {
-    ("mspeak.bin", "msprofile.bin"): "this is a part of an Agilent MassHunter run: give the whole .d folder",
+    ("msscan.bin", "mspeak.bin", "msprofile.bin"): "this is a part of a MassHunter run: give the whole .d folder",
     ("_header.txt", "_functns.inf", "_func001.dat"): f"this is a Waters .raw run: {_CONVERT}",
     (".baf", ".tdf", ".tsf", ".yep"): f"this is a Bruker run: {_CONVERT}",
     (".wiff", ".wiff2", ".wiff.scan"): f"this is a Sciex run: {_CONVERT}",

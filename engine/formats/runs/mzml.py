@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from engine.formats.runs.raw import NO_SPECTRA, RawRun
 from engine.formats.runs.units import iso_time, seconds_per
 from engine.formats.runs.xmlstream import Element, elements, local_name, number
 from engine.progress import Progress
+from engine.wording import counted
 
 FORMAT = "mzml"
 
@@ -74,6 +76,8 @@ class _Reader:
         self.metadata: dict[str, str] = {}
         self.skipped: Counter[str] = Counter()
         self.tandem = _TANDEM
+        # SIM and SRM chromatograms that do not say which m/z they recorded.
+        self.nameless = 0
         self.has_chromatograms = self.has_mobility = False
 
     def terms(self, element: Element) -> Terms:
@@ -177,7 +181,8 @@ class _Reader:
         product = self.target(element, "product", r"(?:Q3=|SIC [\d.]+,)(\d{1,5}(?:\.\d+)?)")
         precursor, mz = (precursor, product) if _SRM_CHROMATOGRAM in terms else (0, precursor or product)
         if not mz or (_SRM_CHROMATOGRAM in terms and not precursor):
-            raise InputError("it does not say which m/z it recorded: convert the run again")
+            self.nameless += 1
+            return
         stored = self.arrays(element)
         times = _array(stored, TIME_ARRAY, element).astype("f8")
         if len(times):
@@ -196,12 +201,15 @@ class _Reader:
     def finish(self) -> list[RawRun]:
         traces = runs_of_traces(self.traces, FORMAT, self.metadata)
         if self.has_chromatograms and not (self.scans or self.skipped or traces):
-            raise InputError(f"{NO_SPECTRA}, and none of them is SIM or SRM")
+            raise InputError(f"{NO_SPECTRA}, and none of them is SIM or SRM with a stated m/z")
         notes = skipped_notes(self.skipped, len(self.scans) + len(traces))
         if self.has_mobility:
             notes.append("The scans were summed over ion mobility.")
+        if self.nameless:
+            notes.append(f"Skipped {counted(self.nameless, 'SIM or SRM chromatogram')} with no m/z.")
         runs = self.scans.finish(FORMAT, self.metadata, notes)
-        return runs + [run for run in traces if all(run.kind != other.kind for other in runs)]
+        taken = {run.kind for run in runs}
+        return runs + [replace(run, notes=(*run.notes, *notes)) for run in traces if run.kind not in taken]
 
 
 def _value(terms: Terms, accession: str) -> float:

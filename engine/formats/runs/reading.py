@@ -167,6 +167,8 @@ def _data_file(path: Path) -> tuple[Path, PurePosixPath]:
     file, within = archives.place_in_zip(path)
     if file.is_dir():
         return detect.file_in_folder(file), within
+    if file.name.lower() == detect.MASSHUNTER_FILES[0].lower():
+        raise InputError(detect.vendor_cause([file.name]))
     if not file.is_file():
         raise InputError("is not an ordinary file" if file.exists() else "there is no such file or folder")
     return file, within

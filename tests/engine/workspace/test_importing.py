@@ -58,6 +58,7 @@ def test_other_kinds_of_scan_can_be_imported_later_and_only_once(workspace, shar
     path = write_mzml(shared / "two.mzML", scans)
     outcomes = [import_places(workspace, silent, [shared], ["0/two.mzML"], every) for every in (False, True, True)]
     assert [outcome["imported"] for outcome in outcomes] == [[1], [2], []]
+    assert outcomes[0]["notes"] == ["two.mzML: has several kinds of scan, of which 'event 1' was imported"]
     assert [(run.name, workspace.runs.load(run.id).tic.max()) for run in runs_from(workspace, path)] == [
         ("two.mzML", 1),
         ("two.mzML (event 2)", 2),

@@ -13,7 +13,7 @@ from engine.workspace.methods import save_method
 from engine.workspace.studies import create_study, get_study
 from engine.workspace.verifying import Verdict, check_result
 from engine.workspace.watcher import Watcher
-from engine.workspace.watches import Watch, add_watch, dismiss, latest_attempts, try_again
+from engine.workspace.watches import Watch, add_watch, data_state, dismiss, latest_attempts, runs_below, try_again
 from engine.workspace.work import perform
 from tests.routine import ENTRIES, write_run, xylene_run
 from tests.run_files import scans_of, write_data_ms
@@ -162,3 +162,15 @@ def test_a_link_that_leads_out_is_not_imported(lab, tmp_path):
     (lab.folder / "more").symlink_to(outside.parent)
     assert lab.wait() == []
     assert ["not inside" in trouble.error for trouble in lab.troubles()] == [True]
+
+
+def test_a_masshunter_folder_changes_with_its_scans_and_not_with_its_reports(tmp_path):
+    (tmp_path / "a.d/AcqData").mkdir(parents=True)
+    (tmp_path / "a.d/Results").mkdir()
+    (tmp_path / "b.RAW").touch()
+    states = []
+    for file in "AcqData/MSScan.bin", "AcqData/MSPeak.bin", "Results/report.xml":
+        (tmp_path / "a.d" / file).write_text("x")
+        states.append(data_state(tmp_path / "a.d"))
+    assert states[0] != states[1] == states[2]
+    assert list(runs_below(tmp_path)) == ["a.d", "b.RAW"]

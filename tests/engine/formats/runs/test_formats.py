@@ -255,6 +255,7 @@ def test_agilent_folder_with_sim_and_method(tmp_path, monkeypatch):
     [
         ("a.raw", "a.raw/_FUNC001.DAT", b"\0", "Waters"),
         ("a.d", "a.d/AcqData/MSPeak.bin", b"\0", "no AcqData/MSScan.bin"),
+        ("a.d/AcqData/MSScan.bin", "a.d/AcqData/MSScan.bin", b"\0", "give the whole .d folder"),
         ("a.d", "a.d/analysis.tdf", b"\0", "Bruker"),
         ("a.D", "a.D/FID1A.ch", b"\0", "no mass spectra"),
         ("a.D", "a.D/notes.txt", b"x", "no data.ms"),

@@ -81,6 +81,13 @@ def test_time_segments_stay_one_run_and_a_changed_setting_is_noted(tmp_path):
     assert run.notes == ("The method changes with time, mass range or polarity: source CID 20 V, source CID 30 V.",)
 
 
+def test_a_voltage_that_wavers_is_one_kind(tmp_path):
+    run = read_run(
+        write_mzml(tmp_path / "run", [scan(time, extra=term(876, 29.9 + time % 3 / 10)) for time in range(30)])
+    )
+    assert (run.scans, run.notes) == (30, ())
+
+
 def test_each_segment_gives_its_main_kind(tmp_path):
     labels = [term(616, time // 40 * 2 + time % 2 + 1) + term(876, time % 2 * 60) for time in range(80)]
     path = write_mzml(tmp_path / "run", [scan(time, extra=extra) for time, extra in enumerate(labels)])
