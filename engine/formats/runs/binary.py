@@ -72,16 +72,16 @@ def unshuffled(data: bytes, dtype: str) -> NDArray[Any]:
 
 
 def from_dictionary(data: bytes, dtype: str, length: int) -> NDArray[Any]:
-    """Where the indices start and the number of distinct values, then those values and the indices, both shuffled."""
-    start, distinct = int.from_bytes(data[:8], "little"), int.from_bytes(data[8:16], "little")
+    """Where the indices start and a count, then the distinct values and the indices, both shuffled."""
+    start, count = int.from_bytes(data[:8], "little"), int.from_bytes(data[8:16], "little")
     values, indices = unshuffled(data[16:start], dtype), data[start:]
     # Writers differ over the width of an index for exactly 256 values, so it is taken from the length.
     width = len(indices) // max(length, 1)
     if not length and not indices:
         return values[:0]
-    if len(values) != distinct or width not in (1, 2, 4, 8):
+    if count not in (len(values), length) or width not in (1, 2, 4, 8):
         raise InputError(DAMAGED)
-    if (places := unshuffled(indices, f"<u{width}")).max() >= distinct:
+    if (places := unshuffled(indices, f"<u{width}")).max() >= len(values):
         raise InputError(DAMAGED)
     return values[places]
 
