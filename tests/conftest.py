@@ -17,13 +17,16 @@ from tests.support import SHARED, skip_outside_ci
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
-_SLOW_FIXTURES = {"browser", "spiked", "demo_folder"}
+_SLOW_FIXTURES = {"browser", "spiked", "demo_folder", "data"}
+# Most tests in these start processes, or try hundreds of altered files.
+_SLOW_FILES = {"test_altered_files", "test_arrays", "test_cohort", "test_damage", "test_faults", "test_work"}
+_SLOW_FILES |= {"test_gate", "test_walk", "test_backup", "test_verifying", "test_releases", "test_produced_water"}
 
 
 def pytest_collection_modifyitems(items):
     """`-m "not slow"` is the quick selection. A test is slow if it says so, or by what it needs."""
     for item in items:
-        if _SLOW_FIXTURES.intersection(item.fixturenames):
+        if _SLOW_FIXTURES.intersection(item.fixturenames) or item.path.stem in _SLOW_FILES:
             item.add_marker(pytest.mark.slow)
 
 

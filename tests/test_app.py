@@ -62,6 +62,7 @@ def test_on_windows_the_port_is_asked_for_exclusively(monkeypatch):
     assert list(map(bool, options)) == [True, False]
 
 
+@pytest.mark.slow
 def test_the_server_holds_400_connections_and_starts_without_an_import_folder(tmp_path):
     server = Server(tmp_path, options=["--import-folder", tmp_path / "Łódź"])
     with ExitStack() as stack:

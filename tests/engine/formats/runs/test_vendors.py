@@ -15,6 +15,8 @@ from engine.progress import silent
 from tests.engine.formats.runs.test_damage import TRIALS, altered
 from tests.run_files import assert_sound
 
+pytestmark = pytest.mark.slow
+
 
 def in_process(kind, path):
     """Without the second that a process takes to start."""
