@@ -25,6 +25,9 @@ from engine.nontarget.standards import InternalStandard
 
 POOLED, BLANKS = ("QC1_001", "QC1_002", "QC1_003"), ("Blanc04", "Blanc08")
 
+# Added to the urine runs' own error: ppm at m/z 200, and ppm per 100 Da.
+SHIFTS = [(0, 0), (4, 0), (-4, 0), (8, 0), (-8, 0), (8, -2), (-8, 2), (-4, -1)]
+
 PYOPENMS = """
 import json, sys, time
 import pyopenms as oms
@@ -95,6 +98,27 @@ def same_formula(one, other):
     return bool(one) and isinstance(other, str) and set(composition(one)) == set(composition(other))
 
 
+def shifted(run, offset_ppm, slope):
+    return run.changed(mz=run.mz * (1 + 1e-6 * (offset_ppm + slope * (run.mz - 200) / 100)))
+
+
+def knowns_and_formulas(known, found):
+    pairs = known_in(known, found.mz, found.rt_s)
+    return len(pairs), sum(map(same_formula, found.formula.iloc[pairs.second], known.formula.iloc[pairs.first]))
+
+
+def mass_shifts(paths, known):
+    runs, met = [read_run(path) for path in paths], []
+    for offset, slope in SHIFTS:
+        found, right = knowns_and_formulas(known, study_of([shifted(run, offset, slope) for run in runs]).features)
+        label = f"{offset:+} ppm and {slope:+} ppm per 100 Da"
+        met += [
+            report(f"{label}: knowns, of 52", found, at_least=50),
+            report(f"{label}: formulas, of 39", right, at_least=36),
+        ]
+    return all(met)
+
+
 def urine(paths, known):
     runs = [read_run(path) for path in paths]
     study, met = study_of(runs), []
@@ -112,9 +136,7 @@ def urine(paths, known):
     report("In all three, matched as for pyopenms: mean of the runs", np.mean(shares_in_all(lists)), "%")
     for ranking in ("extended", "paper"):
         found = study_of(runs, formulas=FormulaSettings(ranking=ranking)).features
-        pairs = known_in(known, found.mz, found.rt_s)
-        right = sum(map(same_formula, found.formula.iloc[pairs.second], known.formula.iloc[pairs.first]))
-        total = known.formula.notna().sum()
+        right, total = knowns_and_formulas(known, found)[1], known.formula.notna().sum()
         met.append(
             report(f"Known formulas first, {ranking} rule ({right} of {total})", 100 * right / total, "%", at_least=85)
         )
@@ -122,10 +144,14 @@ def urine(paths, known):
     with_formula = known.dropna(subset="formula").sort_values("theor_mz")
     calibrants, others = with_formula.iloc[::2], with_formula.iloc[1::2]
     standards = [InternalStandard(row.name, 60 * row.listed_rt_min, mz=row.theor_mz) for row in calibrants.itertuples()]
-    for label, found in {"before": features, "after": study_of(runs, standards=standards).features}.items():
+    for label, found in {
+        "before": study_of(runs, ExtractionSettings(calibrate=False)).features,
+        "after automatic": features,
+        "after the standards'": study_of(runs, standards=standards).features,
+    }.items():
         pairs = known_in(others, found.mz, found.rt_s)
         error = np.median(1e6 * (found.mz.to_numpy()[pairs.second] / others.theor_mz.to_numpy()[pairs.first] - 1))
-        goal = {"at_least": -1, "at_most": 1} if label == "after" else {}
+        goal = {"at_least": -1, "at_most": 1} if label != "before" else {}
         met.append(report(f"Median error of the other half {label} correction", error, "ppm", **goal))
     return all(met)
 
@@ -166,7 +192,7 @@ def against_pyopenms(paths, known):
         processor / best_time(ours, 5, time.process_time),
         "×",
     )
-    return report("Raw files to features: pyopenms' time over ours", wall / best_time(ours, 5), "×", at_least=2)
+    return report("Raw files to features: pyopenms' time over ours", wall / best_time(ours, 5), "×", at_least=3)
 
 
 def formula_speed():
@@ -209,6 +235,7 @@ def simulated():
         ]
         study = study_of(runs, standards=wastewater.internal_standards(instrument))
         found = study.features[(study.features.standard == "") & ~study.features.satellite]
+        found = found[found.adduct == "[M-H]-"]
         truth = [item for item in substances if "-" in item.modes]
         mz = [monoisotopic_mass(item.formula) - PROTON_MASS for item in truth]
         pairs = matches(mz, [item.rt_s(instrument) for item in truth], found.mz, found.rt_s, 15, 3 * instrument.fwhm_s)
@@ -225,7 +252,14 @@ def simulated():
 def main():
     paths = [public_data(f"lc/urine/{name}.mzML") for name in (*POOLED, *BLANKS)]
     known = pd.read_csv(public_data("lc/urine/known_compounds.csv"))
-    met = [urine(paths, known), nucleosides(), against_pyopenms(paths[:3], known), formula_speed(), scaling(paths)]
+    met = [
+        urine(paths, known),
+        mass_shifts(paths, known),
+        nucleosides(),
+        against_pyopenms(paths[:3], known),
+        formula_speed(),
+        scaling(paths),
+    ]
     simulated()
     sys.exit(0 if all(met) else 1)
 

@@ -17,6 +17,8 @@ from engine.stats import robust_sd
 
 _PAPER_WINDOW_S = 60.0
 _MOST_ANCHORS = 1500
+# A curve can be bent through half of a few chance pairs, as in a blank, so there it has to explain nearly all.
+_FEW_PAIRS, _FEW_PAIRS_SHARE = 40, 0.85
 # Where no drift can be measured, features this many peak widths or seconds apart are still one.
 _UNALIGNED_WIDTHS, _UNALIGNED_S = 3, 12.0
 _DUPLICATE_PPM, _DUPLICATE_S = 3.0, 0.03 * 60
@@ -68,8 +70,9 @@ def align(detections: Sequence[Detection], groups: Sequence[str], settings: Extr
     members, duplicates, kept = _without_duplicates(table, members, parameters)
     if parameters.paper:
         return Alignment(members, fits, order[0], duplicates, np.zeros(len(members), bool))
-    rows = pd.DataFrame({name: getattr(table, name)[kept] for name in ("mz", "rt_s", "height", "width_s")})
-    members, drifting = join_drifting(rows, members, groups, parameters, 60 * settings.max_shift_min)
+    rows = pd.DataFrame({name: getattr(table, name)[kept] for name in ("mz", "rt_s", "width_s")})
+    heights = np.column_stack([np.append(peaks.height, 0)[members[:, run]] for run, peaks in enumerate(features)])
+    members, drifting = join_drifting(rows, members, heights, groups, parameters, 60 * settings.max_shift_min)
     return Alignment(members, fits, order[0], duplicates, drifting)
 
 
@@ -121,7 +124,8 @@ def _fit(table: _Table, features: pd.DataFrame, parameters: Parameters, settings
         ratios = np.log(strongest.height.to_numpy()[pairs.first] / table.height[pairs.second])
         pairs = one_to_one(pairs, np.abs(ratios - np.median(ratios)) if len(pairs) else ratios)
     threshold = _PAPER_WINDOW_S if parameters.paper else 1.5 * max(parameters.width_s, parameters.coelution_s)
-    found = fit_warp(times[pairs.first], pairs.seconds, threshold, parameters.min_inlier_share, settings.seed)
+    share = _FEW_PAIRS_SHARE if len(pairs) < _FEW_PAIRS and not parameters.paper else parameters.min_inlier_share
+    found = fit_warp(times[pairs.first], pairs.seconds, threshold, share, settings.seed)
     if found is None and not parameters.paper:
         found = fit_shift(times[pairs.first], pairs.seconds, threshold, min_share=0.5)
         threshold *= 2

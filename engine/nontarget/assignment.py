@@ -20,7 +20,7 @@ PROTONATED, SODIATED, AMMONIATED = "[M+H]+", "[M+Na]+", "[M+NH4]+"
 # Isotope scores closer than this do not decide.
 _ALIKE = 0.10
 # The tolerance in standard deviations of the mass, and its limits in ppm. Errors have longer tails than a Gaussian.
-_TOLERANCE_SDS, _TOLERANCE_PPM = 4.0, (3.0, 15.0)
+_TOLERANCE_SDS, _TOLERANCE_PPM = 6.0, (3.0, 15.0)
 # Beyond this implausibility a formula needs an isotope peak to be listed, and beyond twice this it never is.
 _FAR_FETCHED = 9.0
 # An ion without partners is far less often an adduct than [M+H]+, and hardly ever unless oxygens hold the cation.

@@ -47,7 +47,7 @@ def find_calibrants(
     run: Run, features: pd.DataFrame, standards: pd.DataFrame, parameters: Parameters, formulas: FormulaSettings
 ) -> Calibrants:
     """`standards` has the `measured_mz` and `before_ppm` of those that were found."""
-    usable = features[(features.charge == 1) & (features.standard == "")]
+    usable = features[(features.charge == 1) & ~features.is_standard]
     peaks = _strongest(usable, parameters.match_ppm)
     steady = persistent_ions(run, parameters.trace_ppm)
     steady = np.delete(steady, _same_mass(steady, features.measured_mz.to_numpy(), parameters.match_ppm)[0])

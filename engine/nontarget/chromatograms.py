@@ -27,7 +27,7 @@ class Chromatograms:
 
 
 def build_chromatograms(
-    run: Run, usable: Bools, *, min_height: float, ppm: float, max_gap: int, min_points: int, margin: int
+    run: Run, usable: Bools, *, min_height: float, ppm: float, max_gap: int, margin: int
 ) -> Chromatograms:
     """Follow each ion from its highest point both ways, until more than `max_gap` scans in a row lack it."""
     seeds = np.flatnonzero(usable & (run.intensity >= min_height))
@@ -37,7 +37,7 @@ def build_chromatograms(
     spans = np.empty((len(seeds), 3), "i8")
     _follow(run.offsets, run.mz, run.intensity, seeds, scan_of, 1e-6 * ppm, max_gap, owner, spans)
 
-    kept = spans[:, 2] >= min_points
+    kept = spans[:, 2] >= 2
     first, lengths = spans[kept, 0] - margin, spans[kept, 1] - spans[kept, 0] + 1 + 2 * margin
     starts = np.concatenate([[0], np.cumsum(lengths)])
     points = np.flatnonzero(owner >= 0)

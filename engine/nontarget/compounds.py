@@ -25,7 +25,7 @@ _FORMS = {
     "negative": (
         *ADDUCTS["negative"],
         *("[M-H+HCOONa]-", "[M-2H]2-", "[2M-H]-", "[2M-2H+Na]-"),
-        *(f"[M-H-{loss}]-" for loss in ("CO2", "H2O-CO2", "CO2-HF", "HCl", "SO3", "C6H8O6")),
+        *(f"[M-H-{loss}]-" for loss in ("CO2", "H2O-CO2", "CO2-HF", "CH2O2", "C2H4O2", "HCl", "SO3", "C6H8O6")),
     ),
 }
 # Adducts that show a compound which hardly takes or gives a proton, by the one that they are counted from.
@@ -35,6 +35,10 @@ _WITHOUT_PROTON: dict[str, dict[str, tuple[str, ...]]] = {
 }
 # Of their traces. Separate compounds often differ by water or CO2, so a fragment has to follow its parent closer.
 _ADDUCT_CORRELATION, _FRAGMENT_CORRELATION = 0.8, 0.9
+# A weaker peak has too few points to show that.
+_FRAGMENT_SN = 10.0
+# The two readings of one mass difference, and how many times as often one acid's adducts show that it is the eluent's.
+_ACIDS, _PREVAILING = {"[M-H+FA]-": "[M-H-CH2O2]-", "[M-H+HAc]-": "[M-H-C2H4O2]-"}, 4
 # Between the apexes, in peak widths, as a median over the runs.
 _APEX_WIDTHS = 0.25
 # How far the ratio of two ions may vary between runs. That of an adduct depends on the sample's salts.
@@ -87,7 +91,18 @@ def propose_links(rows: Rows, polarity: str, parameters: Parameters) -> pd.DataF
     ratio = np.ma.masked_array(rows.area[a] / np.where(both, rows.area[b], 1), ~both)
     steady = ratio.max(axis=1) <= np.where(links.fragment, _FRAGMENT_FOLD, _ADDUCT_FOLD) * ratio.min(axis=1)
     near = apart <= np.maximum(_APEX_WIDTHS * np.minimum(widths[a], widths[b]), parameters.coelution_s / 3)
-    return links[np.asarray(steady & near, bool)].reset_index(drop=True)
+    clear = ~links.fragment | (np.minimum(*features.signal_to_noise.to_numpy()[[a, b]]) >= _FRAGMENT_SN)
+    return links[np.asarray(steady & near, bool) & clear].reset_index(drop=True)
+
+
+def _by_mobile_phase(links: pd.DataFrame) -> pd.DataFrame:
+    """An ion that is heavier by formic or acetic acid is an adduct, unless the mobile phase clearly has the other."""
+    counts = {adduct: (links.form == adduct).sum() for adduct in _ACIDS}
+    wrong = [
+        adduct if max(counts.values()) >= _PREVAILING * max(counts[adduct], 1) else loss
+        for adduct, loss in _ACIDS.items()
+    ]
+    return links[~links.form.isin(wrong) & ~links.anchor_form.isin(wrong)]
 
 
 def shapes_agree(run: Run, anchors: pd.DataFrame, members: pd.DataFrame, fragment: Bools, ppm: float) -> Bools:
@@ -109,6 +124,7 @@ def group_ions(links: pd.DataFrame, forms: np.ndarray, height: Floats, observed:
 
     The reading that explains most ions goes first. Of equals, that with a protonated anchor, and then the taller.
     """
+    links = _by_mobile_phase(links)
     gained = np.array([sum(ion_form(name).added_atoms[atom] for atom in (CL, BR)) for name in links.form], int)
     carrier = np.where(gained > 0, links.member, links.anchor)
     links = links[(gained == 0) | (observed.ceiling[carrier, 2] >= _HALIDE_RATIO)]

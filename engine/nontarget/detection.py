@@ -8,25 +8,18 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
-from engine.nontarget.adducts import SIGNS, find_adducts
+from engine.nontarget.adducts import SIGNS
 from engine.nontarget.calibrants import WIDEST_PPM, find_calibrants
 from engine.nontarget.calibration import calibrate
-from engine.nontarget.isotopes import group_isotopes
+from engine.nontarget.marking import MarkedPeaks
 from engine.nontarget.pattern_reading import records_isotopes
 from engine.nontarget.peaks import find_peaks
+from engine.nontarget.preparation import prepare
 from engine.nontarget.presets import Parameters, parameters_for
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings, Preset
-from engine.nontarget.standards import SPLIT_MZ, InternalStandard, MassCorrection, find_standards, fit_correction
+from engine.nontarget.standards import SPLIT_MZ, InternalStandard, MassCorrection, fit_correction
 from engine.spectra.run import Run
 
-SHOULDER, ISOTOPE, LONE, POINTS, ADDUCT = PEAK_STEPS = (
-    "Shoulder peaks",
-    "Isotope peaks",
-    "No isotope peak",
-    "Not 7 to 500 points",
-    "Adducts",
-)
-_MOST_POINTS = 500
 _FEWEST_SCANS = 10
 
 
@@ -93,84 +86,53 @@ def detect(
     The adaptive preset leaves adducts to `compounds`, which sees all runs. It calibrates on the elements of `formulas`.
     """
     check_suitable(run)
-    parameters = parameters_for(run, settings)
-    peaks = find_peaks(run, parameters, settings.resolution).rename(columns={"shoulder_of": "parent_mz"})
-    peaks["step"] = np.where(peaks.parent_mz.notna(), SHOULDER, "")
-    peaks = peaks.assign(measured_mz=peaks.mz, form="", standard="", charge=1, isotope_peaks=0)
+    prepared = prepare(run, settings)
+    run, parameters = prepared.run, parameters_for(prepared.run, settings)
+    peaks = MarkedPeaks(find_peaks(prepared, parameters, settings.resolution))
 
     # Until the run is calibrated, a standard may be as far off as any ion.
     automatic, window_s = settings.calibrate and not parameters.paper, 60 * settings.standard_window_min
     reach = WIDEST_PPM if automatic and not settings.standard_ppm else parameters.standard_ppm
-    found = _mark_standards(peaks, standards, run, reach, window_s)
-    _remove_isotopes(peaks, parameters)
-    if parameters.paper and settings.remove_adducts:
-        _remove_adducts(run, peaks, parameters)
-    features = peaks[peaks.step == ""].sort_values("height", ascending=False, kind="stable")
+    found = peaks.mark_standards(standards, run.polarity, reach, window_s, MassCorrection())
+    peaks.remove_isotopes(parameters)
+    if not parameters.paper:
+        peaks.remove_sidebands(parameters)
+    elif settings.remove_adducts:
+        peaks.remove_adducts(run.polarity, parameters)
+    features = peaks.left().sort_values("height", ascending=False, kind="stable")
     if not parameters.paper:
         parameters = replace(parameters, records_isotopes=records_isotopes(features, parameters.floor))
-    correction, calibrants = calibrate(
-        find_calibrants(run, features, found, parameters, formulas or FormulaSettings()),
-        features.measured_mz[features.charge == 1].to_numpy(),
+    calibrants = find_calibrants(run, features, found, parameters, formulas or FormulaSettings())
+    correction, ions = calibrate(calibrants, features.measured_mz.to_numpy()[features.charge.to_numpy() == 1])
+    if automatic and correction.known and standards:
+        found = peaks.mark_standards(standards, run.polarity, parameters.standard_ppm, window_s, correction)
+
+    notes, measured = (
+        [*prepared.notes, *_preset_notes(run, settings, parameters, peaks.step)],
+        found.measured_mz.to_numpy(),
     )
-    notes = _preset_notes(run, settings, parameters, peaks)
-    if automatic and len(calibrants) and standards:
-        peaks["mz"] = correction.corrected(peaks.measured_mz.to_numpy())
-        found = _mark_standards(peaks, standards, run, parameters.standard_ppm, window_s)
-        peaks["mz"] = peaks.measured_mz
-    found["used"] = np.isin(found.measured_mz.round(6), calibrants.mz.round(6)) & automatic
+    used = np.isin(measured, ions.mz) & automatic
     if parameters.paper and settings.calibrate:
-        correction, found["used"] = fit_correction(found.measured_mz.to_numpy(), found.before_ppm.to_numpy())
-        notes += _correction_notes(correction, found.measured_mz.to_numpy(), run) if standards else []
+        correction, used = fit_correction(measured, found.before_ppm.to_numpy())
+        notes += _correction_notes(correction, measured, run) if standards else []
     elif not automatic:
         correction = MassCorrection()
-    return Detection(peaks, found, MassCorrection(), calibrants, parameters, tuple(notes)).corrected_by(correction)
+    return Detection(peaks.table(correction), found.assign(used=used), correction, ions, parameters, tuple(notes))
 
 
-def _mark_standards(
-    peaks: pd.DataFrame, standards: Sequence[InternalStandard], run: Run, ppm: float, window_s: float
-) -> pd.DataFrame:
-    real = peaks[peaks.step == ""]
-    found = find_standards(real, standards, run.polarity, ppm, window_s)
-    rows = real.index[found.pop("peak")]
-    peaks["standard"] = ""
-    peaks.loc[rows, "standard"] = found.standard.to_numpy()
-    measured = peaks.measured_mz.to_numpy()[rows]
-    return found.assign(measured_mz=measured, before_ppm=1e6 * (measured / found.expected_mz - 1))
-
-
-def _remove_isotopes(peaks: pd.DataFrame, parameters: Parameters) -> None:
-    left = peaks[peaks.step == ""]
-    roots, charges = group_isotopes(left, parameters)
-    heavy = roots != np.arange(len(left))
-    companions = np.bincount(roots[heavy], minlength=len(left))
-    lone = parameters.require_isotope & (companions == 0)
-    miscounted = parameters.paper & ~left.points.between(parameters.min_points, _MOST_POINTS).to_numpy()
-    peaks.loc[left.index, "charge"] = charges
-    peaks.loc[left.index, "isotope_peaks"] = companions
-    peaks.loc[left.index, "step"] = np.select([heavy, lone, miscounted], [ISOTOPE, LONE, POINTS], "")
-    peaks.loc[left.index[heavy], "parent_mz"] = peaks.mz.to_numpy()[left.index[roots[heavy]]]
-
-
-def _remove_adducts(run: Run, peaks: pd.DataFrame, parameters: Parameters) -> None:
-    left = peaks[peaks.step == ""]
-    parents, forms = find_adducts(left, run.polarity, parameters)
-    adducts = left.index[parents >= 0]
-    peaks.loc[adducts, "step"] = ADDUCT
-    peaks.loc[adducts, "form"] = np.array(forms, str)[parents >= 0]
-    peaks.loc[adducts, "parent_mz"] = peaks.mz.to_numpy()[left.index[parents[parents >= 0]]]
-
-
-def _preset_notes(run: Run, settings: ExtractionSettings, parameters: Parameters, peaks: pd.DataFrame) -> list[str]:
+def _preset_notes(run: Run, settings: ExtractionSettings, parameters: Parameters, steps: np.ndarray) -> list[str]:
     notes = []
     if settings.preset not in (Preset.ADAPTIVE, Preset.PAPER, f"paper-{run.polarity}"):
         notes.append(f"a {run.polarity} run was extracted with the thresholds of {settings.preset}")
+    if parameters.zigzag and len(steps):
+        notes.append("the traces go up and down from scan to scan, as if of two kinds of scan: areas are of both")
     if not parameters.records_isotopes:
         notes.append("most strong peaks lack their isotope peaks, as in a filtered file, so that refutes no formula")
-    if not (peaks.step == "").any():
+    if not (steps == "").any():
         if run.intensity.max() < parameters.min_height:
             cause = f"no point reaches the least peak height of {parameters.min_height:.3g}"
         else:
-            cause = "every peak was removed" if len(peaks) else "no signal rises and falls as a peak does"
+            cause = "every peak was removed" if len(steps) else "no signal rises and falls as a peak does"
         notes.append(f"no features were found: {cause}")
     return notes
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from engine.nontarget.alignment import Alignment
-from engine.nontarget.detection import ADDUCT, LONE, PEAK_STEPS, POINTS, SHOULDER, Detection
+from engine.nontarget.detection import Detection
 from engine.nontarget.feature_table import Injection
+from engine.nontarget.marking import ADDUCT, LONE, PEAK_STEPS, POINTS, SHOULDER
 from engine.nontarget.mass_errors import with_errors_left
 from engine.nontarget.patterns import Observed
 from engine.nontarget.standards import SPLIT_MZ, InternalStandard

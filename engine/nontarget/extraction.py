@@ -19,6 +19,7 @@ from engine.nontarget.gap_filling import fill_gaps
 from engine.nontarget.mass_errors import calibration_notes
 from engine.nontarget.pattern_reading import observe_patterns
 from engine.nontarget.patterns import Observed
+from engine.nontarget.preparation import prepare
 from engine.nontarget.row_formulas import formulas_of_rows
 from engine.nontarget.rows import Rows, in_run, summarise
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings, Preset, Ranking
@@ -127,7 +128,7 @@ def _mode(
     features, height = rows.features, rows.height.max(axis=1)
     features["polarity"] = polarity
     links = propose_links(rows, polarity, detections[alignment.leader].parameters) if adaptive else None
-    observed, links, filled = _reread(runs, alignment, rows, links, settings.fill_gaps, part(progress, 1, 3))
+    observed, links, filled = _reread(runs, alignment, rows, links, settings, part(progress, 1, 3))
     anchors: Ints
     anchors, forms = (
         np.arange(len(features)),
@@ -161,7 +162,7 @@ def _reread(
     alignment: Alignment,
     rows: Rows,
     links: pd.DataFrame | None,
-    fill: bool,
+    settings: ExtractionSettings,
     progress: Progress,
 ) -> tuple[Observed, pd.DataFrame | None, Bools]:
     """All that needs a run's points again, with each run loaded once.
@@ -173,7 +174,8 @@ def _reread(
     observed, agreeing = Observed.nothing(len(highest)), []
     for number, (item, fit) in enumerate(zip(runs, alignment.fits, strict=True)):
         progress(number / len(runs), f"{item.injection.name}: filling gaps")
-        run, parameters = item.load(), item.detection.parameters
+        prepared, parameters = prepare(item.load(), settings), item.detection.parameters
+        run = prepared.run
         peaks, members = item.detection.features, alignment.members[:, number]
         own = np.flatnonzero(highest == number)
         charge = rows.features.charge.to_numpy()[own]
@@ -182,8 +184,9 @@ def _reread(
             here = links[links.run == number]
             pair = peaks.iloc[members[here.anchor]], peaks.iloc[members[here.member]]
             agreeing.append(here[shapes_agree(run, *pair, here.fragment.to_numpy(), parameters.trace_ppm)])
-        if fill:
+        if settings.fill_gaps:
             gaps = np.flatnonzero(~rows.detected[:, number])
-            place = in_run(rows.features.iloc[gaps], item.detection, fit)
-            rows.area[gaps, number], rows.height[gaps, number] = fill_gaps(run, *place, parameters)
+            found = fill_gaps(prepared, in_run(rows, gaps, item.detection, fit), peaks, parameters)
+            for name in found:
+                getattr(rows, name)[gaps, number] = found[name]
     return observed, pd.concat(agreeing).sort_index() if agreeing else None, ~rows.detected & (rows.area > 0)

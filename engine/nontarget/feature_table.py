@@ -59,7 +59,8 @@ def check_injections(injections: Sequence[Injection]) -> None:
 class FeatureTable:
     injections: list[Injection]
     # A row per feature, whose number is its position plus one: mz, rt_s, polarity, charge, isotope_peaks, standard,
-    # satellite, compound, adduct, drifts, unsettled, tolerance_ppm, and the columns of `with_formulas`.
+    # satellite, compound, adduct, drifts, cut_off, signal_to_noise,
+    # unsettled, tolerance_ppm, and the columns of `with_formulas`.
     features: pd.DataFrame
     # Features by injections. An area is zero where there was no signal, and NaN where nothing was measured.
     area: Floats
@@ -112,7 +113,15 @@ def as_lone_ions(features: pd.DataFrame) -> pd.DataFrame:
     pairs = zip(features.polarity, features.charge, strict=True)
     forms = pd.Series([protonated(SIGNS[polarity], z) if polarity else "" for polarity, z in pairs], dtype=str)
     numbers = np.arange(len(features)) + 1
-    return features.assign(compound=numbers, adduct=forms, drifts=False, unsettled=False, tolerance_ppm=np.nan)
+    return features.assign(
+        compound=numbers,
+        adduct=forms,
+        drifts=False,
+        cut_off=False,
+        signal_to_noise=np.nan,
+        unsettled=False,
+        tolerance_ppm=np.nan,
+    )
 
 
 def with_forms(candidates: pd.DataFrame, features: pd.DataFrame) -> pd.DataFrame:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Ints
 from engine.chemistry import atom_mass
-from engine.nontarget.pairing import Pairs, best_of_each, close_pairs
+from engine.nontarget.pairing import best_of_each, close_pairs
 from engine.nontarget.presets import Parameters
 
 _CARBON_STEP = atom_mass("13C") - atom_mass("12C")
 _CARBON_RATIO = 0.0108
+# No single isotope is heavier than this, in Da, with any error.
+_WIDEST_STEP = 2.2
 _PAPER_STEP, _PAPER_PPM = 1.0033, 60
 
 
@@ -41,43 +43,34 @@ def group_isotopes(peaks: pd.DataFrame, parameters: Parameters) -> tuple[Ints, I
     return _by_fixed_step(peaks, parameters) if parameters.paper else _by_mass_difference(peaks, parameters)
 
 
-def _heavier(peaks: pd.DataFrame, step: float, ppm: float, window_s: float | Floats) -> Pairs:
-    mz, times = peaks.mz.to_numpy(), peaks.rt_s.to_numpy()
-    return close_pairs(mz + step, times, mz, times, ppm, window_s)
-
-
-def _coelution_windows_s(peaks: pd.DataFrame, parameters: Parameters) -> Floats:
-    """How far the apex of another ion of the same compound may lie from each peak's. A broad peak's is less certain."""
-    return np.maximum(parameters.coelution_s, 0.4 * (peaks.area / peaks.height).to_numpy())
-
-
 def _by_mass_difference(peaks: pd.DataFrame, parameters: Parameters) -> tuple[Ints, Ints]:
-    mz, height, windows = peaks.mz.to_numpy(), peaks.height.to_numpy(), _coelution_windows_s(peaks, parameters)
-    saturated = peaks.saturated.to_numpy()
+    mz, height, times, saturated = (peaks[name].to_numpy() for name in ("mz", "height", "rt_s", "saturated"))
+    # The apex of a broad peak is less certain.
+    windows = np.maximum(parameters.coelution_s, 0.4 * peaks.area.to_numpy() / height)
+    near = close_pairs(mz + _WIDEST_STEP / 2, times, mz, times, 1e6 / (2 * mz / _WIDEST_STEP + 1), windows)
+    light, heavy = near.first, near.second
+    apart, reach = mz[heavy] - mz[light], 1e-6 * (parameters.window_ppm(height) * mz)[heavy]
 
-    def links(isotope: _Isotope, charge: int) -> Pairs:
-        slack = abs(isotope.pull) / 2 / charge
-        widest = parameters.trace_ppm + 1e6 * slack / mz.min(initial=1e3)
-        pairs = _heavier(peaks, (isotope.step + isotope.pull / 2) / charge, widest, windows)
-        pairs = pairs.where(np.abs(pairs.ppm) <= parameters.trace_ppm + 1e6 * slack / mz[pairs.second])
-        most = isotope.ratio * isotope.atoms_per_100_da * charge * mz[pairs.first] / 100 * height[pairs.first]
+    def links(isotope: _Isotope, charge: int) -> Ints:
+        off = np.abs(apart - (isotope.step + isotope.pull / 2) / charge)
+        at = np.flatnonzero(off <= reach + abs(isotope.pull) / 2 / charge)
+        own, other = height[light[at]], height[heavy[at]]
+        most = isotope.ratio * isotope.atoms_per_100_da * charge * mz[light[at]] / 100 * own
         # The height of a saturated peak says nothing of how high its isotope peaks may be.
-        clipped = saturated[pairs.first] & (height[pairs.second] <= 1.2 * height[pairs.first])
-        return pairs.where(clipped | (height[pairs.second] <= 1.2 * most + 3 * parameters.noise.sd(most)))
+        most = np.where(saturated[light[at]], np.maximum(most, own), most)
+        return at[other <= 1.2 * most + 3 * parameters.noise.sd(most)]
 
     halves = links(_ISOTOPES[0], 2)
     # Even a perfluorinated ion has a carbon in every 60 Da. A weaker peak half a unit up is a dimer or an artefact.
-    least = 0.7 * _CARBON_RATIO * 2 * mz[halves.first] / 60 * height[halves.first]
-    halves = halves.where(height[halves.second] >= least)
+    halves = halves[height[heavy[halves]] >= 0.7 * _CARBON_RATIO * 2 * (mz * height)[light[halves]] / 60]
     double = np.zeros(len(peaks), bool)
-    double[halves.first] = double[halves.second] = True
+    double[light[halves]] = double[heavy[halves]] = True
     found = [links(isotope, 1) for isotope in _ISOTOPES]
-    found += [pairs.where(double[pairs.first]) for pairs in (links(isotope, 2) for isotope in _ISOTOPES)]
-    lighter = np.concatenate([pairs.first for pairs in found])
-    heavier = np.concatenate([pairs.second for pairs in found])
+    found += [at[double[light[at]]] for at in (links(isotope, 2) for isotope in _ISOTOPES)]
+    lighter, heavier = light[np.concatenate(found)], heavy[np.concatenate(found)]
 
     # A labelled standard lies whole isotope steps above its native compound.
-    native = (peaks.standard == "").to_numpy()[heavier]
+    native = ~peaks.is_standard.to_numpy()[heavier]
     lighter, heavier, roots = lighter[native], heavier[native], np.arange(len(peaks))
     # Of several peaks that explain one, the nearest in mass keeps the whole pattern in one chain.
     chosen = best_of_each(heavier, mz[heavier] - mz[lighter])
@@ -90,8 +83,9 @@ def _by_mass_difference(peaks: pd.DataFrame, parameters: Parameters) -> tuple[In
 def _by_fixed_step(peaks: pd.DataFrame, parameters: Parameters) -> tuple[Ints, Ints]:
     """Verkh et al. (2018), isotopic peaks grouper: from the highest peak down, steps of 1.0033 / z within 60 ppm."""
     successors: dict[tuple[int, int], list[int]] = {}
+    mz, times = peaks.mz.to_numpy(), peaks.rt_s.to_numpy()
     for charge in (1, 2):
-        pairs = _heavier(peaks, _PAPER_STEP / charge, _PAPER_PPM, parameters.coelution_s)
+        pairs = close_pairs(mz + _PAPER_STEP / charge, times, mz, times, _PAPER_PPM, parameters.coelution_s)
         for lighter, heavier in zip(pairs.first.tolist(), pairs.second.tolist(), strict=True):
             successors.setdefault((lighter, charge), []).append(heavier)
     roots, charges, taken = np.arange(len(peaks)), np.ones(len(peaks), int), np.zeros(len(peaks), bool)

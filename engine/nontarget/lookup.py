@@ -22,11 +22,13 @@ from engine.nontarget.cleanup import (
     VARIABLE,
     Cleanup,
 )
-from engine.nontarget.detection import ADDUCT, ISOTOPE, SHOULDER
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.feature_table import FeatureTable
 from engine.nontarget.formulas import element_counts
+from engine.nontarget.marking import ADDUCT, ISOTOPE, SHOULDER
 from engine.nontarget.patterns import CLUSTERS, predict_ratios
+from engine.nontarget.preparation import prepare
+from engine.nontarget.settings import ExtractionSettings
 from engine.nontarget.standard_lists import plain_formula
 from engine.nontarget.warping import Warp
 from engine.spectra.run import Run
@@ -133,6 +135,8 @@ def _raw_signal(study: FeatureTable, wanted: dict[str, float], reach: float, loa
 def feature_trace(study: FeatureTable, row: int, injection: int, run: Run) -> tuple[Floats, Floats]:
     """A feature's surroundings in one run, on the aligned time axis."""
     feature, evidence = study.features.iloc[row], study.evidence
+    # The top of an overloaded peak would else drop out of its window.
+    run = prepare(run, ExtractionSettings()).run if study.saturated[row, injection] else run
     knots, lines = (evidence[name][evidence[name].injection == injection] for name in ("warps", "corrections"))
     times = Warp(knots.rt_s.to_numpy(), knots.shift_s.to_numpy()).aligned(run.times_s)
     margin = max(1.5 * (feature.end_s - feature.start_s), 10)

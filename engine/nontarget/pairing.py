@@ -24,9 +24,9 @@ class Pairs:
 
 
 def close_pairs(
-    mz: Floats, time_s: Floats, other_mz: Floats, other_time_s: Floats, ppm: float, window_s: float | Floats
+    mz: Floats, time_s: Floats, other_mz: Floats, other_time_s: Floats, ppm: float | Floats, window_s: float | Floats
 ) -> Pairs:
-    """Every pair within both tolerances. `window_s` may differ for each signal of the first list."""
+    """Every pair within both tolerances. Either may differ for each signal of the first list."""
     order = np.argsort(other_mz, kind="stable")
     ascending = other_mz[order]
     starts = np.searchsorted(ascending, mz * (1 - 1e-6 * ppm))

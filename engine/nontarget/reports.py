@@ -93,6 +93,7 @@ def overview(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
             "candidates": features.candidates,
             "neutral_mass": cleanup.neutral_mass.round(6),
             "isotope_peaks": features.isotope_peaks.astype("Int64"),
+            "signal_to_noise": features.signal_to_noise.round(1),
             "detections": study.detected.sum(axis=1),
             "flags": flags(study),
         }
@@ -102,6 +103,7 @@ def overview(study: FeatureTable, cleanup: Cleanup) -> pd.DataFrame:
 def flags(study: FeatureTable) -> list[str]:
     raised = {
         "saturated": study.saturated.any(axis=1),
+        "cut off": study.features.cut_off,
         "RT drifts": study.features.drifts,
         "under another peak": study.hidden.any(axis=1),
         "mass error unknown": study.features.unsettled,

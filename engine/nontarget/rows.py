@@ -8,7 +8,8 @@ import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
 from engine.nontarget.alignment import Alignment, Fit
-from engine.nontarget.detection import ISOTOPE, SHOULDER, Detection
+from engine.nontarget.detection import Detection
+from engine.nontarget.marking import ISOTOPE, SHOULDER
 from engine.nontarget.pairing import close_pairs
 
 
@@ -58,6 +59,10 @@ def summarise(detections: Sequence[Detection], alignment: Alignment) -> Rows:
             "standard": pd.Series(standards[np.arange(len(members)), (standards != "").argmax(axis=1)], dtype=str),
             "corrected": corrected.any(axis=1),
             "drifts": alignment.drifting,
+            "cut_off": _column(found, members, "cut_off", False).any(axis=1),
+            "signal_to_noise": _column(found, members, "signal_to_noise")[
+                np.arange(len(members)), height.argmax(axis=1)
+            ],
         }
     )
     features["satellite"] = _mostly_satellites(features, detected, detections, alignment.fits)
@@ -84,10 +89,13 @@ def _masses(detections: Sequence[Detection], alignment: Alignment) -> tuple[Bool
     return corrected, mz, sd
 
 
-def in_run(features: pd.DataFrame, detection: Detection, fit: Fit) -> tuple[Floats, Floats, Floats]:
-    """Where rows lie in a run's own points: their m/z, start and end."""
+def in_run(rows: Rows, chosen: Ints, detection: Detection, fit: Fit) -> pd.DataFrame:
+    """Where rows lie in a run's own points, and how high and wide their picked peaks usually are."""
+    features, picked = rows.features.iloc[chosen], rows.detected[chosen]
     mz = detection.correction.as_measured(features.mz.to_numpy() * (1 + 1e-6 * fit.offset_ppm))
-    return mz, fit.warp.as_measured(features.start_s.to_numpy()), fit.warp.as_measured(features.end_s.to_numpy())
+    times = {name: fit.warp.as_measured(features[name].to_numpy()) for name in ("rt_s", "start_s", "end_s")}
+    area, height = (np.where(picked, values[chosen], 0).sum(axis=1) for values in (rows.area, rows.height))
+    return pd.DataFrame({"mz": mz, **times, "height": height / picked.sum(axis=1), "width_s": area / height})
 
 
 def _mostly_satellites(

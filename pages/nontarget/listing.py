@@ -14,9 +14,9 @@ from components.table import Column, number_column, rows, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
 from engine.nontarget.cleanup import STEPS
-from engine.nontarget.detection import PEAK_STEPS
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.lookup import reason, satellite_text
+from engine.nontarget.marking import PEAK_STEPS
 from engine.nontarget.reports import ALIGNED, all_tables
 from engine.nontarget.suspect_lists import read_suspects
 from engine.tasks.nontarget import SUSPECTS, load_suspects, save_suspects

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.nontarget.detection import ADDUCT, ISOTOPE, LONE, POINTS, SHOULDER, detect, runs_to_use
+from engine.nontarget.detection import detect, runs_to_use
+from engine.nontarget.marking import ADDUCT, ISOTOPE, LONE, POINTS, SHOULDER
 from engine.nontarget.presets import parameters_for
 from engine.nontarget.settings import ExtractionSettings, Preset
 from engine.nontarget.shoulders import extended_lorentzian, shoulder_of
