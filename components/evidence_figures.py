@@ -107,8 +107,8 @@ def _time_marks(hit: Hit) -> list[Figure]:
 
     marks = []
     if hit.boundaries_s:
-        integrated = {"yref": "y5 domain", "fillcolor": BLUE, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
-        marks.append(mark("rect", *hit.boundaries_s, **integrated))
+        integrated: Figure = {"fillcolor": BLUE, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
+        marks.append(mark("rect", *hit.boundaries_s, yref="y5 domain", **integrated))
     if hit.expected_s is not None and hit.window_s:
         start, end = hit.expected_s - hit.window_s, hit.expected_s + hit.window_s
         marks.append(mark("rect", start, end, fillcolor=GREY, opacity=0.09, line={"width": 0}))
