@@ -36,7 +36,7 @@ def main() -> None:
     for label, change in changes.items():
         settings = ReviewSettings.from_record(change)
         times.append(best_time(lambda s=settings: attention_items(review_batch(table, s)), clock=time.process_time))
-        report(f"Curves, limits, QC and matters for decision: {label}", times[-1], "s", at_most=1)
+        report(f"Curves, limits, QC and its exceptions: {label}", times[-1], "s", at_most=1)
     baseline = best_time(lambda: plain_script(table), clock=time.process_time)
     report("Slowest of these / a row loop for amounts and MDPA alone", max(times) / baseline, "×")
     batch = review_batch(table), Minutes("Benchmark")

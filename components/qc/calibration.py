@@ -1,4 +1,4 @@
-"""A calibration curve with its residuals and read-back accuracy."""
+"""A calibration curve with its residuals and back-calculated accuracy."""
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def curve_figure(analyte: Analyte, rows: pd.DataFrame, injection: str = "") -> g
 
 
 def residual_figure(analyte: Analyte, rows: pd.DataFrame, accuracy: bool) -> go.Figure:
-    """Residuals of the response, or amounts read back as a percentage of the nominal."""
+    """Residuals of the response, or back-calculated amounts as a percentage of the nominal."""
     calibrants = _calibrants(rows)
     if calibrants.empty or analyte.curve is None:
         return empty_figure()

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from components.graph import empty_figure, new_figure, plain
 from components.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION
 from engine.quantitation.recovery import PowerFit
-from engine.quantitation.review import LIMITS
+from engine.quantitation.review import COMPARED
 from engine.quantitation.tables import figures
 
 _LOOKS = {
@@ -15,6 +15,7 @@ _LOOKS = {
     "lod_idl": (GREEN, "diamond"),
     "lod_mdpa": (BLUE, "circle"),
     "mdl": (PURPLE, "triangle-up"),
+    "reporting_limit": (GREY, "hourglass-open"),
     "decision_limit": (ORANGE, "x"),
     "loq": (INK, "cross"),
 }
@@ -45,7 +46,7 @@ def limits_figure(limits: pd.DataFrame) -> go.Figure:
                 x=names,
                 y=limits[column].where(limits[column] > 0).tolist(),
                 mode="markers",
-                name=LIMITS[column],
+                name=COMPARED[column],
                 marker={"color": colour, "symbol": symbol, "size": 9 if len(names) < 60 else 6},
                 visible="legendonly" if column in _FOLDED else True,
                 hovertemplate="%{x}<br>%{y:.3~g}",

@@ -42,7 +42,7 @@ def import_(
     mapping: Annotated[Path | None, typer.Option(metavar="FILE", help=_MAPPING_HELP)] = None,
     propose: Propose = True,
 ) -> None:
-    """Make a batch table from MassHunter, ChemStation, TargetLynx, Shimadzu or Skyline exports, or other tables."""
+    """Make a batch table from Agilent, Waters, Thermo, Sciex, Shimadzu or Skyline exports, or from any table."""
     from engine.quantitation.vendor_reports import import_reports, read_report
 
     check_outputs([output], [*reports, sample_sheet, mapping])

@@ -17,6 +17,7 @@ from engine.settings import Setting, Settings
 Output = Annotated[Path, typer.Option("--output", "-o", help="The table to write: CSV, or a workbook if .xlsx.")]
 
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_context: ContextVar[typer.Context] = ContextVar("context")
 
 
 def warn(messages: Iterable[object], source: str = "") -> None:
@@ -63,7 +64,11 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
                 typed = {key: value for key, value in record.items() if _is_typed(context, f"{name}_{key}")}
                 record = vars(saved[kind]) | typed
             built[name] = kind(**record)
-        command(**values, **built)
+        token = _context.set(context)
+        try:
+            command(**values, **built)
+        finally:
+            _context.reset(token)
 
     parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
     parameters += [p.replace(kind=p.KEYWORD_ONLY) for name, p in signature.parameters.items() if name not in groups]
@@ -73,6 +78,11 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def was_given(parameter: str) -> bool:
+    """Whether an option of the running command was typed. A setting's is called `<its class's parameter>_<field>`."""
+    return _is_typed(_context.get(), parameter)
 
 
 def _is_typed(context: typer.Context, parameter: str) -> bool:

@@ -12,7 +12,7 @@ from engine.quantitation.batch_table import batch_frame
 LEVELS_NG = (0.05, 0.15, 0.5, 1.5, 5.0, 15.0, 50.0)
 WEEKS = 12
 _IS_NG, _IS_AREA, _SPIKE_NG = 10.0, 400_000.0, 10.0
-_FIRST_DAY = datetime(2025, 1, 6, 8)
+_FIRST_DAY, _CYCLE = datetime(2025, 1, 6, 8), timedelta(minutes=35)
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ COMPOUNDS = (
     Compound("BDE 99", "13C-BDE 99", 27.58, 0.51, 1500, 0.015),
 )
 _NAMES = [compound.name for compound in COMPOUNDS]
+_CAS = ["7012-37-5", "35693-99-3", "37680-73-2", "35065-27-1", "35065-29-3"]
+_CAS += ["72-55-9", "72-54-8", "50-29-3", "5436-43-1", "60348-60-9"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,17 @@ def weekly_batch(week: int) -> pd.DataFrame:
             true_ng = 15 * shares.reindex(_NAMES, fill_value=0.0).to_numpy()
             vials[number] = replace(vial, true_ng=true_ng, nominal_ng=np.where(true_ng > 7.5, 15.0, np.nan))
     labels = {"instrument": "GC-MS 2" if week % 4 == 2 else "GC-MS 1", "analyst": f"Analyst {'AB'[week % 2]}"}
-    return measure(vials, COMPOUNDS, random, _FIRST_DAY + timedelta(weeks=week)).assign(**labels)
+    start = _FIRST_DAY + timedelta(weeks=week)
+    spikes = {"Control sample": _SPIKE_NG, "MDL spike": 0.4}
+    controls = [_Vial(name, "spike", ng, ng, 0.85, 10.0) for name, ng in spikes.items()]
+    parts = measure(vials, COMPOUNDS, random, start), measure(controls, COMPOUNDS, random, start + len(vials) * _CYCLE)
+    table = pd.concat(parts, ignore_index=True).assign(**labels)
+    extracted = table["sample_amount"].notna()
+    return table.assign(
+        cas=table["analyte"].map(dict(zip(_NAMES, _CAS, strict=True))),
+        prep_batch=np.where(extracted, f"X{week:02}", ""),
+        prepared=pd.Series(pd.Timestamp(start.date()) - pd.Timedelta(days=3), table.index).where(extracted),
+    )
 
 
 def recovery_series() -> pd.DataFrame:
@@ -155,7 +167,7 @@ def measure(
         "parent": of_vials("parent"),
         "blank_kind": of_vials("blank_kind"),
         "certified_value": of_vials("certified"),
-        "acquired": np.array([[start + timedelta(minutes=35 * number)] for number in range(len(vials))]),
+        "acquired": np.array([[start + number * _CYCLE] for number in range(len(vials))]),
         "rt_min": np.where(peak, own["rt_min"].to_numpy() + shift + random.normal(0, 0.004, shape), np.nan).round(3),
         "is_rt_min": (own.groupby("standard")["rt_min"].transform("last").to_numpy() - 0.01 + shift).round(3),
         "ion_ratio": np.where(peak, random.normal(0.65, 0.02, shape), np.nan).round(3),

@@ -1,4 +1,4 @@
-"""What the meeting has to decide, worst first."""
+"""The QC exceptions of a batch, worst first."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,23 +7,28 @@ from hashlib import sha256
 import numpy as np
 import pandas as pd
 
-from engine.quantitation.flags import MEANINGS, WORDS, Flag, has
-from engine.quantitation.qc.evaluation import FIT_CHECKS, IS_CHECKS
-from engine.quantitation.qc.rules import CHECKS, Severity, Status, limits_text
+from engine.quantitation.batch_table import filled
+from engine.quantitation.flags import MEANINGS, NO_RESULTS, OF_THE_LOD, WORDS, Flag, has
+from engine.quantitation.qc.checks import CHECKS, FIT_CHECKS, IS_CHECKS, limits_text
+from engine.quantitation.qc.findings import with_status
+from engine.quantitation.qc.rules import Censoring, Severity, Status
 from engine.quantitation.review import Review
 from engine.quantitation.tables import figures
 from engine.wording import listed_once
 
 _OF_INJECTIONS = Flag.NO_IS | Flag.NO_IS_AMOUNT | Flag.DUPLICATE | Flag.NO_SAMPLE_AMOUNT | Flag.BAD_FACTOR
 _OF_INJECTIONS |= Flag.NO_NOMINAL | Flag.OTHER_IS
-_OF_CURVES = Flag.NO_CURVE | Flag.FLAT_CURVE | Flag.CURVE_TURNS | Flag.NO_IDL | Flag.MIXED_UNITS
-_CURVE_CHECKS = (*FIT_CHECKS, "calibration_levels", "other_calibrants")
+# One exception names all the injections.
+_OF_THE_BATCH = Flag.NO_EXTRACT_VOLUME | Flag.IS_ADDED_ASSUMED | Flag.GUESSED | Flag.UNCONFIRMED
+_OF_CURVES = NO_RESULTS | Flag.NO_IDL | Flag.CURVED | Flag.IDL_HIGH | Flag.LIMIT_RAISED
+_CURVE_CHECKS = (*FIT_CHECKS, "calibration_levels", "other_calibrants", "interior_levels")
+_COUNTED_CHECKS = ("prep_blank", "prep_lcs", "prep_matrix_spike")
 _NAMED = 3
 
 
 @dataclass(frozen=True)
 class Item:
-    """One matter. `rows` are the results that it concerns, the worst first."""
+    """One QC exception. `rows` are the results that it concerns, the worst first."""
 
     topic: str
     severity: Severity
@@ -59,15 +64,32 @@ def _sentence(words: str) -> str:
 
 def _flag_items(review: Review) -> Iterator[Item]:
     raised = Flag(int(np.bitwise_or.reduce(review.rows["bits"].to_numpy())))
+    if review.rule_set.censoring is Censoring.MDL:
+        raised &= ~OF_THE_LOD
     for flag, (severity, meaning) in MEANINGS.items():
         if flag not in raised:
             continue
-        rows = review.rows.loc[has(review.rows["bits"], flag), ["injection", "given_name", "analyte", "field"]]
+        rows = review.rows.loc[
+            has(review.rows["bits"], flag), ["injection", "given_name", "analyte", "field", "is_name"]
+        ]
         title, topic = _sentence(WORDS[flag]), str(flag.name).lower()
+        if flag is Flag.NO_IS and not review.rule_set.legacy:
+            # A standard that is missing throughout is one fault, not one for each injection.
+            throughout = rows.groupby("is_name")["injection"].transform("nunique") > _NAMED
+            for name, group in rows[throughout].groupby("is_name", sort=False):
+                subject = f"{name or 'the standard'} in {listed_once(group['injection'], _NAMED)}"
+                yield Item(topic, severity, title, subject, meaning, tuple(group.index), "internal_standard")
+            rows = rows[~throughout]
         if flag & _OF_INJECTIONS:
             evidence = "internal_standard" if flag is Flag.NO_IS else "analyte"
             for name, group in rows.groupby("given_name", sort=False):
                 yield Item(topic, severity, title, str(name), meaning, tuple(group.index), evidence)
+        elif flag & _OF_THE_BATCH:
+            evidence = "internal_standard" if flag is Flag.IS_ADDED_ASSUMED else "analyte"
+            first = rows if flag is Flag.UNCONFIRMED else rows.drop_duplicates("injection")
+            yield Item(
+                topic, severity, title, listed_once(first["injection"], _NAMED), meaning, tuple(first.index), evidence
+            )
         else:
             first = rows.sort_values("field", ascending=False, kind="stable").drop_duplicates("analyte")
             evidence = "curve" if flag & (_OF_CURVES | Flag.MDPA_NEGATIVE | Flag.MDPA_BELOW_IDL) else "analyte"
@@ -77,7 +99,7 @@ def _flag_items(review: Review) -> Iterator[Item]:
 
 
 def _rule_items(review: Review) -> Iterator[Item]:
-    failed = review.findings[review.findings["status"] == Status.FAILED.value]
+    failed = with_status(review.findings, Status.FAILED)
     # A missing internal standard is on the list already.
     told = has(review.rows["bits"], Flag.NO_IS)[failed["row"]] & failed["check"].isin(IS_CHECKS)
     failed = failed[~told]
@@ -88,8 +110,10 @@ def _rule_items(review: Review) -> Iterator[Item]:
         excess=beyond / span.replace(0, 1), subject=failed["injection"].mask(of_curve, failed["analyte"])
     )
     # Every sample after a missed standard is late for the same reason.
-    late = failed["check"] == "check_interval"
-    failed.loc[late, "subject"] = listed_once(failed.loc[late, "injection"], _NAMED)
+    for check in ("check_interval", "verification"):
+        late = failed["check"] == check
+        failed.loc[late, "subject"] = listed_once(failed.loc[late, "injection"], _NAMED)
+    failed.loc[failed["check"] == "calibration_share", "subject"] = "the calibration"
     groups: dict[tuple[str, str, str], list] = {}
     for finding in failed.sort_values("excess", ascending=False, kind="stable").itertuples():
         groups.setdefault((finding.check, finding.subject, finding.severity), []).append(finding)
@@ -106,7 +130,9 @@ def _rule_item(rows: pd.DataFrame, check: str, subject: str, severity: Severity,
     else:
         evidence, name = "analyte", worst.analyte
     detail = f"{name}: " if name else ""
-    detail += f"{with_unit(worst.value, about.unit)}, allowed {limits_text(check, worst.low, worst.high)}"
+    detail += f"{with_unit(worst.value, about.unit)}, allowed {limits_text(check, worst.low, worst.high, worst.strict)}"
+    if check in _COUNTED_CHECKS:
+        detail = f"{worst.value:g} found, and {limits_text(check, worst.low, worst.high)} needed"
     detail += f" ({worst.note})" if worst.note else ""
     detail += f"; {len(members) - 1} more outside" if len(members) > 1 else ""
     values = " ".join(figures(member.value) for member in members)
@@ -116,7 +142,8 @@ def _rule_item(rows: pd.DataFrame, check: str, subject: str, severity: Severity,
 
 def _integration_items(review: Review) -> Iterator[Item]:
     rows = review.rows
-    rows = rows[(rows["integration_flags"] != "") & (rows["detected"] | rows["in_curve"]) & (rows["edit_reason"] == "")]
+    wanted = filled(rows["integration_flags"]) & (rows["detected"] | rows["in_curve"]) & ~filled(rows["edit_reason"])
+    rows = rows.loc[wanted, ["integration_flags", "injection", "analyte"]]
     for words, group in rows.groupby("integration_flags", sort=False):
         subject, detail = listed_once(group["injection"], _NAMED), f"{listed_once(group['analyte'], _NAMED)}: {words}"
         yield Item("integration", Severity.MINOR, "Integration", subject, detail, tuple(group.index), "analyte", 0.0)

@@ -3,7 +3,8 @@
 Text is "" where it is missing, numbers are NaN, and times are NaT. An area of NaN is a non-detect, never a zero.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from enum import StrEnum
 from typing import Any
 
@@ -12,6 +13,8 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
+from engine.quantitation.headings import INDIRECT, SYNONYMS, find_columns, read_fields
+from engine.spectra.identity import name_key
 
 
 class InjectionType(StrEnum):
@@ -78,7 +81,25 @@ COLUMNS: Mapping[str, str] = {
     "transition": "text",  # The one that the area is of, where the source has several.
     "proposed": "text",  # Which of the row's values the source does not state, and why they were proposed.
     "not_measured": "flag",  # The source says "n.a.": no result, which is not a non-detect.
+    "excluded": "flag",  # The source leaves this calibrant or blank out.
+    "extract_volume": "number",  # In mL.
+    "injection_volume": "number",  # In µL, where the calibrants' amounts are masses injected.
+    "is_added": "text",  # "before" or "after" the dilution.
+    "prep_batch": "text",
+    "sampled": "time",
+    "prepared": "time",
+    "cas": "text",
+    "mdl": "number",  # The method's, in the calibrants' unit.
+    "reporting_limit": "number",  # Likewise.
+    "surrogate": "text",  # Those that stand for this analyte, parted by ";". Empty for all.
+    "sums": "text",  # Those that this analyte is part of, parted by ";".
+    "tef": "number",  # Its toxic equivalency factor.
+    "curve_model": "text",  # The vendor software's own choice.
+    "curve_weight": "text",
+    "calibration_batch": "text",  # The earlier batch that this calibrant was taken from.
 }
+# What the method says of an analyte, whichever of its rows gives it.
+OF_METHOD = ("cas", "mdl", "reporting_limit", "surrogate", "sums", "tef")
 
 _TYPE_NAMES = {header_key(kind): kind for kind in InjectionType} | {
     header_key(name): kind
@@ -93,8 +114,8 @@ _TYPE_NAMES = {header_key(kind): kind for kind in InjectionType} | {
     }.items()
     for name in names
 }
-_FRACTIONS = ("dry_fraction", "ion_ratio", "expected_ion_ratio")
-_NOT_MEASURED = frozenset({"na", "notanalysed", "notanalyzed", "notmeasured"})
+_GUESS = re.compile(r"(?:^|; )(?:type|level|nominal_amount|blank_kind) [^;]*? is proposed")
+_HEADINGS = {name: SYNONYMS.get(name, ()) for name in (*COLUMNS, *INDIRECT)}
 
 
 def batch_frame(data: Any) -> pd.DataFrame:
@@ -129,30 +150,54 @@ def injection_type(text: str) -> InjectionType | None:
 
 def read_batch_table(source: Source, settings: TableSettings | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The batch table in a file, and notes on what the reader assumed."""
-    table = read_table(source, list(COLUMNS), required=CORE_COLUMNS[:4], settings=settings)
+    table = read_table(source, _HEADINGS, required=CORE_COLUMNS[:4], settings=settings)
     if not len(table):
         raise InputError("the table has no rows", table.name)
-    columns = {name: _column(table, name) for name in COLUMNS if name in table}
+    columns = read_fields(table, find_columns(table, _HEADINGS), COLUMNS)
     for name in ("injection", "analyte"):
         if "" in columns[name]:
             raise table.error(f"the {name} has no name", columns[name].index(""), name)
     columns["type"] = _types(table)
-    unmeasured = np.array([header_key(cell) in _NOT_MEASURED for cell in table.text("area")])
-    columns["not_measured"] = unmeasured | columns.get("not_measured", False)
+    for name in ("mdl", "reporting_limit", "tef"):
+        for row in np.flatnonzero(columns.get(name, np.empty(0)) < 0):
+            raise table.error("the value is below zero", int(row), name)
     return batch_frame(columns), list(table.notes)
 
 
-def _column(table: Table, name: str) -> Any:
-    if COLUMNS[name] == "number":
-        values = table.numbers(name)
-        if name in _FRACTIONS:
-            values[[cell.endswith("%") for cell in table.text(name)]] /= 100
-        return values
-    if COLUMNS[name] == "time":
-        return table.dates(name)
-    if COLUMNS[name] == "flag":
-        return np.array([cell.lower() in ("true", "yes", "1") for cell in table.text(name)])
-    return table.text(name)
+def filled(texts: pd.Series) -> np.ndarray:
+    """Which cells are not empty. pandas takes five times as long to compare them with an empty text."""
+    return np.asarray(texts.to_numpy(object), bool)
+
+
+def unify_names(table: pd.DataFrame) -> None:
+    """Give each compound the spelling that it first has."""
+    first: dict[str, str] = {}
+    for column in ("analyte", "is_name"):
+        spelt = {name: first.setdefault(name_key(name), name) for name in table[column].unique()}
+        if any(name != other for name, other in spelt.items()):
+            table[column] = table[column].map(spelt).astype(table[column].dtype)
+
+
+def guesses(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each injection's proposed sample type or level that has not been confirmed, in the words of `proposed`."""
+    pairs = table.loc[guessed(table), ["injection", "proposed"]].drop_duplicates().itertuples(index=False)
+    return list(dict.fromkeys((name, part) for name, text in pairs for part in text.split("; ") if _GUESS.search(part)))
+
+
+def confirm_guesses(table: pd.DataFrame, confirmed: Collection[tuple[str, str]]) -> None:
+    for row in table.index[guessed(table)]:
+        name, parts = table.at[row, "injection"], table.at[row, "proposed"].split("; ")
+        said = [
+            part.replace("is proposed", "was proposed and confirmed") if (name, part) in confirmed else part
+            for part in parts
+        ]
+        table.at[row, "proposed"] = "; ".join(said)
+
+
+def guessed(table: pd.DataFrame) -> np.ndarray:
+    """The rows whose sample type or level was proposed, and has not been confirmed."""
+    codes, texts = pd.factorize(table["proposed"])
+    return np.array([bool(_GUESS.search(text)) for text in texts], bool)[codes]
 
 
 def _types(table: Table) -> list[str]:

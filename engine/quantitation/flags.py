@@ -3,6 +3,7 @@
 from enum import IntFlag, auto
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Ints
@@ -39,6 +40,33 @@ class Flag(IntFlag):
     UNUSED = auto()
     EDITED = auto()
     OTHER_IS = auto()
+    NO_EXTRACT_VOLUME = auto()
+    IS_ADDED_ASSUMED = auto()
+    GUESSED = auto()
+    RANGE_UNKNOWN = auto()
+    CURVED = auto()
+    IDL_HIGH = auto()
+    LOD_HIGH = auto()
+    MDL_HIGH = auto()
+    MDL_FEW_BLANKS = auto()
+    LIMIT_RAISED = auto()
+    BELOW_MDL = auto()
+    BELOW_RL = auto()
+    UNCONFIRMED = auto()
+    UNVERIFIED = auto()
+    SURROGATE_FAILED = auto()
+    LCS_FAILED = auto()
+    MATRIX_SPIKE_FAILED = auto()
+    DUPLICATE_FAILED = auto()
+    REJECTED = auto()
+
+
+# Those that release 0.1.0 had, which are all that its batches get.
+LEGACY_FLAGS = Flag(2 * Flag.OTHER_IS - 1)
+NON_DETECT = Flag.NO_PEAK | Flag.BELOW_LOD | Flag.BELOW_MDL
+NO_RESULTS = Flag.NO_CURVE | Flag.FLAT_CURVE | Flag.CURVE_TURNS | Flag.MIXED_UNITS
+# These bear on a result only where the LOD censors it.
+OF_THE_LOD = Flag.FEW_BLANKS | Flag.NO_IDL | Flag.MDPA_NEGATIVE | Flag.MDPA_BELOW_IDL | Flag.THRESHOLD
 
 
 WORDS = {
@@ -51,7 +79,7 @@ WORDS = {
     Flag.OTHER_IS: "another internal standard",
     Flag.DUPLICATE: "duplicate injection name",
     Flag.NO_SAMPLE_AMOUNT: "no sample amount",
-    Flag.BAD_FACTOR: "impossible dilution or dry fraction",
+    Flag.BAD_FACTOR: "impossible volume, dilution or dry fraction",
     Flag.NO_NOMINAL: "no nominal amount",
     Flag.FEW_BLANKS: "too few blanks for an MDPA limit",
     Flag.NO_IDL: "no IDL",
@@ -71,9 +99,28 @@ WORDS = {
     Flag.EXCLUDED: "excluded",
     Flag.UNUSED: "not used in the curve",
     Flag.EDITED: "edited by hand",
+    Flag.NO_EXTRACT_VOLUME: "no extract volume",
+    Flag.IS_ADDED_ASSUMED: "not stated when the internal standard was added",
+    Flag.GUESSED: "sample type or level not confirmed",
+    Flag.RANGE_UNKNOWN: "calibration range unknown",
+    Flag.CURVED: "curved response fitted with a straight line",
+    Flag.IDL_HIGH: "IDL above the lowest calibrant",
+    Flag.LOD_HIGH: "LOD above the lowest calibrant",
+    Flag.MDL_HIGH: "MDL above the lowest calibrant",
+    Flag.MDL_FEW_BLANKS: "too few blanks for an MDL: seven are needed",
+    Flag.LIMIT_RAISED: "reporting limit raised to the lowest accepted calibrant",
+    Flag.BELOW_MDL: "below the MDL, or not above zero",
+    Flag.BELOW_RL: "below the reporting limit",
+    Flag.UNCONFIRMED: "no qualifier ion to confirm it",
+    Flag.UNVERIFIED: "calibration not verified",
+    Flag.SURROGATE_FAILED: "surrogate recovery out of limits",
+    Flag.LCS_FAILED: "control sample out of limits",
+    Flag.MATRIX_SPIKE_FAILED: "matrix spike out of limits",
+    Flag.DUPLICATE_FAILED: "duplicate out of limits",
+    Flag.REJECTED: "rejected",
 }
 
-# The flags that the meeting has to hear of, and what each means.
+# The flags that are QC exceptions, and what each means. Stored decisions are keyed by these texts.
 MEANINGS = {
     Flag.NO_CURVE: (Severity.CRITICAL, "Too few usable calibrants, so there are no results. Check types and levels."),
     Flag.FLAT_CURVE: (
@@ -110,24 +157,60 @@ MEANINGS = {
         "The blanks allow a lower limit than the curve shows, so it could be extended downwards. The IDL is used.",
     ),
     Flag.THRESHOLD: (Severity.MINOR, "The baseline is exact zeros, so the detector threshold stands in for the noise."),
+    Flag.NO_EXTRACT_VOLUME: (
+        Severity.MAJOR,
+        "The amount is that in the extract, so there is no result for the sample. Enter the extract volume in mL.",
+    ),
+    Flag.IS_ADDED_ASSUMED: (
+        Severity.MAJOR,
+        "The dilution counts only if the internal standard was added after it. Say before or after in is_added.",
+    ),
+    Flag.GUESSED: (Severity.MAJOR, "They were proposed, not stated. Correct or confirm them before signing."),
+    Flag.RANGE_UNKNOWN: (
+        Severity.MAJOR,
+        "A response factor came without its calibrants, so a result outside the calibration cannot be told.",
+    ),
+    Flag.CURVED: (Severity.MINOR, "A quadratic fits clearly better. Choose it, or narrow the range."),
+    Flag.IDL_HIGH: (
+        Severity.MAJOR,
+        "The lowest levels scatter, so results inside the calibration may be reported as non-detects.",
+    ),
+    Flag.LOD_HIGH: (Severity.MINOR, "The blanks or a low recovery put the limit inside the calibration."),
+    Flag.MDL_HIGH: (Severity.MAJOR, "Results inside the calibration may be reported as non-detects."),
+    Flag.MDL_FEW_BLANKS: (
+        Severity.MAJOR,
+        "There are spikes for an MDL, but it needs seven method blanks too (40 CFR 136, Appendix B), and is not given.",
+    ),
+    Flag.LIMIT_RAISED: (Severity.MINOR, "A reporting limit cannot be below the lowest calibrant that passed."),
+    Flag.UNCONFIRMED: (
+        Severity.MAJOR,
+        "The standards have an ion ratio, and this detection has none (8270E 11.6.1.3).",
+    ),
 }
 
 QUALIFIERS = {
-    "U": "not detected, or below the LOD",
-    "J": "an estimate: below the quantitation limit, or touched by a failed rule",
+    "U": "not detected at the limit shown",
+    "J": "an estimate: below the reporting limit, or touched by a QC exception",
+    "UJ": "not detected, and the limit is an estimate",
     "B": "also found in a blank",
     "E": "above the highest calibrant",
+    "R": "rejected: QC cannot show whether the analyte is there",
 }
+_QC_FAILED = Flag.IS_FAILED | Flag.OTHER_IS | Flag.FIT_FAILED | Flag.CHECK_FAILED | Flag.IDENTITY_FAILED
+_QC_FAILED |= Flag.UNCONFIRMED | Flag.UNVERIFIED | Flag.SURROGATE_FAILED | Flag.LCS_FAILED
+_QC_FAILED |= Flag.MATRIX_SPIKE_FAILED | Flag.DUPLICATE_FAILED
 _QUALIFIED_BY = {
-    "U": Flag.NO_PEAK | Flag.BELOW_LOD,
-    "J": Flag.BELOW_LOQ | Flag.IS_FAILED | Flag.OTHER_IS | Flag.FIT_FAILED | Flag.CHECK_FAILED | Flag.IDENTITY_FAILED,
+    "U": NON_DETECT,
+    "J": Flag.BELOW_LOQ | Flag.BELOW_RL | _QC_FAILED,
     "B": Flag.IN_BLANK,
     "E": Flag.ABOVE_CURVE,
 }
+# The flags that explain a letter.
+QUALIFYING = _QUALIFIED_BY["J"] | Flag.IN_BLANK | Flag.ABOVE_CURVE
 
 
 def where(holds: ArrayLike, flag: Flag) -> Ints:
-    return np.asarray(holds, bool) * np.int64(flag)
+    return np.asarray(holds, bool) * np.int64(flag.value)
 
 
 def has(bits: ArrayLike, flag: Flag) -> np.ndarray:
@@ -135,11 +218,19 @@ def has(bits: ArrayLike, flag: Flag) -> np.ndarray:
 
 
 def flag_words(bits: ArrayLike) -> np.ndarray:
-    distinct, index = np.unique(np.asarray(bits), return_inverse=True)
+    index, distinct = pd.factorize(np.asarray(bits))
     return np.array(["; ".join(WORDS[flag] for flag in Flag(int(value))) for value in distinct], object)[index]
 
 
+def with_integration(bits: ArrayLike, more: ArrayLike) -> np.ndarray:
+    """The flags in words, and after them the integrator's own."""
+    words, more = flag_words(bits), np.asarray(more, object)
+    both = more != ""
+    words[both] = words[both] + np.where(words[both] != "", "; ", "").astype(object) + more[both]
+    return words
+
+
 def qualifier_letters(bits: ArrayLike) -> np.ndarray:
-    distinct, index = np.unique(np.asarray(bits), return_inverse=True)
-    letters = [[letter for letter, flags in _QUALIFIED_BY.items() if int(value) & flags] for value in distinct]
-    return np.array(["".join(found) for found in letters], object)[index]
+    index, distinct = pd.factorize(np.asarray(bits))
+    letters = [[letter for letter, flags in _QUALIFIED_BY.items() if int(value) & flags.value] for value in distinct]
+    return np.where(has(distinct, Flag.REJECTED), "R", np.array(["".join(found) for found in letters], object))[index]

@@ -8,18 +8,21 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.quantitation.calibration import Curve, fit_curve, invert, is_flat
+from engine.quantitation.calibration import Curve, fit_curve, invert, is_flat, mean_and_sd
 from engine.quantitation.settings import LimitSettings
 from engine.stats import student_t
 
 MDL_CONFIDENCE = 0.99
-MDL_FEWEST_SPIKES = 7
+# Of spikes, and of method blanks.
+MDL_FEWEST = 7
+# From this many blanks on, of which some have no result, the 99th percentile takes the place of the highest.
+_MANY_BLANKS = 100
 
 
 def surrogate_area(blank_areas: ArrayLike, multiplier: float = 3.0) -> float:
     """SAC = mean + 3 SD of the blanks' minimum detectable peak areas (Ragland et al. 2014, under equation 1)."""
-    areas = np.asarray(blank_areas, float)
-    return float(areas.mean() + multiplier * areas.std(ddof=1))
+    mean, sd = mean_and_sd(np.asarray(blank_areas, float))
+    return mean + multiplier * sd
 
 
 def mdpa_limit(
@@ -43,10 +46,11 @@ def instrument_limit(levels: Floats, x: Floats, y: Floats, min_r2: float, min_sl
     `levels` has each point's nominal amount. Replicates are averaged, and a level of zero is no level.
     """
     above_zero = levels > 0
-    distinct, member, counts = np.unique(levels[above_zero], return_inverse=True, return_counts=True)
-    mean_x, mean_y = (np.bincount(member, values[above_zero]) / counts for values in (x, y))
+    distinct = np.array(sorted(set(levels[above_zero].tolist())))
+    member = distinct.searchsorted(levels[above_zero])
+    mean_x, mean_y = (np.bincount(member, values[above_zero]) / np.bincount(member) for values in (x, y))
     for first in range(len(distinct) - 2):
-        dx, dy = (values[first : first + 3] - values[first : first + 3].mean() for values in (mean_x, mean_y))
+        dx, dy = (values[first : first + 3] - values[first : first + 3].sum() / 3 for values in (mean_x, mean_y))
         if dx @ dy > 0:
             slope, r2 = dx @ dy / (dx @ dx), (dx @ dy) ** 2 / (dx @ dx * (dy @ dy))
             if r2 > min_r2 and slope >= min_slope:
@@ -100,6 +104,17 @@ def band_crossings(line: Curve, centre: float, t: float, replicates: int = 1) ->
     return (centre - constant / below if below > 0 else math.nan, centre + constant / above if above > 0 else math.nan)
 
 
+def mdl_spikes(levels: Floats, found: Floats) -> tuple[float, Floats]:
+    """The lowest level that was spiked often enough, and what was found in those spikes; NaN if there is none."""
+    if len(levels) >= MDL_FEWEST:
+        distinct, counts = np.unique(levels[levels > 0], return_counts=True)
+        for level in distinct[counts >= MDL_FEWEST]:
+            # The procedure calls for a higher level unless every spike gives a result above zero.
+            if (found[levels == level] > 0).all():
+                return float(level), found[levels == level]
+    return math.nan, np.empty(0)
+
+
 def spike_mdl(spikes: ArrayLike) -> float:
     """t(0.99, n−1) × s (40 CFR 136, Appendix B, revision 2)."""
     values = np.asarray(spikes, float)
@@ -112,6 +127,9 @@ def blank_mdl(blanks: ArrayLike) -> float:
     numeric = values[np.isfinite(values)]
     if not len(numeric):
         return math.nan
+    if len(numeric) < len(values) > _MANY_BLANKS:
+        ranked = np.r_[np.full(len(values) - len(numeric), np.nan), np.sort(numeric)]
+        return float(ranked[round(MDL_CONFIDENCE * len(values)) - 1])
     if len(numeric) < len(values) or len(values) == 1:
         return float(numeric.max())
     return max(float(numeric.mean()), 0.0) + spike_mdl(numeric)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from engine.errors import InputError
+from engine.quantitation.units import Unit, parse_unit
 from engine.settings import Settings, setting
 
 
@@ -19,6 +21,12 @@ class Weight(StrEnum):
     NONE = "none"
     ONE_OVER_X = "1/x"
     ONE_OVER_X2 = "1/x2"
+
+
+class NonDetects(StrEnum):
+    ZERO = "zero"
+    HALF = "half"
+    WHOLE = "whole"
 
 
 MODEL_NAMES = {
@@ -59,8 +67,29 @@ class ReviewSettings(LimitSettings):
         3.33, "J multiple", "A peak below this many surrogate areas is an estimate.", minimum=1, advanced=True
     )
     blank_share_pct: float = setting(
-        50.0, "B level", "A blank above this share of the lowest calibrant counts.", unit="%", minimum=0, advanced=True
+        50.0, "B level", "A blank above this share of the reporting limit counts.", unit="%", minimum=0, advanced=True
     )
     blank_multiple: float = setting(
         10.0, "B multiple", "A result below this many times such a blank is marked B.", minimum=1, advanced=True
     )
+    result_unit: str = setting("", "Result unit", "Such as µg/kg, or µg/kg and ng/L. Empty keeps the units as given.")
+    significant_figures: int = setting(
+        3, "Significant figures", "Of reported results and limits.", minimum=1, maximum=6
+    )
+    usual_sums: bool = setting(False, "Usual sums", "Total PCBs, PAH16, and TEQ with the WHO's 2005 factors.")
+    non_detects: NonDetects = setting(
+        NonDetects.ZERO, "Non-detects in sums", "Count as zero, or half or the whole limit."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.result_units
+
+    @property
+    def result_units(self) -> list[Unit]:
+        units = []
+        for text in filter(None, map(str.strip, self.result_unit.replace(" and ", ",").split(","))):
+            if (unit := parse_unit(text)) is None:
+                raise InputError(f"'{text}' is not a unit such as µg/kg or ng/L", place="Result unit")
+            units.append(unit)
+        return units

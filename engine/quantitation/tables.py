@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from engine.quantitation.flags import Flag, flag_words
-from engine.quantitation.review import LIMITS, Review
+from engine.arrays import Floats
+from engine.quantitation.batch_table import COLUMNS, batch_frame
+from engine.quantitation.flags import OF_THE_LOD, flag_words, with_integration
+from engine.quantitation.qc.rules import Censoring
+from engine.quantitation.review import COMPARED, LIMITS, Review
+from engine.quantitation.sample_results import reported
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
+from engine.settings import Settings
 from engine.wording import counted
 
 RESULT_COLUMNS = ["injection", "analyte", "amount", "concentration", "lod_mdpa", "lod_idl", "lod_hv", "lod", "flags"]
@@ -21,6 +27,10 @@ RESULT_COLUMNS += [
     "accuracy_pct",
     "recovery_pct",
     "batch",
+    "sample_name",
+    "reporting_limit",
+    "reported",
+    "basis",
 ]
 
 
@@ -31,30 +41,35 @@ def figures(value: float | None, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 1 <= abs(value) < 1e10 else f"{value + 0.0:.{digits}g}"
 
 
+def all_figures(values: Floats, digits: int) -> list[str]:
+    """As `figures`, for many values at once."""
+    whole = (np.abs(values) >= 10**digits - 1) & (np.abs(values) < 1e10)
+    texts = np.full(len(values), "–", object)
+    for form, chosen in (("%.0f", whole), (f"%.{digits}g", np.isfinite(values) & ~whole)):
+        texts[chosen] = [form % value for value in (values[chosen] + 0.0).tolist()]
+    return list(texts)
+
+
 def size_text(injections: int, compounds: int) -> str:
     return f"{counted(injections, 'injection')} and {counted(compounds, 'compound')}"
 
 
 def results_table(review: Review) -> pd.DataFrame:
-    return review.rows.assign(injection=review.rows["given_name"])[RESULT_COLUMNS]
+    rows = review.rows
+    texts = np.where(rows["field"], np.array(reported(rows, review.settings.significant_figures), object), "")
+    return rows.assign(injection=rows["given_name"], reported=texts)[RESULT_COLUMNS]
 
 
-def _three_figures(value: float) -> str:
-    """With trailing zeros, which tell a reader the precision."""
-    return figures(value, 3) if abs(value) >= 99.95 else f"{value:#.3g}"
+def remarks(review: Review, rows: pd.DataFrame, hidden: ArrayLike = 0) -> np.ndarray:
+    """The flags of some rows in words, without the `hidden` ones and those of a limit that censors nothing here."""
+    idle = int(OF_THE_LOD) * (review.rule_set.censoring is Censoring.MDL)
+    return with_integration(rows["bits"].to_numpy() & ~(np.asarray(hidden) | idle), rows["integration_flags"])
 
 
-def reported(rows: pd.DataFrame) -> list[str]:
-    """Each result as a report gives it: a non-detect as "< LOD", never as a number."""
-    texts = []
-    for bits, value, lod in zip(rows["bits"], rows["concentration"], rows["lod"], strict=True):
-        if bits & int(Flag.NO_PEAK | Flag.BELOW_LOD):
-            texts.append(f"< {_three_figures(lod)}" if math.isfinite(lod) else "not detected")
-        elif math.isfinite(value):
-            texts.append(_three_figures(value))
-        else:
-            texts.append("above the curve" if bits & int(Flag.ABOVE_CURVE) else "no result")
-    return texts
+def batch_table(review: Review) -> pd.DataFrame:
+    """The table that was reviewed, with its exclusions."""
+    stated = {name: review.rows[f"stated_{name}"] for name in ("mdl", "reporting_limit")}
+    return batch_frame(review.rows[list(COLUMNS)].assign(**stated))
 
 
 def curves_table(review: Review) -> pd.DataFrame:
@@ -71,15 +86,17 @@ def curves_table(review: Review) -> pd.DataFrame:
 
 def _samples(review: Review) -> pd.DataFrame:
     """The samples, or whatever comes nearest in a batch that has none."""
-    rows = review.rows[review.rows["role"] != "surrogate"]
-    return next((rows[chosen] for chosen in (rows["type"] == "sample", rows["field"]) if chosen.any()), rows)
+    rows, targets = review.rows, ~review.rows["is_surrogate"]
+    return rows[
+        next((chosen for chosen in (targets & rows["is_sample"], targets & rows["field"]) if chosen.any()), targets)
+    ]
 
 
 def limits_table(review: Review, injection: str = "") -> pd.DataFrame:
     """Each analyte's limits side by side (Ragland et al. 2014, Figure 1): in one injection, or the samples' median."""
     rows = review.rows[review.rows["injection"] == injection] if injection else _samples(review)
     groups = rows.groupby("analyte", sort=False)
-    return groups[list(LIMITS)].median().assign(unit=groups["unit"].first()).reset_index()
+    return groups[list(COMPARED)].median().assign(unit=groups["unit"].first()).reset_index()
 
 
 def typical_row(review: Review, analyte: str, limit: str, injection: str = "") -> int | None:
@@ -106,10 +123,17 @@ def censoring_table(review: Review) -> pd.DataFrame:
 
 
 def settings_table(review: Review) -> pd.DataFrame:
-    record = review.settings.to_record()
-    rows = []
-    for item in review.settings.describe():
+    return pd.DataFrame(setting_texts(review.settings).items(), columns=["setting", "value"])
+
+
+def setting_texts(settings: Settings) -> dict[str, str]:
+    """Each setting's label, and its value as it is printed."""
+    record, texts = settings.to_record(), {}
+    for item in settings.describe():
         value = record[item.name]
+        if value in (None, ""):
+            texts[item.description.label] = "auto"
+            continue
         text = ("yes" if value else "no") if item.kind is bool else f"{value:g}" if item.kind is float else str(value)
-        rows.append((item.description.label, text.replace("_", " ") + item.description.unit))
-    return pd.DataFrame(rows, columns=["setting", "value"])
+        texts[item.description.label] = text.replace("_", " ") + item.description.unit
+    return texts

@@ -11,7 +11,8 @@ from engine.quantitation import limits
 from engine.quantitation.analytes import Analyte
 from engine.quantitation.attention import with_unit
 from engine.quantitation.calibration import Curve, amount_error, point_weights
-from engine.quantitation.qc.rules import CHECKS, limits_text
+from engine.quantitation.qc.checks import CHECKS, limits_text
+from engine.quantitation.qc.rules import Censoring
 from engine.quantitation.review import Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model
 from engine.quantitation.tables import figures
@@ -59,6 +60,7 @@ def explain_result(review: Review, row: int) -> list[Step]:
         formula = "100 × amount / nominal amount"
         steps.append(_step("accuracy_pct", "Accuracy", formula, "100 × {} / {}", values, result["accuracy_pct"], "%"))
     steps += _interval(review, analyte, result)
+    steps += _reporting_limit(review, result)
     steps += [
         _surrogate_area(review, analyte, "lod_mdpa"),
         _read_off(
@@ -78,11 +80,15 @@ def explain_result(review: Review, row: int) -> list[Step]:
             steps.append(
                 _per_sample(result, step.name, title, what, ratio, result["is_scale"] if analyte.internal else None)
             )
-    steps.append(_mdl(analyte, unit))
-    if math.isfinite(analyte.mdl):
-        steps.append(_per_sample(result, "mdl", "EPA MDL, in this sample", "MDL", analyte.mdl))
+    stated = Step("mdl", "EPA MDL", "as the method states it", with_unit(result["stated_mdl"], unit))
+    steps.append(stated if math.isfinite(result["stated_mdl"]) else _mdl(analyte, unit))
+    if math.isfinite(result["mdl_amount"]):
+        steps.append(
+            _per_sample(result, "mdl", "EPA MDL, in this sample", _diluted("MDL", result), result["mdl_amount"])
+        )
     if analyte.internal and math.isnan(result["is_recovery_pct"]):
         formula, values = "100 × IS area / calibrants' mean IS area", (result["is_area"], result["is_reference_area"])
+        formula += ", that mean divided by the dilution" * bool(result["is_dilution"] != 1)
         steps.append(
             _step("recovery_pct", "IS recovery", formula, "100 × {} / {}", values, result["recovery_pct"], "%")
         )
@@ -104,15 +110,38 @@ def _read_off(analyte: Analyte, result: pd.Series, name: str, title: str, word: 
 
 def _per_sample(result: pd.Series, name: str, title: str, what: str, value: float, scale: float | None = None) -> Step:
     terms = [("", what, value)] + ([(" × ", "", scale)] if scale is not None else [])
-    if math.isfinite(result["dilution"]):
+    if math.isfinite(result["dilution"]) and result["is_dilution"] == 1:
         terms.append((" × ", "dilution", result["dilution"]))
-    if math.isfinite(result["sample_amount"]) or math.isnan(result["size"]):
+    if result["volume"] != 1 or result["volume"] == result["extract_volume"]:
+        injected = math.isfinite(result["volume"]) and result["volume"] != result["extract_volume"]
+        terms.append((" × ", "extract volume" + " / volume injected" * bool(injected), result["volume"]))
+    if result["conversion"] != 1:
+        terms.append((" × ", "unit conversion", result["conversion"]))
+    if math.isfinite(result["sample_amount"]) or (math.isnan(result["size"]) and math.isfinite(result["volume"])):
         terms.append((" / ", "sample amount", result["sample_amount"]))
     if math.isfinite(result["dry_fraction"]):
         terms.append((" / ", "dry fraction", result["dry_fraction"]))
     formula = "".join(sign + word for sign, word, _ in terms if word)
     template = "".join(sign + "{}" for sign, _, _ in terms)
     return _step(name, title, formula, template, [term[2] for term in terms], result[name], result["unit"])
+
+
+def _diluted(what: str, result: pd.Series) -> str:
+    return what if result["is_dilution"] == 1 else f"({what} × dilution)"
+
+
+def _reporting_limit(review: Review, result: pd.Series) -> list[Step]:
+    if review.rule_set.censoring is Censoring.MDL:
+        formula = "the greatest of the method's reporting limit, the lowest accepted calibrant and the MDL"
+        level, what = result["blank_level"], _diluted("that amount", result)
+    else:
+        multiple = review.settings.quantitation_multiple
+        formula = f"the greatest of the method's reporting limit, the LOD, and the amount at {multiple:g} × SAC"
+        level, what = result["reporting_limit_amount"], "that amount"
+    return [
+        Step("reporting_limit", "Reporting limit, as an amount", formula, with_unit(level, result["amount_unit"])),
+        _per_sample(result, "reporting_limit", "Reporting limit", what, result["reporting_limit_amount"]),
+    ]
 
 
 def _interval(review: Review, analyte: Analyte, result: pd.Series) -> list[Step]:
@@ -186,7 +215,7 @@ def _regression_limits(review: Review, analyte: Analyte) -> list[Step]:
 def _mdl(analyte: Analyte, unit: str) -> Step:
     formula, spikes = "the greater of t(0.99, n−1) × SD of the spikes, and the blank MDL", analyte.mdl_spikes
     if math.isnan(analyte.mdl):
-        lacking = f"This needs {limits.MDL_FEWEST_SPIKES} spikes of a clean matrix at one level, all with a result."
+        lacking = f"This needs {limits.MDL_FEWEST} method blanks, and as many clean spikes at one level."
         return Step("mdl", "EPA MDL", formula, lacking)
     blanks = analyte.mdl_blanks
     numeric = blanks[np.isfinite(blanks)]
@@ -194,8 +223,8 @@ def _mdl(analyte: Analyte, unit: str) -> Step:
     if not len(numeric):
         formula, template = f"{formula} (none: no blank is numeric)", "{} × {}"
     elif len(numeric) < max(len(blanks), 2):
-        formula, template = f"{formula} (the highest blank: some are numeric)", "max({} × {}, {})"
-        values.append(numeric.max())
+        formula, template = f"{formula} (the highest blank, or of over 100 the 99th percentile)", "max({} × {}, {})"
+        values.append(np.nan_to_num(limits.blank_mdl(blanks)))
     else:
         formula, template = f"{formula} (max(mean, 0) + t × SD: all are numeric)", "max({} × {}, {} + {} × {})"
         values += [max(numeric.mean(), 0), student_t(limits.MDL_CONFIDENCE, len(numeric) - 1), numeric.std(ddof=1)]
@@ -249,7 +278,8 @@ def _fit_statistics(curve: Curve) -> list[Step]:
 def explain_finding(finding: Any) -> Step:
     """`finding` is a row of the findings."""
     about = CHECKS[finding.check]
-    title = f"{about.title}: {finding.status} (allowed {limits_text(finding.check, finding.low, finding.high)})"
+    allowed = limits_text(finding.check, finding.low, finding.high, finding.strict)
+    title = f"{about.title}: {finding.status} (allowed {allowed})"
     formula = about.formula.format(**dict(zip("abc", about.operands, strict=False)))
     if math.isnan(finding.value):
         return Step(finding.check, title, formula, f"Not evaluated: {finding.note}.")

@@ -3,11 +3,11 @@
 from typing import Any
 
 from engine.tasks.batches.store import AREAS, BATCH, SIGNED, batch_of_result, open_batch
-from pages.qc import from_reports, from_runs, meeting, rule_editor
+from pages.qc import from_reports, from_runs, mdl_study, meeting, rule_editor
 from pages.qc.state import PATH
 from pages.shell import Page, Query, workspace
 
-_VIEWS = {"reports": from_reports.view, "runs": from_runs.view, "rules": rule_editor.view}
+_VIEWS = {"reports": from_reports.view, "runs": from_runs.view, "rules": rule_editor.view, "mdl": mdl_study.view}
 
 
 def _layout(query: Query) -> Any:

@@ -10,17 +10,19 @@ from dash import Input, Output, State, html, set_props
 from components import layout
 from components.export import export_buttons
 from components.graph import graph
+from components.pickers import pick_one
 from components.qc.calibration import curve_figure, residual_figure
 from components.qc.workings import formulas
 from components.table import number_column, rows, status_column, table, text_column
-from engine.quantitation.flags import WORDS
-from engine.quantitation.qc.evaluation import FIT_CHECKS
-from engine.quantitation.qc.rules import Status
+from engine.quantitation.flags import OF_THE_LOD, WORDS, Flag
+from engine.quantitation.qc.checks import FIT_CHECKS
+from engine.quantitation.qc.rules import Censoring, Status
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES, Model, Weight
 from engine.quantitation.tables import curves_table, figures
 from engine.quantitation.workings import equation, explain_curve
 from engine.tasks.batches import editing
-from engine.tasks.batches.store import Batch
+from engine.tasks.batches.store import BATCH as BATCH_KIND
+from engine.tasks.batches.store import Batch, open_batch
 from pages.qc import dialog
 from pages.qc.state import (
     ANALYTE,
@@ -37,20 +39,14 @@ from pages.qc.state import (
     rows_of,
     select,
 )
-from pages.shell import Role, callback, export
+from pages.shell import Role, callback, export, notify, workspace
 from pages.shell.access import require
 
 _GRAPHS = ("qc-curve", "qc-residuals", "qc-accuracy")
 
 
-def _choice(batch: Batch, analyte: str) -> tuple[str, str]:
-    settings = batch.review.settings
-    model, weight = batch.body["curves"].get(analyte, (settings.model.value, settings.weight.value))
-    return model, weight
-
-
 def tab(batch: Batch, _injection: str, analyte: str) -> Any:
-    frozen, (model, weight) = batch.document.frozen, _choice(batch, analyte)
+    frozen, (model, weight) = batch.document.frozen, editing.curve_of(batch, analyte)
     columns = [
         text_column("analyte", "Analyte", flex=2),
         status_column("fit", "Fit", {"passed": "good", "failed": "bad", "unusable": "bad"}, width=105),
@@ -58,7 +54,7 @@ def tab(batch: Batch, _injection: str, analyte: str) -> Any:
         number_column("rsd_pct", "RSD (%)", 1, width=80),
         number_column("rse_pct", "RSE (%)", 1, width=80),
     ]
-    listing = table("qc-curves", columns, row_id="analyte", select="one", height=535)
+    listing = table("qc-curves", columns, row_id="analyte", select="one", height=495)
     choosing = [
         select("qc-model", "", MODEL_NAMES, model, w=200, disabled=frozen, **{"aria-label": "Curve"}),
         select("qc-weight", "", WEIGHT_NAMES, weight, w=120, disabled=frozen, **{"aria-label": "Weighting"}),
@@ -74,7 +70,21 @@ def tab(batch: Batch, _injection: str, analyte: str) -> Any:
         layout.folded("Formulas, with the values put in", html.Div(id="qc-curve-formulas")),
         actions=choosing,
     )
-    left = layout.section("Curves", listing, actions=export_buttons("qc-curves-export"))
+    others = [record for record in workspace().documents.find(BATCH_KIND)[::-1] if record.id != batch.document.id]
+    chosen = batch.earlier.document.id if batch.earlier else None
+    looks: dict[str, Any] = {
+        "size": "xs",
+        "flex": 1,
+        "clearable": True,
+        "disabled": frozen,
+        "placeholder": "This batch",
+    }
+    source = [
+        hint("Calibrants of:"),
+        pick_one("qc-calibration", None, others, chosen, **looks),
+        button("Use", "qc-use-calibration", disabled=frozen),
+    ]
+    left = layout.section("Curves", dmc.Group(source, gap=6), listing, actions=export_buttons("qc-curves-export"))
     return layout.columns(left, detail, widths=(9, 16))
 
 
@@ -114,10 +124,15 @@ def _draw(state: Shown, name: str) -> tuple[Any, ...]:
     excluded = [
         f"{e['injection']} is excluded: {e['reason']}" for e in batch.body["exclusions"] if e["analyte"] == name
     ]
-    flags = [WORDS[flag] for flag in analyte.flags]
+    here = {entry["injection"] for entry in batch.body["exclusions"] if entry["analyte"] == name}
+    excluded += [
+        f"{other} is excluded in the source" for other in own.loc[own["excluded"], "injection"] if other not in here
+    ]
+    idle = OF_THE_LOD if batch.review.rule_set.censoring is Censoring.MDL else Flag(0)
+    flags = [WORDS[flag] for flag in analyte.flags & ~idle]
     plots = curve_figure(analyte, own), residual_figure(analyte, own, False), residual_figure(analyte, own, True)
     notes = layout.notes([*flags, *analyte.notes, *excluded], "neutral" if analyte.usable else "bad")
-    return *plots, name, words, notes, formulas(explain_curve(batch.review, name)), *_choice(batch, name)
+    return *plots, name, words, notes, formulas(explain_curve(batch.review, name)), *editing.curve_of(batch, name)
 
 
 @callback(Input("qc-curves", "cellClicked"), role=Role.VIEWER, prevent_initial_call=True)
@@ -137,7 +152,7 @@ def _choose(clicked: dict[str, Any]) -> None:
 def _change_curve(model: str, weight: str, state: Shown, analyte: str | None) -> None:
     """The fields also change when another analyte is drawn, so they are held against the one in the title."""
     batch = opened(state)
-    if analyte and (model, weight) != _choice(batch, analyte):
+    if analyte and (model, weight) != editing.curve_of(batch, analyte):
         require(Role.ANALYST)
         editing.set_curve(batch, analyte, Model(model), Weight(weight))
         refresh(state)
@@ -147,7 +162,7 @@ def _change_curve(model: str, weight: str, state: Shown, analyte: str | None) ->
 def _use_for_all(_clicks: int, state: Shown, analyte: str) -> None:
     acted()
     batch = opened(state)
-    model, weight = _choice(batch, analyte)
+    model, weight = editing.curve_of(batch, analyte)
     editing.set_settings(batch, replace(batch.review.settings, model=Model(model), weight=Weight(weight)), for_all=True)
     refresh(state)
 
@@ -165,6 +180,22 @@ def _exclude(curve: Any, residuals: Any, accuracy: Any, state: Shown, analyte: s
     set_props(id, {"clickData": None})
     if injection := click["points"][0].get("customdata"):
         dialog.ask(opened(state), "exclude", injection, analyte)
+
+
+@callback(
+    Input("qc-use-calibration", "n_clicks"),
+    State("qc-calibration", "value"),
+    BATCH_STATE,
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _use_calibration(_clicks: int, id: str | None, state: Shown) -> None:
+    acted()
+    editing.set_calibration(opened(state), open_batch(workspace(), id) if id else None)
+    earlier = refresh(state).earlier
+    notify(
+        f"The batch uses the calibrants of {earlier.document.name}" if earlier else "The batch uses its own calibrants"
+    )
 
 
 @export("qc-curves-export", BATCH_STATE)

@@ -1,4 +1,4 @@
-"""What needs a decision, worst first, beside its evidence."""
+"""The QC exceptions, worst first, beside its evidence."""
 
 from typing import Any
 
@@ -29,7 +29,7 @@ def tab(batch: Batch, injection: str, analyte: str) -> Any:
     item = next((item for item in _ordered(batch) if row is not None and row.name in item.rows), None)
     columns = [
         status_column("state", "State", _TONES, width=110),
-        text_column("matter", "Matter", flex=4, **_WRAPPED),
+        text_column("exception", "QC exception", flex=4, **_WRAPPED),
         text_column("detail", "Detail", flex=5, **_WRAPPED),
     ]
     selected = [{"id": item.key}] if item else []
@@ -67,7 +67,7 @@ def _rows(batch: Batch) -> list[dict[str, str]]:
         {
             "id": item.key,
             "state": decisions[item.key]["decision"] if item.key in decisions else item.severity.value,
-            "matter": f"{item.title}\n{item.subject}",
+            "exception": f"{item.title}\n{item.subject}",
             "detail": item.detail,
         }
         for item in _ordered(batch)

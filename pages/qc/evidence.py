@@ -17,7 +17,8 @@ from engine.errors import InputError
 from engine.quantitation.integration.measurement import Measurement, reintegrate
 from engine.quantitation.preparation import NOISE_SOURCES
 from engine.quantitation.qc.rules import Status
-from engine.quantitation.tables import figures, reported
+from engine.quantitation.sample_results import reported
+from engine.quantitation.tables import figures, remarks
 from engine.quantitation.workings import Step, explain_finding, explain_result
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
@@ -85,7 +86,7 @@ def panel(batch: Batch, wanted: str = "analyte") -> Any:
 
 def _compound(batch: Batch, row: pd.Series, view: str) -> str:
     """Whose peak the view shows; empty if it shows none."""
-    if not batch.from_runs or view not in ("analyte", "internal_standard"):
+    if not batch.from_runs or row["calibration_batch"] or view not in ("analyte", "internal_standard"):
         return ""
     return str(row["analyte"] if view == "analyte" else row["is_name"])
 
@@ -119,7 +120,9 @@ def _draw(state: Shown, injection: str, analyte: str, view: str, dragged: Dragge
     compound = _compound(batch, row, view)
     pending = _pending(batch, injection, compound, dragged)
     figure, caption = _peak(batch, row, compound, pending) if compound else _overview(batch, row, view)
-    editable = not batch.document.frozen and not pending and (bool(compound) or view != "internal_standard")
+    editable = not (batch.document.frozen or pending or row["calibration_batch"]) and (
+        bool(compound) or view != "internal_standard"
+    )
     excludable = editable and (row["excluded"] or row["type"] in ("calibration", "blank"))
     edited = editable and batch.edit_of(injection, compound or analyte)
     enter, exclude, restore = ("block" if shown else "none" for shown in (editable, excludable, edited))
@@ -129,15 +132,19 @@ def _draw(state: Shown, injection: str, analyte: str, view: str, dragged: Dragge
 
 
 def _summary(batch: Batch, row: pd.Series) -> Any:
+    own = batch.review.rows.loc[[row.name]]
     if row["field"]:
-        text = reported(batch.review.rows.loc[[row.name]])[0]
+        text = reported(own, batch.review.settings.significant_figures)[0]
         value = f"{text} {row['unit'] if text[-1].isdigit() else ''} {row['qualifiers']}"
     elif row["absent"]:
         value = "no peak"
     else:
         value = f"{figures(row['amount'], 3)} {row['amount_unit']}" if pd.notna(row["amount"]) else "no result"
     title = f"{row['analyte']} in {row['injection']} ({row['type'].replace('_', ' ')}): "
-    return [dmc.Text([title, html.B(value.strip())], size="sm"), dmc.Text(row["flags"], size="xs", c="gray.7", mih=17)]
+    return [
+        dmc.Text([title, html.B(value.strip())], size="sm"),
+        dmc.Text(remarks(batch.review, own)[0], size="xs", c="gray.7", mih=17),
+    ]
 
 
 def _steps(batch: Batch, row: pd.Series, view: str, column: str | None) -> list[Step]:

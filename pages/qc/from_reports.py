@@ -43,7 +43,7 @@ Sent = dict[str, Any]
 
 
 def view(_query: Query) -> Any:
-    prompt = "Drop MassHunter, ChemStation, TargetLynx, Shimadzu or Skyline exports, or any CSV file or workbook"
+    prompt = "Drop exports: MassHunter, ChemStation, TargetLynx, Xcalibur, TraceFinder, Sciex, Shimadzu or Skyline…"
     creating = [
         dmc.TextInput(id="qc-reports-name", placeholder="Name of the batch", size="xs", w=280),
         dmc.Button("Create the batch", id="qc-create", size="xs", disabled=True),

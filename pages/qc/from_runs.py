@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.tasks.batches.creating import integration_work
 from engine.tasks.batches.store import open_batch
+from engine.workspace.runs import RunRecord
 from engine.workspace.work import Work
 from pages.qc import method_editor
 from pages.qc.state import PATH, Shown, hint, opened, shown
@@ -28,12 +29,19 @@ def view(query: Query) -> Any:
     if batch and not batch.from_runs:
         raise InputError(f"'{batch.document.name}' came from reports, and has no runs")
     runs = workspace().runs.find()
+    # A run that was deleted stays in its batch until somebody unticks it here.
+    own = [workspace().runs.get(source.id) for source in batch.areas.inputs_of("run")] if batch else []
+    runs += [run for run in own if run.id not in {other.id for other in runs}]
     if not runs:
         advice = "Import the batch's calibrants, blanks and samples."
         return layout.page("New batch from raw runs", needs_runs(advice))
     chosen = [source.id for source in batch.areas.inputs_of("run")] if batch else query.ids("run")
-    listed = [{"id": r.id, "name": r.name, "sample": r.metadata.get("sample_name", ""), "role": r.role} for r in runs]
-    columns = [text_column("name", "Run", flex=2), text_column("sample", "Sample", flex=3), text_column("role", "Role")]
+    listed = [{"id": r.id, "name": r.name, "sample": _about(r), "role": r.role} for r in runs]
+    columns = [
+        text_column("name", "Run", flex=2),
+        text_column("sample", "Sample", flex=3),
+        text_column("role", "Sample type"),
+    ]
     selected = [{"id": run.id} for run in runs if run.id in chosen]
     picking = table("qc-runs", columns, listed, row_id="id", select="many", height=215, selectedRows=selected)
     settings = IntegrationSettings.from_record(batch.areas.settings if batch else {})
@@ -58,6 +66,10 @@ def view(query: Query) -> Any:
         dcc.Store(id="qc-again", data=shown(batch) if batch else None),
         actions=link("Back", PATH, batch=id),
     )
+
+
+def _about(run: RunRecord) -> str:
+    return " ".join(filter(None, (run.metadata.get("sample_name"), run.deleted_at and "(in the recycle bin)")))
 
 
 @job(

@@ -12,8 +12,9 @@ from components.graph import graph
 from components.qc.limits import limits_figure, recovery_figure, variance_figure
 from components.qc.workings import formulas
 from components.table import number_column, rows, table, text_column
+from engine.quantitation.qc.rules import CENSORING_NAMES
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
-from engine.quantitation.review import LIMITS
+from engine.quantitation.review import COMPARED
 from engine.quantitation.tables import censoring_table, limits_table, typical_row
 from engine.quantitation.workings import explain_result
 from engine.tasks.batches.store import Batch
@@ -23,7 +24,7 @@ from pages.shell import Role, callback, export
 _SCOPE = Input("qc-limits-scope", "value")
 
 
-def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
+def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     scopes: Any = [{"value": "median", "label": "Median of the samples"}, {"value": "one", "label": "This injection"}]
     scope = dmc.SegmentedControl(id="qc-limits-scope", data=scopes, value="median", size="xs")
     censoring = [
@@ -34,15 +35,19 @@ def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
     ]
     columns = [text_column("analyte", "Analyte", flex=2), text_column("unit", "Unit")]
     columns += [
-        number_column(name, title, digits=3, minWidth=max(110, 30 + 8 * len(title))) for name, title in LIMITS.items()
+        number_column(name, title, digits=3, minWidth=max(110, 30 + 8 * len(title))) for name, title in COMPARED.items()
     ]
     top = layout.columns(
         layout.section("Limits side by side", graph("qc-limits-figure", height=290, name="limits"), actions=scope),
-        layout.section("Sample peaks that each limit censors", table("qc-censoring", censoring, height=275)),
+        layout.section("Sample peaks that each limit censors", table("qc-censoring", censoring, height=290)),
         widths=(7, 3),
     )
+    unlike = not all(analyte.limits_follow_curve for analyte in batch.review.analytes.values())
+    about = f"Results are censored by the {CENSORING_NAMES[batch.review.rule_set.censoring]}."
+    about += " The IDL, Hubaux-Vos and DIN limits rest on an unweighted straight line, not the fitted curve." * unlike
     listing = layout.section(
         "Limits",
+        hint(about),
         table("qc-limits", columns, row_id="analyte", height=260),
         html.Div(id="qc-limits-formulas"),
         actions=[hint("Click a number for its formula."), export_buttons("qc-limits-export")],
@@ -93,7 +98,7 @@ def _draw_recovery(state: Shown, analyte: str) -> tuple[Any, ...]:
 def _explain(clicked: dict[str, Any] | None, state: Shown, injection: str, scope: str) -> Any:
     if not clicked:
         return None
-    review, column = opened(state).review, clicked["colId"] if clicked["colId"] in LIMITS else "lod"
+    review, column = opened(state).review, clicked["colId"] if clicked["colId"] in COMPARED else "lod"
     if ctx.triggered_id == "qc-limits":
         focus(analyte=clicked["rowId"])
     row = typical_row(review, clicked["rowId"], column, injection if scope == "one" else "")

@@ -9,11 +9,24 @@ from dash.exceptions import PreventUpdate
 from components import layout
 from components.pickers import pick_one
 from components.settings_form import form_input, read_settings, settings_form
+from engine.formats.tables import csv_bytes
 from engine.quantitation.settings import ReviewSettings
 from engine.tasks.batches import editing, signing
 from engine.tasks.batches.store import BATCH as BATCH_KIND
 from engine.tasks.batches.store import Batch
-from pages.qc import calibration, decisions, dialog, injections, limits, results, rules, sign_off, trends
+from pages.qc import (
+    analytes,
+    batch_table,
+    calibration,
+    decisions,
+    dialog,
+    injections,
+    limits,
+    results,
+    rules,
+    sign_off,
+    trends,
+)
 from pages.qc.state import (
     ANALYTE,
     ANALYTE_STATE,
@@ -50,11 +63,13 @@ TITLE = "LOD and QC"
 _TABS = {
     "decisions": ("Decisions", decisions.tab),
     "results": ("Results", results.tab),
+    "table": ("Batch table", batch_table.tab),
     "calibration": ("Calibration", calibration.tab),
     "limits": ("Limits", limits.tab),
     "rules": ("QC rules", rules.tab),
     "trends": ("Trends", trends.tab),
     "injections": ("Injections", injections.tab),
+    "analytes": ("Analytes", analytes.tab),
     "sign-off": ("Sign-off", sign_off.tab),
 }
 _WAYS_IN = {"runs": "From raw runs", "reports": "From reports"}
@@ -72,7 +87,7 @@ def view(batch: Batch, query: Query) -> Any:
     documents = workspace().documents
     tab = query.text("tab") if query.text("tab") in _TABS else "decisions"
     injection, analyte = _first_in_view(batch, query)
-    picker = pick_one("qc-pick", None, documents.find(BATCH_KIND)[::-1], batch.document.id, size="xs", w=320)
+    picker = pick_one("qc-pick", None, documents.find(BATCH_KIND)[::-1], batch.document.id, size="xs", w=250)
     heading = [
         dmc.Title(TITLE, order=1, size="h3"),
         html.Label(picker, title="Batch"),
@@ -80,11 +95,16 @@ def view(batch: Batch, query: Query) -> Any:
         layout.simulated_badge(batch.areas.simulated),
     ]
     ways = [dmc.MenuItem(text, href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
+    for_client = [
+        dmc.MenuItem("Short report", id="qc-client-report"),
+        dmc.MenuItem("Table for a LIMS (EDD)", id="qc-edd"),
+    ]
     actions = [
         dmc.Box(to_history("document", batch.document.id), mr=6),
         dmc.Menu([dmc.MenuTarget(button("New batch ▾", "qc-new")), dmc.MenuDropdown(ways)]),
         button("Settings", "qc-open-settings"),
         button("↓ Report", "qc-report"),
+        dmc.Menu([dmc.MenuTarget(button("↓ Client ▾", "qc-client")), dmc.MenuDropdown(for_client)], keepMounted=True),
         button("↓ Workbook", "qc-workbook"),
     ]
     tabs = dmc.Tabs(dmc.TabsList([dmc.TabsTab(_TABS[key][0], value=key) for key in _TABS]), id="qc-tab", value=tab)
@@ -111,7 +131,7 @@ def _chooser(id: str, label: str, value: str) -> dmc.Select:
     caption = dmc.Text(label, size="xs", c="gray.7")
     style: dict[str, Any] = {
         "size": "xs",
-        "w": 270,
+        "w": 240,
         "leftSection": caption,
         "leftSectionWidth": 68,
         "aria-label": label,
@@ -129,7 +149,7 @@ def _choices(batch: Batch) -> tuple[list[str], list[dict[str, str]]]:
 
 
 def _first_in_view(batch: Batch, query: Query) -> tuple[str, str]:
-    """What the link names, or else the worst matter."""
+    """What the link names, or else the worst QC exception."""
     rows, worst = batch.review.rows, batch.open_items or batch.items
     row = rows.loc[worst[0].rows[0] if worst else (rows["type"] == "sample").idxmax()]
     injection, analyte = (
@@ -172,12 +192,14 @@ def _show_standing(state: Shown) -> tuple[Any, ...]:
         )
     warning: Any = None
     if document.deleted_at:
-        warning = "This batch is in the bin."
+        warning = "This batch is in the recycle bin."
     elif document.revision < workspace().documents.get(document.id).revision:
         warning = ["This is an earlier state of the batch. ", link("Open the latest", PATH, batch=document.id)]
     elif batch.needs_integration:
         again = link("Integrate again", PATH, view="runs", batch=document.id)
         warning = ["Blanks or calibrants have changed since the runs were integrated. ", again]
+    elif batch.legacy and not document.frozen:
+        warning = "This batch keeps the rules and numbers of release 0.1.0. For today's, press Apply under QC rules."
     return dmc.Text(standing, size="sm"), warning and html.Div(warning, className="notes warning"), *_choices(batch)
 
 
@@ -219,16 +241,22 @@ def _settings_changed(values: list[Any], state: Shown) -> None:
 
 @callback(
     Input("qc-report", "n_clicks"),
+    Input("qc-client-report", "n_clicks"),
+    Input("qc-edd", "n_clicks"),
     Input("qc-workbook", "n_clicks"),
     BATCH_STATE,
     role=Role.VIEWER,
     prevent_initial_call=True,
 )
-def _export(_report: int, _workbook: int, state: Shown) -> None:
+def _export(_report: int, _client: int, _edd: int, _workbook: int, state: Shown) -> None:
     wanted, batch = acted(), opened(state)
     name = f"{batch.document.name}, version {batch.body['version']}" + ("" if batch.document.frozen else ", draft")
     if wanted == "qc-report":
         download(signing.report_of(batch), f"{name}.html")
+    elif wanted == "qc-client-report":
+        download(signing.client_report_of(batch), f"{name}, results.html")
+    elif wanted == "qc-edd":
+        download(csv_bytes(signing.edd_of(batch)), f"{name}, edd.csv")
     else:
         download_tables(signing.sheets_of(batch), f"{name}.xlsx")
 

@@ -28,7 +28,7 @@ STATES = State("qc-method", "rowData"), State("qc-method-unit", "value")
 
 _TITLES = {
     "analyte": "Compound",
-    "rt_min": "Time (min)",
+    "rt_min": "RT (min)",
     "quantifier_mz": "Quantifier m/z",
     "is_name": "Internal standard",
     "is_amount": "IS amount",

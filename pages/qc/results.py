@@ -10,8 +10,9 @@ from components import layout
 from components.export import export_buttons
 from components.table import flags_column, number_column, rows, table, text_column
 from engine.quantitation.flags import QUALIFIERS
-from engine.quantitation.review import LIMITS
-from engine.quantitation.tables import reported, results_table
+from engine.quantitation.review import LIMITS, Review
+from engine.quantitation.sample_results import reported, sample_results
+from engine.quantitation.tables import remarks, results_table
 from engine.tasks.batches.store import Batch
 from pages.qc import evidence
 from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, Shown, acted, focus, hint, opened
@@ -19,9 +20,15 @@ from pages.shell import Role, callback, export
 
 # More rows than this are slow to send after every change.
 _MOST_ROWS = 4000
-_SCOPES = {"samples": "All samples", "injection": "This injection", "analyte": "This analyte"}
-_NUMBERS = {"lod": "LOD", "amount": "Amount", "accuracy_pct": "Accuracy (%)", "recovery_pct": "IS recovery (%)"}
-_NUMBERS |= {name: title for name, title in LIMITS.items() if name != "lod"}
+_SCOPES = {
+    "samples": "All samples",
+    "reported": "As reported",
+    "injection": "This injection",
+    "analyte": "This analyte",
+}
+_NUMBERS = {"reporting_limit": "Rep. limit", "mdl": "MDL", "lod": "LOD", "amount": "Amount"}
+_NUMBERS |= {"accuracy_pct": "Accuracy (%)", "recovery_pct": "IS recovery (%)"}
+_NUMBERS |= {name: title for name, title in LIMITS.items() if name not in _NUMBERS}
 
 
 def _width(batch: Batch, column: str) -> int:
@@ -31,7 +38,9 @@ def _width(batch: Batch, column: str) -> int:
 
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     small = 0 < batch.review.rows["field"].sum() <= _MOST_ROWS
-    scopes: Any = [{"value": key, "label": text} for key, text in _SCOPES.items() if small or key != "samples"]
+    scopes: Any = [
+        {"value": key, "label": text} for key, text in _SCOPES.items() if small or key not in ("samples", "reported")
+    ]
     # The amount is what was read off the curve, so its unit is not the result's.
     units = batch.review.rows["amount_unit"].unique()
     titles = _NUMBERS | ({"amount": f"Amount ({units[0]})"} if len(units) == 1 and units[0] else {})
@@ -53,7 +62,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
             ],
             justify="space-between",
         ),
-        table("qc-results", columns, row_id="id", select="one", height=455),
+        table("qc-results", columns, row_id="id", select="one", height=435),
         hint(f"Click a number for its formula. {'; '.join(f'{k}: {text}' for k, text in QUALIFIERS.items())}."),
         dcc.Store(id="qc-results-of"),
     )
@@ -70,19 +79,35 @@ def _list(state: Shown, injection: str, analyte: str, scope: str, listed: Any) -
     wanted = [state["revision"], scope, {"injection": injection, "analyte": analyte}.get(scope)]
     if wanted == listed:
         return no_update
-    found = opened(state).review.rows
+    review = opened(state).review
+    if scope == "reported":
+        return _as_reported(review), wanted
+    found = review.rows
     found = found[found["field"] if scope == "samples" else found[scope] == wanted[2]].sort_values(
         "order", kind="stable"
     )
     # A standard that has no sample amount has an amount, and no concentration to speak of.
-    texts = pd.Series(reported(found), found.index).where(found["field"] | found["factor"].notna(), "")
-    columns = ["injection", "analyte", "unit", "qualifiers", "flags", *_NUMBERS]
-    return rows(found[columns].assign(id=found.index, concentration=texts)), wanted
+    texts = pd.Series(reported(found, review.settings.significant_figures), found.index).where(
+        found["field"] | found["factor"].notna(), ""
+    )
+    columns = ["injection", "analyte", "unit", "qualifiers", *_NUMBERS]
+    return rows(found[columns].assign(id=found.index, concentration=texts, flags=remarks(review, found))), wanted
+
+
+def _as_reported(review: Review) -> list[dict[str, Any]]:
+    """One result per sample, and the sums, whose ids are below zero."""
+    results = sample_results(review)
+    numbers = review.rows[list(_NUMBERS)].reindex(results["row"]).reset_index(drop=True)
+    shown = {"injection": "sample", "concentration": "reported", "flags": "remarks"}
+    texts = {name: results[shown.get(name, name)] for name in (*shown, "analyte", "unit", "qualifiers")}
+    return rows(numbers.assign(id=results["row"].mask(results["is_sum"], -1 - results.index), **texts))
 
 
 @callback(Input("qc-results", "cellClicked"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)
 def _choose(clicked: dict[str, Any], state: Shown) -> None:
     acted()
+    if int(clicked["rowId"]) < 0:
+        return
     row = opened(state).review.rows.loc[int(clicked["rowId"])]
     focus(row["injection"], row["analyte"])
     set_props("qc-column", {"data": clicked["colId"]})

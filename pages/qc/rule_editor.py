@@ -4,22 +4,26 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, dcc
+from dash import Input, Output, State, dcc, set_props
 
 from components import layout
 from components.export import export_buttons
 from components.table import choice_column, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
+from engine.quantitation.qc.checks import CHECKS
 from engine.quantitation.qc.rule_files import read_rule_set, rules_table
-from engine.quantitation.qc.rules import CHECKS, PRESETS, Rule, RuleSet, Severity
+from engine.quantitation.qc.rules import CENSORING_NAMES, PRESETS, Censoring, IsAdded, Rule, RuleSet, Severity
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, save_rule_set
 from engine.tasks.batches.store import open_batch
 from pages.qc.state import PATH, acted, button, hint, select
 from pages.shell import Query, Role, callback, export, go_to, link, notify, uploaded_file, workspace
 
-_RULES, _NAME = State("qc-rule-grid", "rowData"), State("qc-rules-name", "value")
+_RULES = State("qc-rule-grid", "rowData")
+_FORM = (*(State(f"qc-rules-{name}", "value") for name in ("name", "censoring", "is-added")), _RULES)
+_LIMITS = ("low", "high", "reject_below")
+_IS_ADDED = {IsAdded.AFTER: "after a dilution", IsAdded.BEFORE: "before (isotope dilution)"}
 
 Rows = list[dict[str, Any]]
 
@@ -32,16 +36,19 @@ def view(query: Query) -> Any:
         choice_column("enabled", "On", ["yes", "no"], width=75),
         text_column("title", "Check", flex=3),
         text_column("analyte", "Only for analyte", flex=2, editable=True),
-        text_column("low", "Lower limit", editable=True, type="rightAligned"),
-        text_column("high", "Upper limit", editable=True, type="rightAligned"),
+        text_column("low", "Lower", editable=True, type="rightAligned"),
+        text_column("high", "Upper", editable=True, type="rightAligned"),
+        text_column("reject_below", "R below", editable=True, type="rightAligned"),
         text_column("unit", "Unit", width=75),
         choice_column("severity", "Severity", list(Severity)),
         text_column("source", "Source", flex=3, editable=True),
     ]
     name = f"{rule_set.name}, our limits" if key in PRESETS else rule_set.name
     top = [
-        dmc.TextInput(id="qc-rules-name", label="Name", value=name, size="xs", w=340),
-        select("qc-new-check", "Check", {key: check.title for key, check in CHECKS.items()}, "check_standard", w=270),
+        dmc.TextInput(id="qc-rules-name", label="Name", value=name, size="xs", w=230),
+        select("qc-rules-censoring", "Non-detects by", CENSORING_NAMES, rule_set.censoring, w=235),
+        select("qc-rules-is-added", "Internal standard added", _IS_ADDED, rule_set.is_added, w=185),
+        select("qc-new-check", "Check", {key: check.title for key, check in CHECKS.items()}, "check_standard", w=200),
         button("Add a rule", "qc-add-rule"),
         export_buttons("qc-rules-export"),
         button("Save and apply to the batch" if batch else "Save", "qc-save-rules", variant="filled", ml="auto"),
@@ -62,7 +69,7 @@ def view(query: Query) -> Any:
 
 
 def _row(number: int, check: str, **cells: str) -> dict[str, Any]:
-    about, empty = CHECKS[check], dict.fromkeys(("analyte", "low", "high", "source"), "")
+    about, empty = CHECKS[check], dict.fromkeys(("analyte", *_LIMITS, "source"), "")
     fixed = {"id": number, "check": check, "title": about.title, "unit": about.unit}
     return empty | {"enabled": "yes", "severity": Severity.MAJOR.value} | cells | fixed
 
@@ -73,25 +80,24 @@ def _rows(rule_set: RuleSet) -> Rows:
             number,
             rule.check,
             enabled="yes" if rule.enabled else "no",
-            **{
-                name: "" if limit is None else f"{limit:.12g}"
-                for name, limit in (("low", rule.low), ("high", rule.high))
-            },
+            **{name: "" if (limit := getattr(rule, name)) is None else f"{limit:.12g}" for name in _LIMITS},
             **{name: str(getattr(rule, name)) for name in ("analyte", "severity", "source")},
         )
         for number, rule in enumerate(rule_set.rules)
     ]
 
 
-def _rule_set(name: str | None, rows: Rows) -> RuleSet:
+def _rule_set(name: str | None, censoring: Censoring, is_added: IsAdded, rows: Rows) -> RuleSet:
     """A row without any limit is dropped, which is how a rule is removed."""
     rules = []
     for row in rows:
-        low, high = (_limit(row[side], row["title"]) for side in ("low", "high"))
+        low, high, reject = (_limit(row[side], row["title"]) for side in _LIMITS)
         if (low, high) != (None, None):
             source, analyte = ((row[key] or "").strip() for key in ("source", "analyte"))
-            rules.append(Rule(row["check"], low, high, row["severity"], source, analyte, row["enabled"] == "yes"))
-    return RuleSet((name or "").strip(), tuple(rules))
+            rules.append(
+                Rule(row["check"], low, high, row["severity"], source, analyte, row["enabled"] == "yes", reject)
+            )
+    return RuleSet((name or "").strip(), tuple(rules), censoring, is_added)
 
 
 def _limit(text: str | None, title: str) -> float | None:
@@ -113,20 +119,25 @@ def _limit(text: str | None, title: str) -> float | None:
 def _add(_clicks: int, sent: dict[str, Any] | None, check: str, rows: Rows) -> Rows:
     if acted() == "qc-add-rule":
         return [_row(len(rows), check), *rows]
-    return _rows(read_rule_set(uploaded_file(sent)))
+    notes: list[str] = []
+    rule_set = read_rule_set(uploaded_file(sent), notes=notes)
+    set_props("qc-rules-censoring", {"value": rule_set.censoring.value})
+    set_props("qc-rules-is-added", {"value": rule_set.is_added.value})
+    if notes:
+        notify("; ".join(notes), "warning")
+    return _rows(rule_set)
 
 
 @callback(
     Input("qc-save-rules", "n_clicks"),
-    _NAME,
-    _RULES,
     State("qc-rules-origin", "data"),
+    *_FORM,
     role=Role.REVIEWER,
     prevent_initial_call=True,
 )
-def _save(_clicks: int, name: str, rows: Rows, origin: dict[str, Any]) -> None:
+def _save(_clicks: int, origin: dict[str, Any], *form: Any) -> None:
     acted()
-    rule_set = _rule_set(name, rows)
+    rule_set = _rule_set(*form)
     batch = open_batch(workspace(), origin["batch"]) if origin["batch"] else None
     with workspace().transaction():
         save_rule_set(workspace(), rule_set, origin["seen"])
@@ -136,6 +147,6 @@ def _save(_clicks: int, name: str, rows: Rows, origin: dict[str, Any]) -> None:
     go_to(PATH, batch=origin["batch"], tab="rules")
 
 
-@export("qc-rules-export", _NAME, _RULES)
-def _export(name: str, rows: Rows) -> tuple[str, pd.DataFrame]:
-    return name or "rules", rules_table(_rule_set(name, rows))
+@export("qc-rules-export", *_FORM)
+def _export(name: str, *form: Any) -> tuple[str, pd.DataFrame]:
+    return name or "rules", rules_table(_rule_set(name, *form))

@@ -11,8 +11,9 @@ from components.export import export_buttons
 from components.qc.workings import formulas
 from components.table import number_column, rows, status_column, table, text_column
 from components.theme import Tone
+from engine.quantitation.qc.checks import CHECKS
 from engine.quantitation.qc.findings import qc_table, rule_summary
-from engine.quantitation.qc.rules import CHECKS, Status
+from engine.quantitation.qc.rules import CENSORING_NAMES, Status
 from engine.quantitation.workings import explain_finding
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
@@ -49,7 +50,8 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     ]
     left = layout.section(
         html.Span(id="qc-rules-title"),
-        table("qc-rules", summary, row_id="check", select="one", height=535),
+        table("qc-rules", summary, row_id="check", select="one", height=505),
+        hint("", id="qc-censoring-rule"),
         actions=choosing,
     )
     right = layout.section(
@@ -61,13 +63,19 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     return layout.columns(left, right)
 
 
-@callback(Output("qc-rules", "rowData"), Output("qc-rules-title", "children"), BATCH, role=Role.VIEWER)
-def _list(state: Shown) -> tuple[Any, str]:
+@callback(
+    Output("qc-rules", "rowData"),
+    Output("qc-rules-title", "children"),
+    Output("qc-censoring-rule", "children"),
+    BATCH,
+    role=Role.VIEWER,
+)
+def _list(state: Shown) -> tuple[Any, str, str]:
     review = opened(state).review
     summary = rule_summary(review.findings).sort_values(
         "status", key=lambda x: x.map(_WORST_FIRST).fillna(1), kind="stable"
     )
-    return rows(summary), review.rule_set.name
+    return rows(summary), review.rule_set.name, f"Censoring: {CENSORING_NAMES[review.rule_set.censoring]}."
 
 
 @callback(

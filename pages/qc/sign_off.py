@@ -7,6 +7,7 @@ from dash import Input, Output, State, html, set_props
 
 from components import layout
 from components.table import rows, table, text_column
+from engine.quantitation.batch_table import guessed
 from engine.quantitation.qc.findings import rule_summary
 from engine.quantitation.report.minutes import changes_table, signature_text, stamp
 from engine.tasks.batches import editing, signing
@@ -28,7 +29,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     columns = [text_column(name, name.capitalize(), flex=flex) for name, flex in _CHANGES.items()]
     changes = table("qc-changes", columns, height=260, empty="Nothing was excluded or changed")
     signature = layout.section("Sign-off", *(_signed(batch) if frozen else _to_sign()), _versions(batch))
-    return dmc.Stack([layout.columns(comments, signature), layout.section("Exclusions and changes", changes)], gap="sm")
+    return dmc.Stack([layout.columns(comments, signature), layout.section("Audit trail", changes)], gap="sm")
 
 
 def _to_sign() -> list[Any]:
@@ -39,7 +40,7 @@ def _to_sign() -> list[Any]:
         dmc.Button("Sign off", id="qc-sign"),
     ]
     binning = dmc.Group(
-        [hint("Nothing is lost: it leaves the list and the trends."), button("Move to the bin", "qc-bin")]
+        [hint("Nothing is lost: it leaves the list and the trends."), button("Move to the recycle bin", "qc-bin")]
     )
     return [
         html.Div(id="qc-readiness"),
@@ -72,7 +73,8 @@ def _versions(batch: Batch) -> Any:
 
 @callback(Output("qc-comments", "children"), Output("qc-changes", "rowData"), BATCH, role=Role.VIEWER)
 def _list(state: Shown) -> tuple[Any, Any]:
-    minutes = opened(state).minutes
+    batch = opened(state)
+    minutes = batch.minutes
     lines = [
         html.Div(
             [
@@ -82,7 +84,7 @@ def _list(state: Shown) -> tuple[Any, Any]:
         )
         for entry in minutes.comments
     ]
-    return lines or hint("None yet."), rows(changes_table(minutes))
+    return lines or hint("None yet."), rows(changes_table(minutes, batch.review))
 
 
 @callback(Output("qc-readiness", "children"), BATCH, role=Role.VIEWER)
@@ -90,8 +92,14 @@ def _readiness(state: Shown) -> Any:
     batch = opened(state)
     summary, count = rule_summary(batch.review.findings), len(batch.open_items)
     lacking = summary.loc[summary["not_evaluated"] > 0, "title"]
-    words = f"Matters still open: {count}. Signing anyway needs a remark." if count else "Every matter is decided."
+    words = (
+        f"QC exceptions still open: {count}. Signing anyway needs a remark."
+        if count
+        else "Every QC exception is decided."
+    )
+    unconfirmed = ["Proposed sample types or levels have to be confirmed under Injections first."]
     return [
+        layout.notes(unconfirmed * bool(guessed(batch.imported.table).any()), "warning"),
         layout.notes([words], "warning" if count else "good"),
         hint(f"Not fully evaluated: {', '.join(lacking)}.", mt=6) if len(lacking) else None,
     ]

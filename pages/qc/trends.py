@@ -21,6 +21,7 @@ from engine.quantitation.qc.trends import (
     signals,
 )
 from engine.quantitation.tables import figures
+from engine.spectra.identity import name_key
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from engine.tasks.batches.trending import all_points
@@ -127,7 +128,7 @@ def _points(instrument: str | None, analyst: str | None) -> pd.DataFrame:
 
 def _series(metric: str, analyte: str, instrument: str | None, analyst: str | None) -> pd.DataFrame:
     points = _points(instrument, analyst)
-    return series_of(points[(points["metric"] == metric) & (points["analyte"] == analyte)])
+    return series_of(points[(points["metric"] == metric) & (points["analyte"].map(name_key) == name_key(analyte))])
 
 
 @callback(

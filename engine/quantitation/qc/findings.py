@@ -7,25 +7,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from engine.quantitation.qc.rules import CHECKS, RuleSet, Status, limits_text
+from engine.quantitation.qc.checks import CHECKS, limits_text
+from engine.quantitation.qc.rules import RuleSet, Status
 
 # So that 120.00000000000001 is within 120.
 _ROUNDING = 1e-9
+_STATUSES = np.array([Status.PASSED.value, Status.FAILED.value, Status.NOT_EVALUATED.value], object)
 
 
-def measured(rows: pd.DataFrame, value: ArrayLike, *operands: ArrayLike, note: Any = "") -> pd.DataFrame:
-    """A check's values for some rows of the results. `note` says why a value is NaN, or adds to one that is not."""
+def measured(
+    rows: pd.DataFrame, value: ArrayLike, *operands: ArrayLike, note: Any = "", fails: ArrayLike = False
+) -> pd.DataFrame:
+    """A check's values for some rows of the results. `note` says why a value is NaN, or adds to one that is not.
+
+    Where `fails` holds, no limit can pass the value.
+    """
     numbers = dict(zip(("value", "a", "b", "c"), (value, *operands, np.nan, np.nan, np.nan), strict=False))
     columns = {name: np.broadcast_to(np.asarray(values, float), len(rows)) for name, values in numbers.items()}
     columns["value"] = np.where(np.isfinite(columns["value"]), columns["value"], np.nan)
+    columns["fails"] = np.broadcast_to(np.asarray(fails, bool), len(rows))
     texts = {"injection": rows["injection"], "analyte": rows["analyte"], "note": note}
-    return pd.DataFrame({"row": rows.index.to_numpy(), **columns, **_as_text(texts, len(rows))})
+    columns |= {name: np.broadcast_to(np.asarray(text, object), len(rows)) for name, text in texts.items()}
+    return _frame({"row": rows.index.to_numpy(), **columns})
 
 
-def _as_text(columns: Mapping[str, Any], length: int) -> dict[str, pd.Series]:
-    """As plain objects: pandas would check every cell to make its own string type."""
-    arrays = {name: np.broadcast_to(np.asarray(text, object), length) for name, text in columns.items()}
-    return {name: pd.Series(array, dtype=object) for name, array in arrays.items()}
+def _frame(columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Text stays as plain objects: pandas would check every cell to make its own string type."""
+    index = pd.RangeIndex(len(columns["row"]))
+    texts = {
+        name: pd.Series(array, index, object, copy=False) for name, array in columns.items() if array.dtype == object
+    }
+    return pd.DataFrame({**columns, **texts}, index, copy=False)
 
 
 def reasons(*cases: tuple[ArrayLike, str]) -> np.ndarray:
@@ -36,37 +48,47 @@ def reasons(*cases: tuple[ArrayLike, str]) -> np.ndarray:
 
 def judge(check: str, values: pd.DataFrame, rule_set: RuleSet) -> pd.DataFrame:
     """Add the limits, severity and status to a check's values. Rows that no enabled rule covers are dropped."""
-    rules = rule_set.of(check)
-    chosen = np.full(len(values), -1)
+    return _frame(_judged(check, values, rule_set))
+
+
+def _judged(check: str, values: pd.DataFrame, rule_set: RuleSet) -> dict[str, np.ndarray]:
+    rules, chosen = rule_set.of(check), np.full(len(values), -1)
     for number, rule in enumerate(rules):
-        chosen[(values["analyte"] == rule.analyte).to_numpy() if rule.analyte else slice(None)] = number
+        if rule.analyte:
+            names = [name for name in values["analyte"].unique() if rule_set.key(name) == rule_set.key(rule.analyte)]
+        chosen[values["analyte"].isin(names).to_numpy() if rule.analyte else slice(None)] = number
     covered = np.array([*(rule.enabled for rule in rules), False])[chosen]
-    findings, chosen = values if covered.all() else values[covered].reset_index(drop=True), chosen[covered]
-    low = np.array([rule.low for rule in rules], float)[chosen]
-    high = np.array([rule.high for rule in rules], float)[chosen]
-    value = findings["value"].to_numpy()
-    too_low = value <= low + _ROUNDING if CHECKS[check].strict else value < low - _ROUNDING
-    outside = too_low | (value > high + _ROUNDING)
-    status = reasons((np.isnan(value), Status.NOT_EVALUATED.value), (outside, Status.FAILED.value))
-    status[status == ""] = Status.PASSED.value
-    severity = np.array([rule.severity.value for rule in rules], object)[chosen]
-    texts = _as_text({"check": check, "severity": severity, "status": status}, len(findings))
-    return pd.concat([findings, pd.DataFrame({"low": low, "high": high, **texts})], axis=1)
+    found = {str(name): column.to_numpy()[slice(None) if covered.all() else covered] for name, column in values.items()}
+    chosen, value = chosen[covered], found["value"]
+    for name in ("low", "high", "reject_below"):
+        found[name] = np.array([getattr(rule, name) for rule in rules], float)[chosen]
+    strict = CHECKS[check].strict or (rule_set.legacy and check == "check_share")
+    too_low = value <= found["low"] + _ROUNDING if strict else value < found["low"] - _ROUNDING
+    outside = too_low | (value > found["high"] + _ROUNDING) | found["fails"]
+    return found | {
+        "strict": np.full(len(value), strict),
+        "check": np.array([check] * len(rules), object)[chosen],
+        "severity": np.array([rule.severity.value for rule in rules], object)[chosen],
+        "status": _STATUSES[np.where(np.isnan(value), 2, outside)],
+    }
 
 
 def findings_of(measurements: Mapping[str, pd.DataFrame], rule_set: RuleSet) -> pd.DataFrame:
     """Every enabled rule's findings. A rule with nothing to judge gives one row, which is not evaluated."""
-    parts = []
+    parts, nowhere = [], measured(pd.DataFrame({"injection": [""], "analyte": [""]}, index=[-1]), np.nan)
     for check in dict.fromkeys(rule.check for rule in rule_set.rules if rule.enabled):
-        found = judge(check, measurements[check], rule_set) if len(measurements.get(check, ())) else None
-        if found is None or found.empty:
-            analytes = [rule.analyte for rule in rule_set.of(check) if rule.enabled]
-            nowhere = pd.DataFrame({"injection": [""], "analyte": analytes[:1]}, index=[-1])
-            found = judge(check, measured(nowhere, np.nan, note=CHECKS[check].lacking), rule_set)
+        found = _judged(check, measurements[check], rule_set) if len(measurements.get(check, ())) else None
+        if found is None or not len(found["row"]):
+            analyte = next(rule.analyte for rule in rule_set.of(check) if rule.enabled)
+            found = _judged(check, nowhere.assign(analyte=analyte) if analyte else nowhere, rule_set)
+            found["note"] = np.array([CHECKS[check].lacking], object)
         parts.append(found)
-    if not parts:
-        return judge("is_area", measured(pd.DataFrame({"injection": [], "analyte": []}), []), rule_set)
-    return pd.concat(parts, ignore_index=True)
+    parts = parts or [_judged("is_area", nowhere.iloc[:0], rule_set)]
+    return _frame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def with_status(findings: pd.DataFrame, status: Status) -> pd.DataFrame:
+    return findings[findings["status"].to_numpy() == status.value]
 
 
 def qc_table(findings: pd.DataFrame) -> pd.DataFrame:
@@ -82,11 +104,11 @@ def qc_table(findings: pd.DataFrame) -> pd.DataFrame:
 def rule_summary(findings: pd.DataFrame) -> pd.DataFrame:
     """A row per check. It has passed only if everything that it applies to was evaluated."""
     rows = []
-    for check, group in findings.groupby("check", sort=False):
-        counts = {status: int((group["status"] == status.value).sum()) for status in Status}
-        notes: Sequence[str] = group.loc[group["status"] == Status.NOT_EVALUATED.value, "note"].unique()
+    for check, group in findings[["check", "status", "note", "low", "high", "strict"]].groupby("check", sort=False):
+        counts = {status: int((group["status"].to_numpy() == status.value).sum()) for status in Status}
+        notes: Sequence[str] = with_status(group, Status.NOT_EVALUATED)["note"].unique()
         status = next(item for item in (Status.FAILED, Status.NOT_EVALUATED, Status.PASSED) if counts[item]).value
-        limits = group[["low", "high"]].drop_duplicates()
+        limits = group[["low", "high", "strict"]].drop_duplicates()
         rows.append(
             {
                 "check": check,

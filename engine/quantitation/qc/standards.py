@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from engine.quantitation.qc.findings import findings_of, judge, measured, reasons
+from engine.quantitation.qc.findings import findings_of, judge, measured, reasons, with_status
 from engine.quantitation.qc.rules import BERGMANN_2018, RuleSet, Status
 
 FIELD_TYPES = ("sample", "spike", "spike_duplicate", "reference")
@@ -25,20 +25,22 @@ def review_sets(measurements: pd.DataFrame, rule_set: RuleSet = BERGMANN_2018) -
 
 
 def standard_checks(rows: pd.DataFrame, rule_set: RuleSet) -> dict[str, pd.DataFrame]:
-    standards = rows[rows["type"] == "check"]
-    recoveries = read_back(standards)
-    shares = _shares(judge("check_standard", recoveries, rule_set), standards)
+    standards = rows[rows["type"].to_numpy() == "check"]
+    recoveries = back_calculated(standards)
+    shares = _shares(judge("check_standard", recoveries, rule_set), standards, rule_set.legacy)
     checks = {"check_standard": recoveries, "check_share": shares}
     if rule_set.of("instrument_blank") or rule_set.of("verification_share"):
         checks |= _brackets(rows, shares)
     return checks
 
 
-def read_back(rows: pd.DataFrame) -> pd.DataFrame:
+def back_calculated(rows: pd.DataFrame) -> pd.DataFrame:
     """Amounts as a percentage of the nominal. An analyte that should be there and has no peak is at 0%."""
     # An empty amount beside given ones means that the standard does not hold that analyte.
-    unlabelled = ~rows["injection"].isin(rows.loc[rows["nominal_amount"].notna(), "injection"])
-    rows = rows[(rows["nominal_amount"] > 0) | (unlabelled & ~rows["injection"].duplicated())]
+    rows = rows[["injection", "analyte", "nominal_amount", "amount", "absent"]]
+    if not (rows["nominal_amount"] > 0).all():
+        unlabelled = ~rows["injection"].isin(rows.loc[rows["nominal_amount"].notna(), "injection"])
+        rows = rows[(rows["nominal_amount"] > 0) | (unlabelled & ~rows["injection"].duplicated())]
     amount = rows["amount"].mask(rows["absent"], 0.0)
     note = reasons(
         (rows["nominal_amount"].isna(), "no nominal amount"), (rows["absent"], "no peak"), (amount.isna(), "no result")
@@ -46,15 +48,19 @@ def read_back(rows: pd.DataFrame) -> pd.DataFrame:
     return measured(rows, 100 * amount / rows["nominal_amount"], amount, rows["nominal_amount"], note=note)
 
 
-def _shares(judged: pd.DataFrame, standards: pd.DataFrame) -> pd.DataFrame:
+def _shares(judged: pd.DataFrame, standards: pd.DataFrame, legacy: bool) -> pd.DataFrame:
     """The share of each standard's analytes that pass. One without a result counts against it."""
     injections = standards.drop_duplicates("injection").assign(analyte="")
 
     def count(findings: pd.DataFrame) -> pd.Series:
         return injections["injection"].map(findings["injection"].value_counts()).astype(float).fillna(0)
 
-    passed, total = count(judged[judged["status"] == Status.PASSED.value]), count(judged)
-    unknown = count(judged[judged["status"] == Status.NOT_EVALUATED.value]) == total
+    passed, total = count(with_status(judged, Status.PASSED)), count(judged)
+    unknown = count(with_status(judged, Status.NOT_EVALUATED)) == total
+    if "lowest_level" in standards and not legacy:
+        # A standard that has levels and curves, and gave no result, has failed.
+        due = (standards["nominal_amount"] > 0) & standards["lowest_level"].notna()
+        unknown &= ~injections["injection"].isin(standards.loc[due, "injection"]) | (total == 0)
     note = reasons((unknown, "no analyte of the standard could be judged"))
     return measured(injections, (100 * passed / total).mask(unknown), passed, total, note=note)
 
@@ -65,8 +71,8 @@ def _brackets(rows: pd.DataFrame, shares: pd.DataFrame) -> dict[str, pd.DataFram
     if "blank_kind" in blanks and (blanks["blank_kind"] == "instrument").any():
         blanks = blanks[blanks["blank_kind"] == "instrument"]
     targets = blanks[~blanks["absent"]]
-    if "role" in targets:
-        targets = targets[targets["role"] != "surrogate"]
+    if "is_surrogate" in targets:
+        targets = targets[~targets["is_surrogate"]]
     names = targets.groupby("injection")["analyte"].agg(list)
     found = [names.get(name, []) for name in blanks["injection"].unique()]
     counts, listed = [len(analytes) for analytes in found], [", ".join(analytes) for analytes in found]

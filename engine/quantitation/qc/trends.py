@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from engine.quantitation.review import Review
+from engine.spectra.identity import name_key
 
 METRICS = {
     "check_standard": "Check standard (% of nominal)",
@@ -64,7 +65,7 @@ def series_of(points: pd.DataFrame) -> pd.DataFrame:
 def signals(points: pd.DataFrame, baseline: int | None = None) -> pd.DataFrame:
     """The charts on which a point that is marked `watched` breaks a rule, the furthest out first."""
     records = []
-    for (metric, analyte), group in points.groupby(["metric", "analyte"], sort=False):
+    for (metric, _), group in points.groupby(["metric", points["analyte"].map(name_key)], sort=False):
         series = series_of(group)
         chart = control_chart(series["value"], baseline)
         judged = zip(series["watched"], series["value"], chart.violations or [], strict=False)
@@ -72,7 +73,7 @@ def signals(points: pd.DataFrame, baseline: int | None = None) -> pd.DataFrame:
         if broken:
             furthest = max(((value - chart.mean) / chart.sd for value, _ in broken), key=abs)
             names = dict.fromkeys(rule for _, rules in broken for rule in rules if rule != WARNING_RULE)
-            records.append((metric, analyte, furthest, ", ".join(names)))
+            records.append((metric, series.loc[series["watched"], "analyte"].iloc[0], furthest, ", ".join(names)))
     records.sort(key=lambda record: -abs(record[2]))
     return pd.DataFrame(records, columns=["metric", "analyte", "sd", "rules"])
 

@@ -1,70 +1,66 @@
-"""The report as one HTML file, with no script and nothing to fetch."""
+"""The batch report: the results first, then the QC exceptions, then all that they rest on."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
-from importlib.resources import files
-
-import pandas as pd
 
 from engine import __version__
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
-from engine.quantitation.flags import QUALIFIERS
-from engine.quantitation.qc.evaluation import IS_CHECKS
 from engine.quantitation.qc.findings import rule_summary
-from engine.quantitation.qc.rules import CHECKS, Status, limits_text
+from engine.quantitation.qc.rules import CENSORING_NAMES
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
-from engine.quantitation.report import figures
-from engine.quantitation.report.minutes import (
-    Minutes,
-    changes_table,
-    comments_table,
-    decisions_table,
-    signature_text,
-)
-from engine.quantitation.review import LIMITS, Review
-from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
+from engine.quantitation.report import evidence, figures
+from engine.quantitation.report.markup import page, paragraph, section, side_by_side, small, table
+from engine.quantitation.report.minutes import Minutes, changes_table, comments_table, decisions_table
+from engine.quantitation.report.results import results_section, standing
+from engine.quantitation.review import Review
+from engine.quantitation.sample_results import sample_results
 from engine.quantitation.workings import equation
 
-_HEADINGS = LIMITS | {"censored_pct": "Censored (%)", "recovery_pct": "IS recovery (%)", "title": "Rule"}
-_ALARMING = {"status": "failed", "severity": "critical", "decision": "open"}
-_UNBROKEN = ("limits", "status", "allowed", "unit")
-_SHORT_TABLE = 15
+_AXES = "y = b + m x + q x², where y = area / IS area and x = amount / IS amount; without an IS, area and amount."
+_LIMITS = (
+    "The median of the samples. MDPA: minimum detectable peak area; IDL: instrument detection limit. The final LOD is "
+    "the greater of the MDPA limit and the IDL."
+)
 
 
 def report_html(batches: Sequence[tuple[Review, Minutes]]) -> str:
-    title = escape(", ".join(minutes.name for _, minutes in batches))
-    style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    articles = "".join(f"<article>{''.join(_article(*batch))}</article>" for batch in batches)
-    head = f'<meta charset="utf-8"><title>{title}: batch report</title><style>{style}</style>'
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{articles}</body></html>\n'
+    title = ", ".join(minutes.name for _, minutes in batches)
+    return page(f"{title}: batch report", (_article(*batch) for batch in batches))
 
 
 def _article(review: Review, minutes: Minutes) -> Iterator[str]:
+    results, rule_set = sample_results(review), review.rule_set
     yield f"<h1>Batch report: {escape(minutes.name)}</h1>"
-    yield _paragraph(_overview(review, minutes))
-    yield _paragraph(signature_text(minutes) + (". Simulated data" if minutes.simulated else ""), "state")
-    if minutes.signature and minutes.signature["comment"]:
-        yield _paragraph(minutes.signature["comment"])
-    yield from (_paragraph(note, "small") for note in (*review.notes, *minutes.notes))
-    decisions = decisions_table(attention_items(review), minutes)
-    yield _section("Matters for decision", _table(decisions) or _paragraph("No rule failed and nothing was flagged."))
-    yield _section("Comments", _table(comments_table(minutes)))
-    yield _section("Exclusions and changes", _table(changes_table(minutes)))
-    yield _section(f"QC rules: {review.rule_set.name}", _table(rule_summary(review.findings).drop(columns="check")))
-    yield _section("Failed checks", _table(_failures(review)))
-    limits = tables.limits_table(review)
-    about = _paragraph(
-        "The median of the samples. The final LOD is the greater of the MDPA limit and the IDL.", "small"
+    yield paragraph(_overview(review, minutes))
+    yield standing(minutes)
+    yield paragraph(minutes.signature["comment"] if minutes.signature else "")
+    yield results_section(review, results, with_injection=True)
+    decisions = decisions_table([*minutes.exceptions, *attention_items(review)], minutes)
+    yield section(
+        "QC exceptions", table(decisions, sparse=True) or paragraph("No rule failed and nothing was flagged.")
     )
-    yield _section("Limits", about + figures.limit_plots(limits) + _table(limits))
-    yield _section("Sample peaks censored by each limit", _table(tables.censoring_table(review)))
-    yield _section("Calibration", _figures(_curves(review)))
-    yield _section("Recovery", "".join(_recovery(review)))
-    yield _section("Results", "".join(_results(review)))
+    yield section("Comments", table(comments_table(minutes)))
+    yield section("Audit trail", table(changes_table(minutes, review), sparse=True))
+    yield section("Notes", "".join(map(small, (*review.notes, *minutes.notes))))
+    yield evidence.worked_example(review, results)
+    yield evidence.injections(review)
+    yield section("Calibration", evidence.curves(review) + side_by_side(_curves(review)), _AXES)
+    sources = {rule.check: rule.source for rule in reversed(rule_set.rules)}
+    summary = rule_summary(review.findings)
+    summary = summary.assign(source=summary["check"].map(sources)).drop(columns="check")
+    yield section(f"QC rules: {rule_set.name}", table(summary), f"Censoring: {CENSORING_NAMES[rule_set.censoring]}.")
+    yield section("Failed checks", table(evidence.failures(review), sparse=True))
+    yield section("Recoveries", "".join(evidence.recoveries(review)))
+    yield section("Blanks", table(evidence.blanks(review), grouped=True, sparse=True))
+    limits = tables.limits_table(review)
+    yield section("Limits", figures.limit_plots(limits) + table(limits, sparse=True), _LIMITS)
+    yield section("Sample peaks censored by each limit", table(tables.censoring_table(review)))
+    yield section("Against the internal standard's recovery", "".join(_recovery(review)))
+    yield section("Measurements", evidence.measurements(review))
     settings = tables.settings_table(review)
-    yield _section("Settings", _paragraph("; ".join(settings["setting"] + ": " + settings["value"]), "small"))
-    yield _paragraph(f"Computed by Ionsieve {__version__}.", "small")
+    yield section("Settings", small("; ".join(settings["setting"] + ": " + settings["value"])))
+    yield small(f"Computed by Ionsieve {__version__}.")
 
 
 def _overview(review: Review, minutes: Minutes) -> str:
@@ -78,19 +74,12 @@ def _overview(review: Review, minutes: Minutes) -> str:
     return " · ".join(parts)
 
 
-def _failures(review: Review) -> pd.DataFrame:
-    failed = review.findings[review.findings["status"] == Status.FAILED.value]
-    allowed = [limits_text(*finding) for finding in failed[["check", "low", "high"]].itertuples(index=False)]
-    named = failed.assign(title=[CHECKS[check].title for check in failed["check"]], allowed=allowed)
-    of_standard = failed["check"].isin(IS_CHECKS)
-    named.loc[of_standard, "analyte"] = review.rows.loc[failed.loc[of_standard, "row"], "is_name"].to_numpy()
-    return named[["title", "injection", "analyte", "value", "allowed", "note"]]
-
-
 def _curves(review: Review) -> Iterator[str]:
-    calibrants = dict(list(review.rows[review.rows["type"] == "calibration"].groupby("analyte")))
+    calibrants = dict(
+        list(review.rows.loc[review.rows["is_calibrant"], ["analyte", "x", "y", "in_curve"]].groupby("analyte"))
+    )
     for name, analyte in review.analytes.items():
-        words = [f"{MODEL_NAMES[analyte.model]}, {WEIGHT_NAMES[analyte.weight]}: {equation(analyte)}."]
+        words = [f"{equation(analyte)}."]
         if curve := analyte.curve:
             r2, rsd, rse = (
                 tables.figures(curve.r2, 5),
@@ -113,45 +102,4 @@ def _recovery(review: Review) -> Iterator[str]:
         levels = variance_by_recovery(points)
         if fit := power_fit(levels):
             law = f"variance = {tables.figures(fit.scale, 3)} × recovery<sup>{fit.exponent:.2f}</sup>, r² {fit.r2:.2f}"
-            yield f"<h3>{escape(name)}: {law}</h3>{_figures(figures.recovery_plots(points, levels, fit))}"
-
-
-def _results(review: Review) -> Iterator[str]:
-    rows = review.rows[review.rows["field"]].sort_values("order", kind="stable")
-    if len(rows):
-        yield _paragraph("; ".join(f"{letter}: {meaning}" for letter, meaning in QUALIFIERS.items()) + ".", "small")
-    shown = rows.assign(result=tables.reported(rows))
-    columns = ["analyte", "result", "qualifiers", "unit", "lod", "recovery_pct", "flags"]
-    for name, group in shown.groupby("injection", sort=False):
-        about = ", ".join(filter(None, (group["sample_name"].iloc[0], group["type"].iloc[0].replace("_", " "))))
-        yield f"<h3>{escape(f'{name} ({about})')}</h3>{_table(group[columns], 3)}"
-
-
-def _section(title: str, content: str) -> str:
-    return f"<h2>{escape(title)}</h2>{content}" if content else ""
-
-
-def _paragraph(text: str, style: str = "") -> str:
-    return f'<p class="{style}">{escape(text)}</p>'
-
-
-def _figures(contents: Iterable[str]) -> str:
-    return f'<div class="figures">{"".join(f"<figure>{content}</figure>" for content in contents)}</div>'
-
-
-def _table(frame: pd.DataFrame, digits: int = 4) -> str:
-    if frame.empty:
-        return ""
-    headings, columns = [], []
-    for name, column in frame.items():
-        numeric = column.dtype.kind in "fi"
-        style = ' class="number"' if numeric or name == "result" else ' class="whole"' * (name in _UNBROKEN)
-        texts = [tables.figures(value, digits) for value in column] if numeric else list(map(escape, column))
-        alarming = _ALARMING.get(str(name))
-        headings.append(f"<th{style}>{_HEADINGS.get(str(name), str(name).replace('_', ' ').capitalize())}</th>")
-        columns.append(
-            [f'<td class="bad">✕ {text}</td>' if text == alarming else f"<td{style}>{text}</td>" for text in texts]
-        )
-    body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
-    kind = ' class="short"' * (len(frame) <= _SHORT_TABLE)
-    return f"<table{kind}><thead><tr>{''.join(headings)}</tr></thead><tbody>{body}</tbody></table>"
+            yield f"<h3>{escape(name)}: {law}</h3>{side_by_side(figures.recovery_plots(points, levels, fit))}"

@@ -12,11 +12,8 @@ _BLUE, _VERMILION, _GREEN, _INK = COLOURS
 
 
 def curve_plot(review: Review, name: str, calibrants: pd.DataFrame) -> str:
-    analyte, used = review.analytes[name], calibrants["in_curve"]
-    series = [
-        Series(calibrants.loc[used, "x"], calibrants.loc[used, "y"]),
-        Series(calibrants.loc[~used, "x"], calibrants.loc[~used, "y"], "cross", _VERMILION, "not used"),
-    ]
+    analyte, (x, y, used) = review.analytes[name], (calibrants[column].to_numpy() for column in ("x", "y", "in_curve"))
+    series = [Series(x[used], y[used]), Series(x[~used], y[~used], "cross", _VERMILION, "not used")]
     if analyte.curve:
         x = np.linspace(analyte.curve.x.min(), analyte.curve.x.max(), 24)
         series.insert(0, Series(x, analyte.curve.response(x), "line", _INK))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from engine.quantitation.attention import Item
 from engine.quantitation.qc.rules import Severity
+from engine.quantitation.review import Review
 
 # Each has `by` and `at`, besides its own fields.
 Entry = Mapping[str, Any]
@@ -26,6 +27,8 @@ class Minutes:
     changes: Sequence[Entry] = ()
     # Remarks of the readers and the integrator.
     notes: Sequence[str] = ()
+    # QC exceptions that come of the batch's history, not of its numbers.
+    exceptions: Sequence[Item] = ()
 
 
 def stamp(entry: Entry) -> str:
@@ -43,12 +46,15 @@ def decisions_table(items: Sequence[Item], minutes: Minutes) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["severity", "matter", "where", "detail", "decision", "comment", "by"])
 
 
-def changes_table(minutes: Minutes) -> pd.DataFrame:
+def changes_table(minutes: Minutes, review: Review) -> pd.DataFrame:
     entries = [*({**entry, "what": "excluded"} for entry in minutes.exclusions), *minutes.changes]
     records = [
         (entry["injection"], entry["analyte"], entry["what"], entry["reason"], stamp(entry))
         for entry in sorted(entries, key=lambda entry: entry["at"])
     ]
+    here = {(entry["injection"], entry["analyte"]) for entry in minutes.exclusions}
+    excluded = review.rows.loc[review.rows["excluded"], ["injection", "analyte"]].itertuples(index=False)
+    records[:0] = [(a, b, "excluded", "as in the source", "") for a, b in excluded if (a, b) not in here]
     return pd.DataFrame(records, columns=["injection", "analyte", "change", "reason", "by"])
 
 

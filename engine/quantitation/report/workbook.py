@@ -7,7 +7,7 @@ import pandas as pd
 from engine import __version__
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
-from engine.quantitation.batch_table import COLUMNS, batch_frame, compact
+from engine.quantitation.batch_table import compact
 from engine.quantitation.qc.findings import qc_table, rule_summary
 from engine.quantitation.qc.rule_files import rules_table
 from engine.quantitation.report.minutes import (
@@ -18,6 +18,7 @@ from engine.quantitation.report.minutes import (
     signature_text,
 )
 from engine.quantitation.review import Review
+from engine.quantitation.sample_results import edd_table
 
 
 def report_sheets(batches: Sequence[tuple[Review, Minutes]]) -> dict[str, pd.DataFrame]:
@@ -42,14 +43,15 @@ def _sheets(review: Review, minutes: Minutes) -> dict[str, pd.DataFrame]:
     return {
         "Results": tables.results_table(review),
         "About": pd.concat([pd.DataFrame(about, columns=["setting", "value"]), tables.settings_table(review)]),
-        "Decisions": decisions_table(attention_items(review), minutes),
+        "Decisions": decisions_table([*minutes.exceptions, *attention_items(review)], minutes),
         "QC summary": rule_summary(review.findings),
         "QC": qc_table(review.findings),
         "Rules": rules_table(review.rule_set),
         "Curves": tables.curves_table(review),
         "Limits": tables.limits_table(review),
         "Censoring": tables.censoring_table(review),
-        "Changes": changes_table(minutes),
+        "Changes": changes_table(minutes, review),
         "Comments": comments_table(minutes),
-        "Batch table": compact(batch_frame(review.rows[list(COLUMNS)])),
+        "Batch table": compact(tables.batch_table(review)),
+        "EDD": edd_table(review, minutes.name),
     }

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
-from engine.quantitation.batch_table import COLUMNS, InjectionType, batch_frame
+from engine.quantitation.batch_table import COLUMNS, InjectionType, batch_frame, unify_names
 from engine.quantitation.vendor_reports import names, proposals
 from engine.quantitation.vendor_reports.proposals import Proposal
 from engine.quantitation.vendor_reports.report import Report
 from engine.quantitation.vendor_reports.sheet import SampleSheet, apply_sheet, is_no_standard
+from engine.spectra.identity import name_key
 from engine.wording import listed
 
 _FROM_STANDARD = {"is_area": "area", "is_rt_min": "rt_min", "is_amount": "nominal_amount"}
@@ -29,14 +30,19 @@ def import_reports(reports: Sequence[Report], sheet: SampleSheet | None = None, 
     """The batch table of one or more reports. Without `propose`, it holds only what they and the sheet state."""
     notes = [f"{report.name}: {note}" for report in reports for note in report.notes]
     rows = pd.concat([report.rows for report in reports], ignore_index=True)
+    sheet = sheet or SampleSheet()
+    if not sheet.legacy:
+        unify_names(rows)
     tied = set(rows["is_name"])
     before = rows["is_name"].copy()
     levels = {key: amount for report in reports for key, amount in report.levels.items()}
-    made, stated = _describe_injections(rows, sheet or SampleSheet(), levels, notes, propose)
+    made, stated = _describe_injections(rows, sheet, levels, notes, propose)
     chosen = stated.get("is_name", np.zeros(len(rows), bool))
-    _change_standards(rows, chosen & (rows["is_name"] != before), stated, sheet or SampleSheet())
+    if chosen.any() and not sheet.legacy:
+        unify_names(rows)
+    _change_standards(rows, chosen & (rows["is_name"] != before), stated, sheet)
     if propose and not all(report.standards_settled for report in reports):
-        made += _enter(rows, proposals.propose_standards(rows, set(rows["analyte"][chosen])))
+        made += _enter(rows, proposals.propose_standards(rows, set(rows["analyte"][chosen]), sheet.legacy))
     _link_standards(rows)
     # A standard that the export itself assigns is in its analytes' columns. Any other keeps its own rows too.
     standard = rows["analyte"].isin(set(rows["is_name"])) | rows["standard"]
@@ -54,14 +60,15 @@ def _describe_injections(
     rows: pd.DataFrame, sheet: SampleSheet, levels: Mapping[tuple[str, str], float], notes: list[str], propose: bool
 ) -> tuple[list[Proposal], dict[str, np.ndarray]]:
     """Enter types and levels. Returns the proposals, and for each column the rows that the sheet set."""
-    kinds = {word: names.vendor_type(word) for word in rows["vendor_type"].unique()}
+    kinds = {word: names.vendor_type(word, sheet.legacy) for word in rows["vendor_type"].unique()}
     rows["type"] = rows["vendor_type"].map({word: str(kind or "") for word, kind in kinds.items()})
     labels = {label for _, label in levels} | {row.level for row in sheet.rows if row.level}
     made: list[Proposal] = []
     stated = apply_sheet(rows, sheet)[0]
     if propose:
         made += _enter(rows, proposals.propose_labels(rows, labels))
-        made += _enter(rows, proposals.propose_types(rows, set(rows["injection"][stated.get("type", [])])))
+        settled = set(rows["injection"][stated.get("type", [])])
+        made += _enter(rows, proposals.propose_types(rows, settled, sheet.legacy, notes))
     # Only now is it known which injections the sheet's amounts by level are for.
     stated, unmatched = apply_sheet(rows, sheet)
     notes += unmatched
@@ -70,13 +77,16 @@ def _describe_injections(
         notes.append(f"injections of the type {listed(unknown)} are taken as samples")
     rows.loc[untyped, "type"] = str(InjectionType.SAMPLE)
     if levels:
-        folded = {(analyte, label.casefold()): amount for (analyte, label), amount in levels.items()}
-        keys = zip(rows["analyte"], rows["level"].str.casefold(), strict=True)
+        folded = {(name_key(analyte), label.casefold()): amount for (analyte, label), amount in levels.items()}
+        keys = zip(rows["analyte"].map(name_key), rows["level"].str.casefold(), strict=True)
         amounts = pd.Series([folded.get(key, np.nan) for key in keys])
         wanted = rows["type"].isin(proposals.HOLD_KNOWN_AMOUNTS) & amounts.notna()
         rows.loc[wanted & ~stated.get("nominal_amount", np.zeros(len(rows), bool)), "nominal_amount"] = amounts
     if propose:
-        made += _enter(rows, proposals.propose_blank_kinds(rows) + proposals.propose_levels(rows))
+        made += _enter(
+            rows, proposals.propose_blank_kinds(rows, sheet.legacy) + proposals.propose_levels(rows, sheet.legacy)
+        )
+        made += _enter(rows, [] if sheet.legacy else proposals.propose_sample_names(rows))
     return made, stated
 
 

@@ -30,7 +30,17 @@ _RESULT = re.compile(
 )
 _BARE_NON_DETECT = re.compile(r"(.+?)\s+(?:0[.,]0+\s+)?(?:\d+\s+)?N\.?D\.?(?:\s+d)?\s*")
 _END = "qualifier out of range"
-_FIELDS = ("analyte", "rt_min", "area", "reported_amount", "amount_unit", "integration_flags", "area_source")
+_SPIKED = re.compile(r"(?i)\s*Spiked Amount\s+(\d+(?:[.,]\d+)?)")
+_FIELDS = (
+    "nominal_amount",
+    "analyte",
+    "rt_min",
+    "area",
+    "reported_amount",
+    "amount_unit",
+    "integration_flags",
+    "area_source",
+)
 
 Lines = list[tuple[int, str]]
 
@@ -63,27 +73,34 @@ def _labelled(line: str) -> dict[str, str]:
 
 def _injection(name: str, lines: Lines, settings: TableSettings, notes: list[str]) -> pd.DataFrame:
     about: dict[str, Any] = {}
-    rows, places, numbers, standards, in_standards = [], [], [], [], False
+    rows, places, numbers, sections, section = [], [], [], [], ""
+    spiked: dict[int, str] = {}
     for place, line in lines:
         if numbered := _NUMBERED.fullmatch(line):
             rows.append(_result(numbered[2], name, place))
             places.append(place)
             numbers.append(int(numbered[1]))
-            standards.append(in_standards)
-        elif section := re.match(r"(?i)\s*(Internal Standards|System Monitoring|Target Compounds)", line):
-            in_standards = section[1].lower().startswith("internal")
+            sections.append(section)
+        elif title := re.match(r"(?i)\s*(Internal) Standards|\s*(System) Monitoring|\s*(Target) Compounds", line):
+            section = "".join(title.groups("")).lower()
+        elif (added := _SPIKED.match(line)) and rows:
+            spiked[len(rows) - 1] = _plain(added[1])
         for field, value in _labelled(line).items():
             about = _typed(name, place, {field: value}, settings) | about
     if not any(_END in line for _, line in lines):
         cause = "the report stops before its last line, the key to its marks: copy it again"
         raise InputError(cause, name, f"line {lines[-1][0]}")
+    rows = [[spiked.get(number, ""), *row] for number, row in enumerate(rows)]
     table = table_from_grid(Grid(name, rows, places, settings, "\t"), _FIELDS, range(len(rows)))
     frame = pd.DataFrame(read_columns(table, {field: field for field in _FIELDS}) | about)
     frame["injection"] = file_name(about["injection"])
     frame["analyte"], renamed = tell_apart(list(frame["analyte"]), [f"#{number}" for number in numbers])
     notes += renamed
-    frame["standard"] = standards
-    frame["nominal_amount"] = frame["reported_amount"].where(frame["standard"])
+    frame["standard"] = [kind == "internal" for kind in sections]
+    frame["role"] = ["surrogate" * (kind == "system") for kind in sections]
+    frame["nominal_amount"] = frame["reported_amount"].where(
+        frame["standard"], frame["nominal_amount"].replace(0, None)
+    )
     # ChemStation quantifies each compound against the last standard before it in the method's numbering.
     in_order = frame.assign(number=numbers).sort_values("number")
     frame["is_name"] = in_order["analyte"].where(in_order["standard"]).ffill().where(~in_order["standard"])
@@ -106,7 +123,7 @@ def _result(line: str, name: str, place: int) -> list[str]:
     words = {"qualifier out of range": "#" in rest, "below calibration": "Below Cal" in line}
     flags = "; ".join(word for word, present in words.items() if present)
     # A peak that the analyst deleted, or that failed the method's checks, may still show its response.
-    absent = re.search(r"\sN\.?D\.?(\s|$)", line[found.end(5) :])
+    absent = re.search(r"\sN\.?D\.?(\s|$)", line[found.end(5) :]) or "d" in marks or "d" in rest.split()
     # The mark here can only be for decimals, however many digits follow it.
     return [compound, time, "" if absent else response, _plain(concentration), unit, flags, "manual" * ("m" in marks)]
 

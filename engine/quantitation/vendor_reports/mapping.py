@@ -12,39 +12,57 @@ from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, header_key, read_table
 from engine.formats.tables.numbers import is_non_detect, is_not_given, is_number
 from engine.quantitation.batch_table import COLUMNS
+from engine.quantitation.headings import INDIRECT, SYNONYMS, UNIT_IN_HEADING, plain_name, switches
 from engine.quantitation.vendor_reports.report import (
     Report,
     complete,
     first_present,
-    plain_name,
     read_columns,
     require_names,
 )
-from engine.quantitation.vendor_reports.sheet import SHEET_COLUMNS, UNIT_IN_HEADING
+from engine.quantitation.vendor_reports.sheet import SHEET_COLUMNS
 from engine.wording import listed
 
 FORMAT = "table"
 
-_SYNONYMS: dict[str, tuple[str, ...]] = SHEET_COLUMNS | {
+_SYNONYMS: dict[str, tuple[str, ...]] = {**SYNONYMS, **SHEET_COLUMNS} | {
     "injection": (*SHEET_COLUMNS["injection"], "replicate name", "sample id", "sample name", "sample", "probe"),
     "analyte": ("compound", "compound name", "component name", "component", "analyte name", "molecule", "substanz"),
     "area": ("peak area", "analyte area", "response", "resp", "fläche", "peakfläche", "aire"),
     "is_area": ("istd area", "istd response", "istd resp", "is peak area", "internal standard area"),
     "is_name": ("internal standard", "istd", "istd name"),
+    "is_amount": (*SHEET_COLUMNS["is_amount"], "istd amt", "istd conc"),
     "nominal_amount": (
         *SHEET_COLUMNS["nominal_amount"],
         *("std conc", "exp conc", "spec conc", "actual concentration", "theoretical amt", "specified amount"),
+        *("theoretical amount", "exp amt", "standard concentration"),
     ),
     "acquired": ("acq date-time", "acquisition date", "acquisition date & time", "date"),
     "analyst": ("operator",),
-    "rt_min": ("rt", "retention time", "retention time (min)"),
-    "reported_amount": ("calculated concentration", "calc conc", "calculated amt", "final conc", "concentration"),
+    "rt_min": ("rt", "retention time", "retention time (min)", "actual rt", "ret time"),
+    "expected_rt_min": ("expected rt", "method rt", "pred rt", "rt (expected)", "rt (method)"),
+    "reported_amount": (
+        "calculated concentration",
+        "calc conc",
+        "calculated amt",
+        "final conc",
+        "concentration",
+        "calc amt",
+        "calculated amount",
+    ),
 }
 # What a mapping can fill, with the headings that are taken to mean it.
-FIELDS = {name: (name, *_SYNONYMS.get(name, ())) for name in COLUMNS if name != "not_measured"}
+FIELDS = {
+    name: (name, *_SYNONYMS.get(name, ()))
+    for name in (*COLUMNS, *INDIRECT)
+    if name not in ("not_measured", "calibration_batch")
+}
+# "RT (expected)" is not "RT" with a unit.
+_NO_UNIT = re.compile(r"(?i)exp|method|theor|pred|std|set|ref|lib|soll")
+_FILLS = {"solids_pct": "dry_fraction", "moisture_pct": "dry_fraction", "used": "excluded"}
 _AREA_WORD = re.compile(r"(?i)^(?:peak[ _]?)?area\b[\s_:.-]*|[\s_:.(\[-]+(?:peak[ _]?)?area[)\]]?$")
 _NOT_AN_AREA = re.compile(
-    r"(?i)^(#|no\.?|id|index|order|vial|position|pos\.?|m/?z|cas|ri)$|(^|[\s_])(rt|height|conc\w*)\b"
+    r"(?i)^(#|no\.?|id|index|order|vial|position|pos\.?|m/?z|cas|ri)$|(^|[\s_])(rt|height|conc\w*|flags?)\b"
 )
 
 
@@ -113,7 +131,7 @@ def propose_mapping(source: Source, settings: TableSettings | None = None) -> Co
 
 def _propose(table: Table) -> ColumnMapping:
     columns: dict[str, str] = {}
-    bare = Table(table.grid, [UNIT_IN_HEADING.sub("", heading) for heading in table.header], [], [])
+    bare = Table(table.grid, list(map(_bare, table.header)), [], [])
     # A column that has a field's own name is never another field's synonym.
     for headed, options in ((table, {name: (name,) for name in FIELDS}), (table, FIELDS), (bare, FIELDS)):
         for name in options:
@@ -141,6 +159,11 @@ def _propose(table: Table) -> ColumnMapping:
     return ColumnMapping(layout, columns, areas or {heading: heading for heading in numeric})
 
 
+def _bare(heading: str) -> str:
+    unit = UNIT_IN_HEADING.search(heading)
+    return heading[: unit.start()] if unit and not _NO_UNIT.search(unit[0]) else heading
+
+
 def _holds_areas(table: Table, heading: str) -> bool:
     # One mistyped cell must give a message when it is read, not drop its column.
     cells = [cell for cell in table.text(heading) if not is_not_given(cell)]
@@ -157,7 +180,8 @@ def preview(
         read = _apply(table, mapping, []).rows.rename(columns={"type": "unused", "vendor_type": "type"})
     except InputError as error:
         return Preview(table.header, table.rows[:rows], mapping, None, error)
-    shown = [name for name in FIELDS if name in ("injection", "analyte", "area") or name in mapping.columns]
+    filled = {"injection", "analyte", "area", *(_FILLS.get(name, name) for name in mapping.columns)}
+    shown = [name for name in COLUMNS if name in filled]
     return Preview(table.header, table.rows[:rows], mapping, read[shown].head(rows), None)
 
 
@@ -184,14 +208,8 @@ def _apply(table: Table, mapping: ColumnMapping, notes: list[str]) -> Report:
     for name in needed[:2]:
         require_names(table, mapping.columns[name], name)
     values = read_columns(table, {"vendor_type" if name == "type" else name: h for name, h in mapping.columns.items()})
-    if "dry_fraction" in values:
-        per_cent = [
-            "%" in cell + mapping.columns["dry_fraction"] for cell in table.text(mapping.columns["dry_fraction"])
-        ]
-        values["dry_fraction"] = values["dry_fraction"] / [100 if marked else 1 for marked in per_cent]
     if "not_measured" in table and mapping.layout == Layout.LONG:
-        marked = [cell.lower() in ("true", "yes", "1") for cell in table.text("not_measured")]
-        values["not_measured"] = pd.Series(marked) | pd.Series(values["not_measured"])
+        values["not_measured"] |= switches(table, "not_measured")
     across = "analyte" if mapping.layout == Layout.WIDE else "injection"
     parts = [
         values | read_columns(table, {"area": heading}) | {across: plain_name(name)}

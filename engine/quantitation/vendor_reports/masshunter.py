@@ -15,7 +15,6 @@ from engine.quantitation.vendor_reports.report import (
     first_present,
     make_report,
     read_columns,
-    require_names,
     tell_apart,
 )
 
@@ -43,6 +42,8 @@ _COMPOUND = {
     "amount_unit": ("Units",),
     "area_source": ("MI",),
 }
+_OF_METHOD = {name: _COMPOUND[name] for name in ("nominal_amount", "response_factor", "amount_unit")}
+_OF_METHOD |= {"expected_rt_min": ("RT",), "cas": ("CAS#", "CAS")}
 
 
 @dataclass
@@ -51,9 +52,15 @@ class _Group:
 
     name: str
     columns: list[int] = field(default_factory=list)
+    # Those of the columns that hold the method's expected values.
+    expected: list[int] = field(default_factory=list)
     parts: set[str] = field(default_factory=set)
     qualifier: "_Group | None" = None
     standard: "_Group | None" = None
+
+    @property
+    def measured(self) -> list[int]:
+        return [column for column in self.columns if column not in self.expected]
 
 
 def header_row(grid: Grid) -> int | None:
@@ -73,8 +80,12 @@ def read(grid: Grid, top: int) -> Report:
     found = first_present(sample, _SAMPLE)
     if "injection" not in found:
         raise InputError("the export has neither 'Data File' nor 'Name': add one and export it again", grid.name)
-    require_names(sample, found["injection"], "injection")
     injections = read_columns(sample, found)
+    # A batch that was put together by hand may have names and no data files.
+    labels = zip(injections["injection"], injections.get("sample_name", injections["injection"]), strict=True)
+    injections["injection"] = [file or name for file, name in labels]
+    if "" in injections["injection"]:
+        raise sample.error("the injection has no name", injections["injection"].index(""), found["injection"])
     names, renamed = tell_apart([group.name for group in groups], [f"#{n + 1}" for n in range(len(groups))])
     parts, standards = [], {}
     for name, group in zip(names, groups, strict=True):
@@ -96,6 +107,7 @@ def _groups(upper: list[str], width: int) -> tuple[list[int], list[_Group]]:
     sample = _Group("Sample")
     current, latest = sample, sample
     analytes: list[_Group] = []
+    part = ""
     for column, cell in enumerate((upper + [""] * width)[:width]):
         if heading := _GROUP.fullmatch(cell):
             name, part = _ISTD.sub("", heading[1]), heading[2].lower()
@@ -109,8 +121,10 @@ def _groups(upper: list[str], width: int) -> tuple[list[int], list[_Group]]:
                     analytes.append(latest := current)
             current.parts.add(part)
         elif cell:
-            current = sample if header_key(cell) == "sample" else _Group(cell)
+            current, part = sample if header_key(cell) == "sample" else _Group(cell), ""
         current.columns.append(column)
+        if part == "method":
+            current.expected.append(column)
     return sample.columns, analytes
 
 
@@ -120,12 +134,12 @@ def _part(whole: Table, columns: list[int]) -> Table:
 
 
 def _compound(whole: Table, group: _Group, notes: list[str]) -> dict[str, Any]:
-    table = _part(whole, group.columns)
+    table, method = _part(whole, group.measured), _part(whole, group.expected)
     found = first_present(table, _COMPOUND | {"ratio": ("ISTD Resp. Ratio", "RR"), "is_area": ("ISTD Resp.",)})
     if "area" not in found:
         raise InputError(f"'{group.name}' has no 'Area' or 'Resp.' column: add one and export it again", whole.name)
     ratio = found.pop("ratio", None)
-    values = read_columns(table, found)
+    values = read_columns(method, first_present(method, _OF_METHOD)) | read_columns(table, found)
     if "area_source" in values:
         values["area_source"] = ["manual" if _is_true(cell) else "" for cell in values["area_source"]]
     if ratio is not None and "is_area" not in values and not group.standard:
@@ -137,7 +151,9 @@ def _compound(whole: Table, group: _Group, notes: list[str]) -> dict[str, Any]:
     if "is_area" in values and np.isfinite(values["is_area"]).any():
         values["is_name"] = f"ISTD of {group.name}"
     if group.qualifier:
-        qualifier = _part(whole, group.qualifier.columns)
+        qualifier, expected = _part(whole, group.qualifier.measured), _part(whole, group.qualifier.expected)
+        if at := first_present(expected, {"ratio": ("Rel. Resp.", "Ratio")}):
+            values["expected_ion_ratio"] = expected.numbers(at["ratio"]) / 100
         if "Ratio" in qualifier:
             values["ion_ratio"] = qualifier.numbers("Ratio", allow_infinite=True) / 100
         elif "Area" in qualifier:

@@ -1,6 +1,7 @@
 """What labs put in the names of injections and compounds: types, levels and isotope labels."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from engine.formats.tables import header_key
@@ -13,6 +14,20 @@ _VENDOR_TYPES = {
     Kind.CHECK: ("cc", "control", "qualitycontrol"),
     Kind.SPIKE: ("recovery", "spiked", "ms"),
     Kind.SPIKE_DUPLICATE: ("matrixspikedup",),
+}
+# Release 0.1.0 did not know these, and its batches are read without them.
+_LATER_TYPES = {
+    Kind.CALIBRATION: (
+        "calstd",
+        "stdbracketsample",
+        "stdupdatesample",
+        "stdclearsample",
+        "standardsample",
+        "stdbracket",
+    ),
+    Kind.BLANK: ("blanksample", "reagentblank"),
+    Kind.SAMPLE: ("unknownsample", "specimen"),
+    Kind.CHECK: ("chkstd", "checkstd", "qcstd", "qcsample", "controlsample", "calibrationcheck", "continuingcal"),
 }
 # Tried in this order, so that a "blank spike" is a spike and a "check standard" a check.
 _WORDS = (
@@ -27,6 +42,7 @@ _PATTERNS = [
     (kind, re.compile(re.sub(r"(?<!\?)<", "(?<![a-z])", words).replace(">", "(?![a-z])"), re.I))
     for kind, words in _WORDS
 ]
+_LATER_CHECK = re.compile(r"(?i)(?<![a-z])(?:chk|ccc)(?:std)?(?![a-z])")
 _SOLVENT = re.compile(r"(?i)solvent|double|inst|meoh|methanol|hexane|isooctane|toluene|dcm|acn|sblk|(?<![a-z])[ic]cb")
 _AMOUNT = re.compile(
     r"(?i)(?<![\d.,])(?<!\dp)(\d+(?:[.,p]\d+)?)[ _]?"
@@ -45,6 +61,12 @@ _PER = {
 _PARTS = {"ppm": 1e-6, "ppb": 1e-9, "ppt": 1e-12}
 _MARKED = re.compile(r"(?i:[(\[](?:is|istd)[)\]])|(?<![A-Za-z])(?:ISTD|IS)(?![A-Za-z])|(?i:internal standard)")
 _LABEL = re.compile(r"(?i)(?:^|[\s_(\[-])(?:d\d{1,2}|(?:13C|15N|2H)\d{0,2}|C13(?=-))(?:$|[\s_)\],-])")
+# The suppliers' forms: M8PFOA, MPFBA and M2-6:2FTS; 13C8PFOA, 18O2-PFHxS and [13C3]; and Method 1668's PCB-28L.
+_LATER_LABEL = re.compile(
+    r"^M\d{0,2}-?(?=PF|FOSA|HFPO|FH|FO|FD|\d{1,2}:\d)|^M\d{0,2}P?-?(?=GenX)|^M\d{1,2}(?=NEt|NMe)"
+    r"|(?<![A-Za-z\d])(?:13C|15N|18O|37Cl)\d{0,2}(?=[A-Z\W_]|$)|(?<=\d)L$|^[dD]\d{1,2}(?=N-?(?:Me|Et))"
+)
+_VITAMIN = re.compile(r"(?i)(vitamin|vit\.?|OH)[ -]?d[23]\b")
 
 
 @dataclass(frozen=True)
@@ -56,14 +78,16 @@ class Amount:
     scale: float
 
 
-def vendor_type(text: str) -> Kind | None:
+def vendor_type(text: str, legacy: bool = False) -> Kind | None:
     """The type that a vendor's or a lab's word stands for."""
     word = header_key(re.sub(r"^\d+\s*:|\(.*\)$", "", text))
-    return injection_type(word) or next((kind for kind, words in _VENDOR_TYPES.items() if word in words), None)
+    known = [*_VENDOR_TYPES.items(), *([] if legacy else _LATER_TYPES.items())]
+    return injection_type(word) or next((kind for kind, words in known if word in words), None)
 
 
-def type_in_name(name: str) -> Kind | None:
-    return next((kind for kind, pattern in _PATTERNS if pattern.search(stem(name))), None)
+def type_in_name(name: str, legacy: bool = False) -> Kind | None:
+    kind = next((kind for kind, pattern in _PATTERNS if pattern.search(stem(name))), None)
+    return Kind.CHECK if kind in (None, Kind.CALIBRATION) and not legacy and _LATER_CHECK.search(name) else kind
 
 
 def is_solvent_blank(name: str) -> bool:
@@ -99,10 +123,20 @@ def marked_as_standard(name: str) -> bool:
     return bool(_MARKED.search(name))
 
 
-def unlabelled(name: str) -> str:
-    """A key that a compound shares with its isotope-labelled form."""
+def unlabelled(name: str, legacy: bool = False) -> str:
+    """A key that a compound shares with its isotope-labelled form. L-PFOS, the linear isomer, counts as PFOS."""
+    if not legacy:
+        name = re.sub(r"^L-(?=PF)", "", _LATER_LABEL.sub(" ", _with_vitamins_closed(name)))
     return header_key(_LABEL.sub(" ", _LABEL.sub(" ", _MARKED.sub(" ", name))))
 
 
-def is_labelled(name: str) -> bool:
-    return bool(_LABEL.search(name))
+def is_labelled(name: str, legacy: bool = False) -> bool:
+    if legacy:
+        return bool(_LABEL.search(name))
+    name = _with_vitamins_closed(name)
+    return bool(_LABEL.search(name) or _LATER_LABEL.search(name))
+
+
+def _with_vitamins_closed(name: str) -> str:
+    """With superscripts as digits, and "vitamin D3" as one word, so that it does not pass for a deuterated form."""
+    return _VITAMIN.sub(lambda found: header_key(found[0]), unicodedata.normalize("NFKC", name))

@@ -9,11 +9,15 @@ import numpy as np
 import pandas as pd
 
 from engine.quantitation.batch_table import InjectionType as Kind
+from engine.quantitation.preparation import NO_STANDARD_SHARE
 from engine.quantitation.vendor_reports import names
 from engine.stats import to_figures
+from engine.wording import listed
 
 # Amounts in fewer names than this are as likely a dose or a label claim as a calibration series.
 _SERIES = 3
+# A standard reads within this share of its amount.
+_NEAR = 0.3
 HOLD_KNOWN_AMOUNTS = (Kind.CALIBRATION, Kind.CHECK, Kind.SPIKE, Kind.SPIKE_DUPLICATE)
 
 
@@ -43,26 +47,40 @@ def injections(rows: pd.DataFrame) -> Iterator[tuple[str, list[str], pd.Series]]
         yield row["injection"], list(filter(None, (row["sample_name"], row["injection"]))), row
 
 
-def propose_types(rows: pd.DataFrame, settled: Collection[str]) -> list[Proposal]:
-    """Types from names, for injections that are untyped or left at the default of "sample"."""
-    bare = {name: _amount(labels) for name, labels, _ in injections(rows) if not any(map(names.type_in_name, labels))}
+def propose_types(rows: pd.DataFrame, settled: Collection[str], legacy: bool, notes: list[str]) -> list[Proposal]:
+    """Types from names, for injections that have none.
+
+    An export's own "sample" stands, unless it calls everything so while the names show a series of calibrants.
+    """
+
+    def named(label: str) -> Kind | None:
+        return names.type_in_name(label, legacy)
+
+    bare = {name: _amount(labels) for name, labels, _ in injections(rows) if not any(map(named, labels))}
     series = len({amount.value * amount.scale for amount in bare.values() if amount}) >= _SERIES
     known = set(rows["injection"][rows["nominal_amount"].notna() & ~rows["standard"] & (rows["role"] == "")])
-    proposals = []
+    proposals, stated = [], set()
     for name, labels, row in injections(rows):
         if name in settled or row["type"] not in ("", Kind.SAMPLE):
             continue
-        if label := next(filter(names.type_in_name, [row["vendor_type"], *labels]), None):
-            proposals.append(Proposal(name, "", "type", str(names.type_in_name(label)), f"it is called '{label}'"))
+        stated |= {name} if row["type"] else set()
+        if label := next(filter(named, [row["vendor_type"], *labels]), None):
+            proposals.append(Proposal(name, "", "type", str(named(label)), f"it is called '{label}'"))
         elif series and bare.get(name):
             reason = "its name holds one of a series of amounts"
             proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), reason))
         elif not row["type"] and not row["vendor_type"] and (row["level"] or name in known):
             proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), "it has a level or a known amount"))
-    return proposals
+    kinds = {names.vendor_type(word) for word in rows["vendor_type"].unique()}
+    never_set = kinds <= {None, Kind.SAMPLE} and sum(item.value == Kind.CALIBRATION for item in proposals) >= _SERIES
+    if legacy or never_set:
+        return proposals
+    if doubted := [item.injection for item in proposals if item.injection in stated]:
+        notes.append(f"these are named like QC injections, and stay samples as the export says: {listed(doubted)}")
+    return [item for item in proposals if item.injection not in stated]
 
 
-def propose_blank_kinds(rows: pd.DataFrame) -> list[Proposal]:
+def propose_blank_kinds(rows: pd.DataFrame, legacy: bool) -> list[Proposal]:
     """Set solvent blanks apart from those that went through the method, where a batch has both."""
     blanks = list(injections(rows[(rows["type"] == Kind.BLANK) & (rows["blank_kind"] != "instrument")]))
     proposals = []
@@ -70,7 +88,29 @@ def propose_blank_kinds(rows: pd.DataFrame) -> list[Proposal]:
         label = next(filter(names.is_solvent_blank, [row["vendor_type"], *labels]), None)
         if label and not row["blank_kind"]:
             proposals.append(Proposal(name, "", "blank_kind", "instrument", f"'{label}' suggests plain solvent"))
-    return proposals if len(proposals) < len(blanks) else []
+    proposals = proposals if len(proposals) < len(blanks) else []
+    calibrants = rows["is_area"].where(rows["type"] == Kind.CALIBRATION).groupby(rows["analyte"]).transform("median")
+    shares = (rows["is_area"].fillna(0.0) / calibrants).groupby(rows["injection"]).median()
+    bare = {
+        name for name, _, row in blanks if shares[name] < NO_STANDARD_SHARE and not row["blank_kind"] and not legacy
+    }
+    # Among blanks that have the standard, one without it has lost it.
+    bare = bare if len(bare) == len(blanks) else set()
+    bare -= {item.injection for item in proposals}
+    reason = "it holds no internal standard"
+    return proposals + [Proposal(name, "", "blank_kind", "instrument", reason) for name, _, _ in blanks if name in bare]
+
+
+def propose_sample_names(rows: pd.DataFrame) -> list[Proposal]:
+    """One name for the dilutions of a sample: "Well 3" for "Well 3 x10", whose dilution is 10."""
+    proposals, each = [], list(injections(rows[rows["type"] == Kind.SAMPLE]))
+    for name, _, row in each:
+        factor = re.escape(f"{row['dilution']:g}")
+        found = re.fullmatch(rf"(?i)(.+?)(?:[ _-]*(?:x|×|df|dl|d){factor}|[ _-]+{factor}[x×])", names.stem(name))
+        if found and row["dilution"] > 1 and not row["sample_name"]:
+            whole = next((labels[0] for other, labels, _ in each if names.stem(other) == found[1]), found[1])
+            proposals.append(Proposal(name, "", "sample_name", whole, "its name ends in its dilution"))
+    return proposals
 
 
 def _amount(labels: list[str]) -> names.Amount | None:
@@ -93,13 +133,17 @@ def propose_labels(rows: pd.DataFrame, known: Collection[str]) -> list[Proposal]
     return proposals
 
 
-def propose_levels(rows: pd.DataFrame) -> list[Proposal]:
+def propose_levels(rows: pd.DataFrame, legacy: bool) -> list[Proposal]:
     """Amounts for standards that have none: from the vendor's accuracy, or else from their names."""
     wanting = rows[rows["type"].isin(HOLD_KNOWN_AMOUNTS) & ~rows["standard"] & (rows["role"] != "surrogate")]
     proposals = _from_accuracy(wanting[wanting["nominal_amount"].isna()])
     stated = wanting[wanting["nominal_amount"].notna()]
     known = set(stated["injection"]) | {proposal.injection for proposal in proposals}
     amounts = {name: amount for name, labels, _ in injections(wanting) if (amount := _amount(labels))}
+    if not legacy and not (stated["type"] == Kind.CALIBRATION).any():
+        by_number = _from_numbers(wanting[~wanting["injection"].isin(known)])
+        if len(by_number) > len(amounts):
+            return proposals + by_number
     # A name's unit cannot be compared with amounts that were stated without one.
     if not amounts or (stated["type"] == Kind.CALIBRATION).any():
         return proposals
@@ -116,6 +160,20 @@ def propose_levels(rows: pd.DataFrame) -> list[Proposal]:
     return proposals
 
 
+def _from_numbers(rows: pd.DataFrame) -> list[Proposal]:
+    """A number in a standard's name, such as the 200 of "4-25-C200", where the export's own amounts are near it."""
+    found, proposals = rows["reported_amount"].groupby(rows["injection"]).median(), []
+    for name, labels, _ in injections(rows):
+        texts = re.findall(r"(?<!\d)0[_p]\d+|\d+(?:\.\d+)?", labels[0])
+        numbers = list(filter(None, (float(re.sub("[_p]", ".", text)) for text in texts)))
+        if near := {number for number in numbers if abs(found[name] / number - 1) <= _NEAR}:
+            value = min(near, key=lambda number: abs(found[name] - number))
+            proposals.append(
+                Proposal(name, "", "nominal_amount", value, "its name and the export's amounts agree on it")
+            )
+    return proposals
+
+
 def _from_accuracy(rows: pd.DataFrame) -> list[Proposal]:
     rows = rows[(rows["accuracy_pct"] > 0) & (rows["reported_amount"] > 0)]
     implied = 100 * rows["reported_amount"] / rows["accuracy_pct"] / rows["dilution"].fillna(1)
@@ -128,24 +186,37 @@ def _from_accuracy(rows: pd.DataFrame) -> list[Proposal]:
     ]
 
 
-def propose_standards(rows: pd.DataFrame, settled: Collection[str]) -> list[Proposal]:
+def propose_standards(rows: pd.DataFrame, settled: Collection[str], legacy: bool) -> list[Proposal]:
     """For an analyte without a standard, its labelled form, or else the marked standard that elutes nearest."""
     compounds = rows.groupby("analyte", sort=False).agg(rt=("rt_min", "median"), standard=("standard", "any"))
     marked = [name for name in compounds.index if compounds["standard"][name] or names.marked_as_standard(name)]
-    labelled = {names.unlabelled(name): name for name in compounds.index if names.is_labelled(name) or name in marked}
+    surrogates = set() if legacy else set(rows["analyte"][rows["role"] == "surrogate"])
+    heavy = [name for name in compounds.index if names.is_labelled(name, legacy) and name not in surrogates]
+    labelled = {names.unlabelled(name, legacy): name for name in compounds.index if name in heavy or name in marked}
     times = compounds["rt"].dropna().to_dict()
     served = set(rows["analyte"][(rows["is_name"] != "") | rows["is_area"].notna() | (rows["role"] != "")])
     proposals = []
     for name in compounds.index:
-        if name in settled or name in served or name in marked or names.is_labelled(name):
+        if name in settled or name in served or name in marked or name in heavy:
             continue
-        if twin := labelled.get(names.unlabelled(name)):
+        if twin := labelled.get(names.unlabelled(name, legacy)):
             proposals.append(Proposal("", name, "is_name", twin, "that is its labelled form"))
         elif len(marked) == 1:
             proposals.append(Proposal("", name, "is_name", marked[0], "that is the only standard"))
         elif nearest := _nearest(name, marked, times):
             proposals.append(Proposal("", name, "is_name", nearest, "that standard elutes nearest"))
-    return proposals
+    # One with an amount in the samples may be a surrogate, and one with a standard of its own is measured.
+    apart = (
+        served
+        | set(rows["is_name"])
+        | set(rows["analyte"][rows["nominal_amount"].notna() & (rows["type"] == Kind.SAMPLE)])
+    )
+    spare = (
+        [] if legacy else [name for name in heavy if name not in {*apart, *marked, *(item.value for item in proposals)}]
+    )
+    return proposals + [
+        Proposal("", name, "role", "internal_standard", "its name is that of a labelled compound") for name in spare
+    ]
 
 
 def _nearest(name: str, standards: list[str], times: dict[str, float]) -> str:

@@ -1,6 +1,5 @@
 """What every reader of a report returns, and the columns that it may fill."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,19 +8,27 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
-from engine.formats.tables import Table, header_key
+from engine.formats.tables import Table
 from engine.formats.tables.table import Column
 from engine.quantitation.batch_table import COLUMNS, batch_frame
+from engine.quantitation.headings import SYNONYMS, read_fields
+from engine.quantitation.headings import plain_name as plain_name
 from engine.wording import listed
 
 # What only the import needs, beside the batch table's own columns.
 _WORKING = {"vendor_type": "text", "vendor_flags": "text", "accuracy_pct": "number", "standard": "flag"}
 KINDS = {**COLUMNS, **_WORKING}
-# No run lasts a thousand minutes, which shows 9,754 to have a decimal comma.
-_NEVER_REACHED = {"rt_min": 1000.0, "is_rt_min": 1000.0}
 # Vendors write 0 in these for "no peak" or "not entered".
-_ZERO_IS_MISSING = ("area", "is_area", "is_amount", "sample_amount", "dilution", "rt_min", "is_rt_min")
-_NOT_MEASURED = frozenset({"na", "notanalysed", "notanalyzed", "notmeasured"})
+_ZERO_IS_MISSING = (
+    "area",
+    "is_area",
+    "is_amount",
+    "sample_amount",
+    "dilution",
+    "rt_min",
+    "is_rt_min",
+    "expected_rt_min",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,25 +50,13 @@ class Report:
 
 
 def read_columns(table: Table, columns: Mapping[str, Column]) -> dict[str, Any]:
-    """The table's columns, each read as what its field holds. Those that the table lacks are left out."""
-    values: dict[str, Any] = {}
-    for name, column in columns.items():
-        if column not in table:
-            continue
-        if name == "acquired":
-            values[name] = table.dates(column)
-        elif KINDS.get(name) == "number":
-            values[name] = table.numbers(column, unit="min" * (name in _NEVER_REACHED), below=_NEVER_REACHED.get(name))
-        else:
-            values[name] = list(map(plain_name, table.text(column)))
-        if name == "area":
-            values["not_measured"] = [header_key(cell) in _NOT_MEASURED for cell in table.text(column)]
-    return values
-
-
-def plain_name(text: str) -> str:
-    """A name in the one form in which it matches itself in another file."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    """As `read_fields`. A table of areas may mark exclusions under any of the headings that mean so."""
+    marks = (
+        first_present(table, {name: (name, *SYNONYMS[name]) for name in ("excluded", "used")})
+        if "area" in columns
+        else {}
+    )
+    return read_fields(table, {**marks, **columns}, KINDS)
 
 
 def first_present(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[str, Column]:
@@ -101,8 +96,26 @@ def make_report(name: str, format: str, parts: Sequence[pd.DataFrame], notes: Se
         rows[column] = rows[column].where(rows[column] != 0)
     no_peak = rows["area"].isna()
     rows.loc[no_peak & (rows["reported_amount"] == 0), "reported_amount"] = np.nan
-    rows.loc[no_peak, "rt_min"] = np.nan
+    rows.loc[no_peak, ["rt_min", "ion_ratio"]] = np.nan
     return Report(name, format, rows, tuple(dict.fromkeys(notes)))
+
+
+def name_standards(parts: Sequence[pd.DataFrame]) -> None:
+    """Where an export gives the areas of an analyte's standard and not its name, find the compound that has them."""
+    owners = {
+        (injection, area): analyte
+        for part in parts
+        for injection, area, analyte in zip(part["injection"], part["area"], part["analyte"], strict=True)
+        if area > 0
+    }
+    for part in parts:
+        names = pd.Series([owners.get(key) for key in zip(part["injection"], part["is_area"], strict=True)]).dropna()
+        if 2 * len(names) > part["is_area"].count():
+            own = names.mode().iloc[0] == part["analyte"].iloc[0]
+            part["is_name"] = "" if own else names.mode().iloc[0]
+    used = {name for part in parts if "is_name" in part for name in part["is_name"]}
+    for part in parts:
+        part["standard"] = part["analyte"].isin(used) | part.get("standard", False)
 
 
 def require_names(table: Table, column: Column, what: str) -> None:

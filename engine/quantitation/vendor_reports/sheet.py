@@ -1,8 +1,7 @@
 """The sample sheet: what the analyst states about injections and analytes, which overrides reports and proposals."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,12 @@ import pandas as pd
 from engine.errors import InputError
 from engine.formats.tables import NamedContent, Source, Table, TableSettings, csv_bytes, header_key, read_table
 from engine.quantitation.batch_table import InjectionType
+from engine.quantitation.headings import SYNONYMS, find_columns
+from engine.quantitation.qc.rules import IsAdded
 from engine.quantitation.vendor_reports import names
 from engine.quantitation.vendor_reports.proposals import HOLD_KNOWN_AMOUNTS
 from engine.quantitation.vendor_reports.report import KINDS, read_columns
+from engine.spectra.identity import name_key
 from engine.wording import listed
 
 # Stands in `is_name` for calibration without a standard.
@@ -25,16 +27,17 @@ SHEET_COLUMNS = {
     "type": ("sample type", "injection type"),
     "level": (),
     "nominal_amount": ("nominal", "nominal concentration", "expected concentration"),
-    "sample_amount": ("sample mass", "mass", "weight", "sample weight", "sample volume"),
     "is_name": ("internal standard", "istd"),
     "is_amount": ("istd amount", "internal standard amount"),
-    "dilution": ("dilution factor",),
     "sample_name": ("sample", "name"),
     **dict.fromkeys(("dry_fraction", "amount_unit", "sample_unit", "parent", "blank_kind", "role"), ()),
     **dict.fromkeys(("certified_value", "certified_uncertainty", "batch", "acquired", "analyst", "instrument"), ()),
+    **dict.fromkeys(("injection_volume", "extract_unit", "is_added", "surrogate", "tef"), ()),
+    **{name: others for name, others in SYNONYMS.items() if name not in ("excluded", "used")},
 }
-UNIT_IN_HEADING = re.compile(r"\s*[(\[][^()\[\]]+[)\]]$")
-_POSITIVE = ("sample_amount", "is_amount", "dilution", "dry_fraction")
+_OF_MDL_STUDY = ("spike_unit", "spike_level", "spikes", "recovery_pct", "spike_mdl", "blanks", "blank_mdl", "remarks")
+_POSITIVE = {"sample_amount", "is_amount", "dilution", "dry_fraction", "extract_volume", "injection_volume"}
+_POSITIVE |= {"mdl", "reporting_limit"}
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,14 @@ class SampleSheet:
     rows: tuple[SheetRow, ...] = ()
     name: str = "the sample sheet"
     notes: tuple[str, ...] = ()
+    # It belongs to a batch that release 0.1.0 stored, whose names and types are read as they were then.
+    legacy: bool = False
 
 
 def read_sheet(source: Source, settings: TableSettings | None = None) -> SampleSheet:
     """Read a sample sheet. Empty cells change nothing."""
-    table = _without_units(read_table(source, SHEET_COLUMNS, settings=settings))
-    columns = read_columns(table, {name: name for name in SHEET_COLUMNS})
+    table = read_table(source, SHEET_COLUMNS, settings=settings, harmless=_OF_MDL_STUDY)
+    columns = read_columns(table, find_columns(table, SHEET_COLUMNS))
     if "injection" not in columns and "sample_name" in columns:
         columns["injection"] = columns.pop("sample_name")
     if not columns.keys() & {"injection", "analyte", "level"}:
@@ -79,14 +84,6 @@ def sheet_from_rows(rows: Sequence[Mapping[str, Any]]) -> SampleSheet:
     return read_sheet(NamedContent(SampleSheet.name, csv_bytes(pd.DataFrame(list(rows))))) if rows else SampleSheet()
 
 
-def _without_units(table: Table) -> Table:
-    """Take "Weight (g)" for "Weight". Only amounts are renamed: a bracket may change what another column means."""
-    amounts = ("sample_amount", "nominal_amount", "is_amount")
-    keys = {header_key(alias) for name in amounts if name not in table for alias in (name, *SHEET_COLUMNS[name])}
-    bare = [UNIT_IN_HEADING.sub("", heading) for heading in table.header]
-    return replace(table, header=[b if header_key(b) in keys else a for a, b in zip(table.header, bare, strict=True)])
-
-
 def _checked(values: dict[str, Any], table: Table, row: int) -> dict[str, Any]:
     if "type" in values:
         kind = names.vendor_type(values["type"])
@@ -95,8 +92,8 @@ def _checked(values: dict[str, Any], table: Table, row: int) -> dict[str, Any]:
                 f"'{values['type'][:60]}' is not a type; use one of {', '.join(InjectionType)}", row, "type"
             )
         values["type"] = str(kind)
-    if "dry_fraction" in values and table.text("dry_fraction")[row].endswith("%"):
-        values["dry_fraction"] /= 100
+    if values.get("is_added", IsAdded.AFTER).lower() not in list(IsAdded):
+        raise table.error("the internal standard is added 'before' or 'after' the dilution", row, "is_added")
     for name, value in values.items():
         if KINDS[name] == "number" and (value < 0 or (value == 0 and name in _POSITIVE)):
             raise table.error(f"{value:g} is not above zero", row, name)
@@ -166,7 +163,7 @@ class _Finder:
 
 
 def _loose(name: str) -> str:
-    return " ".join(names.stem(name).casefold().split())
+    return name_key(names.stem(name))
 
 
 def is_no_standard(name: str) -> bool:

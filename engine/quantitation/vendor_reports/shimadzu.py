@@ -34,6 +34,7 @@ _COLUMNS = {
     "analyte": ("Name",),
     "area": ("Area",),
     "rt_min": ("Ret.Time", "R.Time"),
+    "expected_rt_min": ("Std.Ret.Time",),
     "reported_amount": ("Conc.",),
     "amount_unit": ("Unit",),
 }
@@ -97,6 +98,8 @@ def _results(table: Table, amounts: dict[str, float], notes: list[str]) -> pd.Da
     rows["analyte"], renamed = tell_apart(list(rows["analyte"]), [f"#{number}" for number in table.text(0)])
     notes += renamed
     rows["ion_ratio"] = table.numbers("Ref.Ion Ratio", optional=True) / 100
+    expected = table.numbers("Ref.Ion Set Ratio", optional=True) / 100
+    rows["expected_ion_ratio"] = pd.Series(expected).where(expected > 0)
     rows["standard"] = ["istd" in kind.casefold() for kind in table.text("Type", optional=True)]
     groups = pd.Series(table.text("ISTD Group#", optional=True), dtype=object)
     standards = dict(zip(groups[rows["standard"]], rows["analyte"][rows["standard"]], strict=True))

@@ -23,6 +23,8 @@ FORMAT = "TargetLynx text"
 _TITLE = re.compile(r"(?i)Quantify (Compound|Sample) Summary Report")
 _COMPOUND = re.compile(r"(?i)Compound\s+(\d+)\s*:\s*(.*)")
 _SAMPLE = re.compile(r"(?i)Sample Name\s*:\s*(.*?)(?:\s+Sample ID\s*:.*)?$")
+# How a peak starts and ends, and then its marks.
+_FLAGS = re.compile(r"[bdvsM!]{2}[-XIt]{0,3}")
 _COLUMNS = {
     "name": ("Name",),
     "sample_name": ("Sample Text", "ID"),
@@ -35,7 +37,8 @@ _COLUMNS = {
     "nominal_amount": ("Std. Conc",),
     "reported_amount": ("Conc.",),
     "response_factor": ("RRF Mean",),
-    "vendor_flags": ("Primary Flags", "Flags"),
+    "vendor_flags": ("Primary Flags", "Flags", "Detection Flags", "Peak Flags", "Flag"),
+    "expected_rt_min": ("Pred.RT",),
 }
 
 
@@ -82,7 +85,18 @@ def _section(grid: Grid, start: int, stop: int) -> dict[str, Any]:
             "the table has no 'Area' column: add it and export again", grid.name, f"line {grid.lines[header]}"
         )
     require_names(table, found["name"], "row")
+    if "vendor_flags" not in found:
+        found |= _flags_column(table)
     return read_columns(table, found) | _acquired(table)
+
+
+def _flags_column(table: Table) -> dict[str, int]:
+    """People rename the column, which its codes still give away."""
+    for position in range(len(table.header)):
+        cells = [cell for cell in (row[position] for row in table.rows) if cell]
+        if cells and all(map(_FLAGS.fullmatch, cells)):
+            return {"vendor_flags": position}
+    return {}
 
 
 def _acquired(table: Table) -> dict[str, Any]:
@@ -101,7 +115,7 @@ def finish(report: Report) -> Report:
     deleted = rows["vendor_flags"].str.contains("-", regex=False)
     rows.loc[deleted, ["area", "rt_min", "reported_amount"]] = float("nan")
     rows.loc[rows["vendor_flags"].str.contains("M") & ~deleted, "area_source"] = "manual"
-    rows.loc[rows["vendor_flags"].str.contains("X"), "integration_flags"] = "excluded in TargetLynx"
+    rows.loc[rows["vendor_flags"].str.contains("X"), ["excluded", "integration_flags"]] = True, "excluded in TargetLynx"
     rows["nominal_amount"] = rows["nominal_amount"].where(rows["nominal_amount"] != 0)
     # A labelled compound that every injection holds is a standard even if no analyte uses it.
     everywhere = rows["nominal_amount"].notna().groupby(rows["analyte"]).transform("all")

@@ -13,13 +13,14 @@ from engine.quantitation.integration.batch import check_method, describe_runs, i
 from engine.quantitation.integration.method import QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_run
-from engine.quantitation.preparation import split_batches
+from engine.quantitation.preparation import split_batches, stated_curves
 from engine.quantitation.qc.rules import EPA_8270E
 from engine.quantitation.settings import ReviewSettings
 from engine.quantitation.tables import size_text
 from engine.quantitation.vendor_reports import ColumnMapping, Report, import_reports, read_report
+from engine.tasks.batches.changes import method_changes, settings_changes
 from engine.tasks.batches.editing import editing, log_change
-from engine.tasks.batches.store import AREAS, BATCH, Batch, open_batch, stored_sheet
+from engine.tasks.batches.store import AREAS, BATCH, LATER_PARTS, Batch, open_batch, stored_sheet
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source, checked_name
 from engine.workspace.results import Result
@@ -36,6 +37,7 @@ def new_batch(workspace: Workspace, areas: Result, **parts: Any) -> Batch:
     body = {
         "areas": areas.id,
         "all_areas": [areas.id],
+        **LATER_PARTS,
         "settings": ReviewSettings().to_record(),
         "rules": EPA_8270E.to_record(),
         "version": 1,
@@ -65,15 +67,16 @@ def create_from_reports(
 
     `files` are what `keep_report` gave for each report. Without them the areas cannot be computed again.
     """
-    name, labels = checked_name(name, "batch"), list(split_batches(import_reports(reports).table))
+    name, labels = checked_name(name, "batch"), split_batches(import_reports(reports).table)
     batches = []
     with workspace.transaction():
-        for label in labels:
+        for label, rows in labels.items():
             title, only = (f"{name}, {label or 'no batch'}", label) if len(labels) > 1 else (name, None)
             work = Work(read_kept_reports, title, {"name": title, "files": list(files), "label": only})
             with repeatable(work) if files else nullcontext():
                 areas = save_reports(workspace, title, _of_batch(reports, only), files)
-            batches.append(new_batch(workspace, areas))
+            curves = {analyte: list(map(str, curve)) for analyte, curve in stated_curves(rows).items()}
+            batches.append(new_batch(workspace, areas, curves=curves))
             batches[-1].check()
     return batches
 
@@ -153,7 +156,7 @@ def integrate(
     sheet = _from_labels([record for record in records if record.name not in known], quant)
     sheet += old.body["sheet"] if old else []
     described = [(run.name, dict(run.metadata)) for run in runs]
-    sample_sheet = stored_sheet(sheet)
+    sample_sheet = stored_sheet(sheet, bool(old and old.legacy))
     integrated = integrate_batch(runs, quant, sample_sheet, chosen, progress=part(progress, 1, 2))
 
     # The notes on types and levels are made afresh whenever the sheet changes.
@@ -204,6 +207,7 @@ def _renew(old: Batch, areas: Result, sheet: list[dict[str, Any]], method: Quant
     with editing(old, "integrated again", name) as body:
         log_change(body, "", "", "integrated again", "")
         body |= {"areas": areas.id, "all_areas": [*body["all_areas"], areas.id], "sheet": sheet, "edits": []}
+        _log_integration(body, old, areas, method)
         for edit in old.body["edits"]:
             injection, compound = edit["injection"], edit["compound"]
             if (
@@ -215,3 +219,21 @@ def _renew(old: Batch, areas: Result, sheet: list[dict[str, Any]], method: Quant
             else:
                 log_change(body, injection, compound, "change by hand dropped", "its run or its ions changed")
     return open_batch(old.workspace, old.document.id)
+
+
+def _log_integration(body: dict[str, Any], old: Batch, areas: Result, method: QuantMethod) -> None:
+    before, after = ({source.id: source.name for source in result.inputs_of("run")} for result in (old.areas, areas))
+    types = dict(zip(old.imported.table["injection"], old.imported.table["type"], strict=True))
+    for id, name in (before | after).items():
+        if id not in after:
+            log_change(body, name, "", f"injection removed ({types[name]})", "")
+            body["removed"].append([name, types[name]])
+        elif id not in before:
+            log_change(body, name, "", "injection added", "")
+        elif name != before[id]:
+            log_change(body, name, "", f"renamed from {before[id]}", "")
+    body["removed"] = [entry for entry in body["removed"] if entry[0] not in after.values()]
+    for compound, what in method_changes(old.method, method):
+        log_change(body, "", compound, what, "")
+    for what in settings_changes(*(IntegrationSettings.from_record(result.settings) for result in (old.areas, areas))):
+        log_change(body, "", "", what, "")

@@ -21,7 +21,7 @@ from engine.workspace.encoding import encode, sha256
 from engine.workspace.records import Source
 from engine.workspace.work import Work, perform
 
-_SETTINGS = ReviewSettings(weight=Weight.ONE_OVER_X2)
+_SETTINGS = ReviewSettings(weight=Weight.ONE_OVER_X2, result_unit="µg/kg", usual_sums=True)
 _FROM_RUNS = 3
 
 

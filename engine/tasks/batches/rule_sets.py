@@ -1,5 +1,7 @@
 """The rule sets on offer: the presets, and a lab's own."""
 
+from dataclasses import replace
+
 from engine.errors import InputError
 from engine.quantitation.qc.rules import PRESETS, RuleSet
 from engine.tasks.batches.store import RULE_SET
@@ -14,7 +16,8 @@ def rule_set_names(workspace: Workspace) -> dict[str, str]:
 
 
 def load_rule_set(workspace: Workspace, key: str) -> RuleSet:
-    return PRESETS.get(key) or RuleSet.from_record(workspace.documents.get(key, RULE_SET).body)
+    """A lab's set from release 0.1.0 keeps its limits and its censoring by the LOD, and is applied in today's way."""
+    return PRESETS.get(key) or replace(RuleSet.from_record(workspace.documents.get(key, RULE_SET).body), legacy=False)
 
 
 def save_rule_set(workspace: Workspace, rule_set: RuleSet, seen: dict[str, int]) -> str:

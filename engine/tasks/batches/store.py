@@ -1,7 +1,7 @@
 """Opening a stored batch: its table, its review and its minutes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.quantitation.attention import Item, attention_items
+from engine.quantitation.batch_table import confirm_guesses
+from engine.quantitation.earlier_calibration import with_calibration
 from engine.quantitation.integration.batch import describe_runs, enter_measurements
 from engine.quantitation.integration.measurement import MANUAL, Measurement
 from engine.quantitation.integration.method import QuantMethod
@@ -19,8 +21,10 @@ from engine.quantitation.qc.rules import RuleSet, Severity
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import Review, review_batch
 from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.tables import batch_table
 from engine.quantitation.vendor_reports import ImportedBatch, Report, SampleSheet, SheetRow, import_reports
 from engine.quantitation.vendor_reports.report import complete
+from engine.tasks.batches.changes import changed_results, removed_injections
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.encoding import sha256, to_json
@@ -28,17 +32,26 @@ from engine.workspace.records import Id, Recent, Source
 from engine.workspace.results import Result
 
 # Kinds of document.
-BATCH, METHOD, RULE_SET = "batch", "quantitation method", "QC rule set"
+BATCH, METHOD, RULE_SET, REPORTING_METHOD = "batch", "quantitation method", "QC rule set", "reporting method"
 # Kinds of result.
 AREAS, SIGNED = "batch areas", "signed batch"
 
 # Blanks get an MDPA, and calibrants teach the integrator, so these types bear on the areas themselves.
 _INTEGRATED_TYPES = ("blank", "calibration")
-_TABLE_PARTS = ("sheet", "edits")
-_REVIEW_PARTS = (*_TABLE_PARTS, "settings", "curves", "exclusions", "rules")
+_TABLE_PARTS = ("sheet", "edits", "confirmed", "inclusions")
+_REVIEW_PARTS = (*_TABLE_PARTS, "settings", "curves", "exclusions", "rules", "calibration")
+# Parts of the body that a batch of release 0.1.0 lacks.
+LATER_PARTS: Mapping[str, Any] = {
+    "confirmed": [],
+    "inclusions": [],
+    "removed": [],
+    "calibration": None,
+    "last_signed": None,
+}
 
 _tables: Recent[ImportedBatch] = Recent(4)
 _reviews: Recent[tuple[Review, list[Item]]] = Recent(6)
+_since_signing: Recent[list[Item]] = Recent(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +72,7 @@ class Batch:
 
     @property
     def review_key(self) -> str:
-        return self._key(_REVIEW_PARTS)
+        return self._key(_REVIEW_PARTS) + (self.earlier.review_key if self.earlier else "")
 
     @property
     def imported(self) -> ImportedBatch:
@@ -71,7 +84,31 @@ class Batch:
 
     @property
     def items(self) -> list[Item]:
-        return self._reviewed[1]
+        """The QC exceptions."""
+        return [*self._history_items, *self._reviewed[1]]
+
+    @property
+    def legacy(self) -> bool:
+        """Whether release 0.1.0 stored it, and no rule set has been applied since."""
+        return "censoring" not in self.body["rules"]
+
+    @cached_property
+    def earlier(self) -> "Batch | None":
+        """The batch whose calibrants it uses, as that stood when it was chosen."""
+        chosen = self.body["calibration"]
+        return open_batch(self.workspace, chosen["batch"], chosen["revision"]) if chosen else None
+
+    @cached_property
+    def _history_items(self) -> list[Item]:
+        items = removed_injections(self.body["removed"], self.review)
+        if last := self.body["last_signed"]:
+            signed = self.workspace.results.get(last["result"])
+
+            def compare() -> list[Item]:
+                return changed_results(self.workspace.results.frame(signed.id, "Results"), last["version"], self.review)
+
+            items += _since_signing.get(f"{self.review_key} {signed.checksum}", compare)
+        return items
 
     @property
     def open_items(self) -> list[Item]:
@@ -83,11 +120,18 @@ class Batch:
     def minutes(self) -> Minutes:
         body = self.body
         written = body["signature"], body["decisions"], body["comments"], body["exclusions"], body["changes"]
-        return Minutes(self.document.name, body["version"], self.areas.simulated, *written, self.imported.notes)
+        return Minutes(
+            self.document.name,
+            body["version"],
+            self.areas.simulated,
+            *written,
+            self.imported.notes,
+            self._history_items,
+        )
 
     @property
     def sheet(self) -> SampleSheet:
-        return stored_sheet(self.body["sheet"])
+        return stored_sheet(self.body["sheet"], self.legacy)
 
     @cached_property
     def method(self) -> QuantMethod:
@@ -132,7 +176,7 @@ class Batch:
         return self.workspace.results.data(self.areas.id, name)
 
     def _key(self, parts: tuple[str, ...]) -> str:
-        return sha256(to_json([self.areas.checksum, *(self.body[name] for name in parts)]))
+        return sha256(to_json([self.areas.checksum, self.legacy, *(self.body[name] for name in parts)]))
 
     @cached_property
     def _reviewed(self) -> tuple[Review, list[Item]]:
@@ -140,7 +184,11 @@ class Batch:
             body = self.body
             settings, rules = ReviewSettings.from_record(body["settings"]), RuleSet.from_record(body["rules"])
             excluded = [(entry["injection"], entry["analyte"]) for entry in body["exclusions"]]
-            review = review_batch(self.imported.table, settings, rules, curves=body["curves"], excluded=excluded)
+            table, notes = self.imported.table, list[str]()
+            if self.earlier:
+                table, notes = with_calibration(table, batch_table(self.earlier.review), self.earlier.document.name)
+            review = review_batch(table, settings, rules, curves=body["curves"], excluded=excluded)
+            review = replace(review, notes=(*notes, *review.notes))
             return review, attention_items(review)
 
         return _reviews.get(self.review_key, compute)
@@ -151,6 +199,9 @@ class Batch:
         if len(split_batches(table)) > 1:
             raise InputError("the calibrants would belong to more than one batch: import those separately")
         names = unique_names(table)
+        confirm_guesses(table, set(map(tuple, self.body["confirmed"])))
+        for injection, analyte in self.body["inclusions"]:
+            table.loc[(names == injection) & (table["analyte"] == analyte), "excluded"] = False
         for edit in self.body["edits"]:
             own = (names == edit["injection"]) & (table["analyte"] == edit["compound"])
             if not self.from_runs:
@@ -180,13 +231,13 @@ class Batch:
         return import_reports(reports, self.sheet)
 
 
-def stored_sheet(rows: Sequence[Mapping[str, Any]]) -> SampleSheet:
-    return SampleSheet(tuple(SheetRow(**row) for row in rows))
+def stored_sheet(rows: Sequence[Mapping[str, Any]], legacy: bool = False) -> SampleSheet:
+    return SampleSheet(tuple(SheetRow(**row) for row in rows), legacy=legacy)
 
 
 def open_batch(workspace: Workspace, id: Id, revision: int | None = None) -> Batch:
     document = workspace.documents.get(id, BATCH, revision=revision)
-    return Batch(workspace, document, document.body)
+    return Batch(workspace, document, {**LATER_PARTS, **document.body})
 
 
 def batch_of_result(workspace: Workspace, result_id: Id) -> tuple[int, int | None]:
@@ -198,4 +249,4 @@ def batch_of_result(workspace: Workspace, result_id: Id) -> tuple[int, int | Non
     for record in workspace.documents.find(BATCH):
         if result.id in workspace.documents.get(record.id).body["all_areas"]:
             return record.id, None
-    raise InputError(f"result number {result.id} belongs to no batch; the batch may be in the bin")
+    raise InputError(f"result number {result.id} belongs to no batch; the batch may be in the recycle bin")

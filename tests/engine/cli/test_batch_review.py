@@ -59,7 +59,7 @@ def test_review_writes_results_qc_and_a_report_that_stands_alone(ionsieve, table
     assert set(pd.read_csv(tmp_path / "out/qc.csv")["status"]) == {"passed", "failed", "not evaluated"}
     report = html.fromstring((tmp_path / "out/report.html").read_bytes())
     assert not report.xpath("//script | //link | //*[@src or @href]") and report.xpath("//svg")
-    assert all(text in report.text_content() for text in (HOSTILE, "< 0.018", "Draft: not signed off"))
+    assert all(text in report.text_content() for text in (HOSTILE, "< 0.0125", "Draft: not signed off"))
 
 
 def test_batches_with_their_own_calibrants_get_their_own_curves(ionsieve, table, tmp_path):

@@ -11,9 +11,10 @@ from engine.errors import InputError
 from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation.attention import attention_items
 from engine.quantitation.batch_table import batch_frame
+from engine.quantitation.qc.checks import CHECKS
 from engine.quantitation.qc.findings import rule_summary
 from engine.quantitation.qc.rule_files import read_rule_set, rules_table
-from engine.quantitation.qc.rules import CHECKS, EPA_8270E, PRESETS, Rule, RuleSet
+from engine.quantitation.qc.rules import EPA_8270E, PRESETS, Rule, RuleSet
 from engine.quantitation.qc.standards import review_sets
 from engine.quantitation.qc.trends import control_chart, westgard
 from engine.quantitation.review import review_batch
@@ -29,8 +30,10 @@ def test_a_rule_without_its_inputs_is_never_passed():
     everything = RuleSet("All", tuple(Rule(check, -1e9, 1e9) for check in CHECKS))
     review = review_batch(batch_frame([injection("A", amount=1)]), rule_set=everything)
     assert set(review.findings["check"]) == set(CHECKS)
-    assert set(review.findings["status"]) == {"not evaluated"}
-    assert (review.findings["note"] != "").all()
+    # A count of QC samples needs no input: it is 0.
+    findings = review.findings[~review.findings["check"].str.startswith("prep_")]
+    assert set(findings["status"]) == {"not evaluated"}
+    assert (findings["note"] != "").all()
 
 
 def test_a_rule_that_was_partly_evaluated_says_so():
@@ -92,7 +95,7 @@ def test_blanks_and_carry_over_follow_the_acquisition_times():
     assert verdicts(review, "check_interval") == {"High": (2, "passed"), "Trace": (13, "failed")}
 
 
-def test_samples_after_a_missed_standard_are_one_matter():
+def test_samples_after_a_missed_standard_are_one_exception():
     table = batch_frame([*calibrants(), injection("A", amount=4), injection("B", amount=4)])
     hours = pd.to_timedelta([0, 1, 2, 3, 4, 5, 20, 21], "h")
     items = attention_items(review_batch(table.assign(acquired=pd.Timestamp("2024-05-01") + hours)))

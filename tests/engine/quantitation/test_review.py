@@ -14,11 +14,13 @@ from engine.formats.tables import NamedContent, csv_bytes
 from engine.quantitation import tables
 from engine.quantitation.attention import attention_items
 from engine.quantitation.batch_table import batch_frame, compact, read_batch_table
+from engine.quantitation.qc.rules import RAGLAND_2014
 from engine.quantitation.qc.trends import trend_points
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.report.document import report_html
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import review_batch
+from engine.quantitation.sample_results import reported
 from engine.quantitation.settings import Model, ReviewSettings, Weight
 from engine.quantitation.vendor_reports import import_reports, read_report
 from engine.quantitation.workings import explain_curve, explain_finding, explain_result
@@ -46,14 +48,14 @@ def test_the_idl_takes_the_place_of_a_lower_limit(areas, flag):
     assert found.lod == pytest.approx(0.1 / 8)
 
 
-def test_qualifiers():
+def test_qualifiers_where_the_lod_censors():
     amounts = {"None": None, "Low": 0.12, "Faint": 0.3, "Plain": 5, "Top": 10, "High": 12}
     rows = [injection(name, amount=amount) for name, amount in amounts.items()]
     rows += [injection("Zero", area=0), injection("Lost", not_measured=True)]
-    review = review_batch(batch_frame([*calibrants(), *blanks(area_source="mdpa"), *rows]))
+    review = review_batch(batch_frame([*calibrants(), *blanks(area_source="mdpa"), *rows]), rule_set=RAGLAND_2014)
     samples = review.rows[review.rows["field"]]
     assert samples["qualifiers"].tolist() == ["U", "U", "J", "", "", "E", "U", ""]
-    assert tables.reported(samples) == [
+    assert reported(samples) == [
         "< 0.0180",
         "< 0.0180",
         "0.0375",
@@ -112,7 +114,7 @@ def test_faults_are_flagged_and_the_rest_is_computed():
 def test_no_peak_is_no_non_detect_where_the_standard_is_missing_too():
     review = review_batch(batch(injection("Lost", is_area=np.nan), injection("Lost blank", "blank", is_area=np.nan)))
     assert result(review, "Lost").qualifiers == ""
-    assert tables.reported(review.rows[review.rows["field"]]) == ["no result"]
+    assert reported(review.rows[review.rows["field"]]) == ["no result"]
     assert findings(review, "method_blank").at["Lost blank", "status"] == "not evaluated"
 
 
@@ -155,13 +157,15 @@ def test_a_response_that_a_quadratic_never_reaches_is_above_the_curve():
     bent = [row | {"area": 1000 * x - 30 * x**2} for row, x in zip(calibrants(), LEVELS, strict=True)]
     review = review_batch(batch_frame([*bent, injection("A", area=9000)]), ReviewSettings(model=Model.QUADRATIC))
     assert result(review, "A").qualifiers == "E" and math.isnan(result(review, "A").amount)
-    assert tables.reported(review.rows.tail(1)) == ["above the curve"]
+    assert reported(review.rows.tail(1)) == ["above the curve"]
 
 
 def test_the_mdl_comes_from_clean_spikes_and_blanks():
     amounts = [0.48, 0.55, 0.5, 0.44, 0.52, 0.6, 0.41]
     spikes = [injection(f"S{n}", "spike", amount, nominal_amount=0.5) for n, amount in enumerate(amounts)]
-    review = review_batch(batch_frame([*calibrants(), *blanks(area_source="mdpa"), *spikes, injection("A", amount=4)]))
+    review = review_batch(
+        batch_frame([*calibrants(), *blanks([1300] * 7, area_source="mdpa"), *spikes, injection("A", amount=4)])
+    )
     assert result(review, "A").mdl == pytest.approx(3.143 * np.std(amounts, ddof=1) / 8, rel=1e-3)
     assert math.isnan(result(review_batch(batch(*spikes[:6], injection("A", amount=4))), "A").mdl)
 
@@ -200,17 +204,24 @@ def evaluated(worked):
     return eval(left, {"sqrt": math.sqrt}), float(right.split()[0].rstrip("%"))
 
 
-@pytest.mark.parametrize("options", [{"weight": "1/x"}, {"model": "quadratic"}, {"external": True}])
+@pytest.mark.parametrize(
+    "options", [{"weight": "1/x", "result_unit": "mg/kg"}, {"model": "quadratic"}, {"external": True}]
+)
 def test_every_formula_adds_up_to_its_number(options):
-    table = pd.concat([weekly_batch(12), recovery_series().query("injection.str.startswith('MDL')")], ignore_index=True)
-    review = review_batch(table.assign(dilution=2.0), ReviewSettings(**options))
+    table = pd.concat(
+        [weekly_batch(12), recovery_series().query("injection.str.contains('MDL|Blank [4-7]')")], ignore_index=True
+    )
+    review = review_batch(
+        table.assign(dilution=2.0, amount_unit="ng/mL", extract_volume=0.5), ReviewSettings(**options)
+    )
     steps = [step for row in review.rows.index[::23] for step in explain_result(review, row)]
     steps += explain_curve(review, "PCB 28") + [explain_finding(row) for row in review.findings[::3].itertuples()]
     steps = [step for step in steps if " = " in step.worked and step.name != "equation"]
     assert {"concentration", "lod_mdpa", "lod_hv", "loq", "mdl", "r2", "spike_recovery"} <= {s.name for s in steps}
+    differences = ("retention", "is_retention", "duplicate_rpd")
     for step in steps:
         left, right = evaluated(step.worked)
-        assert left == pytest.approx(right, rel=2e-3, abs=1e-2 * (step.name in ("retention", "is_retention"))), step
+        assert left == pytest.approx(right, rel=2e-3, abs=1e-2 * (step.name in differences)), step
 
 
 ODD = st.sampled_from([np.nan, 0.0, -5.0, 1e-9, 1.0, 2.0, 1e5])

@@ -75,7 +75,7 @@ def test_masshunter_standards_and_qualifiers_go_to_their_analyte(reports):
 def test_masshunter_with_decimal_commas(reports):
     table = table_of(reports / "17_Testdata_Lipidomics_GermanSystem.csv")
     row = table.loc["BLK.d", "Cer d18:0/8:0 (IS) [M-H2O]"]
-    assert row[["rt_min", "area", "type", "role"]].tolist() == [9.754, 392095, "blank", "internal_standard"]
+    assert row[["rt_min", "area", "type", "role"]].tolist() == [9.754, 392095, "sample", "internal_standard"]
     assert table.loc[("BLK.d", "Cer(OH) d16:1/16:0 [M-H2O/SphB]"), "rt_min"] == 10.0
 
 
