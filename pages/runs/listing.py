@@ -14,10 +14,13 @@ from components.export import export_buttons
 from components.table import choice_column, number_column, run_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
+from engine.tasks.run_uses import uses_of_runs
+from engine.wording import listed
 from engine.workspace import ConflictError
 from engine.workspace.runs import ROLES, RunRecord
 from pages.shell import Role, callback, clientside, export, notify, workspace
 
+_MOST_USES = 8
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
 _COLUMNS = [
@@ -68,7 +71,7 @@ def _confirmation() -> dmc.Modal:
     content = [
         dmc.Text(id="runs-delete-question", size="sm"),
         dmc.TextInput(id="runs-delete-reason", label="Reason (optional)"),
-        dmc.Group(dmc.Button("Move to the bin", id="runs-delete-confirm"), justify="end"),
+        dmc.Group(dmc.Button("Move to the recycle bin", id="runs-delete-confirm"), justify="end"),
     ]
     return dmc.Modal(dmc.Stack(content), id="runs-delete-dialog", title="Delete runs")
 
@@ -184,7 +187,11 @@ def _all_or_none() -> Iterator[None]:
 )
 def _ask_to_delete(_clicks: int, chosen: list[int]) -> tuple[bool, str]:
     what = workspace().runs.get(chosen[0]).name if len(_ticked(chosen)) == 1 else f"these {len(chosen)} runs"
-    return True, f"Move {what} to the bin? Results keep their evidence, and importing a file again brings its run back."
+    uses = uses_of_runs(workspace(), chosen)
+    used = (
+        f"Used by {listed(uses, _MOST_USES)}. These keep their evidence." if uses else "No batch or result uses this."
+    )
+    return True, f"Move {what} to the recycle bin? {used} Importing a file again brings its run back."
 
 
 @callback(

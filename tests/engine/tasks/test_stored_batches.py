@@ -1,23 +1,31 @@
 """Batches in the workspace: changes, decisions, signatures and versions."""
 
+from contextlib import closing
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 from engine.errors import InputError
 from engine.formats.tables import NamedContent, csv_bytes
-from engine.quantitation.batch_table import compact
+from engine.quantitation.batch_table import batch_frame, compact
 from engine.quantitation.integration.method import Compound, QuantMethod
 from engine.quantitation.integration.settings import IntegrationSettings
-from engine.quantitation.settings import ReviewSettings
+from engine.quantitation.qc.rules import EPA_8270E
+from engine.quantitation.settings import Model, ReviewSettings, Weight
+from engine.quantitation.tables import results_table
 from engine.quantitation.vendor_reports import import_reports, read_report, read_sheet
-from engine.tasks.batches import editing, signing
+from engine.tasks.batches import editing, reporting_methods, signing
 from engine.tasks.batches.creating import create_from_reports, integration_work
-from engine.tasks.batches.store import batch_of_result, open_batch
+from engine.tasks.batches.store import BATCH, batch_of_result, open_batch
 from engine.tasks.batches.trending import all_points
+from engine.tasks.run_uses import uses_of_runs
 from engine.workspace import Workspace
 from engine.workspace.records import ConflictError
+from engine.workspace.verifying import Verdict, check_result
 from engine.workspace.work import perform
-from tests.batches import batch, injection, result
+from tests.batches import batch, calibrants, injection, result
+from tests.old_workspaces import RELEASES, unpack_release
 from tests.support import make_run
 
 
@@ -132,3 +140,127 @@ def test_an_export_comes_out_of_storage_as_it_went_in(workspace, data, name):
     report = read_report(data / "quant" / "reports" / name)
     (stored,) = create_from_reports(workspace, name, [report])
     pd.testing.assert_frame_equal(stored.imported.table, import_reports([report]).table, check_dtype=False)
+
+
+def stored(workspace, name, table):
+    report = read_report(NamedContent(f"{name}.csv", table if isinstance(table, str) else csv_bytes(compact(table))))
+    id = create_from_reports(workspace, name, [report])[0].document.id
+    return lambda: open_batch(workspace, id)
+
+
+def trail(batch):
+    return [entry["what"] for entry in batch.minutes.changes]
+
+
+def test_a_run_that_leaves_a_signed_batch_is_told_and_has_to_be_decided(workspace):
+    def add(name, height, **labels):
+        return workspace.runs.add(make_run([({91.05: 1}, 60, height)], name=name), **labels).id
+
+    runs = [add(f"L{level}", 1e4 * level**0.95, role="standard", concentration=level) for level in (1, 2, 4, 8)]
+    runs.append(add("X", 3e4))
+
+    def integrate(ids, rt_min=1.0, again=None):
+        method = QuantMethod((Compound("Toluene", 91.05, rt_min),))
+        return perform(workspace, integration_work(workspace, "Raw", ids, method, IntegrationSettings(), again))[
+            "batch"
+        ]
+
+    id = integrate(runs)
+    signing.sign_off(open_batch(workspace, id), "QA", "a short curve")
+    assert uses_of_runs(workspace, [runs[3]]) == ["the signed batch Raw (as calibration)"]
+    workspace.runs.delete(runs[3])
+    signing.reopen(open_batch(workspace, id), "a second look")
+    integrate(runs, again=open_batch(workspace, id))
+    assert not {"removed", "changed"} & {item.topic for item in open_batch(workspace, id).items}
+    integrate([*runs[:3], runs[4]], 1.01, open_batch(workspace, id))
+    batch = open_batch(workspace, id)
+    assert [item.topic for item in batch.open_items[:2]] == ["removed", "changed"]
+    assert trail(batch)[-2:] == ["injection removed (calibration)", "rt_min: 1.0 → 1.01"]
+    signing.sign_off(batch, "QA", "the top level bends")
+    report = signing.report_of(open_batch(workspace, id)).decode()
+    assert all(text in report for text in ("injection removed", "Results differ from signed version 1"))
+    assert {check_result(workspace, item).verdict for item in workspace.results.find("signed batch")} == {Verdict.SAME}
+
+
+def test_every_change_of_settings_curve_or_rules_is_in_the_audit_trail(latest):
+    editing.set_settings(latest(), ReviewSettings(sd_multiplier=5))
+    editing.set_curve(latest(), "PCB 52", Model.QUADRATIC, Weight.ONE_OVER_X)
+    editing.set_settings(latest(), latest().review.settings, for_all=True)
+    editing.set_rules(latest(), replace(EPA_8270E, rules=EPA_8270E.rules[1:]))
+    editing.add_sheet(latest(), read_sheet(NamedContent("s.csv", b"injection,dilution\nA,2\n")))
+    assert trail(latest()) == [
+        "SD multiplier: 3 → 5",
+        "curve: linear, unweighted → quadratic, 1/x",
+        "curve: quadratic, 1/x → linear, unweighted",
+        "rule set EPA 8270E → EPA 8270E; Calibration levels: at least 5, major → (none)",
+        "sample sheet s.csv applied",
+        "dilution 2.0",
+    ]
+
+
+def test_guessed_types_and_levels_are_confirmed_before_signing(workspace):
+    batch = stored(
+        workspace, "Guessed", "Sample,Pyrene\n1 ng/mL,10\n2 ng/mL,21\n5 ng/mL,50\nLake,30\nWell 7 ng/mL,30\n"
+    )
+    with pytest.raises(InputError, match="confirm them"):
+        signing.sign_off(batch(), "QA", "a remark is not enough")
+    editing.describe(batch(), "Well 7 ng/mL", "", "type", "sample")
+    editing.confirm_guesses(batch())
+    assert "guessed" not in [item.topic for item in batch().items]
+    editing.describe(batch(), "Well 7 ng/mL", "", "type", "check")
+    assert [item.subject for item in batch().items if item.topic == "guessed"] == ["Well 7 ng/mL"]
+
+
+def test_a_vendor_s_exclusion_can_be_taken_back(workspace):
+    batch = stored(
+        workspace,
+        "X",
+        batch_frame([*calibrants(), injection("Top", "calibration", 20, nominal_amount=20, excluded=True)]),
+    )
+    assert b"as in the source" in signing.report_of(batch())
+    editing.toggle_exclusion(batch(), "Top", "PCB 52", "it is on the line")
+    assert result(batch().review, "Top").in_curve
+
+
+def test_a_batch_keeps_the_earlier_calibration_as_it_stood(workspace, latest):
+    editing.set_curve(latest(), "PCB 52", Model.LINEAR, Weight.ONE_OVER_X)
+    editing.toggle_exclusion(latest(), "Cal 10", "PCB 52", "too high")
+    today = stored(
+        workspace, "June", batch_frame([injection("CCV", "check", 1, nominal_amount=1), injection("S", amount=8)])
+    )
+    editing.set_calibration(today(), latest())
+    editing.set_area(latest(), "Cal 5", "PCB 52", 1, "spoilt afterwards")
+    found = result(today().review, "S")
+    assert (found.concentration, found.qualifiers) == (pytest.approx(1), "E")
+    assert today().review.analytes["PCB 52"].weight is Weight.ONE_OVER_X
+    with pytest.raises(InputError, match="belongs to May"):
+        editing.toggle_exclusion(today(), "Cal 1", "PCB 52", "not from here")
+    signing.sign_off(today(), "QA", "no blank")
+    assert check_result(workspace, workspace.results.find("signed batch")[0]).verdict is Verdict.SAME
+
+
+def test_a_method_keeps_limits_for_other_batches(workspace):
+    first = stored(
+        workspace, "First", batch(injection("A", amount=4, mdl=0.05, cas="35693-99-3")).assign(amount_unit="ng")
+    )
+    method = reporting_methods.save_from_batch(first(), "PCBs")
+    second = stored(workspace, "Second", batch(injection("A", amount=4)).assign(amount_unit="pg", analyte="pcb 52"))
+    reporting_methods.apply_method(second(), method.id)
+    assert result(second().review, "A", "pcb 52")[["mdl_amount", "cas"]].tolist() == [pytest.approx(50), "35693-99-3"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_batch_of_the_release_keeps_its_rule_until_the_new_one_is_applied(release, tmp_path):
+    with closing(Workspace(unpack_release(release, tmp_path / "old"))) as old:
+        batches = [open_batch(old, record.id) for record in old.documents.find(BATCH)]
+        signed = next(batch for batch in batches if batch.document.frozen)
+        kept = signing.sheets_of(signed)["Results"]
+        pd.testing.assert_frame_equal(results_table(signed.review)[kept.columns], kept, check_dtype=False)
+        assert len(signing.edd_of(signed)) and b"Signed off" in signing.client_report_of(signed)
+        draft = next(batch for batch in batches if "B" in set(batch.review.rows["injection"]))
+        editing.set_settings(draft, ReviewSettings(alpha=0.01))
+        draft = open_batch(old, draft.document.id)
+        assert result(draft.review, "B").qualifiers == "U"
+        editing.set_rules(draft, EPA_8270E)
+        draft = open_batch(old, draft.document.id)
+        assert result(draft.review, "B").qualifiers == "JB" and "of release 0.1.0" in trail(draft)[-1]
