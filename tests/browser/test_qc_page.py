@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from engine.demo.batches import recovery_series, weekly_batch
 from engine.formats.tables import NamedContent, csv_bytes
-from engine.quantitation.batch_table import compact
+from engine.quantitation.batch_table import batch_frame, compact
 from engine.quantitation.settings import ReviewSettings
 from engine.quantitation.vendor_reports import read_report
 from engine.tasks.batches.creating import new_batch, save_reports
@@ -184,19 +184,21 @@ def test_a_table_is_mapped_asked_about_and_completed(page, server, tmp_path):
     type_into(page, pinned_cell(page, "qc-injections", "X", "sample_amount"), "2")
     found = results(page)
     assert found.at["X", "concentration"] == pytest.approx(1.5)
-    assert pd.isna(found.at["Y", "amount"]) and found.at["Y", "qualifiers"] == "U"
+    # It ran two days after the last standard.
+    assert pd.isna(found.at["Y", "amount"]) and found.at["Y", "qualifiers"] == "UJ"
 
 
-def test_a_meeting_from_the_first_matter_to_a_second_version(page, server):
-    rows = injection("Bad", "calibration", 3, nominal_amount=2), injection("<b>A</b>", amount=4)
-    table = batch(*rows, injection("Low", amount=4, is_area=30_000)).assign(amount_unit="ng", sample_unit="g")
+def test_a_meeting_from_the_first_exception_to_a_second_version(page, server):
+    rows = injection("Bad", "calibration", 3, nominal_amount=1), injection("<b>A</b>", amount=4)
+    control = injection("LCS", "spike", 5, nominal_amount=5)
+    table = batch(*rows, injection("Low", amount=4, is_area=30_000), control).assign(amount_unit="ng", sample_unit="g")
     id = stored(server, "May", table.assign(area_source=table["type"].map({"blank": "mdpa"}).fillna("")))
     visit(page, server, f"/qc?batch={id}")
     expect(table_rows(page, "qc-items").first).to_contain_text("Internal standard area")
     expect(page.locator("#qc-summary")).to_contain_text("PCB 52 in Low")
 
     open_tab(page, "Calibration")
-    click_graph(page, "qc-curve", 0.2, 0.377)
+    click_graph(page, "qc-curve", 0.1, 0.377)
     give_reason(page, "made up twice")
     expect(page.locator("#qc-equation")).to_contain_text("y = 1.25 x + 0.002")
     open_tab(page, "Results")
@@ -261,3 +263,60 @@ def test_limits_trends_and_a_lab_s_own_rules(page, server):
     page.locator("#qc-save-rules").click()
     expect(page.locator("#qc-rules-title")).to_have_text("EPA 8270E, our limits")
     expect(cell(page, "qc-rules", "70 to 120%", "status")).to_contain_text("passed")
+
+
+def test_xcalibur_from_upload_to_a_signed_report(page, server, cases):
+    visit(page, server, "/qc?view=reports")
+    upload(page, "qc-reports", cases / "quant/xcalibur_pfas.xls")
+    expect(page.locator("#qc-preview")).to_contain_text("Read as Xcalibur: 44 injections and 13 compounds")
+    page.locator("#qc-create").click()
+    type_into(page, pinned_cell(page, "qc-injections", "Cal_5_01", "sample_name"), "Lowest")
+    expect(page.locator("#qc-to-confirm")).to_contain_text("DB_01")
+    page.locator("#qc-confirm").click()
+    expect(page.locator("#qc-confirm")).to_be_hidden()
+
+    open_tab(page, "Batch table")
+    choose(page, "qc-analyte", "PFNA")
+    settle(page)
+    lowest = page.locator("#qc-grid .ag-row").filter(has_text="Lowest").get_attribute("row-id")
+    expect(pinned_cell(page, "qc-grid", lowest, "accuracy_pct")).to_have_text("116.1")
+    expect(page.locator("#qc-grid .qc-outlier[col-id='is_area']").first).to_be_visible()
+
+    open_tab(page, "Analytes")
+    type_into(page, pinned_cell(page, "qc-analytes", "PFNA", "mdl"), "2.5")
+    page.locator("#qc-limits-method-name").fill("PFAS in water")
+    page.locator("#qc-save-limits").click()
+    expect(notice(page).filter(has_text="Saved PFAS in water")).to_be_visible()
+
+    open_tab(page, "Sign-off")
+    page.locator("#qc-signer").fill("QA")
+    page.locator("#qc-sign-comment").fill("The internal standard is known to drift")
+    page.locator("#qc-sign").click()
+    expect(page.locator("#qc-standing")).to_contain_text("Version 1, signed off")
+    assert "known to drift" in download(page, "qc-report").read_text("utf-8")
+    page.locator("#qc-client").click()
+    assert "known to drift" not in download(page, "qc-client-report").read_text("utf-8")
+    expect(page.locator("#qc-edd")).to_be_hidden()
+    page.locator("#qc-client").click()
+    edd = pd.read_csv(download(page, "qc-edd")).query("analyte == 'PFNA'").set_index("sample_name")
+    # Xcalibur's own amounts are 6299.97, 1775.70, 29.147 and 2.289.
+    assert edd.loc[["WWDSN001_03", "WWDSN003_03", "EFFGCUA_Rep1_01", "V770Treat"], "reported"].tolist() == [
+        "6300",
+        "1780",
+        "29.1",
+        "< 2.50",
+    ]
+
+
+def test_an_earlier_calibration_and_an_mdl_study(page, server):
+    may = stored(server, "Calibrated", batch())
+    spikes = [injection(f"Spike {n}", "spike", 0.5 + 0.01 * n, nominal_amount=0.5) for n in range(7)]
+    june = stored(server, "Uncalibrated", batch_frame([injection("S", amount=4), *spikes]))
+    visit(page, server, f"/qc?batch={june}&tab=calibration")
+    expect(page.locator("#qc-equation")).to_contain_text("no curve")
+    choose(page, "qc-calibration", "Calibrated")
+    page.locator("#qc-use-calibration").click()
+    expect(page.locator("#qc-equation")).to_contain_text("y = 1.25 x + 0.002")
+    visit(page, server, f"/qc?view=mdl&of={may}&of={june}")
+    expect(cell(page, "qc-mdl", "PCB 52", "spike_mdl")).to_have_text("0.0679")
+    expect(cell(page, "qc-mdl", "PCB 52", "remarks")).to_contain_text("seven method blanks are needed")

@@ -126,12 +126,8 @@ def test_a_batch_uses_an_earlier_calibration_once_a_check_has_verified_it(ionsie
             "batch", "review", tmp_path / "today.csv", "--calibration", tmp_path / "may.csv", "-o", tmp_path / "out"
         )
         assert "those of may.csv" in outcome.err
-        return (
-            pd.read_csv(tmp_path / "out/edd.csv")
-            .fillna("")[["sample_name", "result", "qualifiers"]]
-            .to_numpy()
-            .tolist()
-        )
+        edd = pd.read_csv(tmp_path / "out/edd.csv", keep_default_na=False)
+        return edd[["sample_name", "result", "qualifiers"]].to_numpy().tolist()
 
     earlier = [*calibrants(analyte="pcb 52"), injection("Old", amount=9, analyte="pcb 52")]
     earlier.append(injection("Bad", "calibration", 1, nominal_amount=20, analyte="pcb 52", excluded=True))
