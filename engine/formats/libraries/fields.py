@@ -17,7 +17,7 @@ LONGEST_RUN_MIN = 150
 _FREE_TEXT = frozenset({"name", "source"})
 _PLAIN_TEXT = frozenset({"formula", "derivative_formula", "compound_class", "smiles", "inchikey", "index_scale"})
 _MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "none", "null", "-", "--", "?", "unknown", "not available"})
-_MISSING |= {"n.d.", "nd", "not specified", "not given", "undefined", "<na>", "#n/a", "---"}
+_MISSING |= {"n.d.", "nd", "not specified", "not given", "not applicable", "undefined", "<na>", "#n/a", "---"}
 # Programs write these for no value. RI 999 and 999 s are real.
 _NINES = re.compile(r"9{4,}(\.[09]*)?")
 _ABSOLUTE_ZERO_C, _NO_BOILING_POINT, _NO_LOG_KOW = -273.15, 999, 99
@@ -25,16 +25,21 @@ _ABSOLUTE_ZERO_C, _NO_BOILING_POINT, _NO_LOG_KOW = -273.15, 999, 99
 _OF_THE_PARENT = {"formula": "formula", "cas": "CAS#", "smiles": "SMILES", "inchikey": "InChIKey"}
 _IN_A_COMMENT = {
     "rt_s": ("retention time", re.compile(r"(?i)\b(?:rt|retention[ _]?time) ?[=: ] ?\d[\d.,]*")),
-    "retention_index": ("retention index", re.compile(r"(?i)\b(?:l?ri|retention[ _]?index|kovats) ?[=: ] ?\d[\d.,]*")),
+    "retention_index": (
+        "retention index",
+        re.compile(r"(?i)\b(?:l?ri|(?:retention|kovats)[ _]?index|kovats) ?[=: ] ?\d[\d.,]*"),
+    ),
     "formula": ("formula", re.compile(r"(?i:\bformula) ?[=:] ?[A-Z]\w+")),
 }
 _SECONDS_IN = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1}
 _SECONDS_IN |= {"m": 60, "min": 60, "mins": 60, "minute": 60, "minutes": 60}
 _QUANTITY = re.compile(r"([-+]?[0-9.,]*[0-9]\.?(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _QUOTED_PAIR = re.compile(r'"([^"=]+)=([^"]*)" ?')
+# A labelled number inside a comment or synonym, such as "RI_DB5=763".
+_INNER_FIELD = re.compile(r'(?m)(?:^|["|;,] ?)([^\W\d][\w .()-]{0,40}?) ?[=:] ?([1-9][\d.,]*)')
 _CREDIT = {"license": "License", "licence": "License", "author": "Authors", "authors": "Authors"}
 _GOLM_SCALES = {"rivar5alk": "alkane", "rimdn35alk": "alkane", "rimdn35fame": "fame"}
-_COMMENTS = {"Comment", "Comments", "COMMENT", "COMMENTS", "comment", "comments", "Notes"}
+_COMMENTS = {"Comment", "Comments", "COMMENT", "COMMENTS", "comment", "comments", "Notes", "Synon", "SYNON"}
 _UNDERSTOOD = frozenset({*MEANINGS, *_GOLM_SCALES, "synon", "comment", "comments"})
 
 
@@ -55,11 +60,12 @@ class FieldReader:
         self._extra: dict[str, str] = {}
         self._name = ""
         self._line: int | None = None
+        self._may_be_seconds = False
         # A label that is not used is named once in a file.
         self._named: set[str] = set()
 
     def read(self, record: Record, name: str) -> dict[str, Any]:
-        self._extra, self._name = {}, name
+        self._extra, self._name, self._may_be_seconds = {}, name, record.may_be_seconds
         self._values = {"name": name, "extra": self._extra}
         comments = []
         for label, value, line in record.fields:
@@ -98,10 +104,22 @@ class FieldReader:
         ):
             # It is written again from the formula, also once that has been edited.
             del self._extra["MW"]
-        for label in self._extra.keys() & _COMMENTS:
-            for field, (what, pattern) in _IN_A_COMMENT.items():
-                if field not in values and (found := pattern.search(self._extra[label])):
-                    self._name_once(label, what, found[0])
+        for label in sorted(self._extra.keys() & _COMMENTS):
+            self._search_remark(label)
+        if "index_scale" in values and "retention_index" not in values:
+            for label in (label for label in self._extra if key_of(label) in _GOLM_SCALES):
+                self._name_once(label, "retention index", self._extra[label])
+
+    def _search_remark(self, label: str) -> None:
+        """Name what a comment or synonym seems to say of a field that the entry lacks."""
+        text = self._extra[label]
+        lacking = [item for field, item in _IN_A_COMMENT.items() if field not in self._values]
+        inner = (
+            {resemblance(name): f"{name}={number}" for name, number in _INNER_FIELD.findall(text)} if lacking else {}
+        )
+        for what, pattern in lacking:
+            if value := found[0] if (found := pattern.search(text)) else inner.get(what):
+                self._name_once(label, what, value)
 
     def _name_once(self, label: str, what: str, value: str) -> None:
         if f"{label} {what}" not in self._named:
@@ -198,6 +216,10 @@ class FieldReader:
             raise ValueError("may have a decimal comma or a thousands mark")
         if not unit and number > LONGEST_RUN_MIN:
             message = f"retention time {number:g} has no unit and was read as minutes, but looks like seconds"
+            self._report(ProblemKind.RETENTION, message)
+        elif not unit and self._may_be_seconds and "time unit" not in self._named:
+            self._named.add("time unit")
+            message = "retention times have no unit and were read as minutes, but this format often has seconds"
             self._report(ProblemKind.RETENTION, message)
         self._values["rt_s"] = round(number * _SECONDS_IN[unit or "min"], 6)
 

@@ -24,7 +24,7 @@ def read_records(text: str) -> Iterator[Record]:
         # A link block only wraps others, and a structure block has no spectrum.
         if values.get("datatype", "").upper() == "LINK" or "jcampcs" in values:
             continue
-        record = Record(block[0][2], _fields(block, values))
+        record = Record(block[0][2], _fields(block, values), may_be_seconds=True)
         try:
             record.numbers, record.remark = _peaks(values, sum(key_of(label) in TABLES for label, _, _ in block))
         except InputError as error:

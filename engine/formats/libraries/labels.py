@@ -50,10 +50,12 @@ MASSBANK_LABELS = {
 MASSBANK_GROUPS = ("CH$LINK", "AC$CHROMATOGRAPHY", "AC$MASS_SPECTROMETRY", "MS$FOCUSED_ION")
 
 _RESEMBLANCES = {
-    "retention index": r"\b(ri|rti|lri|ki|kovats|kováts)\b|(ret|retention|alkane|lee) ?ind|^index$",
-    "retention time": r"\b(rt|rrt|tr|ret|retention|elution)\b|retentiontime|^time\b",
-    "formula": r"formula|\bcomposition$|\bmf\b",
+    "retention index": r"\b(ri|rti|lri|ki|kovats|kováts)\b|(ret|retentions?|alkane|lee) ?ind|^index$",
+    "retention time": r"\b(rt(ime|med)?|rrt|t ?r|ret|r[eé]tention|elution)\b|retention(time|szeit)|^time\b",
+    "formula": r"formula|formel$|\bformule\b|\bcomposition$|\bmf\b",
 }
+# As in "expRI" and "RIAlkane".
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])")
 # The reader's own labels for what it has kept and not used.
 _KEPT_AS_TEXT = re.compile(r"as given$|^Underivatised |^Retention indices$")
 
@@ -74,5 +76,5 @@ def resemblance(label: str) -> str:
     """What a label with no known meaning looks like: "retention time", "retention index", "formula" or nothing."""
     if _KEPT_AS_TEXT.search(label) or key_of(label) in MEANINGS:
         return ""
-    words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))).lower()
+    words = " ".join(re.findall(r"[^\W\d_]+", _WORD_START.sub(" ", label))).lower()
     return next((what for what, pattern in _RESEMBLANCES.items() if re.search(pattern, words)), "")

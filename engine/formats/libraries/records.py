@@ -70,6 +70,8 @@ class Record:
     open_ended: bool = False
     # What the reader took the liberty to mend.
     remark: str = ""
+    # The format's writers differ over the unit of a time that states none.
+    may_be_seconds: bool = False
 
 
 def shorten(text: str) -> str:

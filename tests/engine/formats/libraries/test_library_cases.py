@@ -38,7 +38,10 @@ def test_a_withdrawn_record_is_skipped(cases):
     assert "MassBank has withdrawn it" in str(library.problems[0])
 
 
-@pytest.mark.parametrize("label", ["RT_DB5", "Ret. index (wax)", "expRI", "Time", "IonFormula", "KI"])
+@pytest.mark.parametrize(
+    "label",
+    ["RT_DB5", "Ret. index (wax)", "expRI", "RIAlkane", "KI", "Time", "tR", "rtime", "Retentionszeit", "IonFormula"],
+)
 def test_a_field_that_looks_as_if_it_matters_is_named_once(label):
     library = read(f"Name: A\n{label}: 75\nColumn: DB-5\n{PEAKS}\nName: B\n{label}: 76\n{PEAKS}")
     assert found(library) == [(2, ProblemKind.UNUSED)]
@@ -47,7 +50,17 @@ def test_a_field_that_looks_as_if_it_matters_is_named_once(label):
 
 @pytest.mark.parametrize(
     "fields",
-    ["Comments: RI=763 DB-5", "Retention_index: p=1042/11/70", "RT: 7.5\nRTINSECONDS: 500", "RI: 763\nKovats: 1042"],
+    [
+        "Comments: RI=763 DB-5",
+        "Comments: Kovats index 763",
+        'Comments: "column=DB-5" "RI_DB5=763"',
+        "Comments: |RI-VAR5=1500|",
+        "Synon: Methylbenzene\nSynon: RT: 7.5",
+        "Synon: RI VAR5 ALK: 763",
+        "Retention_index: p=1042/11/70",
+        "RT: 7.5\nRTINSECONDS: 500",
+        "RI: 763\nKovats: 1042",
+    ],
 )
 def test_a_value_that_is_passed_over_is_named(fields):
     assert len(read(f"Name: A\n{fields}\n{PEAKS}").problems) == 1
@@ -62,6 +75,7 @@ def test_a_value_that_is_passed_over_is_named(fields):
         "RI: 9999",
         "RT: 99999.0",
         "Formula: 0",
+        "Formula: not applicable",
         "InChIKey: n.d.",
     ],
 )
@@ -102,6 +116,14 @@ def test_a_word_after_whole_peaks_loses_no_entry():
     library = read(f"Name: A\n{PEAKS}END\nName: B\nNum Peaks: 3\n91 999\nEND\n")
     assert [entry.name for entry in library.entries] == ["A"]
     assert found(library) == [(5, ProblemKind.TEXT), (6, ProblemKind.SKIPPED)]
+
+
+def test_a_jcamp_time_without_a_unit_is_doubted_once():
+    record = JCAMP.replace("##NPOINTS", "##.RETENTION TIME=90\n##NPOINTS")
+    text = record + record.replace("Toluene", "Other").replace("108-88-3", "")
+    assert found(read(text)) == [(9, ProblemKind.RETENTION)]
+    told = read(text, rt_unit="s")
+    assert (told.entries[0].rt_s, told.problems) == (90, [])
 
 
 def test_mgf():
