@@ -68,13 +68,13 @@ class NamedMethod:
         return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
 
 
-def read_method_file(path: Path) -> NamedMethod:
+def read_method_file(path: Path, notes: list[str] | None = None) -> NamedMethod:
     try:
         if path.stat().st_size > LARGEST_FILE_BYTES:
             raise InputError("is too large to be a method file: export one from the dashboard")
-        record = read_json(path)
+        record = read_json(path, notes)
         format = name_key(str(record.get("format"))) if isinstance(record, dict) else ""
-        if not format.startswith(_FORMAT[:-1]):
+        if not (format.startswith(_FORMAT[:-1]) and format[len(_FORMAT) - 1 :].isdecimal()):
             raise InputError(f"is not a method file, whose format is '{_FORMAT}': export one from the dashboard")
         if format != _FORMAT:
             raise InputError("was written by a newer Ionsieve: upgrade to use it")

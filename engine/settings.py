@@ -61,10 +61,11 @@ class Setting:
 
     def _convert(self, value: Any) -> Any:
         if issubclass(self.kind, Enum):
-            try:
-                return self.kind(value)
-            except ValueError:
-                raise InputError(f"'{value}' is not one of {', '.join(item.value for item in self.kind)}") from None
+            typed = value.strip().casefold() if isinstance(value, str) else value
+            for item in self.kind:
+                if item is value or item.value.casefold() == typed:
+                    return item
+            raise InputError(f"'{value}' is not one of {', '.join(item.value for item in self.kind)}")
         if self.kind is Tolerance:
             return value if isinstance(value, Tolerance) else Tolerance.parse(str(value))
         if self.kind is tuple:

@@ -56,7 +56,9 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(context: typer.Context, **values: Any) -> None:
-        saved = settings_of(values.pop("named_methods", None) or [], values.pop("methods_in", None), kinds)
+        notes: list[str] = []
+        saved = settings_of(values.pop("named_methods", None) or [], values.pop("methods_in", None), kinds, notes)
+        warn(notes)
         built = {}
         for name, kind in groups.items():
             record = {item.name: values.pop(f"{name}_{item.name}") for item in kind.describe()}

@@ -16,11 +16,13 @@ def kinds_for(taken: Collection[type[Settings]]) -> list[str]:
     return [kind for kind, parts in KINDS.items() if all(part in taken for part in parts.values())]
 
 
-def settings_of(names: Sequence[str], data: Path | None, kinds: list[str]) -> dict[type[Settings], Settings]:
+def settings_of(
+    names: Sequence[str], data: Path | None, kinds: list[str], notes: list[str]
+) -> dict[type[Settings], Settings]:
     found: dict[type[Settings], Settings] = {}
     for name in names:
         from_file = data is None and (Path(name).is_file() or name.lower().endswith(".json"))
-        method = read_method_file(Path(name)) if from_file else _stored(name, data or _DEFAULT_DATA, kinds)
+        method = read_method_file(Path(name), notes) if from_file else _stored(name, data or _DEFAULT_DATA, kinds)
         if method.kind not in kinds:
             raise InputError(f"'{name}' is a method for {method.kind}; this command takes one for {' or '.join(kinds)}")
         if any(type(part) in found for part in method.parts.values()):

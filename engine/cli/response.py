@@ -189,7 +189,9 @@ def _model(path: Path | None) -> "ResponseModel":
     from engine.response.settings import ModelKind
     from engine.response.tables import read_model
 
-    model = read_model(path) if path else PUBLISHED
+    notes: list[str] = []
+    model = read_model(path, notes) if path else PUBLISHED
+    warn(notes)
     if model.kind is ModelKind.PUBLISHED:
         warn(["the published coefficients hold for the paper's instrument only: see `ionsieve response fit`"])
     return model

@@ -19,8 +19,11 @@ _SLIPS = (
 )
 
 
-def read_json(source: Source) -> Any:
+def read_json(source: Source, notes: list[str] | None = None) -> Any:
+    """`notes` is told if the encoding had to be guessed."""
     text = read_text(source)
+    if text.note and notes is not None:
+        notes.append(f"{text.name}: the file is not UTF-8, so check the names in it")
     # Mail and web pages turn indents into no-break spaces.
     content = re.sub(r"(?m)^[ \t\xa0]+|[ \t\xa0]+$", "", text.content)
     try:

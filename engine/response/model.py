@@ -120,10 +120,13 @@ class ResponseModel:
             sound = record["format"] == _FORMAT and all(map(math.isfinite, numbers)) and model.factor >= 1
             sound &= model.coefficients.keys() <= TERMS.keys() and model.domain.keys() <= LABELS.keys()
             sound &= all(own.response > 0 and own.factor >= 1 for own in model.measured.values())
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError):
-            sound = False
-        if not sound:
-            raise InputError("this is not a response model that `ionsieve response fit` wrote", file)
+            cause = "" if sound else "its format or a term is unknown, or a number is impossible"
+        except KeyError as error:
+            cause = f"it lacks {error}"
+        except (IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            cause = f"a value is of the wrong kind ({str(error)[:80]})"
+        if cause:
+            raise InputError(f"this is not a response model that `ionsieve response fit` wrote: {cause}", file)
         return model
 
 

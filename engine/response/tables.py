@@ -20,8 +20,8 @@ from engine.response.standards import measured_responses
 _SUPPLIERS = {"mw": ("formula", "smiles"), "logp": ("smiles",), "psa": ("smiles",), "fractional_abundance": ()}
 
 
-def read_model(path: Path) -> ResponseModel:
-    return ResponseModel.from_record(read_json(path), path.name)
+def read_model(path: Path, notes: list[str] | None = None) -> ResponseModel:
+    return ResponseModel.from_record(read_json(path, notes), path.name)
 
 
 def predict_table(

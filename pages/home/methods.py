@@ -55,7 +55,9 @@ def _departures(method: NamedMethod) -> str:
 @callback(uploaded("home-method-file"), role=Role.ANALYST, prevent_initial_call=True)
 def _import(sent: dict[str, Any] | None) -> None:
     if isinstance(sent, dict):
-        notify(f"Imported '{save_method(workspace(), read_method_file(uploaded_file(sent))).name}'")
+        notes: list[str] = []
+        saved = save_method(workspace(), read_method_file(uploaded_file(sent), notes))
+        notify(". ".join([f"Imported '{saved.name}'", *notes]), "warning" if notes else "good")
         reload_page()
 
 

@@ -32,3 +32,21 @@ def test_a_method_as_people_save_it(tmp_path, encoding, ending):
 def test_a_slip_is_named(text, cause):
     with pytest.raises(InputError, match=f"^a.json.*{cause}"):
         read_json(NamedContent("a.json", text.encode()))
+
+
+@pytest.mark.parametrize(("encoding", "noted"), [("utf-8", 0), ("utf-16", 0), ("gbk", 1), ("cp1251", 1)])
+def test_a_guessed_encoding_is_said(tmp_path, encoding, noted):
+    text, notes = NamedMethod.from_record("Почва", {"kind": "ladder", "settings": {}}).to_text(), []
+    (tmp_path / "a.json").write_bytes(text.encode(encoding))
+    read_method_file(tmp_path / "a.json", notes)
+    assert notes == ["a.json: the file is not UTF-8, so check the names in it"] * noted
+
+
+def test_a_choice_may_be_typed_in_any_case_and_a_slip_is_no_newer_format(tmp_path):
+    method, path = NamedMethod.from_record("A", {"kind": "non-target", "settings": {}}), tmp_path / "a.json"
+    assert '"adaptive"' in method.to_text()
+    path.write_text(method.to_text().replace('"adaptive"', '" Adaptive "'))
+    assert read_method_file(path) == method
+    path.write_text(method.to_text().replace("method 1", "method 1 of ours"))
+    with pytest.raises(InputError, match="is not a method file"):
+        read_method_file(path)
