@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from engine.chemistry import cas_is_valid, composition, monoisotopic_mass, normalise_cas
 from engine.errors import InputError
 from engine.formats.tables import Source, Table, TableSettings, read_table
+from engine.spectra.identity import name_key
 
 COLUMNS = {
     "name": ("compound", "compound name", "standard", "analyte"),
@@ -71,15 +72,15 @@ def read_standards(source: Source, settings: TableSettings | None = None) -> tup
     name, formula, cas, kind = (table.text(column, optional=True) for column in ("name", "formula", "cas", "class"))
     boiling, log_kow = _numbers(table, "boiling_point_c", "°C", 1000), _numbers(table, "log_kow", "", 100)
     index = [value if value and value > 0 else None for value in _numbers(table, "retention_index", "", math.inf)]
-    standards, warnings = [], list(table.notes)
+    standards, warnings, firsts = [], list(table.notes), dict[str, int]()
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if (start is None) != (end is None):
             raise table.error("give both start_min and end_min, or neither", row)
         number, doubt = _checked_cas(_given(cas[row]))
         if doubt:
             warnings.append(f"{table.place(row, 'cas')}: {doubt}")
-        if name[row] in name[:row]:
-            warnings.append(f"{table.place(row)}: {name[row]} is also on {table.place(name.index(name[row]))}")
+        if (first := firsts.setdefault(name_key(name[row]), row)) != row:
+            warnings.append(f"{table.place(row)}: {name[row]} is also on {table.place(first)}")
         try:
             known = (_given(formula[row]), number, boiling[row], log_kow[row], kind[row], index[row])
             standards.append(Standard(name[row], times[row], *known, (start, end) if start and end else None))

@@ -9,6 +9,7 @@ import pandas as pd
 from engine.deconvolution.flags import SEPARATOR, Flag, has_flag, is_tentative
 from engine.response.model import ResponseModel, concentration, expected_responses
 from engine.response.properties import properties_of
+from engine.spectra.identity import name_key
 
 OUTSIDE_DOMAIN, BELOW_LOQ, OUTSIDE_STANDARDS = "outside_domain", "below_loq", "outside_standards"
 _AMOUNTS = ["concentration_pg_ul", "concentration_low_pg_ul", "concentration_high_pg_ul"]
@@ -49,7 +50,9 @@ def _joined(parts: Any) -> str:
 def named_hits(components: pd.DataFrame) -> pd.DataFrame:
     """The rows of a components table that have a name which no reviewer rejected."""
     hits = components.assign(review=components.get("review", ""))
-    return hits[(hits["name"] != "") & (hits["review"] != "rejected")].reset_index(drop=True)
+    hits = hits[(hits["name"] != "") & (hits["review"] != "rejected")].reset_index(drop=True)
+    # Libraries spell one chemical in several ways.
+    return hits.assign(name=hits.groupby(hits["name"].map(name_key))["name"].transform("first"))
 
 
 def quantify(components: pd.DataFrame, properties: pd.DataFrame, model: ResponseModel) -> pd.DataFrame:
@@ -110,8 +113,10 @@ def cohort_table(
     rows = concentrations[concentrations["run"].isin(list(runs))]
     chemicals = rows.groupby("name")["rt_min"].median().sort_values(kind="stable").index
     amounts = rows.groupby(["run", "name"])["concentration_pg_ul"].sum(min_count=1).unstack()
+    shown = set(map(name_key, chemicals))
     notes = {
-        run: [f"{name}: not searched" for name in (missed or {}).get(run, ()) if name in chemicals] for run in runs
+        run: [f"{name}: not searched" for name in (missed or {}).get(run, ()) if name_key(name) in shown]
+        for run in runs
     }
     for row in rows.itertuples():
         if np.isnan(row.concentration_pg_ul):

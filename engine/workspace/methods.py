@@ -2,6 +2,7 @@
 
 from engine.errors import InputError
 from engine.methods import NamedMethod
+from engine.spectra.identity import name_key
 from engine.workspace.documents import Document
 from engine.workspace.records import ConflictError, Id, checked_name
 from engine.workspace.workspace import Workspace
@@ -24,7 +25,7 @@ def load_method(workspace: Workspace, id: Id) -> NamedMethod:
 
 
 def methods_called(workspace: Workspace, name: str, *kinds: str) -> list[Document]:
-    return [item for item in find_methods(workspace, *kinds) if item.name.casefold() == name.strip().casefold()]
+    return [item for item in find_methods(workspace, *kinds) if name_key(item.name) == name_key(name)]
 
 
 def save_method(workspace: Workspace, method: NamedMethod, loaded: tuple[int, int] | None = None) -> Document:

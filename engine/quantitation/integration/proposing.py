@@ -20,6 +20,7 @@ from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.integration.traces import extract_traces, mass_window
 from engine.quantitation.vendor_reports import names
 from engine.spectra.entry import Entry
+from engine.spectra.identity import name_key
 from engine.spectra.run import Run
 from engine.stats import to_figures
 from engine.tolerance import nominal_mass
@@ -45,6 +46,8 @@ def propose_method(
     """
     if standards is None:
         standards = {e.name: None for e in entries if names.marked_as_standard(e.name) or names.is_labelled(e.name)}
+    spelt = {name_key(entry.name): entry.name for entry in entries}
+    standards = {spelt.get(name_key(name), name): amount for name, amount in standards.items()}
     if unknown := standards.keys() - {entry.name for entry in entries}:
         raise InputError(f"the internal standard {', '.join(sorted(unknown))} is not among the entries")
     spectra = [_spectrum(entry) for entry in entries]
