@@ -33,9 +33,17 @@ def install(requirements: Path) -> None:
     print(f"Installing into {ENVIRONMENT}; the first time takes a few minutes.", flush=True)
     if not any(SCRIPTS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True)
-    if subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "-r", requirements], cwd=ROOT).returncode:
-        sys.exit("The tested versions could not be installed. They are known to exist for Python 3.11 to 3.13.")
+    if not pip_install("-r", str(requirements)):
+        sys.exit("The tested versions could not be installed. They are known to exist for Python 3.11 to 3.15.")
+    # From Python 3.14 it has to be compiled, and a lab's PC may have no compiler.
+    pins = FOR_USE.read_text(encoding="utf-8").replace(";", " ").split()
+    if not pip_install(next(pin for pin in pins if pin.startswith("rainbow-api=="))):
+        print("All is installed but the reader of MassHunter runs, which needs Python 3.11 to 3.13 or a C compiler.")
     stamp.write_text(wanted)
+
+
+def pip_install(*arguments: str) -> bool:
+    return not subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", *arguments], cwd=ROOT).returncode
 
 
 def main(task: str = "", *options: str) -> None:

@@ -1,4 +1,4 @@
-"""Pins the versions that this environment holds: `python .ci/pins.py`, once the tests have passed in it."""
+"""Pins the versions that this environment holds: `python .ci/pins.py` on Python 3.11, once the tests pass."""
 
 import tomllib
 from collections.abc import Iterable
@@ -15,6 +15,9 @@ _HEADS = {
     FOR_TESTS: "# What the tests need besides. Written by .ci/pins.py.\n-r ../requirements.txt\n",
 }
 _EXTRAS_FOR_USE = ("chemistry", "vendors")
+# The first Python for which a pinned version has no wheels, and the version to take from then on.
+# rainbow-api has none at all there: `run.py` tries to compile it, and goes on without it.
+_ON_LATER_PYTHONS = {"numpy": ("3.15", "2.5.5"), "scipy": ("3.15", "1.18.1"), "rainbow-api": ("3.14", "")}
 
 
 def declared() -> dict[Path, list[Requirement]]:
@@ -27,9 +30,20 @@ def declared() -> dict[Path, list[Requirement]]:
     return found
 
 
-def pinned(path: Path) -> dict[str, str]:
+def pinned(path: Path, python: str = "3.11") -> dict[str, str]:
+    """The versions that this Python is given."""
     lines = path.read_text(encoding="utf-8").splitlines()
-    return dict(line.split("==") for line in lines if "==" in line and not line.startswith("#"))
+    pins = (Requirement(line) for line in lines if "==" in line and not line.startswith("#"))
+    wanted = (pin for pin in pins if not pin.marker or pin.marker.evaluate({"python_version": python}))
+    return {pin.name: str(pin.specifier).removeprefix("==") for pin in wanted}
+
+
+def _lines(name: str, version: str) -> str:
+    if name not in _ON_LATER_PYTHONS:
+        return f"{name}=={version}\n"
+    python, later = _ON_LATER_PYTHONS[name]
+    first = f'{name}=={version}; python_version < "{python}"\n'
+    return first + (f'{name}=={later}; python_version >= "{python}"\n' if later else "")
 
 
 def installed(requirements: Iterable[Requirement]) -> dict[str, str]:
@@ -53,7 +67,7 @@ def main() -> None:
     written: set[str] = set()
     for path, requirements in declared().items():
         versions = installed(requirements)
-        lines = (f"{name}=={versions[name]}\n" for name in sorted(versions.keys() - written))
+        lines = (_lines(name, versions[name]) for name in sorted(versions.keys() - written))
         path.write_text(_HEADS[path] + "".join(lines), encoding="utf-8", newline="\n")
         written |= versions.keys()
 
