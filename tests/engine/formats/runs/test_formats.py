@@ -272,5 +272,5 @@ def test_other_things_are_named(tmp_path, given, file, content, cause):
     (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / file).write_bytes(content)
     assert not looks_like_run(tmp_path / given)
-    with pytest.raises(InputError, match=f"^{given}: .*{cause}"):
+    with pytest.raises(InputError, match=f"^{(tmp_path / given).name}: .*{cause}"):
         read_run(tmp_path / given)
