@@ -36,6 +36,8 @@ _POLARITIES = {0: 1, 1: -1}
 _CENTROID_TYPES = {8: ("<f4", "<f4"), 12: ("<f8", "<f4"), 16: ("<f8", "<f8")}
 # A flight tube's base peak is recorded before the reference masses correct it, and has been seen 45 ppm away.
 _BASE_PEAK_PPM, _BASE_PEAK_QUADRUPOLE_DA = 100, 0.3
+# An offset from it that is this large would take ions out of a usual mass tolerance.
+_NOTED_OFFSET_PPM = 10
 # Totals and heights agree to this share, and to a count for each point, since some are recorded as whole numbers.
 _ROUNDING = 1e-3
 
@@ -51,7 +53,7 @@ def read(path: Path, progress: Progress) -> list[RawRun]:
     files = {form: folder / name for form, name in _FILES.items() if (folder / name).is_file()}
     scans, skipped = Collector(sum(file.stat().st_size for file in (path, *files.values()))), Counter[str]()
     is_gc_quadrupole = rows is None and _xml(folder / "Contents.xml").findtext("SeparationTechnique") == _GC
-    totals, forms = [], set()
+    totals, forms, offsets_ppm = [], set(), []
     with ExitStack() as stack:
         streams = {form: stack.enter_context(file.open("rb")) for form, file in files.items()}
         for place, record in enumerate(records):
@@ -66,6 +68,8 @@ def read(path: Path, progress: Progress) -> list[RawRun]:
             elif form == PROFILE and len(mz) and not np.isclose(mz[0], block["MinX"], atol=1):
                 raise Unreadable("its mass calibration is missing")
             _check_base_peak(record, block, mz, intensity, rows is not None, place + 1)
+            if rows is not None and form == PROFILE and record["BasePeakMZ"] > 0 and intensity.any():
+                offsets_ppm.append(_offset_ppm(mz, intensity, record["BasePeakMZ"]))
             # Where there are centroids too, the TIC may be theirs.
             if form == CENTROIDED or len(record["SpectrumParamsBlocks"]) == 1:
                 totals.append((place + 1, intensity.sum(dtype="f8"), record["TIC"], len(mz)))
@@ -82,6 +86,11 @@ def read(path: Path, progress: Progress) -> list[RawRun]:
     notes = skipped_notes(skipped, len(scans))
     if PROFILE in files and forms == {CENTROIDED}:
         notes.append("The run holds both profile data and the instrument's centroids, which were read.")
+    if offsets_ppm and abs(offset := np.median(offsets_ppm)) > _NOTED_OFFSET_PPM:
+        notes.append(
+            f"The profile's masses lie {offset:+.0f} ppm from the base peaks that the instrument recorded. Check them "
+            "on a known ion, or convert the run with msconvert."
+        )
     runs = scans.finish(FORMAT, _metadata(folder), notes)
     return runs if rows is None else [replace(run, accurate_mass=True) for run in runs]
 
@@ -164,6 +173,12 @@ def _check_base_peak(record: _Record, block: _Record, mz: Floats, intensity: Flo
     is_there = tallest_near(mz, intensity, base_mz, window) >= 0.5 * record["BasePeakValue"]
     if not (is_there and abs(tallest - block["MaxY"]) <= _ROUNDING * tallest + 1):
         raise disagreement("the base peak", scan)
+
+
+def _offset_ppm(mz: Floats, intensity: Floats, base_mz: float) -> float:
+    """How far the profile's highest point near the recorded base peak lies from it."""
+    near = np.abs(mz - base_mz) <= _BASE_PEAK_PPM * 1e-6 * base_mz
+    return 1e6 * float(mz[np.where(near, intensity, 0).argmax()] / base_mz - 1)
 
 
 def _check_totals(totals: Floats, must_agree: bool) -> None:

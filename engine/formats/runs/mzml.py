@@ -209,6 +209,9 @@ class _Reader:
             notes.append(f"Skipped {counted(self.nameless, 'SIM or SRM chromatogram')} with no m/z.")
         runs = self.scans.finish(FORMAT, self.metadata, notes)
         taken = {run.kind for run in runs}
+        if any(run.kind in taken for run in traces):
+            note = "The file has both SIM scans and SIM chromatograms. The chromatograms were not read."
+            runs = [replace(run, notes=(*run.notes, note)) for run in runs]
         return runs + [replace(run, notes=(*run.notes, *notes)) for run in traces if run.kind not in taken]
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from engine.formats.runs import read_run, read_runs, summarise
 from engine.tolerance import UNIT
-from tests.run_files import assert_sound, write_chromatograms
+from tests.run_files import assert_sound, write_chromatograms, write_mzml
 
 
 def peak(mz, apex_s, times, height=1000, **more):
@@ -67,6 +67,16 @@ def test_an_ion_in_two_windows_counts_once_and_polarities_part(tmp_path):
     traces.append(peak(91, 20, np.arange(0.2, 40, 0.5), 50, terms=[129]))
     positive, negative = read_runs(write_chromatograms(tmp_path / "run", traces))
     assert [area(positive, 91), area(negative, 91)] == pytest.approx([1000 * GAUSSIAN_AREA, 50 * GAUSSIAN_AREA], 1e-4)
+
+
+def test_chromatograms_that_give_way_to_sim_scans_are_mentioned(tmp_path):
+    traces = write_chromatograms(tmp_path / "a", [peak(91, 20, np.arange(0, 40, 0.5))]).read_text()
+    scans = [{"time": time, "mz": [57], "intensity": [10], "terms": [582]} for time in range(9)]
+    path = write_mzml(tmp_path / "run", scans)
+    path.write_text(path.read_text().replace("</run></mzML>", traces[traces.index("<chromatogramList") :]))
+    run = read_run(path)
+    assert run.scans == 9
+    assert any("The chromatograms were not read" in note for note in run.notes)
 
 
 def test_a_public_srm_file_gives_its_own_points(data):

@@ -1,5 +1,6 @@
 """MassHunter and Thermo runs: against their twins, against their own records, and when the library fails."""
 
+import re
 import shutil
 import struct
 import zipfile
@@ -69,6 +70,7 @@ def test_masshunter_profile(cases):
     # The centroid lies within half a step of the tallest point, and the isotope peaks of this 7-fold ion stay apart.
     assert mz[heights.argmax()] == pytest.approx(825.4221, abs=0.008)
     assert np.diff(mz[(mz > 825.1) & (mz < 825.75)]) == pytest.approx([1 / 7] * 4, abs=0.01)
+    assert re.search(r"masses lie -[34]\d ppm from the base peaks", " ".join(run.notes))
 
 
 def test_masshunter_prefers_the_instruments_centroids_and_reads_lzf_without_them(cases, tmp_path):
