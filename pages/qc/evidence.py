@@ -191,7 +191,9 @@ def _peak(batch: Batch, row: pd.Series, compound: str, pending: tuple[float, flo
 
 
 def _area(measurement: Measurement) -> str:
-    return "none" if measurement.area is None else figures(measurement.area)
+    if measurement.area is None:
+        return "none"
+    return figures(measurement.area) + f" ({measurement.area_method})" * bool(measurement.area_method)
 
 
 @callback(

@@ -120,6 +120,7 @@ def test_etizolam_from_raw_runs(page, server, data):
 
     choose(page, "qc-injection", "220223020")
     settle(page)
+    expect(page.locator("#qc-caption")).to_contain_text("(measured)")
     quantifier = traces(page, "qc-evidence")[0]
     drag_limit(page, 1, quantifier["x"][quantifier["y"].index(max(quantifier["y"]))])
     expect(page.locator("#qc-caption")).to_contain_text("not saved yet")
