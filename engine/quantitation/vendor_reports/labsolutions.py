@@ -43,16 +43,15 @@ def is_report(grid: Grid) -> bool:
 
 
 def _starts_table(grid: Grid, index: int) -> bool:
-    return [header_key(row[0]) for row in grid.rows[index : index + 2]] == ["id#", "name"] and index + 2 < len(
-        grid.rows
-    )
+    labels = [header_key(row[0]) for row in grid.rows[index : index + 2]]
+    return labels == ["id#", "name"] and index + 2 < len(grid.rows)
 
 
 def read(grid: Grid) -> Report:
     starts = [index for index in range(len(grid.rows)) if _starts_table(grid, index)]
     titles = [[" ".join(filter(None, grid.rows[start + down][1:])) for start in starts] for down in (0, 1)]
     names, notes = tell_apart(titles[1], [f"#{number}" for number in titles[0]])
-    parts = []
+    parts, tables = [], []
     for name, start, stop in zip(names, starts, [*starts[1:], len(grid.rows)], strict=True):
         # The rows of statistics below the injections have no number.
         body = [index for index in range(start + 3, stop) if grid.rows[index][0].isdecimal()]
@@ -65,10 +64,10 @@ def read(grid: Grid) -> Report:
             raise InputError(
                 "the file ends early, inside this row: copy it again", grid.name, grid.place(grid.lines[-1])
             )
-        table = table_from_grid(grid, grid.rows[start + 2], body)
-        parts.append(_results(table, grid.place(grid.lines[start + 2]), notes).assign(analyte=name))
+        tables.append(table_from_grid(grid, grid.rows[start + 2], body))
+        parts.append(_results(tables[-1], grid.place(grid.lines[start + 2]), notes).assign(analyte=name))
     name_standards(parts)
-    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes])
+    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes], tables)
 
 
 def _results(table: Table, place: str, notes: list[str]) -> pd.DataFrame:

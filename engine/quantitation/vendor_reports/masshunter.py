@@ -87,11 +87,11 @@ def read(grid: Grid, top: int) -> Report:
     if "" in injections["injection"]:
         raise sample.error("the injection has no name", injections["injection"].index(""), found["injection"])
     names, renamed = tell_apart([group.name for group in groups], [f"#{n + 1}" for n in range(len(groups))])
-    parts, standards = [], {}
+    parts, standards, tables = [], {}, [sample]
     for name, group in zip(names, groups, strict=True):
-        values = _compound(whole, group, notes)
+        values = _compound(whole, group, notes, tables)
         if group.standard:
-            own = _compound(whole, group.standard, notes)
+            own = _compound(whole, group.standard, notes, tables)
             values |= {"is_name": group.standard.name, "is_area": own["area"], "is_rt_min": own.get("rt_min")}
             values["is_amount"] = own.get("nominal_amount")
             standards[group.standard.name] = own
@@ -99,7 +99,7 @@ def read(grid: Grid, top: int) -> Report:
     for name, own in standards.items():
         parts = [part for part in parts if not (part["analyte"] == name).all()]
         parts.append(pd.DataFrame(injections | own | {"analyte": name, "standard": True}))
-    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes, *renamed])
+    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes, *renamed], tables)
 
 
 def _groups(upper: list[str], width: int) -> tuple[list[int], list[_Group]]:
@@ -133,8 +133,9 @@ def _part(whole: Table, columns: list[int]) -> Table:
     return Table(whole.grid, [whole.header[column] for column in columns], rows, whole.lines)
 
 
-def _compound(whole: Table, group: _Group, notes: list[str]) -> dict[str, Any]:
+def _compound(whole: Table, group: _Group, notes: list[str], tables: list[Table]) -> dict[str, Any]:
     table, method = _part(whole, group.measured), _part(whole, group.expected)
+    tables += [table, method]
     found = first_present(table, _COMPOUND | {"ratio": ("ISTD Resp. Ratio", "RR"), "is_area": ("ISTD Resp.",)})
     if "area" not in found:
         raise InputError(f"'{group.name}' has no 'Area' or 'Resp.' column: add one and export it again", whole.name)

@@ -1,5 +1,6 @@
 """What every reader of a report returns, and the columns that it may fill."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.tables import Table
-from engine.formats.tables.table import Column
+from engine.formats.tables.table import Column, unused_note
 from engine.quantitation.batch_table import COLUMNS, batch_frame
 from engine.quantitation.headings import SYNONYMS, read_fields
 from engine.quantitation.headings import plain_name as plain_name
@@ -19,6 +20,7 @@ from engine.wording import listed
 _WORKING = {"vendor_type": "text", "vendor_flags": "text", "accuracy_pct": "number", "standard": "flag"}
 KINDS = {**COLUMNS, **_WORKING}
 # Vendors write 0 in these for "no peak" or "not entered".
+_OF_THE_SAMPLE = re.compile(r"(?i)dil|factor|divis|multipl|weight|wt|vol|amt|amount|solid|moist|dry|exclu")
 _ZERO_IS_MISSING = (
     "area",
     "is_area",
@@ -86,8 +88,13 @@ def complete(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def make_report(name: str, format: str, parts: Sequence[pd.DataFrame], notes: Sequence[str] = ()) -> Report:
-    """Join a reader's rows. An area of zero, and the concentration that follows from it, is a non-detect."""
+def make_report(
+    name: str, format: str, parts: Sequence[pd.DataFrame], notes: Sequence[str] = (), tables: Sequence[Table] = ()
+) -> Report:
+    """Join a reader's rows. An area of zero, and the concentration that follows from it, is a non-detect.
+
+    The notes name what the reader left unread in `tables`, since a lab chooses an export's columns itself.
+    """
     parts = [part for part in parts if len(part)]
     if not parts:
         raise InputError(f"this {format} report holds no results", name)
@@ -97,7 +104,14 @@ def make_report(name: str, format: str, parts: Sequence[pd.DataFrame], notes: Se
     no_peak = rows["area"].isna()
     rows.loc[no_peak & (rows["reported_amount"] == 0), "reported_amount"] = np.nan
     rows.loc[no_peak, ["rt_min", "ion_ratio"]] = np.nan
-    return Report(name, format, rows, tuple(dict.fromkeys(notes)))
+    return Report(name, format, rows, tuple(dict.fromkeys([*notes, *unused_note(_unread(tables))])))
+
+
+def _unread(tables: Sequence[Table]) -> list[str]:
+    """Those that may bear on a result come first, since a long list is cut short."""
+    # Without a heading or under "#", vendors number the rows or mark them with icons.
+    found = (heading for table in tables for heading in table.unused if heading in table.header and heading != "#")
+    return sorted(dict.fromkeys(found), key=lambda heading: not _OF_THE_SAMPLE.search(heading))
 
 
 def name_standards(parts: Sequence[pd.DataFrame]) -> None:

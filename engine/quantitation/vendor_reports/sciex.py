@@ -72,7 +72,7 @@ def read(grid: Grid, header: int) -> Report:
     if qualifier.any():
         rows = _with_ratios(rows, qualifier, pd.Series(table.text("Component Group Name", optional=True), dtype=object))
         notes.append("qualifier transitions give their group's ion ratio, and are not analytes")
-    return make_report(grid.name, FORMAT, [rows], [*grid.notes, *notes])
+    return make_report(grid.name, FORMAT, [rows], [*grid.notes, *notes], [table])
 
 
 def _with_ratios(rows: pd.DataFrame, qualifier: pd.Series, groups: pd.Series) -> pd.DataFrame:

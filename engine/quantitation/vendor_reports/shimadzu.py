@@ -49,7 +49,7 @@ def read(grid: Grid) -> Report:
     starts = [i for i, row in enumerate(grid.rows) if _SECTION.fullmatch(row[0]) and not any(row[1:])]
     about: dict[str, Any] = {}
     amounts: dict[str, float] = {}
-    parts, notes = [], list(grid.notes)
+    parts, tables, notes = [], [], list(grid.notes)
     for start, stop in zip(starts, [*starts[1:], len(grid.rows)], strict=True):
         title = grid.rows[start][0][1:-1]
         if title.casefold() == "header":
@@ -61,9 +61,10 @@ def read(grid: Grid) -> Report:
             if not about.get("injection"):
                 raise InputError("the header names no data file", grid.name, grid.place(grid.lines[start]))
             parts.append(_results(table, amounts, notes).assign(**about | {"injection": file_name(about["injection"])}))
+            tables.append(table)
     if not parts:
         raise InputError("there are no quantitative results in it: tick them in the ASCII export", grid.name)
-    return make_report(grid.name, FORMAT, parts, notes)
+    return make_report(grid.name, FORMAT, parts, notes, tables)
 
 
 def _read_pair(grid: Grid, index: int, about: dict[str, Any], amounts: dict[str, float]) -> None:

@@ -61,7 +61,7 @@ def read(grid: Grid, header: int) -> Report:
         notes.append(
             f"of a molecule's transitions, the strongest that most replicates have is taken: {listed(several)}"
         )
-    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes])
+    return make_report(grid.name, FORMAT, parts, [*grid.notes, *notes], [table])
 
 
 def _quantifier(group: pd.DataFrame) -> pd.DataFrame:

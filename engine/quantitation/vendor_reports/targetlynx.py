@@ -55,9 +55,10 @@ def read(grid: Grid) -> Report:
     numbered = {found[1]: found[2] for found in compounds.values()}
     distinct, notes = tell_apart(list(numbered.values()), [f"#{number}" for number in numbered])
     names = dict(zip(numbered, distinct, strict=True))
-    parts = []
+    parts, tables = [], []
     for start, stop in zip(starts, [*starts[1:], len(grid.rows)], strict=False):
-        values = _section(grid, start, stop)
+        tables.append(_section(grid, start, stop))
+        values = _values(tables[-1])
         if start in compounds:
             values |= {"injection": values.pop("name"), "analyte": names[compounds[start][1]]}
         else:
@@ -66,10 +67,10 @@ def read(grid: Grid) -> Report:
         parts.append(pd.DataFrame(values))
     if len({len(part) for part in parts}) > 1:
         notes.append("its tables differ in length: check that the file is whole")
-    return finish(make_report(grid.name, FORMAT, parts, [*grid.notes, *notes]))
+    return finish(make_report(grid.name, FORMAT, parts, [*grid.notes, *notes], tables))
 
 
-def _section(grid: Grid, start: int, stop: int) -> dict[str, Any]:
+def _section(grid: Grid, start: int, stop: int) -> Table:
     header = next((i for i in range(start + 1, stop) if "name" in map(str.casefold, grid.rows[i])), None)
     if header is None:
         raise InputError("no table with a 'Name' column follows this title", grid.name, grid.place(grid.lines[start]))
@@ -79,11 +80,15 @@ def _section(grid: Grid, start: int, stop: int) -> dict[str, Any]:
     if body and body[-1] == len(grid.rows) - 1 and not grid.closed and len(grid.rows[-1]) < len(grid.rows[header]):
         raise InputError("the file ends early, inside this row: copy it again", grid.name, grid.place(grid.lines[-1]))
     table = table_from_grid(grid, grid.rows[header], body)
-    found = first_present(table, _COLUMNS)
-    if "area" not in found:
+    if "area" not in first_present(table, _COLUMNS):
         raise InputError(
             "the table has no 'Area' column: add it and export again", grid.name, f"line {grid.lines[header]}"
         )
+    return table
+
+
+def _values(table: Table) -> dict[str, Any]:
+    found = first_present(table, _COLUMNS)
     require_names(table, found["name"], "row")
     if "vendor_flags" not in found:
         found |= _flags_column(table)

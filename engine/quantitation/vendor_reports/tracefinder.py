@@ -67,7 +67,9 @@ def read(grids: Sequence[Grid]) -> Report:
                 own = pd.DataFrame(read_columns(amounts, {"reported_amount": compound}))
                 part = part.join(_aligned(own, amounts, areas, notes))
             parts.append(part)
-    return make_report(name, FORMAT, parts, notes)
+    if others := [f"{table.grid.sheet} ({title})" for title, _, table in tables if table not in (areas, amounts)]:
+        notes.append(f"the values of these sheets are not used: {listed(others)}")
+    return make_report(name, FORMAT, parts, notes, [areas])
 
 
 def _aligned(values: pd.DataFrame, table: Table, areas: Table, notes: list[str]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from engine.formats.tables import Grid, header_key, table_from_grid
+from engine.formats.tables import Grid, Table, header_key, table_from_grid
 from engine.quantitation.settings import Model, Weight
 from engine.quantitation.vendor_reports.report import (
     Report,
@@ -53,12 +53,13 @@ def _header_row(grid: Grid) -> int | None:
 
 
 def read(grids: Sequence[Grid]) -> Report:
-    parts, notes, unmatched = [], list(grids[0].notes), []
+    parts, tables, notes, unmatched = [], [], list(grids[0].notes), []
     for grid in grids:
         # The last sheet is the empty template.
         if (header := _header_row(grid) or 0) > 1:
             about = dict(zip(map(header_key, grid.rows[0]), grid.rows[1], strict=False))
-            rows = _injections(grid, header, notes).assign(analyte=about["componentname"])
+            tables.append(_table(grid, header))
+            rows = _injections(tables[-1], notes).assign(analyte=about["componentname"])
             curve, weight, origin = (
                 header_key(about.get(f"{key}index", "")) for key in ("curve", "weighting", "origin")
             )
@@ -70,13 +71,16 @@ def read(grids: Sequence[Grid]) -> Report:
     if unmatched:
         notes.append(f"Xcalibur's kind of curve is not offered here, so the amounts will differ: {listed(unmatched)}")
     name_standards(parts)
-    return make_report(grids[0].name, FORMAT, parts, notes)
+    return make_report(grids[0].name, FORMAT, parts, notes, tables)
 
 
-def _injections(grid: Grid, header: int, notes: list[str]) -> pd.DataFrame:
+def _table(grid: Grid, header: int) -> Table:
     below = range(header + 1, len(grid.rows))
     stop = next((index for index in below if header_key(grid.rows[index][0]) == "createdby"), len(grid.rows))
-    table = table_from_grid(grid, grid.rows[header], range(header + 1, stop))
+    return table_from_grid(grid, grid.rows[header], range(header + 1, stop))
+
+
+def _injections(table: Table, notes: list[str]) -> pd.DataFrame:
     found = first_present(table, _COLUMNS)
     kinds = {kind.casefold() for kind in table.text("Response Type", optional=True)}
     if "height" in kinds:

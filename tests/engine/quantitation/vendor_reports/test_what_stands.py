@@ -126,3 +126,21 @@ def test_labsolutions_tables():
     np.testing.assert_array_equal(
         table[["area", "nominal_amount", "ion_ratio"]].iloc[[0, 2]], [[1000, 1, 0.405], [np.nan] * 3]
     )
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "Sample||Pyrene Results\nData File|Type|Area|{}\na.d|Sample|900|{}",
+        "Compound 1:  Pyrene\n\n|#|Name|Type|Area|{}\n1|1|a|Analyte|900|{}",
+        "Sample Name|Component Name|IS Name|Area|{}\na|Pyrene|N/A|900|{}",
+        "Replicate Name|Molecule Name|Area|{}\na|Pyrene|900|{}",
+        "ID#|1\nName|Pyrene\n|Data Filename|Area|{}\n1|a.lcd|900|{}",
+    ],
+)
+def test_an_export_s_unused_columns_are_named_with_the_weighty_ones_first(layout):
+    headings = [*(f"Note {n}" for n in range(50)), "User Divisor"]
+    text = layout.format("|".join(headings), "|".join("2" * len(headings))).replace("|", "\t") + "\n"
+    report = read_report(NamedContent("export.txt", text))
+    assert report.format != "table"
+    assert any(note.startswith("these columns are not used: User Divisor, Note 0,") for note in report.notes)
