@@ -152,7 +152,7 @@ def _measure_blanks(analyte: Analyte, rows: Columns, settings: ReviewSettings) -
     analyte.blank_rows = rows["row"][blanks]
     if blanks.sum() < settings.min_blanks:
         analyte.flags |= Flag.FEW_BLANKS
-        analyte.notes.append(f"{blanks.sum()} blanks have an area, and the MDPA limit needs {settings.min_blanks}.")
+        analyte.notes.append(f"The MDPA limit needs {settings.min_blanks} blanks with an area, and has {blanks.sum()}.")
         return
     analyte.sac = limits.surrogate_area(rows["area"][blanks], settings.sd_multiplier)
     if (blanks & ~procedural).any():

@@ -175,7 +175,7 @@ MEANINGS = {
         Severity.MAJOR,
         "The lowest levels scatter, so results inside the calibration may be reported as non-detects.",
     ),
-    Flag.LOD_HIGH: (Severity.MINOR, "The blanks or a low recovery put the limit inside the calibration."),
+    Flag.LOD_HIGH: (Severity.MINOR, "The blanks or a low recovery put the limit of detection inside the calibration."),
     Flag.MDL_HIGH: (Severity.MAJOR, "Results inside the calibration may be reported as non-detects."),
     Flag.MDL_FEW_BLANKS: (
         Severity.MAJOR,

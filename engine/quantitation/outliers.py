@@ -32,6 +32,7 @@ def outlier_table(review: Review, key: str, name: str) -> pd.DataFrame:
     shown = rows[_COLUMNS].assign(
         type=rows["type"].str.replace("_", " "),
         area=rows["area"].mask(rows["absent"]),
+        amount=rows["judged_amount"],
         accuracy_pct=rows["accuracy_pct"].fillna(recoveries["value"]),
         result=pd.Series(reported(rows, review.settings.significant_figures), rows.index).where(rows["field"], ""),
         unit=rows["unit"].where(rows["field"], ""),

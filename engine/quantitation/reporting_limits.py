@@ -48,6 +48,9 @@ def add_reporting_limits(rows: pd.DataFrame, shared: pd.DataFrame, rule_set: Rul
         rows["blank_level"], detection = level, censored.fillna(quantified)
         raised = accepted > stated.fillna(lowest) * ROUNDING
         bits = where(raised, Flag.LIMIT_RAISED) | where(mdl > lowest * ROUNDING, Flag.MDL_HIGH)
+        # Without an MDL, nothing else shows that a peak at the limit which is printed would be lost in the noise.
+        unseen = rows["absent"] & censored.isna() & (rows["lod_mdpa_amount"] > quantified * ROUNDING)
+        bits |= where(unseen, Flag.LOD_HIGH)
     else:
         censored = detection = rows["lod_amount"]
         quantified = np.fmax(rows["estimate_below_amount"], stated).where(censored.notna())

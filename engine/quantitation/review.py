@@ -96,6 +96,8 @@ def review_batch(
     rows["bits"] = (rows["bits"] | failures) & (int(LEGACY_FLAGS) if legacy else -1)
     rows["qualifiers"] = pd.Series(np.where(rows["field"], qualifier_letters(rows["bits"]), ""), dtype=object)
     rows["flags"] = pd.Series(with_integration(rows["bits"], rows["integration_flags"]), dtype=object)
+    if rows["is_bare"].any():
+        notes.append("Solvent blanks without internal standard are judged as if they had the calibrants' mean IS area.")
     return Review(settings, rule_set, rows, analytes, findings, (*notes, *_notes(analytes, rule_set)))
 
 
@@ -161,13 +163,14 @@ def _with_amounts(rows: pd.DataFrame, shared: pd.DataFrame, legacy: bool) -> pd.
         "accuracy_pct": (100 * amount / rows["nominal_amount"]).where(standard),
     }
     # A solvent blank without internal standard is judged as if it had the calibrants'.
-    bare = rows["internal"] & ~rows["is_expected"] & ~rows["not_measured"] & (not legacy)
+    bare = added["is_bare"] = rows["internal"] & ~rows["is_expected"] & ~rows["not_measured"] & (not legacy)
     if bare.any():
         y = y.mask(bare, rows["area"].mask(rows["absent"]) / rows["is_reference_area"])
         amount = rows["is_scale"] * invert(y, shared["b"], shared["m"], shared["q"])
     # Below the curve, a negative intercept would give any speck of a peak a sizeable amount.
     proportional = rows["is_scale"] * y / shared["low_factor"]
     added["trace_amount"] = amount.where(amount >= shared["lowest_level"], np.fmin(amount, proportional))
+    added["judged_amount"] = added["amount"].mask(bare, added["trace_amount"])
     return pd.concat([rows, pd.DataFrame(added)], axis=1)
 
 
@@ -214,7 +217,7 @@ def _flag_results(rows: pd.DataFrame, shared: pd.DataFrame, settings: ReviewSett
         where(rows["absent"] & ~has(rows["bits"], Flag.NO_IS), Flag.NO_PEAK)
         | where(field & below, censored)
         | where(field & ~below & (amount * ROUNDING < rows["reporting_limit_amount"]), estimated)
-        | where(~rows["is_calibrant"] & above, Flag.ABOVE_CURVE)
+        | where(~rows["is_calibrant"] & ~rows["is_bare"] & above, Flag.ABOVE_CURVE)
         | where(field & ~below & _near_a_blank(rows, settings, rule_set.legacy), Flag.IN_BLANK)
         | where(field & negative, Flag.MDPA_NEGATIVE)
         | where(field & ~negative & (mdpa < rows["lod_idl_amount"]), Flag.MDPA_BELOW_IDL)

@@ -71,8 +71,12 @@ def _best_dilutions(rows: pd.DataFrame) -> pd.DataFrame:
     absent, over = has(bits, NON_DETECT), pd.Series(has(bits, Flag.ABOVE_CURVE), rows.index)
     unusable = has(bits, Flag.REJECTED | Flag.EXCLUDED) | ~(absent | rows["concentration"].notna())
     # A non-detect after a result above the curve was diluted too far.
-    too_far = absent & over.groupby([rows["place"], rows["analyte_no"]]).cummax()
-    rank = np.select([unusable & ~over, too_far, unusable, over], [4, 3, 2, 1], 0)
+    results = [rows["place"], rows["analyte_no"]]
+    too_far = absent & over.groupby(results).cummax()
+    # A matrix that suppresses the internal standard may hide what a dilution brings out.
+    quantified = rows["detected"] & ~unusable & ~has(bits, Flag.BELOW_RL | Flag.BELOW_LOQ)
+    hidden = absent & has(bits, Flag.IS_FAILED) & quantified.groupby(results).transform("any")
+    rank = np.select([unusable & ~over, too_far | hidden, unusable, over], [4, 3, 2, 1], 0)
     ranked = rows.iloc[np.lexsort((np.where(over, -1, 1) * rows["dilution"], rank))]
     return ranked.drop_duplicates(["place", "analyte_no"])
 

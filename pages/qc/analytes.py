@@ -36,7 +36,7 @@ _ABOUT = (
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     frozen = batch.document.frozen
     columns = [
-        text_column("analyte", "Analyte", minWidth=130, pinned="left"),
+        text_column("analyte", "Analyte", width=150, pinned="left"),
         grids.column(batch, "role", "Role", ["target", "surrogate", "internal_standard"], minWidth=120),
         *(grids.column(batch, field, title, minWidth=width) for field, (title, width) in _COLUMNS.items()),
     ]

@@ -46,12 +46,12 @@ def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
         text_column("result", "Result", width=96, type="rightAligned", sortable=False),
     ]
     columns = [
-        text_column("name", "Sample", minWidth=230, flex=2, pinned="left"),
+        text_column("name", "Sample", minWidth=170, flex=2, pinned="left"),
         text_column("type", "Sample type", width=115),
         *map(_shaded, judged),
         text_column("unit", "Unit", width=70),
         text_column("qualifiers", "Qual.", width=64),
-        flags_column(minWidth=300, flex=3),
+        flags_column(minWidth=120, flex=1),
     ]
     scope = dmc.SegmentedControl(id="qc-grid-scope", data=_SCOPES, value="analyte", size="xs")
     return layout.section(

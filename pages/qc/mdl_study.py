@@ -31,7 +31,8 @@ _CHOSEN = State("qc-mdl-batches", "value")
 
 def view(query: Query) -> Any:
     columns = [text_column("analyte", "Analyte", minWidth=140), text_column("spike_unit", "Unit", width=80)]
-    columns += [number_column(name, title, digits=3, width=40 + 7 * len(title)) for name, title in _NUMBERS.items()]
+    widths = {name: max(90, 40 + 7 * len(title)) for name, title in _NUMBERS.items()}
+    columns += [number_column(name, title, digits=3, width=widths[name]) for name, title in _NUMBERS.items()]
     columns.append(text_column("remarks", "Remarks", flex=4, wrapText=True, autoHeight=True, cellClass="qc-wrapped"))
     saving = [
         dmc.TextInput(id="qc-mdl-method", placeholder="Name of the method", size="xs", w=220),

@@ -24,7 +24,7 @@ _READ = """injection type analyte analyte_no standard_no order sample spiked_sam
     nominal_amount certified_value certified_uncertainty amount trace_amount concentration applied_dilution size
     lowest_level middle_level blank_level detection_limit reporting_limit bits field is_calibrant is_check
     is_blank is_sample is_spike is_surrogate internal is_expected absent detected not_measured excluded in_curve
-    has_accepted_level reported_amount""".split()  # noqa: SIM905
+    has_accepted_level reported_amount judged_amount""".split()  # noqa: SIM905
 
 
 def evaluate(rows: pd.DataFrame, analytes: Mapping[str, Analyte], rule_set: RuleSet) -> tuple[pd.DataFrame, Ints]:

@@ -119,7 +119,7 @@ def _carry_over(rows: pd.DataFrame) -> pd.DataFrame:
     """A blank after a high injection, or a low sample after one that was above the curve."""
     previous = RunOrder(rows).previous()
     # An earlier batch's calibrants did not run before this one's first injection.
-    before = at(rows["amount"].mask(filled(rows["calibration_batch"])), previous)
+    before = at(rows["judged_amount"].mask(filled(rows["calibration_batch"])), previous)
     top = rows["nominal_amount"].where(rows["in_curve"]).groupby(rows["analyte_no"]).transform("max")
     amount = rows["trace_amount"].mask(rows["absent"], 0.0)
     blank = rows["is_blank"] & (before >= _HIGH_SHARE * top)

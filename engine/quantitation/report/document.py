@@ -11,7 +11,7 @@ from engine.quantitation.qc.rules import CENSORING_NAMES
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.report import evidence, figures
 from engine.quantitation.report.markup import page, paragraph, section, side_by_side, small, table
-from engine.quantitation.report.minutes import Minutes, changes_table, comments_table, decisions_table
+from engine.quantitation.report.minutes import Minutes, changes_table, comments_table, decisions_table, titled
 from engine.quantitation.report.results import results_section, standing
 from engine.quantitation.review import Review
 from engine.quantitation.sample_results import sample_results
@@ -25,8 +25,7 @@ _LIMITS = (
 
 
 def report_html(batches: Sequence[tuple[Review, Minutes]]) -> str:
-    title = ", ".join(minutes.name for _, minutes in batches)
-    return page(f"{title}: batch report", (_article(*batch) for batch in batches))
+    return page(f"{titled(minutes for _, minutes in batches)}: batch report", (_article(*batch) for batch in batches))
 
 
 def _article(review: Review, minutes: Minutes) -> Iterator[str]:

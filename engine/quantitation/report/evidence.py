@@ -125,22 +125,24 @@ def measurements(review: Review) -> str:
     # Flags that every row of an analyte has are among the QC exceptions, and an empty area says "no peak".
     hidden = np.array([int(analyte.flags) for analyte in review.analytes.values()])[rows["analyte_no"]]
     hidden |= int(Flag.NO_PEAK)
-    columns = [
-        "injection",
-        "analyte",
-        "rt_min",
-        "ion_ratio",
-        "area",
-        "is_area",
-        "is_amount",
-        "nominal_amount",
-        "amount",
-    ]
-    shown = rows[[*columns, "accuracy_pct", "recovery_pct"]].assign(
+    numbers, key = _numbered(remarks(review, rows, hidden))
+    columns = ["injection", "analyte", "rt_min", "ion_ratio", "area", "is_area", "is_amount", "nominal_amount"]
+    shown = rows[[*columns, "amount", "accuracy_pct", "recovery_pct"]].assign(
         area=rows["area"].mask(rows["absent"]),
-        flags=pd.Series(remarks(review, rows, hidden), dtype=object),
+        amount=rows["judged_amount"],
+        flags=pd.Series(numbers, dtype=object),
     )
     digits = dict.fromkeys(("area", "is_area", "is_amount", "nominal_amount"), _EXACT) | {"amount": 5}
     digits |= dict.fromkeys(("ion_ratio", "accuracy_pct", "recovery_pct"), 3)
     in_order = shown.iloc[np.argsort(rows["order"], kind="stable")]
-    return markup.table(in_order, digits, grouped=True, sparse=True)
+    return markup.small(key) + markup.table(in_order, digits, grouped=True, sparse=True)
+
+
+def _numbered(flags: np.ndarray) -> tuple[np.ndarray, str]:
+    """Each row's flags as numbers, and their key. In words they would make a printed row ten lines high."""
+    index, distinct = pd.factorize(flags)
+    parts = [list(filter(None, text.split("; "))) for text in distinct]
+    numbers = {words: n for n, words in enumerate(sorted({words for own in parts for words in own}), 1)}
+    cells = [", ".join(map(str, sorted(numbers[words] for words in own))) for own in parts]
+    key = "; ".join(f"{number} {words}" for words, number in numbers.items())
+    return np.array(cells, object)[index], f"Flags: {key}." if key else ""

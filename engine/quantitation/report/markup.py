@@ -40,6 +40,9 @@ _SHORT_NAME, _SHORT_TABLE, _MANY_COLUMNS = 24, 15, 8
 def page(title: str, articles: Iterable[Iterable[str]]) -> str:
     """One file, with no script and nothing to fetch."""
     style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    # A printed page says what it belongs to. Every other character is escaped, so that the title stays text.
+    footer = "".join(sign if sign.isalnum() or sign == " " else f"\\{ord(sign):06x} " for sign in title)
+    style += f'@page {{ @bottom-left {{ content: "{footer}"; }} }}'
     body = "".join(f"<article>{''.join(article)}</article>" for article in articles)
     head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{style}</style>'
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'

@@ -1,6 +1,6 @@
 """What people added to a review: decisions, comments, exclusions, changes and the signature."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,3 +67,7 @@ def signature_text(minutes: Minutes) -> str:
     if not signature:
         return "Draft: not signed off"
     return f"Signed off by {signature['name']} ({stamp(signature)})"
+
+
+def titled(batches: Iterable[Minutes]) -> str:
+    return "; ".join(f"{minutes.name}, version {minutes.version}" for minutes in batches)

@@ -10,7 +10,7 @@ from engine import __version__
 from engine.quantitation.flags import QUALIFIERS
 from engine.quantitation.qc.rules import Censoring
 from engine.quantitation.report import markup
-from engine.quantitation.report.minutes import Minutes, signature_text
+from engine.quantitation.report.minutes import Minutes, signature_text, titled
 from engine.quantitation.review import Review
 from engine.quantitation.sample_results import sample_results, significant
 from engine.quantitation.sums import TEQ, members
@@ -19,12 +19,14 @@ _BASES = {
     Censoring.MDL: "A non-detect is below its method detection limit (MDL) or, without one, its reporting limit.",
     Censoring.LOD: "A non-detect is below the sample's limit of detection (LOD; Ragland et al. 2014).",
 }
+_NO_UNIT = "A result without a unit is in that of the calibrants, which was not stated."
 
 
 def client_report_html(batches: Sequence[tuple[Review, Minutes]]) -> str:
     """The results, and how the samples were prepared. It has none of the lab's remarks, decisions or QC data."""
-    title = ", ".join(minutes.name for _, minutes in batches)
-    return markup.page(f"{title}: results", (_for_client(*batch) for batch in batches))
+    return markup.page(
+        f"{titled(minutes for _, minutes in batches)}: results", (_for_client(*batch) for batch in batches)
+    )
 
 
 def _for_client(review: Review, minutes: Minutes) -> Iterator[str]:
@@ -67,7 +69,8 @@ def results_section(review: Review, results: pd.DataFrame, *, with_injection: bo
     key = [
         f"{letter}: {meaning}." for letter, meaning in QUALIFIERS.items() if any(letter in found for found in letters)
     ]
-    notes = markup.small(" ".join([*key, _BASES[censoring]])) + "".join(map(markup.small, _sums(review)))
+    key += [_BASES[censoring], *[_NO_UNIT] * bool((results["unit"] == "").any())]
+    notes = markup.small(" ".join(key)) + "".join(map(markup.small, _sums(review)))
     return markup.section("Results", notes + markup.table(pd.DataFrame(shown), grouped=True, sparse=True))
 
 

@@ -145,3 +145,13 @@ def test_outliers_are_marked_in_the_column_that_shows_them():
     assert marked == {"Late": ["outlier_amount", "outlier_rt_min"], "Weak": ["outlier_is_area"]}
     assert table.at["Weak", "outlier_is_area"] == "Internal standard area: 10%, allowed 50 to 200%"
     assert result(review, "Weak").qualifiers == "J"
+
+
+def test_noise_in_a_solvent_blank_is_no_high_injection():
+    solvent = injection("Solvent", "blank", area=200, is_area=20, blank_kind="instrument")
+    rows = [*calibrants()[::-1], solvent, injection("S", amount=0.5)]
+    review = review_batch(batch_frame(rows))
+    assert set(findings(review, "carry_over")["status"]) == {"not evaluated"}
+    assert "above" not in result(review, "Solvent")["flags"]
+    shown = outlier_table(review, "injection", "Solvent").iloc[0]
+    assert shown.amount == pytest.approx(10 * (200 / 90_000 - 0.002) / 1.25)

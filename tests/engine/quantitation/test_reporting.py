@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from engine.quantitation.report.results import client_report_html
 from engine.quantitation.review import review_batch
 from engine.quantitation.sample_results import edd_table, sample_results, significant
 from engine.quantitation.settings import Model, ReviewSettings
-from tests.batches import IS_AREA, LEVELS, area_of, calibrants, injection, result
+from tests.batches import IS_AREA, LEVELS, area_of, blanks, calibrants, injection, result
 
 
 def reviewed(*rows, rule_set=None, columns=None, **settings):
@@ -294,3 +295,31 @@ def test_the_client_gets_results_and_none_of_the_lab_s_remarks():
         pd.Timestamp(2025, 3, 28),
     )
     assert (edd["result"].isna() == (edd["detected"] == "no")).all() and edd["reporting_limit"].notna().all()
+
+
+def test_a_dilution_that_finds_what_the_matrix_hid_is_reported():
+    def pair(name, is_area):
+        diluted = injection(f"{name} x10", amount=4, dilution=10, sample_name=name, is_added="after")
+        return injection(name, is_area=is_area), diluted
+
+    assert printed(reviewed(*pair("Suppressed", 900), *pair("Clean", IS_AREA))) == ["5.00", "< 0.0125 U"]
+
+
+def test_a_non_detect_is_flagged_where_the_blanks_noise_is_above_its_reporting_limit():
+    def flagged(areas, **columns):
+        review = reviewed(*blanks(areas, area_source="mdpa"), injection("S", **columns))
+        return "lod_high" in [item.topic for item in attention_items(review)]
+
+    # The lowest calibrant's area is 1305.
+    assert flagged((1200, 1500, 1350)) and not flagged((400, 500, 450))
+    assert not flagged((1200, 1500, 1350), reporting_limit=0.2) and not flagged((1200, 1500, 1350), amount=4)
+
+
+def test_a_printed_page_names_its_batch_and_flags_have_a_key():
+    review = reviewed(injection("Low", amount=0.05), injection("High", amount=20))
+    report = report_html([(review, Minutes('May"</style>'))])
+    (style,) = html.fromstring(report).xpath("//style/text()")
+    footer = re.search(r'@bottom-left { content: "([^"]*)"; } }$', style)[1]
+    assert re.sub(r"\\(\w{6}) ", lambda code: chr(int(code[1], 16)), footer) == 'May"</style>, version 1: batch report'
+    assert "Flags: 1 above the highest calibrant; 2 below the reporting limit." in report
+    assert tables_of(report)["Measurements"].set_index("Injection")["Flags"].dropna().to_dict() == {"Low": 2, "High": 1}
