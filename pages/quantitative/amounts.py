@@ -15,7 +15,7 @@ from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
 from engine.tasks.quantitative.stored import StoredDeconvolution
 from pages.quantitative.common import CHOSEN, MODEL, PATH, RESULT, open_study
-from pages.shell import Role, callback, export, go_to, uploaded_file, workspace
+from pages.shell import Role, callback, export, go_to, notify, uploaded_file, workspace
 
 _COLUMNS = [
     run_column("run", minWidth=230),
@@ -121,5 +121,8 @@ def _export_cohort(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
 )
 def _take_properties(files: dict[str, Any] | None, result: str, model: str) -> None:
     if files:
-        saved = save_properties(workspace(), uploaded_file(files))
+        notes: list[str] = []
+        saved = save_properties(workspace(), uploaded_file(files), notes)
+        for note in notes:
+            notify(note, "warning")
         go_to(PATH, result=result, model=model, properties=saved.id, tab="concentrations")

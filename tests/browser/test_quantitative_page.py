@@ -42,7 +42,8 @@ def test_from_runs_to_an_exported_table_of_concentrations(page, server, tmp_path
         for n, name in enumerate(NAMES)
     ]
     library = server.workspace.libraries.create("Screen", entries)
-    (tmp_path / "properties.csv").write_text("name,logp,psa\n" + "".join(f"{name},4.5,0\n" for name in NAMES))
+    properties = "name,logp,psa\n" + "".join(f"{name},4.5,0\n" for name in (*NAMES, "pyrène"))
+    (tmp_path / "properties.csv").write_text(properties, "cp1252")
 
     visit(page, server, "/quantitative")
     choose(page, "quant-runs", "mix", "river")
@@ -68,6 +69,7 @@ def test_from_runs_to_an_exported_table_of_concentrations(page, server, tmp_path
     open_tab(page, "Concentrations")
     expect(cell(page, "quant-amounts", "<b>delta</b>", "reason")).to_contain_text("no logP")
     upload(page, "quant-properties-upload", tmp_path / "properties.csv")
+    expect(notice(page).last).to_contain_text("was read as cp1252")
     expect(page.get_by_text("hold only for the paper's instrument")).to_be_visible()
 
     open_tab(page, "Response model")

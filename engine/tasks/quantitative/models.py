@@ -21,8 +21,8 @@ from engine.workspace.work import Work
 FIT = "response model fit"
 
 
-def save_properties(workspace: Workspace, path: Path) -> Document:
-    return workspace.documents.create(PROPERTY_TABLE, path.name, as_rows(read_properties(path)))
+def save_properties(workspace: Workspace, path: Path, notes: list[str] | None = None) -> Document:
+    return workspace.documents.create(PROPERTY_TABLE, path.name, as_rows(read_properties(path, notes=notes)))
 
 
 def fit_work(
