@@ -52,6 +52,8 @@ def header_row(grid: Grid) -> int | None:
 def read(grid: Grid, header: int) -> Report:
     kept, notes = body_rows(grid, header)
     table = table_from_grid(grid, grid.rows[header], kept)
+    if not len(table):
+        return make_report(grid.name, FORMAT, [])
     found = first_present(table, _COLUMNS)
     require_names(table, found["injection"], "sample")
     require_names(table, found["analyte"], "component")

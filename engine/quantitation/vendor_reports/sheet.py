@@ -35,7 +35,8 @@ SHEET_COLUMNS = {
     **dict.fromkeys(("injection_volume", "extract_unit", "is_added", "surrogate", "tef"), ()),
     **{name: others for name, others in SYNONYMS.items() if name not in ("excluded", "used")},
 }
-_OF_MDL_STUDY = ("spike_unit", "spike_level", "spikes", "recovery_pct", "spike_mdl", "blanks", "blank_mdl", "remarks")
+# Not its `spike_unit`: a sheet's limits are never converted, and the warning shows that.
+_OF_MDL_STUDY = ("spike_level", "spikes", "recovery_pct", "spike_mdl", "blanks", "blank_mdl", "remarks")
 _POSITIVE = {"sample_amount", "is_amount", "dilution", "dry_fraction", "extract_volume", "injection_volume"}
 _POSITIVE |= {"mdl", "reporting_limit"}
 

@@ -50,7 +50,7 @@ def add(lab, run, **labels):
 def written(ionsieve, *arguments, file="out.csv"):
     outcome = ionsieve(*arguments, "-o", file.partition("/")[0])
     assert outcome.status == 0, outcome.err
-    return pd.read_csv(file)
+    return pd.read_csv(file, dtype={"reported": str})
 
 
 def assert_same(page, command):

@@ -144,3 +144,17 @@ def test_an_export_s_unused_columns_are_named_with_the_weighty_ones_first(layout
     report = read_report(NamedContent("export.txt", text))
     assert report.format != "table"
     assert any(note.startswith("these columns are not used: User Divisor, Note 0,") for note in report.notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sample Name|Component Name|IS Name|Area",
+        "ID#|1\nName|Pyrene\n|Data Filename|Area",
+        "Component Name|Curve Index\nPyrene|Linear\nFilename|Sample Type|Area|Calc Amt|Level|ISTD Base Amt",
+        "Batch Name|May\n|Area - N/F\nData File|Pyrene",
+    ],
+)
+def test_an_export_of_headings_alone_is_refused(text):
+    with pytest.raises(InputError, match="holds no results"):
+        imported(text.replace("|", "\t") + "\n")
