@@ -25,6 +25,8 @@ _REACH_WIDTHS = 12
 _VALLEY_SDS, _VALLEY_DEPTH = 3.5, 0.15
 # A top this many times as wide as the trace was smoothed for is looked at again, at its own width.
 _BROADER, _BROADEST = 2.0, 5.0
+# So is one under this share of that width, if it rises by so many noise floors: a weaker one may be a blip of noise.
+_SHARPER, _SHARP_FLOORS = 0.7, 50
 # A lone missing point with two of this many noise floors on each side is a dropout.
 _DROPOUT_FLOORS = 3
 _CHUNK = 400
@@ -119,9 +121,11 @@ def look_at(
     tops, rises = _parted_tops(smooth, width, source.noise)
     peak = _nearest(smooth, tops, rises, scan - first, reach)
     own = width_of(smooth, tops[peak], rises[peak]) if peak >= 0 else 0.0
-    if own >= _BROADER * width:
-        width = min(own, _BROADEST * width)
-        raw, moment, first = trace_around(source, mz, ppm, scan, width)
+    broad = own >= _BROADER * width
+    if broad or (0 < own < _SHARPER * width and rises[peak] >= _SHARP_FLOORS * source.floor):
+        width = min(max(own, NARROWEST_WIDTH), _BROADEST * width)
+        if broad:
+            raw, moment, first = trace_around(source, mz, ppm, scan, width)
         smooth = smoothed(raw, width)
         tops, rises = _parted_tops(smooth, width, source.noise)
         peak = _nearest(smooth, tops, rises, scan - first, reach)

@@ -20,7 +20,7 @@ from engine.tolerance import Tolerance
 
 # The level around a top is the lower quartile of so many widths on its higher side. A peak is twice as high, and stands
 # so many standard deviations above it.
-_SURROUNDING_WIDTHS, _ABOVE_NOISE = 8, 5.0
+_SURROUNDING_WIDTHS, _ABOVE_NOISE = 8, 4.5
 # A top rises over its valley by this many times the scatter of its own points.
 _ABOVE_ROUGHNESS = 4.0
 # A high top that rises by these shares of itself is a peak even beside a larger one, and however rough it is.

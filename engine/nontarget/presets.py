@@ -28,6 +28,8 @@ _ABOVE_KEPT_NOISE = 4.0
 # A run zigzags if odd and even scans differ by this share in most of its strongest peaks. That hides how wide the
 # peaks are, so they are taken for at least so many scans.
 _ZIGZAG_SHARE, _ZIGZAG_PEAKS, _ZIGZAG_SCANS = 0.1, 15, 5
+# A trace that keeps this share of its top on both sides is no sharp peak.
+_STEADY_SHARE = 0.15
 _ZIGZAG_WINDOW = Tolerance(30, "ppm")
 # Scans with fewer points than this say little about their noise.
 _POINTS_FOR_GAIN = 100
@@ -175,7 +177,14 @@ def _zigzags(run: Run) -> bool:
     # A bell of weights, so that the window's ends add no difference of their own.
     weights = np.hanning(4 * _ZIGZAG_SCANS + 1)
     around = index.scan[tops] - 2 * _ZIGZAG_SCANS, np.full(len(tops), len(weights))
-    traces = window_traces(run, *_ZIGZAG_WINDOW.bounds(index.mz[tops]), *around)[0].reshape(len(tops), -1) * weights
+    traces = window_traces(run, *_ZIGZAG_WINDOW.bounds(index.mz[tops]), *around)[0].reshape(len(tops), -1)
+    # The highest point of a background ion is a stray one, and would tip the balance alone.
+    top = len(weights) // 2
+    level = np.minimum(traces[:, :_ZIGZAG_SCANS].mean(axis=1), traces[:, -_ZIGZAG_SCANS:].mean(axis=1))
+    traces[:, top] = np.where(
+        level > _STEADY_SHARE * traces[:, top], (traces[:, top - 2] + traces[:, top + 2]) / 2, traces[:, top]
+    )
+    traces *= weights
     # A spike is all in one scan, and no peak.
     traces = traces[(traces > 0).sum(axis=1) >= _ZIGZAG_SCANS]
     odd, even = traces[:, 1::2].sum(axis=1), traces[:, ::2].sum(axis=1)
