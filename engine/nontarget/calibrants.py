@@ -19,11 +19,11 @@ from engine.nontarget.settings import ELEMENTS, FormulaSettings, Ranking
 from engine.spectra.run import Run
 
 STANDARD, BACKGROUND, FORMULA, SERIES = "internal standard", "background ion", "light ion", "mass difference"
-# An instrument that reads further off than this needs calibrating itself.
-WIDEST_PPM = 30.0
+# Nearly every instrument reads within the first figure. A time-of-flight run without its lock mass may need the second.
+USUAL_PPM, WIDEST_PPM = 30.0, 100.0
 # Below the first mass an ion has few plausible formulas. Up to the second, a few strong ones still add something.
 _LIGHT_MZ, _HEAVIEST_MZ = 300.0, 520.0
-_MOST_LIGHT, _MOST_HEAVY, _ENOUGH_LIGHT = 80, 10, 25
+_MOST_LIGHT, _MOST_HEAVY, _ENOUGH_LIGHT = 80, 40, 25
 # The cost at which a formula is as likely as none that is sought, and the least chance of none.
 _UNKNOWN_COST, _UNKNOWN_SHARE = 7.0, 0.05
 # A known background ion is far commoner than any formula as such.
@@ -41,10 +41,17 @@ class Calibrants:
     error_ppm: Floats
     share: Floats
     kind: np.ndarray
+    # How far off an exact mass may be.
+    reach_ppm: float
 
 
 def find_calibrants(
-    run: Run, features: pd.DataFrame, standards: pd.DataFrame, parameters: Parameters, formulas: FormulaSettings
+    run: Run,
+    features: pd.DataFrame,
+    standards: pd.DataFrame,
+    parameters: Parameters,
+    formulas: FormulaSettings,
+    reach_ppm: float,
 ) -> Calibrants:
     """`standards` has the `measured_mz` and `before_ppm` of those that were found."""
     usable = features[(features.charge == 1) & ~features.is_standard]
@@ -55,9 +62,10 @@ def find_calibrants(
     observed = Observed.nothing(len(mz))
     observed.put(np.arange(len(peaks)), observe_patterns(run, peaks, np.ones(len(peaks), int), parameters))
 
-    ion, error, cost = _formulas(mz, observed, mz <= max(_LIGHT_MZ, *peaks.measured_mz, 0), run.polarity, formulas)
+    wanted = mz <= max(_LIGHT_MZ, *peaks.measured_mz, 0)
+    ion, error, cost = _formulas(mz, observed, wanted, run.polarity, formulas, reach_ppm)
     known = known_background(run.polarity)
-    listed, entry = _same_mass(mz, known, WIDEST_PPM)
+    listed, entry = _same_mass(mz, known, reach_ppm)
     kind = np.repeat([FORMULA, BACKGROUND], [len(ion), len(listed)])
     ion, error = np.r_[ion, listed], np.r_[error, 1e6 * (mz[listed] / known[entry] - 1)]
     weight = np.exp(-np.r_[cost, np.full(len(listed), _BACKGROUND_COST)])
@@ -69,6 +77,7 @@ def find_calibrants(
         np.r_[error[kept], standards.before_ppm],
         np.r_[share[kept], np.full(len(standards), 1 - _WRONG_STANDARD_SHARE)],
         np.r_[kind[kept], np.full(len(standards), STANDARD)],
+        reach_ppm,
     )
 
 
@@ -89,12 +98,12 @@ def _strongest(features: pd.DataFrame, ppm: float) -> pd.DataFrame:
 
 
 def _formulas(
-    mz: Floats, observed: Observed, wanted: np.ndarray, polarity: str, settings: FormulaSettings
+    mz: Floats, observed: Observed, wanted: np.ndarray, polarity: str, settings: FormulaSettings, reach_ppm: float
 ) -> tuple[Ints, Floats, Floats]:
     forms = np.full(len(mz), protonated(SIGNS[polarity]))
     ions = Ions(mz, forms, observed, np.full(len(mz), np.nan), np.ones(len(mz), bool))
     search = _search(settings.ranges(), _LIGHT_MZ if mz[wanted].max(initial=0) <= _LIGHT_MZ else _HEAVIEST_MZ)
-    ppm = np.full(len(mz), WIDEST_PPM)
+    ppm = np.full(len(mz), reach_ppm)
     found = [
         find_candidates(ions, chosen[wanted[chosen]], form, second_guess, ppm, search, 0, Ranking.EXTENDED)
         for form, chosen, second_guess in forms_to_try(ions, Ranking.EXTENDED)
@@ -110,4 +119,4 @@ def _search(asked: tuple[tuple[int, int], ...], heaviest: float) -> FormulaSearc
     """Over the usual elements and those asked for: a narrow search for formulas does not narrow the sample."""
     limits = zip(ELEMENTS, FormulaSettings().ranges(), asked, strict=True)
     elements = " ".join(f"{symbol}{usual[0]}-{max(usual[1], own[1])}" for symbol, usual, own in limits)
-    return FormulaSearch(FormulaSettings(elements=elements), heaviest + 2, phosphates=True)
+    return FormulaSearch(FormulaSettings(elements=elements), heaviest + 2, lenient=True)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
 from engine.nontarget.adducts import SIGNS
-from engine.nontarget.calibrants import WIDEST_PPM, find_calibrants
+from engine.nontarget.calibrants import USUAL_PPM, find_calibrants
 from engine.nontarget.calibration import calibrate
 from engine.nontarget.marking import MarkedPeaks
 from engine.nontarget.pattern_reading import records_isotopes
@@ -92,7 +92,7 @@ def detect(
 
     # Until the run is calibrated, a standard may be as far off as any ion.
     automatic, window_s = settings.calibrate and not parameters.paper, 60 * settings.standard_window_min
-    reach = WIDEST_PPM if automatic and not settings.standard_ppm else parameters.standard_ppm
+    reach = USUAL_PPM if automatic and not settings.standard_ppm else parameters.standard_ppm
     found = peaks.mark_standards(standards, run.polarity, reach, window_s, MassCorrection())
     peaks.remove_isotopes(parameters)
     if not parameters.paper:
@@ -102,7 +102,7 @@ def detect(
     features = peaks.left().sort_values("height", ascending=False, kind="stable")
     if not parameters.paper:
         parameters = replace(parameters, records_isotopes=records_isotopes(features, parameters.floor))
-    calibrants = find_calibrants(run, features, found, parameters, formulas or FormulaSettings())
+    calibrants = partial(find_calibrants, run, features, found, parameters, formulas or FormulaSettings())
     correction, ions = calibrate(calibrants, features.measured_mz.to_numpy()[features.charge.to_numpy() == 1])
     if automatic and correction.known and standards:
         found = peaks.mark_standards(standards, run.polarity, parameters.standard_ppm, window_s, correction)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from engine.chemistry import monoisotopic_mass
+from engine.formats.runs import read_run
 from engine.nontarget.background_ions import known_background
 from engine.nontarget.calibrants import BACKGROUND, SERIES
 from engine.nontarget.mass_errors import calibration_table
@@ -30,7 +31,7 @@ def drugs(offset, slope=0.0, name="a", ions=DRUGS):
     return lc_run(peaks, name, seed=1, scatter_ppm=1.5, scan_range=(50, 1000))
 
 
-@pytest.mark.parametrize(("offset", "slope"), [(0, 0), (-6.3, 0), (14, 0), (5, -3), (-4, 2)])
+@pytest.mark.parametrize(("offset", "slope"), [(0, 0), (-6.3, 0), (14, 0), (-55, 0), (5, -3), (-4, 2)])
 def test_an_offset_and_a_slope_are_found_and_shown(offset, slope):
     found = study([drugs(offset, slope)])
     assert found.features.formula.tolist() == list(DRUGS.values())
@@ -102,3 +103,12 @@ def test_the_papers_presets_leave_the_masses_and_tell_of_the_offset():
     found = study([drugs(4)], preset="paper")
     assert found.features.mz[0] == pytest.approx(152.07061 * (1 + 4e-6), rel=1e-6)
     assert any("are off by +4." in note for note in found.notes)
+
+
+def test_a_run_of_heavy_ions_is_not_taken_to_read_true(data):
+    run = read_run(data / "lc/urine/QC1_001.mzML")
+    heavy = run.mz > 330
+    offsets = np.r_[0, np.cumsum(heavy)][run.offsets]
+    found = study([run.changed(offsets=offsets, mz=run.mz[heavy] * (1 - 6e-6), intensity=run.intensity[heavy])])
+    # The largest peak is the dimer of hippuric acid.
+    assert found.features.mz[found.height[:, 0].argmax()] == pytest.approx(357.10921, rel=1.5e-6)
