@@ -22,7 +22,7 @@ _ALIKE = 0.10
 # The tolerance in standard deviations of the mass, and its limits in ppm. Errors have longer tails than a Gaussian.
 _TOLERANCE_SDS, _TOLERANCE_PPM = 6.0, (3.0, 15.0)
 # Beyond this implausibility a formula needs an isotope peak to be listed, and beyond twice this it never is.
-_FAR_FETCHED = 9.0
+_FAR_FETCHED = 8.0
 # An ion without partners is far less often an adduct than [M+H]+, and hardly ever unless oxygens hold the cation.
 _LONE_ADDUCT_COST, _FEW_OXYGENS_COST = 3.0, 2.0
 
@@ -115,7 +115,7 @@ def assign_formulas(ions: Ions, settings: FormulaSettings, ranking: Ranking = Ra
     """The best few candidates of each ion, by `ion` and `rank`, and `of` how many they are."""
     tried = forms_to_try(ions, ranking)
     heaviest = max(np.max(form.mass(ions.mz[chosen]), initial=0) for form, chosen, _ in tried)
-    search = FormulaSearch(settings, float(heaviest) + 2, phosphates=ranking is Ranking.EXTENDED)
+    search = FormulaSearch(settings, float(heaviest) + 2, lenient=ranking is Ranking.EXTENDED)
     ppm, work = tolerances_ppm(ions.sd_ppm, settings), []
     for form, chosen, second_guess in tried:
         batches = search.batches(np.asarray(form.mass(ions.mz[chosen])), (ppm * _da_per_ppm(ions.mz, form))[chosen])

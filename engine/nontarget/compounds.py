@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats, Ints
+from engine.chemistry import PROTON_MASS
 from engine.nontarget.adducts import ADDUCTS, SIGNS, ion_form, protonated
 from engine.nontarget.chromatograms import correlations, scans_between, window_traces
 from engine.nontarget.formulas import BR, CL
@@ -35,6 +36,8 @@ _WITHOUT_PROTON: dict[str, dict[str, tuple[str, ...]]] = {
 }
 # Of their traces. Separate compounds often differ by water or CO2, so a fragment has to follow its parent closer.
 _ADDUCT_CORRELATION, _FRAGMENT_CORRELATION = 0.8, 0.9
+# They are compared over this many widths either side of the apex at least.
+_COMPARED_WIDTHS = 1.2
 # A weaker peak has too few points to show that.
 _FRAGMENT_SN = 10.0
 # The two readings of one mass difference, and how many times as often one acid's adducts show that it is the eluent's.
@@ -47,6 +50,8 @@ _ADDUCT_FOLD, _FRAGMENT_FOLD = 10.0, 3.0
 _MASS_SDS, _LEAST_PPM = 3.0, 3.0
 # An ion that has gained or can lose a chlorine or bromine has at least this M+2.
 _HALIDE_RATIO = 0.15
+# Two compounds pair up only if both are this many noise floors high, and the pair has at most this share of the lower.
+_ABUNDANT_FLOORS, _DIMER_SHARE = 500, 0.3
 
 
 def is_fragment(name: str) -> bool:
@@ -64,11 +69,16 @@ def _readings(polarity: str) -> Iterator[tuple[str, str]]:
         yield from ((anchor, name) for name in names)
 
 
+def _widths_s(rows: Rows) -> Floats:
+    area, height = (np.where(rows.detected, values, 0).sum(axis=1) for values in (rows.area, rows.height))
+    return area / height
+
+
 def propose_links(rows: Rows, polarity: str, parameters: Parameters) -> pd.DataFrame:
     """Pairs of rows, `anchor` and `member`, whose masses and times suit two forms, with the `run` that shows them."""
     features = rows.features
     mz, times, charge = (features[name].to_numpy() for name in ("mz", "rt_s", "charge"))
-    widths = (rows.area * rows.detected).sum(axis=1) / (rows.height * rows.detected).sum(axis=1)
+    widths = _widths_s(rows)
     sd, usable = features.sd_ppm.fillna(np.inf).to_numpy(), ~features.satellite.to_numpy()
     # A charge of 1 may only mean that no isotope peak was seen.
     unknown, found = (features.isotope_peaks == 0).to_numpy(), []
@@ -106,9 +116,15 @@ def _by_mobile_phase(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def shapes_agree(run: Run, anchors: pd.DataFrame, members: pd.DataFrame, fragment: Bools, ppm: float) -> Bools:
-    """Whether the traces of pairs of a run's peaks correlate over the taller one."""
+    """Whether the traces of pairs of a run's peaks correlate over the taller one, short of either's neighbours."""
     taller = anchors.height.to_numpy() >= members.height.to_numpy()
-    first, counts = scans_between(run, *(np.where(taller, anchors[end], members[end]) for end in ("start_s", "end_s")))
+    apex, area, height = (np.where(taller, anchors[name], members[name]) for name in ("rt_s", "area", "height"))
+    start, end = (
+        np.maximum(anchors.start_s.to_numpy(), members.start_s.to_numpy()),
+        np.minimum(anchors.end_s.to_numpy(), members.end_s.to_numpy()),
+    )
+    reach = _COMPARED_WIDTHS * area / height
+    first, counts = scans_between(run, np.minimum(start, apex - reach), np.maximum(end, apex + reach))
     one, other = (
         window_traces(run, *Tolerance(ppm, "ppm").bounds(peaks.measured_mz.to_numpy()), first, counts)[0]
         for peaks in (anchors, members)
@@ -139,6 +155,25 @@ def group_ions(links: pd.DataFrame, forms: np.ndarray, height: Floats, observed:
             for name, member in {**free, anchor_form: anchor}.items():
                 anchors[member], forms[member], taken[member] = anchor, name, True
     return anchors, forms
+
+
+def mixed_dimers(rows: Rows, usable: Bools, lone: Bools, sign: int, parameters: Parameters) -> tuple[Ints, Ints, Ints]:
+    """The `lone` rows that are one molecule each of two `usable` ones, with the taller and the lower of these."""
+    mz, times, sd = (rows.features[name].to_numpy() for name in ("mz", "rt_s", "sd_ppm"))
+    height, widths = rows.height.max(axis=1), _widths_s(rows)
+    strong = np.flatnonzero(usable & (height >= _ABUNDANT_FLOORS * parameters.floor))
+    pairs = close_pairs(*(np.ones(len(strong)), times[strong]) * 2, 1, widths[strong])
+    a, b = strong[pairs.first], strong[pairs.second]
+    a, b = a[height[a] > height[b]], b[height[a] > height[b]]
+    # It is highest where both are, which is between their apexes.
+    middle, reach = (times[a] + times[b]) / 2, np.abs(times[a] - times[b]) / 2 + _APEX_WIDTHS * widths[a]
+    pairs = close_pairs(mz[a] + mz[b] - sign * PROTON_MASS, middle, mz, times, parameters.match_ppm, reach)
+    a, b, dimer = a[pairs.first], b[pairs.first], pairs.second
+    fits = lone[dimer] & (np.abs(pairs.ppm) <= np.fmax(_MASS_SDS * sd[dimer], _LEAST_PPM))
+    lower = np.minimum(rows.height[a], rows.height[b])
+    fits &= (~rows.detected[dimer] | (rows.height[dimer] <= _DIMER_SHARE * lower)).all(axis=1)
+    best = np.flatnonzero(fits)[best_of_each(dimer[fits], -(height[a] * height[b])[fits])]
+    return dimer[best], a[best], b[best]
 
 
 def telling_ions(anchors: Ints, forms: np.ndarray, height: Floats) -> Ints:

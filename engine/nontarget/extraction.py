@@ -20,7 +20,7 @@ from engine.nontarget.mass_errors import calibration_notes
 from engine.nontarget.pattern_reading import observe_patterns
 from engine.nontarget.patterns import Observed
 from engine.nontarget.preparation import prepare
-from engine.nontarget.row_formulas import formulas_of_rows
+from engine.nontarget.row_formulas import for_every_ion, formulas_of_compounds, join_mixed_dimers, with_isotope_loss
 from engine.nontarget.rows import Rows, in_run, summarise
 from engine.nontarget.settings import ExtractionSettings, FormulaSettings, Preset, Ranking
 from engine.nontarget.standards import InternalStandard
@@ -146,9 +146,13 @@ def _mode(
         adaptive and settings.calibrate,
     )
     features["unsettled"] = ~features.corrected & automatic
-    candidates = formulas_of_rows(
-        features, anchors, height, observed, ~features.unsettled.to_numpy(), formulas, ranking
-    )
+    settled = ~features.unsettled.to_numpy()
+    if ranking is Ranking.EXTENDED:
+        observed = with_isotope_loss(features, height, observed, settled)
+    candidates = formulas_of_compounds(features, anchors, height, observed, settled, formulas, ranking)
+    if adaptive:
+        candidates = join_mixed_dimers(rows, candidates, detections[alignment.leader].parameters)
+    candidates = for_every_ion(candidates, features, observed)
     notes = calibration_notes(injections, detections, automatic)
     unaligned = [item for item, fit in zip(injections, alignment.fits, strict=True) if fit.failed]
     # A clean blank has nothing to be aligned by, and that is no news.

@@ -18,6 +18,8 @@ C, H, BR, CL, F, I, N, O, P, S, SI = range(len(ELEMENTS))  # noqa: E741
 # What an atom adds to twice the DBE.
 _BONDS = np.array([2, -1, -1, -1, -1, -1, 1, 0, 1, 0, 2], "i2")
 _MAX_P_C, _OXYGENS_PER_P = 0.3, 3
+# Ratios to carbon say little of a molecule with fewer carbons: they would rule out taurine, melamine and malic acid.
+SMALL_CARBONS = 5
 
 _LARGEST_TABLE, _MOST_PASSES, _CHUNK = 8_000_000, 2_000, 120_000
 
@@ -37,9 +39,10 @@ class _Remainders:
 class FormulaSearch:
     """Finds formulas for masses up to `heaviest`, by the rules of Verkh et al. (2018), formula prediction."""
 
-    def __init__(self, settings: FormulaSettings, heaviest: float, *, phosphates: bool = False) -> None:
-        """With `phosphates`, the oxygens on a phosphorus are left out of O/C, which glyphosate would else exceed."""
-        self._settings, self._limits, self._phosphates = settings, settings.ranges(), phosphates
+    def __init__(self, settings: FormulaSettings, heaviest: float, *, lenient: bool = False) -> None:
+        """If `lenient`, ratios are to `SMALL_CARBONS` at least, and O/C leaves out the oxygens on a phosphorus."""
+        self._settings, self._limits, self._phosphates = settings, settings.ranges(), lenient
+        self._least_carbons = SMALL_CARBONS if lenient else 1
         self._heaviest = min(heaviest + 1, settings.max_mass_da)
         # Elements that would make the table too large are gone through one count at a time.
         tabled = [element for element in (O, N, S, CL, BR, P, F, SI, I) if self._limits[element][1]]
@@ -84,6 +87,7 @@ class FormulaSearch:
         ratios = skeletons[:, [O, N, S]] / [limits.max_o_c, limits.max_n_c, limits.max_s_c]
         ratios[:, 0] -= _OXYGENS_PER_P * self._limits[P][1] * self._phosphates / limits.max_o_c
         carbons = np.maximum(ratios.max(axis=1, initial=1)[:, None], hydrogens / limits.max_h_c)
+        carbons[carbons < self._least_carbons] = 1
         skeleton, column = np.nonzero(whole & (mass + 12 * carbons < self._heaviest))
         mass = mass[skeleton, column]
         remainder = mass - 12 * np.floor(mass / 12)
@@ -98,8 +102,9 @@ class FormulaSearch:
         found = np.searchsorted(table.remainder, high, side="right") + (high < low) * len(table.mass) - first
         which, parts = np.repeat(np.arange(len(masses)), found), ranges(first, found) % max(len(table.mass), 1)
         carbons = np.rint((rest[which] - table.mass[parts]) / 12)
+        most_hydrogens = np.maximum(carbons, self._least_carbons) * self._settings.max_h_c
         enough = np.flatnonzero(
-            (carbons * self._settings.max_h_c > table.hydrogens[parts]) & (carbons <= self._limits[C][1])
+            (most_hydrogens > table.hydrogens[parts]) & (carbons > 0) & (carbons <= self._limits[C][1])
         )
         which, parts, carbons = which[enough], parts[enough], carbons[enough]
 
@@ -114,9 +119,9 @@ class FormulaSearch:
         allowed = carbons >= self._limits[C][0]
         allowed &= (dbe >= limits.min_dbe) & (dbe <= limits.max_dbe)
         for element, ratio in ((H, limits.max_h_c), (N, limits.max_n_c), (S, limits.max_s_c)):
-            allowed &= counts[:, element] / np.maximum(carbons, 1) < ratio
+            allowed &= counts[:, element] / np.maximum(carbons, self._least_carbons) < ratio
         oxygens = counts[:, O] - _OXYGENS_PER_P * self._phosphates * counts[:, P]
-        allowed &= oxygens / np.maximum(carbons, 1) < limits.max_o_c
+        allowed &= oxygens / np.maximum(carbons, self._least_carbons) < limits.max_o_c
         # One phosphorus is let through on any carbon count, or glyphosate would have no formula.
         return allowed & (counts[:, P] <= np.maximum(_MAX_P_C * carbons, 1))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import features as measures
-from engine.formats.runs import read_run
+from engine.formats.runs import read_run, read_runs
 from engine.nontarget.cleanup import clean
 from engine.nontarget.settings import CleanupSettings
 
@@ -64,6 +64,23 @@ def test_urine_has_no_slice_of_a_tail_and_no_score_without_evidence(unshifted):
     assert (unshifted.evidence["patterns"]["M+2"][strong & (table.adduct == "[M-H]-")] > 0.1).all()
 
 
+def test_urine_keeps_its_sulfates_though_the_trap_reads_their_isotope_peaks_low(unshifted):
+    table = unshifted.features.assign(rt_min=unshifted.features.rt_s / 60)
+    # DHEA sulfate. Its M+2 is a third of what is due.
+    assert at(table, 367.1585, 8.23).formula.tolist() == ["C19H28O5S"]
+    # Indoxyl sulfate with phenylacetylglutamine.
+    assert at(table, 476.1133, 5.82).adduct.tolist() == ["[M+C13H16N2O4-H]-"]
+    assert not any("up and down" in note for note in unshifted.notes)
+
+
+def test_a_sharp_peak_on_the_flank_of_a_broad_one_and_the_metabolites_of_sea_water(data):
+    positive, _ = read_runs(data / "lc/dialects/S30657.mzML.gz")
+    table = measures.study_of([positive]).features.eval("rt_min = rt_s / 60")
+    assert len(at(table, 156.0768, 10.50)) == 1
+    for mz, formula in {126.0219: "C2H7NO3S", 137.0458: "C5H4N4O", 152.0567: "C5H5N5O"}.items():
+        assert set(at(table, mz).query("adduct == '[M+H]+'").formula) == {formula}
+
+
 def test_caffeine_beside_its_labelled_standard(features):
     tables = features("labelled_standard.mzML", standards="labelled_standard_list.csv")
     assert tables["clean"].formula.tolist() == ["C8H10N4O2"] * 2
@@ -120,3 +137,5 @@ def test_a_drifting_peak_and_a_file_without_isotope_peaks(features):
     assert choline.detections == 3
     assert len({choline.hilic_AB, choline.hilic_CD, choline.hilic_EF}) == 3
     assert set(at(table, 156.0768).formula) == {"C6H9N3O2"}
+    # Glutamate's fragment, with that of glutamine half a minute before it.
+    assert at(table, 130.0499, 11.89)[["formula", "adduct"]].to_numpy().tolist() == [["C5H9NO4", "[M+H-H2O]+"]]

@@ -139,3 +139,13 @@ def test_homologues_share_the_kendrick_defect_of_their_own_unit_only():
         [-0.00014] * 3, abs=2e-4
     )
     assert np.ptp(tables(found)["clean"].kendrick_defect) > 0.2
+
+
+@pytest.mark.parametrize(("height", "compounds"), [(5e5, 2), (5e6, 3)])
+def test_a_dimer_of_two_compounds_belongs_to_the_taller_unless_it_is_as_high_as_they(height, compounds):
+    peaks = [(ion("C9H8NO3", -1), 60, 1e7), (ion("C8H6NO4S", -1), 60.5, 5e6), (ion("C17H15N2O7S", -1), 60.2, height)]
+    features = study([lc_run(peaks, polarity="negative", seed=1)]).features
+    assert features.compound.nunique() == compounds
+    assert (features.formula[2], features.adduct[2]) == (
+        ("C9H9NO3", "[M+C8H7NO4S-H]-") if compounds == 2 else ("C17H16N2O7S", "[M-H]-")
+    )

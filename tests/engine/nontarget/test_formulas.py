@@ -200,3 +200,14 @@ def test_presets_and_further_elements(formula, form, elements):
 )
 def test_ion_forms_are_read_as_people_write_them(text, name, added):
     assert (ion_form(text).name, ion_form(text).mz(100.0) - 100) == (name, pytest.approx(added, abs=2e-6))
+
+
+@pytest.mark.parametrize("formula", ["C2H7NO3S", "C3H6N6", "C4H6O5", "C2H6N4O", "C5H4N4O", "C5H5N5O"])
+def test_small_molecules_and_purines_come_first_on_their_mass_alone(formula):
+    assert assigned(formula, observed=Observed.nothing(1), sd_ppm=1.2, off_ppm=-1).formula[0] == formula
+
+
+def test_the_papers_rule_keeps_its_ratios_for_small_molecules():
+    search = FormulaSearch(FormulaSettings(), 200)
+    _, counts, _ = search.candidates(np.array([monoisotopic_mass("C3H6N6")]), np.array([0.001]))
+    assert "C3H6N6" not in [formula_text(row) for row in counts.tolist()]
