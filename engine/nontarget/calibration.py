@@ -130,7 +130,7 @@ def _likeliest(calibrants: Calibrants) -> _Likeliest:
     scatter = list(_SCATTERS)[scatter_at]
     near = np.abs(errors_ppm - errors_ppm[offset]) <= max(_SETTLED_PPM, 2 * scatter)
     probability = weight[:, :, near].sum() / (weight.sum() + _NO_OFFSET * np.exp(-highest))
-    evidence = float(log[scatter_at, slope_at, offset] - np.log(prior[offset]))
+    evidence = float(log[scatter_at, slope_at, offset] - np.log(np.take(prior, offset)))
     shares = weight.sum(axis=(0, 1))[near] + 1e-300
     mean = np.average(errors_ppm[near], weights=shares)
     sd = np.sqrt(np.average((errors_ppm[near] - mean) ** 2, weights=shares))
