@@ -24,4 +24,4 @@ def uses_of_runs(workspace: Workspace, run_ids: Collection[int]) -> list[str]:
             types = dict(zip(batch.imported.table["injection"], batch.imported.table["type"], strict=True))
             kinds = dict.fromkeys(types[name].replace("_", " ") for name in results[batch.body["areas"]][1])
             uses.append(f"the {'signed ' * record.frozen}batch {record.name} (as {', '.join(kinds)})")
-    return uses + [f"the {result.kind} {result.title}" for result, _ in results.values() if result.kind != AREAS]
+    return uses + [f"the result {result.title}" for result, _ in results.values() if result.kind != AREAS]

@@ -93,6 +93,7 @@ def test_labels_conflicts_and_deleting(page, module_server):
     expect(cell(page, "runs-table", name, "concentration")).to_have_text("7")
 
     page.locator("#runs-delete").click()
+    expect(page.locator("#runs-delete-question")).to_contain_text("No batch or result uses this.")
     page.locator("#runs-delete-reason").fill("wrong vial")
     page.locator("#runs-delete-confirm").click()
     expect(table_rows(page, "runs-table").filter(has_text=name)).to_have_count(0)

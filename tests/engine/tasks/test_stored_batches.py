@@ -152,6 +152,7 @@ def trail(batch):
     return [entry["what"] for entry in batch.minutes.changes]
 
 
+@pytest.mark.slow
 def test_a_run_that_leaves_a_signed_batch_is_told_and_has_to_be_decided(workspace):
     def add(name, height, **labels):
         return workspace.runs.add(make_run([({91.05: 1}, 60, height)], name=name), **labels).id
