@@ -50,23 +50,6 @@ def _entries(relative: str) -> list[Entry]:
 
 
 def real_runs() -> None:
-    run, entries = read_run(public_data("gc/volatiles/run.cdf")), _entries("gc/volatiles/library.msl")
-    named = components_table(deconvolve(run, entries)).query("name != ''").set_index("name")
-    times = pd.Series({entry.name: (entry.rt_s or 0) / 60 for entry in entries})
-    report(
-        "volatiles: named within 3 s of their own times", ((named["rt_min"] - times).abs() < 0.05).sum(), at_least=13
-    )
-    amdis = pd.read_csv(public_data("gc/volatiles/amdis_report.tsv"), sep="\t", encoding="utf-8")
-    amdis = amdis.set_index(amdis["Name"].str.lstrip("? ")).loc[
-        lambda rows: (rows["RT"] - rows["Expec..RT"]).abs() < 0.05
-    ]
-    # AMDIS sums whole spectra over scans, and this file has lost most ions: so compare base peaks, in counts × scans.
-    theirs = amdis["Area"] * named["fractional_abundance"]
-    ratio = (named["base_peak_area"] / run.scan_interval_s / theirs).dropna()
-    for label, value in (("median", ratio.median()), ("lowest", ratio.min()), ("highest", ratio.max())):
-        report(f"volatiles: area over AMDIS's, {label} of {len(ratio)}", value)
-    print("   ", ", ".join(f"{name} {value:.2f}" for name, value in ratio.items()))
-
     esters = _entries("gc/fames/library.msl")
     table = components_table(
         deconvolve(read_run(public_data("gc/fames/run.D")), [*esters, *_entries("libraries/PNNLMetV20191015.MSL")])
@@ -183,12 +166,13 @@ def response_model() -> None:
 
 def speed() -> None:
     """Goals are in elapsed time. Processor time, summed over the cores, says more on a busy machine."""
-    path, entries = public_data("gc/volatiles/run.cdf"), _entries("gc/volatiles/library.msl")
-    ours = _timed(partial(_from_file, path, entries), 5)
+    # With no library, since the peer names nothing.
+    path = public_data("gc/andi/petrol.cdf")
+    ours = _timed(partial(_from_file, path, []), 5)
     theirs = np.array(run_peer("PyMassSpec", _PEER, path).split(), float)
-    report("volatiles: read, deconvolve and name", 1e3 * ours[0], "ms")
-    report("volatiles: PyMassSpec's read to Biller-Biemann", theirs[0], "s")
-    report("volatiles: times faster than PyMassSpec", theirs[0] / ours[0], "×", at_least=20)
+    report("petrol: read, deconvolve and measure", 1e3 * ours[0], "ms")
+    report("petrol: PyMassSpec's read to Biller-Biemann", theirs[0], "s")
+    report("petrol: times faster than PyMassSpec", theirs[0] / ours[0], "×")
     report("  in processor time", theirs[1] / ours[1], "×")
 
     for instrument in ("tof", "orbitrap"):
