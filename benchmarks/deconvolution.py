@@ -22,7 +22,6 @@ from engine.response.properties import chemical_properties
 from engine.response.standards import read_standards
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
-from engine.spectra.matching import SpectralIndex, search_spectrum
 from engine.tolerance import UNIT
 
 _SEEDS = (1, 2, 3)
@@ -181,14 +180,6 @@ def speed() -> None:
         seconds = _timed(partial(_from_file, folder / "sample.cdf", library), 2)
         report(f"simulated {instrument} sample against 1,550 entries, with reading", seconds[0], "s", at_most=5)
         report("  in processor time", seconds[1], "s")
-
-    library = _entries("libraries/massbank_all_ei.msp")
-    index, queries = SpectralIndex.build(library), library[::500]
-    seconds = np.max(
-        [_timed(partial(search_spectrum, index, query.mz, query.intensity), 3) for query in queries], axis=0
-    )
-    report(f"slowest of {len(queries)} spectra against {len(library):,} entries", 1e3 * seconds[0], "ms", at_most=20)
-    report("  in processor time", 1e3 * seconds[1], "ms")
 
 
 def _from_file(path: Path, entries: list[Entry]) -> pd.DataFrame:

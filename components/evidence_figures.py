@@ -9,7 +9,7 @@ from components.graph import plain
 from components.spectrum import stick_points
 from components.theme import BLUE, GREY, INK, ORANGE, VERMILION, line_style
 from engine.arrays import Floats
-from engine.screening.evidence import Evidence
+from engine.screening.evidence import Evidence, FittedIon
 from engine.screening.hits import Hit
 from engine.screening.reverse_match import IonState
 
@@ -132,7 +132,7 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
             if ions:
                 mz = np.array([ion.mz for ion in ions])
                 heights = np.clip([100 * ion.height / max(scale, 1e-9) for ion in ions], 0, 118)
-                texts = [f"{ion.height:.0f} ± {ion.error:.0f} counts, {ion.expected:.0f} expected" for ion in ions]
+                texts = list(map(_about_ion, ions))
                 hover = f"m/z %{{x:.{decimals}f}}<br>%{{text}}"
                 tips = {"type": "scatter", "mode": "markers", "x": mz, "y": heights, "name": label, "text": texts}
                 style = {"marker": {"color": colour, "symbol": marker, "size": 6}, "hovertemplate": hover}
@@ -140,13 +140,17 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
     strongest = [evidence.share.argmax()]
     span = np.ptp(evidence.mz) + 10
     for ion in np.argsort(-evidence.share)[1:30]:
-        if len(strongest) < 5 and np.abs(evidence.mz[strongest] - evidence.mz[ion]).min() > 0.16 * span:
+        if len(strongest) < 5 and np.abs(evidence.mz[strongest] - evidence.mz[ion]).min() > 0.22 * span:
             strongest.append(ion)
-    labels = [
+    labels: list[Figure] = [
         {"x": evidence.mz[ion], "y": -100 * evidence.share[ion], "text": f"{evidence.mz[ion]:.{decimals}f}"}
         | {"showarrow": False, "yanchor": "top"}
         for ion in strongest
     ]
+    formulas = {ion.mz: ion.formula for ion in evidence.ions if ion.formula}
+    for note in labels:
+        if formula := formulas.get(note["x"]):
+            note["text"] = f"{formula.formula}<br>{formula.error_mda:+.1f} mDa"
     ticks = {"tickvals": [-100, -50, 0, 50, 100], "ticktext": ["100", "50", "0", "50", "100"]}
     layout = {
         "template": _TEMPLATE,
@@ -154,10 +158,20 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
         "margin": {"l": 52, "r": 8, "t": 46, "b": 42},
         "legend": {"font": {"size": 11}, "itemwidth": 30},
         "xaxis": {"title": {"text": "m/z"}, "range": [evidence.mz[0] - 0.07 * span, evidence.mz[-1] + 0.07 * span]},
-        "yaxis": {"title": {"text": "Of base peak (%)"}, "range": [-125, 125], "zeroline": True, **ticks},
+        "yaxis": {
+            "title": {"text": "Of base peak (%)"},
+            "range": [-150 if formulas else -125, 125],
+            "zeroline": True,
+            **ticks,
+        },
         "annotations": labels,
     }
     return {"data": data, "layout": layout}
+
+
+def _about_ion(ion: FittedIon) -> str:
+    counts = f"{ion.height:.0f} ± {ion.error:.0f} counts, {ion.expected:.0f} expected"
+    return f"{ion.formula}<br>{counts}" if ion.formula else counts
 
 
 def _sticks(mz: Floats, heights: Floats, name: str, colour: str) -> Figure:

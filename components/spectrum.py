@@ -1,5 +1,6 @@
 """Mass spectra as sticks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,16 @@ def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, rel
 
 
 def mirror_spectrum(
-    upper: Spectrum, lower: Spectrum, names: tuple[str, str] = ("Measured", "Library"), *, decimals: int = 4
+    upper: Spectrum,
+    lower: Spectrum,
+    names: tuple[str, str] = ("Measured", "Library"),
+    *,
+    decimals: int = 4,
+    notes: Sequence[str] = (),
 ) -> go.Figure:
-    """Two spectra head to tail, each scaled to its base peak."""
+    """Two spectra head to tail, each scaled to its base peak. `notes` show on pointing at the upper one's ions."""
     figure = new_figure("m/z", "Relative intensity (%)", showlegend=True)
-    add_sticks(figure, (upper[0], _percent(upper[1])), f"▲ {names[0]}", decimals=decimals)
+    add_sticks(figure, (upper[0], _percent(upper[1])), f"▲ {names[0]}", decimals=decimals, notes=notes)
     add_sticks(figure, (lower[0], -_percent(lower[1])), f"▼ {names[1]}", colour=VERMILION, decimals=decimals)
     ticks = [-100, -50, 0, 50, 100]
     figure.update_yaxes(range=[-135, 135], tickvals=ticks, ticktext=[str(abs(tick)) for tick in ticks])
@@ -49,6 +55,7 @@ def add_sticks(
     dash: str = "solid",
     decimals: int = 4,
     labels: int = _LABELS,
+    notes: Sequence[str] = (),
 ) -> None:
     """Draw ions on a figure, downwards where their heights are negative. A click on a tip gives its m/z as `x`."""
     mz, heights = (np.asarray(values, float) for values in spectrum)
@@ -64,7 +71,8 @@ def add_sticks(
         customdata=np.abs(heights[tips]),
         mode="markers",
         marker={"color": colour, "opacity": 0},
-        hovertemplate=f"m/z %{{x:.{decimals}f}}<br>%{{customdata:.4~g}}",
+        hovertemplate=f"m/z %{{x:.{decimals}f}}<br>%{{customdata:.4~g}}" + "<br>%{text}" * bool(notes),
+        text=[plain(notes[ion]) for ion in tips] if notes else None,
         showlegend=False,
         **shared,
     )

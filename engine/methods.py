@@ -8,7 +8,7 @@ from typing import Any
 
 from engine import __version__
 from engine.chromatography.calibration_settings import CalibrationSettings
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.errors import InputError
 from engine.formats.json_files import read_json
 from engine.library.extraction_settings import ExtractionSettings as BuildSettings
@@ -18,6 +18,7 @@ from engine.quantitation.settings import ReviewSettings
 from engine.response.settings import ModelSettings
 from engine.retention.settings import LadderSettings, RetentionSettings
 from engine.screening.settings import SampleCalibration, ScreenSettings
+from engine.separation.settings import DeconvolutionSettings
 from engine.settings import Settings
 from engine.spectra.identity import name_key
 

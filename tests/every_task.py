@@ -2,7 +2,7 @@
 
 from engine.binning.settings import OddsSettings
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.formats.runs import write_andi
 from engine.library.extraction_settings import ExtractionSettings as BuildSettings
 from engine.library.standards import Standard
@@ -14,6 +14,7 @@ from engine.response.settings import ModelKind, ModelSettings
 from engine.retention.ladder import LADDER
 from engine.retention.settings import LadderSettings, ValidationSettings
 from engine.screening.settings import ScreenSettings
+from engine.separation.settings import DeconvolutionSettings
 from engine.tasks import library_build, mass_accuracy, nontarget, retention
 from engine.tasks.batches import editing, signing
 from engine.tasks.batches.creating import integration_work

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from pathlib import Path
 
 import typer
@@ -48,3 +49,11 @@ def test_the_example_in_the_manual_runs(tmp_path, monkeypatch):
     assert names["hits"][["verdict", "rt_min"]].round(2).to_numpy().tolist() == [["detected", 1.6]]
     assert names["components"]["name"].tolist() == ["xylene"]
     assert round(names["results"].set_index("injection").concentration["s"], 6) == 2
+    exec(textwrap.dedent("\n".join(line for line in api.__doc__.splitlines() if line.startswith("    "))), {})
+    assert "xylene,detected" in Path("hits.csv").read_text()
+
+
+def test_every_public_function_describes_its_parameters():
+    functions = filter(inspect.isfunction, (getattr(api, name) for name in api.__all__))
+    pairs = ((item, name) for item in functions for name in inspect.signature(item).parameters)
+    assert [(item.__name__, name) for item, name in pairs if f"{name}: " not in (item.__doc__ or "")] == []

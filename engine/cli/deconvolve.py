@@ -11,19 +11,21 @@ from engine.cli.cohort import CohortSettings, each_run, steps_for
 from engine.cli.common import Output, warn, with_settings
 from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.formats.libraries import LibraryFileSettings
 from engine.retention.settings import LadderSettings
+from engine.separation.settings import DeconvolutionSettings
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from engine.retention.expectation import Expectation
+    from engine.retention.ladder import Ladder
     from engine.spectra.entry import Entry
 
 _LIBRARY_HELP = "A spectral library; may be repeated. Without one, every component is an unknown."
 _SPECTRA_HELP = "Also write every component's spectrum, in the order of the rows: .msp or .msl."
-_LADDER_HELP = "Turns indices into times: a table, an AMDIS .cal, or a run of n-alkanes or FAMEs."
+_LADDER_HELP = "Gives each component its index, and places indexed entries: a table, an AMDIS .cal, or a ladder's run."
 
 
 @with_settings
@@ -51,10 +53,11 @@ def deconvolve(
         library_format(spectra)
     check_outputs([output, spectra], [*runs, *(library or []), ladder])
     entries = read_libraries(library or [], library_file)
-    times = expected_times(entries, Mode.TARGET, ladder=load_ladder(ladder, ladder_settings) if ladder else None)
+    markers = load_ladder(ladder, ladder_settings) if ladder else None
+    times = expected_times(entries, Mode.TARGET, ladder=markers)
     warn(times.notes)
 
-    work = partial(_components, reading, entries, settings, identification, times.expected, bool(spectra))
+    work = partial(_components, reading, entries, settings, identification, times.expected, markers, bool(spectra))
     with each_run(work, steps_for(runs), output, cohort) as results:
         write_parts((table for table, _ in results), output)
         if spectra:
@@ -67,13 +70,14 @@ def _components(
     settings: DeconvolutionSettings,
     identification: IdentificationSettings,
     expected: Sequence["Expectation"],
+    ladder: "Ladder | None",
     with_spectra: bool,
     path: Path,
 ) -> "tuple[pd.DataFrame, list[Entry]]":
     from engine.deconvolution import identification as engine
     from engine.deconvolution.table import component_entries, components_table
 
-    result = engine.deconvolve(load_run(path, reading), entries, settings, identification, expected)
+    result = engine.deconvolve(load_run(path, reading), entries, settings, identification, expected, ladder=ladder)
     warn(result.notes, result.run.name)
     return components_table(result), component_entries(result) if with_spectra else []
 

@@ -21,6 +21,7 @@ from engine.settings import Settings, setting
 
 if TYPE_CHECKING:
     from engine.retention.expectation import Expectation
+    from engine.retention.ladder import Ladder
     from engine.screening.hits import Screening
     from engine.spectra.entry import Entry
 
@@ -68,10 +69,11 @@ def screen(
     check_outputs([output, candidates], [*runs, *(blank or []), library, ladder, standards, boiling_points])
     table = TableSettings(decimal_mark=tables.decimal_mark, sheet=tables.sheet, encoding=library_file.encoding)
     entries = _read_entries(library, library_file, boiling_points, table, look_up)
+    markers = load_ladder(ladder, ladder_settings, table) if ladder else None
     times = expected_times(
         entries,
         settings.mode,
-        ladder=load_ladder(ladder, ladder_settings, table) if ladder else None,
+        ladder=markers,
         settings=retention,
         standards=_read_entries(standards, library_file, boiling_points, table, look_up) if standards else None,
     )
@@ -80,7 +82,7 @@ def screen(
     steps = steps_for(runs)
     by_file = {step.path.resolve(): step for step in steps}
     blank_steps = [by_file.get(path.resolve()) or Step(path.absolute()) for path in blank or []]
-    search = partial(_search, reading, entries, settings, calibration, times.expected)
+    search = partial(_search, reading, entries, settings, calibration, times.expected, markers)
     # A blank that cannot be read stops the command: without it, its flags would be silently missing.
     with each_run(search, [*blank_steps, *steps], output, cohort, needed=blank_steps) as results:
         blanks = {step.path.resolve(): results.of(step) for step in blank_steps}
@@ -102,11 +104,12 @@ def _search(
     settings: ScreenSettings,
     calibration: SampleCalibration,
     expected: Sequence["Expectation"],
+    ladder: "Ladder | None",
     path: Path,
 ) -> "Screening":
     from engine.screening.samples import screen_sample
 
-    screening = screen_sample(load_run(path, reading), entries, settings, calibration, expected)
+    screening = screen_sample(load_run(path, reading), entries, settings, calibration, expected, ladder=ladder)
     warn(screening.notes, screening.run)
     return screening
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from engine.chromatography.measurement import COMPANIONS, AreaMethod, MeasuredPeak, measure_in_run
 from engine.chromatography.preparation import PreparedRun
-from engine.deconvolution.components import Component
+from engine.separation.components import Component
 from engine.spectra.comparing import cosine
 from engine.tolerance import Tolerance
 
 # An ion of which the fit gives a component less than this share is divided with another, whatever its trace shows.
 _OWN_PART = 0.85
+# Below this share, the fit says too little of an ion to be scaled up.
+_LEAST_PART = 0.3
 # Components in one peak, whose spectra have this cosine, are pieces of one compound.
 _SAME_SPECTRUM = 0.9
 
@@ -91,8 +93,12 @@ def _scaled(component: Component, mz: float, peak: MeasuredPeak | None) -> Compo
         return component
     ion = int(np.abs(component.mz - mz).argmin())
     peak = _settled(peak, component, ion, float(component.areas[ion]))
-    scale = peak.area / component.areas[ion]
-    areas, least_area = scale * component.areas, scale * component.least_area
+    areas = component.areas
+    if not peak.shared:
+        # What the fit gave away of this ion was its own, and so was as much of any other. The rest lost nothing.
+        areas = areas / np.clip(np.maximum(component.part, component.part[ion]), _LEAST_PART, 1.0)
+    scale = peak.area / areas[ion]
+    areas, least_area = scale * areas, scale * component.least_area
     return replace(component, rt_s=peak.apex_s, width_s=peak.fwhm_s, areas=areas, least_area=least_area, peak=peak)
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Bools, Floats, Ints, thread_map
-from engine.deconvolution.components import Component
-from engine.screening.query import WEAKEST_LEAD_ION
+from engine.arrays import Floats, Ints, thread_map
+from engine.separation.components import Component
+from engine.separation.namer import WEAKEST_LEAD_ION, Namer
 from engine.spectra.matching import FORWARD, IONS, REVERSE, SpectralIndex, combined
 from engine.spectra.run import Run
 
@@ -43,32 +44,40 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """One run's view of a library."""
+    """A library, and where in one run each of its entries may elute."""
 
-    run: Run
-    index: SpectralIndex
+    namer: Namer
     # Each entry's expected time, NaN where it may be anywhere, and how far off it may be.
     expected_s: Floats
     window_s: Floats
-    masses: Floats
 
-    def recorded(self, time_s: float) -> Bools:
-        return self.run.covers(self.masses, time_s)
+    @property
+    def run(self) -> Run:
+        return self.namer.run
+
+    @property
+    def index(self) -> SpectralIndex:
+        return self.namer.index
+
+    @property
+    def compound(self) -> Ints:
+        return self.namer.library.compound
+
+    @cached_property
+    def timed(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.expected_s))
 
     def entries_near(self, time_s: float) -> Ints:
-        return np.flatnonzero(~(np.abs(self.expected_s - time_s) > self.window_s))
-
-    def matches(self, component: Component, entries: Ints) -> Floats:
-        spectrum = component.mz, component.areas, component.certain
-        return self.index.match(*spectrum, self.recorded(component.rt_s), entries, component.least_area)
+        return self.timed[np.abs(self.expected_s[self.timed] - time_s) <= self.window_s[self.timed]]
 
 
 def screen_components(search: Search, components: Sequence[Component], least_reverse: float) -> Floats:
     """Rows of (component, entry, forward, reverse, ions in common) for the pairs in time that are at all alike."""
 
     def pairs(number: int) -> Floats:
-        entries = search.entries_near(components[number].rt_s)
-        found = search.matches(components[number], entries)
+        unknown = search.namer.unknown(components[number])
+        entries = np.concatenate([search.entries_near(components[number].rt_s), search.namer.untimed(unknown)])
+        found = search.index.match(unknown, entries)
         alike = np.flatnonzero(found[:, REVERSE] >= least_reverse)
         rows = np.empty((len(alike), 5))
         rows[:, 0], rows[:, 1], rows[:, 2:] = number, entries[alike], found[alike][:, [FORWARD, REVERSE, IONS]]
@@ -86,7 +95,7 @@ def examine(
 ) -> Candidate | None:
     """Measure an entry's base peak and qualifiers in a component. None if its main ions were not recorded."""
     index, ions = search.index, search.index.ions(entry)
-    library = index.intensity[ions] * search.recorded(component.rt_s)[index.nominal[ions]]
+    library = index.intensity[ions] * search.namer.recorded(component.rt_s)[index.nominal[ions]]
     base, *others = np.argsort(-library, kind="stable")[: _QUALIFIERS + 3]
     if library[base] < WEAKEST_LEAD_ION * index.intensity[ions].max():
         return None

@@ -9,15 +9,15 @@ from engine.arrays import Floats
 from engine.chromatography.drift import RetentionDrift
 from engine.chromatography.measurement import AreaMethod
 from engine.deconvolution.candidates import Candidate, Search
-from engine.deconvolution.components import Component, purity
 from engine.deconvolution.naming import Naming
 from engine.retention.expectation import Expectation
 from engine.screening.hits import Hit, Verdict
 from engine.screening.peak_search import PeakSearch
 from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
-from engine.screening.search import make_context, make_task, prepare, screen
+from engine.screening.search import make_context, query_of, screen
 from engine.screening.settings import ScreenSettings
+from engine.separation.components import Component, purity
 
 _FEWEST_IONS = 4
 _MOST_IONS = 150
@@ -55,8 +55,10 @@ def guided_components(
         for number, hit in naming.hits.items()
         if not _disturbed(components[number], hit.candidate, found[hit.candidate.entry])
     }
-    ranked = sorted(zip(wanted, expected, screening.hits, strict=True), key=lambda item: -item[2].strength)
-    for entry, expectation, hit in ranked:
+    ranked = sorted(zip(wanted, screening.hits, strict=True), key=lambda item: -item[1].strength)
+    for entry, hit in ranked:
+        if hit.replicate:
+            continue
         # Where a hidden compound fits two peaks, naming settles which is its own.
         either = entry in entries and hit.verdict.found and len(hit.candidates) > 1
         if hit.apex_s is None or hit.sigmas_s is None or not (_convincing(hit) or either):
@@ -65,7 +67,9 @@ def guided_components(
         if any(_in_peak(taken.get(name, np.inf), hit) for name in (hit.name, *hit.rivals)):
             continue
         taken[hit.name] = hit.apex_s
-        query = make_task(context, prepare(context, index.entries[entry], expectation), screening.drift).query
+        query = query_of(
+            context, fitter, index.entries[entry if hit.entry is None else wanted[hit.entry]], hit, screening.drift
+        )
         added.append(_component(fitter, query, hit.apex_s, hit.sigmas_s))
     return [component for component in added if np.count_nonzero(component.certain) >= _FEWEST_IONS]
 

@@ -6,21 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
+from engine.chromatography.drift import RetentionDrift
 from engine.chromatography.measurement import MeasuredPeak
 from engine.chromatography.preparation import PreparedRun, prepared
-from engine.chromatography.profile import RunProfile, run_profile
+from engine.chromatography.profile import run_profile
 from engine.deconvolution.areas import base_peak, measured, measured_components
 from engine.deconvolution.candidates import Candidate, Search, examine, screen_components
-from engine.deconvolution.components import Component, separate
 from engine.deconvolution.guided import guided_components, without_ions_of
 from engine.deconvolution.naming import Hit, Naming, assign_names, judge, learn_drift
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
+from engine.deconvolution.weighing import weighed
 from engine.progress import Progress, silent
 from engine.retention.expectation import Expectation
-from engine.screening.query import WEAKEST_LEAD_ION
+from engine.retention.ladder import Ladder
+from engine.separation.components import Component, separate
+from engine.separation.namer import Namer, suited_tolerance
+from engine.separation.settings import DeconvolutionSettings
 from engine.spectra.entry import Entry
 from engine.spectra.identity import name_key
-from engine.spectra.matching import SpectralIndex, combined
+from engine.spectra.matching import combined
 from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
@@ -33,10 +37,6 @@ _HINT_REVERSE, _HINT_IONS = 10.0, 2
 _NOMINAL_REVERSE, _NOMINAL_IONS = 60.0, 6
 # An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
 _RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
-# A library and a drifting calibration are off by so many mDa, and an instrument by at least so many ppm.
-_LEAST_MDA, _LEAST_PPM = 3.0, 10.0
-# An instrument may be off by this share of what it resolves, or so many times its scatter.
-_RESOLVED_SHARE, _MASS_SDS = 0.4, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,7 @@ class Deconvolution:
     notes: tuple[str, ...]
     # The compounds none of whose entries could be searched for.
     not_searched_names: tuple[str, ...] = ()
+    ladder: Ladder | None = None
 
 
 def deconvolve(
@@ -82,28 +83,42 @@ def deconvolve(
     identification: IdentificationSettings | None = None,
     expected: Sequence[Expectation] | None = None,
     progress: Progress = silent,
+    ladder: Ladder | None = None,
 ) -> Deconvolution:
-    """A run's components, named where an entry fits. `expected` replaces the entries' own retention times."""
+    """Part a run into components, and name those that a library entry fits.
+
+    Args:
+        run: From `read_run`.
+        entries: The library. Without one, every component is an unknown.
+        settings: How components are found.
+        identification: How they are named.
+        expected: Where each entry should elute, in place of its own retention time.
+        progress: Called with the share that is done, and the name of the step.
+        ladder: Gives each component its retention index.
+
+    Returns:
+        The components in order of time, and `notes` for the user. `components_table` makes a table of it.
+    """
     identification = identification or IdentificationSettings()
     run = prepared(run)
     components = separate(run, settings, lambda share, step: progress(0.65 * share, step))
     profile = run_profile(run)
-    tolerance = (identification.tolerance or _suitable(profile.tolerance)) if run.accurate_mass else UNIT
+    tolerance = suited_tolerance(run, identification.tolerance)
     progress(0.65, "Measuring the components")
     # Areas are taken in the window that the other methods use.
     window = (identification.tolerance or profile.tolerance) if run.accurate_mass else UNIT
     components = measured_components(run, components, window)
     if not entries:
         findings = [Finding(component, peak=component.peak) for component in components]
-        return Deconvolution(run, findings, identification, tolerance, {}, run.findings)
+        return Deconvolution(run, findings, identification, tolerance, {}, run.findings, ladder=ladder)
     progress(0.75, "Searching the library")
-    least_ppm = 0.0 if identification.tolerance else _calibration_ppm(profile)
-    index = SpectralIndex.build(entries, tolerance, profile.resolved_ppm, least_ppm)
-    search = Search(run, index, *_expected_times(entries, expected, identification), index.masses)
+    times_s, windows_s = _expected_times(entries, expected, identification)
+    namer = Namer(run, entries, times_s, identification.tolerance, ladder if identification.use_retention else None)
+    search = Search(namer, np.array(times_s, float), windows_s)
     pairs = screen_components(search, components, min(_HINT_REVERSE, identification.min_match))
     candidates = _candidates(search, components, pairs, identification)
     drift = learn_drift(search, components, candidates)
-    hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
+    hits = _judged(search, components, pairs, candidates, drift, identification)
     naming = assign_names(search, hits)
     if identification.guided and (hinted := _hinted(search, pairs, naming)):
         progress(0.85, "Separating by the library")
@@ -114,14 +129,26 @@ def deconvolve(
         components = sorted(parted, key=lambda item: item.rt_s)
         pairs = _screened_again(search, components, pairs, unchanged, identification)
         candidates = _candidates(search, components, pairs, identification)
-        hits = [judge(search, components[c.component], c, drift, identification) for c in candidates]
+        hits = _judged(search, components, pairs, candidates, drift, identification)
         naming = assign_names(search, hits)
     skipped = _not_searched(search)
     findings = [_with_base_peak(run, finding, window) for finding in _findings(entries, components, hits, naming)]
     notes = (*run.findings, *_notes(search, skipped, identification))
     searched = {name_key(entry.name) for number, entry in enumerate(entries) if number not in skipped}
     names = sorted({entries[number].name for number in skipped if name_key(entries[number].name) not in searched})
-    return Deconvolution(run, findings, identification, tolerance, skipped, notes, tuple(names))
+    return Deconvolution(run, findings, identification, tolerance, skipped, notes, tuple(names), ladder)
+
+
+def _judged(
+    search: Search,
+    components: Sequence[Component],
+    pairs: Floats,
+    candidates: Sequence[Candidate],
+    drift: RetentionDrift | None,
+    settings: IdentificationSettings,
+) -> list[Hit]:
+    hits = [judge(search, components[candidate.component], candidate, drift, settings) for candidate in candidates]
+    return weighed(search, components, pairs, hits, drift, settings)
 
 
 def _with_base_peak(run: PreparedRun, finding: Finding, window: Tolerance) -> Finding:
@@ -133,23 +160,13 @@ def _with_base_peak(run: PreparedRun, finding: Finding, window: Tolerance) -> Fi
     return replace(finding, peak=base_peak(run, component, masses[areas.argmax()], areas.max(), window))
 
 
-def _suitable(tolerance: Tolerance) -> Tolerance:
-    """A whole peak's mass is steadier than one scan's, but a library and a drifting calibration add a few mDa."""
-    return Tolerance(max(tolerance.value, _LEAST_MDA), "mDa")
-
-
-def _calibration_ppm(profile: RunProfile) -> float:
-    """How far an instrument's masses may be off: the coarser it is, the further, up to what it cannot resolve."""
-    return max(_LEAST_PPM, _RESOLVED_SHARE * profile.resolved_ppm, _MASS_SDS * float(np.sqrt(profile.mass_variance)))
-
-
 def _expected_times(
     entries: Sequence[Entry], expected: Sequence[Expectation] | None, settings: IdentificationSettings
-) -> tuple[Floats, Floats]:
+) -> tuple[list[float | None], Floats]:
     if expected is None or not settings.use_retention:
         expected = [Expectation(entry.rt_s if settings.use_retention else None) for entry in entries]
     windows = [max(item.window_s or 0, settings.rt_window_s) for item in expected]
-    return np.array([item.time_s for item in expected], float), np.array(windows)
+    return [item.time_s for item in expected], np.array(windows)
 
 
 def _candidates(
@@ -201,7 +218,7 @@ def _screened_again(
 def _findings(
     entries: Sequence[Entry], components: Sequence[Component], hits: Sequence[Hit], naming: Naming
 ) -> list[Finding]:
-    nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: hit.match)}
+    nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: (hit.probability, hit.match))}
     outweighed, displaced, findings = _outweighed(components, hits, naming), _displaced(entries, hits, naming), []
     for number, component in enumerate(components):
         hit = naming.hits.get(number) or nearest.get(number)
@@ -250,20 +267,17 @@ def _displaced(entries: Sequence[Entry], hits: Sequence[Hit], naming: Naming) ->
 
 
 def _not_searched(search: Search) -> dict[int, str]:
-    run, index, reasons = search.run, search.index, {}
+    run, namer, reasons = search.run, search.namer, {}
     start, end = run.times_s[0], run.times_s[-1]
     fixed = not run.is_sim and not len(run.scan_segments)
-    recorded, pauses = search.recorded(start), prepared(run).pauses_s.tolist()
+    recorded, pauses = namer.recorded(start), prepared(run).pauses_s.tolist()
     for entry, time_s in enumerate(search.expected_s.tolist()):
-        ions = index.ions(entry)
         if time_s < start or time_s > end:
             reasons[entry] = "its expected time lies outside the run"
         elif any(first < time_s < last for first, last in pauses):
             reasons[entry] = "the run has no scans at its expected time"
-        elif fixed or np.isfinite(time_s):
-            seen = (recorded if fixed else search.recorded(time_s))[index.nominal[ions]]
-            if index.intensity[ions][seen].max(initial=0) <= WEAKEST_LEAD_ION * index.intensity[ions].max(initial=0):
-                reasons[entry] = "its main ions were not recorded"
+        elif (fixed or np.isfinite(time_s)) and not namer.shows(entry, recorded if fixed else namer.recorded(time_s)):
+            reasons[entry] = "its main ions were not recorded"
     return reasons
 
 

@@ -12,9 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from engine.arrays import Floats, Ints
 from engine.chromatography.drift import RetentionDrift, fit_retention_drift, log_likelihood
 from engine.deconvolution.candidates import Candidate, Search
-from engine.deconvolution.components import Component
 from engine.deconvolution.settings import PAPER_QUALIFIER_PERCENT, IdentificationSettings
-from engine.spectra.identity import identity_keys
+from engine.separation.components import Component
 
 # Points lost at the edge of the window, and at most for standing apart from a run whose other hits are on time.
 _EDGE_PENALTY, _STRAY_PENALTY = 10.0, 15.0
@@ -24,13 +23,15 @@ _TIE = 2.5
 # An entry with a time that fits is a better explanation than the same spectrum without one.
 _UNTIMED = 3.0
 # The points that a name loses in the ranking for each factor of e by which its time is less likely.
-_POINTS_PER_E = 3.0
+POINTS_PER_E = 3.0
 # The most points that an unlikely time costs a name in the ranking, and that qualifiers which are all off do.
 _MOST_UNLIKELY, _RATIO_PENALTY = 20.0, 8.0
 # A window is this many times the scatter of an apex. A hit strays beyond so many times the scatter.
 _WINDOW_SCATTERS, _STRAY = 8, 5
 # A name's worth in the assignment grows by a factor of e for so many points.
 _GAIN_POINTS = 7
+# The stretch of a run over which compounds with one spectrum are spread, in peak widths.
+_LOOK_ALIKE_WIDTHS = 100
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Hit:
     score: float
     # Why it cannot be the name; empty if it can.
     objection: str
+    # The chance that the component is this compound.
+    probability: float = 0.0
+    # Without an expected time: the entries of the isomers that it is likely to be one of, and the chance of that.
+    isomers: tuple[int, ...] = ()
+    group_probability: float = 0.0
 
 
 def learn_drift(
@@ -76,13 +82,8 @@ def judge(
     if np.isfinite(expected):
         # An entry whose time is only estimated, with a window to suit, does not follow the drift of measured ones.
         drift = drift if window <= settings.rt_window_s else None
-        error -= drift.offset_s(expected) if drift else 0.0
-        scatter = (
-            max(drift.scatter_s, component.width_s / 4)
-            if drift
-            else max(window / _WINDOW_SCATTERS, component.width_s / 2)
-        )
-        unlikeliness = -_POINTS_PER_E * log_likelihood(error, scatter)
+        error, scatter = _deviation(component, expected, window, drift)
+        unlikeliness = -POINTS_PER_E * log_likelihood(error, scatter)
         penalty = _EDGE_PENALTY * min(abs(error) / window, 1.0)
         if drift and drift.tight and drift.spans(expected):
             stray = abs(error) > _STRAY * scatter
@@ -98,24 +99,32 @@ def judge(
     return Hit(candidate, match, error, stray, score, objection)
 
 
+def _deviation(
+    component: Component, expected_s: float, window_s: float, drift: RetentionDrift | None
+) -> tuple[float, float]:
+    """How far the apex is from the expected time, and how far a true one usually is."""
+    if drift:
+        return component.rt_s - expected_s - drift.offset_s(expected_s), max(drift.scatter_s, component.width_s / 4)
+    return component.rt_s - expected_s, max(window_s / _WINDOW_SCATTERS, component.width_s / 2)
+
+
+def timing_log_odds(
+    search: Search, component: Component, entry: int, drift: RetentionDrift | None, settings: IdentificationSettings
+) -> float:
+    """How much likelier this apex is if the component is the entry's compound than if it could be anywhere."""
+    expected, window = float(search.expected_s[entry]), float(search.window_s[entry])
+    if not np.isfinite(expected):
+        return 0.0
+    error, scatter = _deviation(component, expected, window, drift if window <= settings.rt_window_s else None)
+    # A compound that is mistaken for it has a similar structure, and so elutes in the same part of the run.
+    return log_likelihood(error, scatter) + float(np.log(_LOOK_ALIKE_WIDTHS * component.width_s / (2.5 * scatter)))
+
+
 def _ratio_penalty(candidate: Candidate) -> float:
     """Ratios as evidence: nothing within the 20% of Bergmann et al. 2018, and then more the further the best is off."""
     if not candidate.qualifier_firm or not candidate.qualifier_error > PAPER_QUALIFIER_PERCENT / 100:
         return 0.0
     return min(_RATIO_PENALTY * (candidate.qualifier_error - PAPER_QUALIFIER_PERCENT / 100), _RATIO_PENALTY)
-
-
-def compound_numbers(search: Search, entries: Sequence[int]) -> dict[int, int]:
-    """One number for entries of one name, or of one structure at about one time: derivatives share a CAS number."""
-    links, seen = [], defaultdict[tuple[str, str], list[int]](list)
-    for position, number in enumerate(entries):
-        for kind, key in identity_keys(search.index.entries[number]).items():
-            for other in seen[kind, key]:
-                apart = abs(search.expected_s[entries[other]] - search.expected_s[number]) > search.window_s[number] / 3
-                if kind == "name" or not apart:
-                    links.append((position, other))
-            seen[kind, key].append(position)
-    return dict(zip(entries, _clusters(links, len(entries)).tolist(), strict=True))
 
 
 def _clusters(links: Sequence[tuple[int, int]], count: int) -> Ints:
@@ -135,15 +144,19 @@ def assign_names(search: Search, hits: Sequence[Hit]) -> Naming:
     allowed = sorted((hit for hit in hits if not hit.objection), key=lambda hit: hit.score)
     if not allowed:
         return Naming({}, {})
-    compound = compound_numbers(search, sorted({hit.candidate.entry for hit in allowed}))
-    best = {(hit.candidate.component, compound[hit.candidate.entry]): hit for hit in allowed}
+    best = {(hit.candidate.component, int(search.compound[hit.candidate.entry])): hit for hit in allowed}
     pairs = np.array(list(best))
     (components, rows), (compounds, columns) = np.unique_inverse(pairs[:, 0]), np.unique_inverse(pairs[:, 1])
     gain = np.zeros((len(components), len(compounds)))
     gain[rows, columns] = _gain(np.array([hit.score for hit in best.values()]))
     chosen = zip(*linear_sum_assignment(gain, maximize=True), strict=True)
     named = {int(components[row]): int(compounds[column]) for row, column in chosen if gain[row, column] > 0}
-    return Naming({component: best[component, name] for component, name in named.items()}, _groups(best, named))
+    holders = {component: best[component, name] for component, name in named.items()}
+    # Where probabilities have said which isomers a peak may be, they stand. Elsewhere, rivals' scores decide.
+    open_names = {component: name for component, name in named.items() if not holders[component].isomers}
+    groups = _groups({key: hit for key, hit in best.items() if key[0] in open_names}, open_names) if open_names else {}
+    groups |= {component: hit.isomers for component, hit in holders.items() if len(hit.isomers) > 1}
+    return Naming(holders, groups)
 
 
 def _gain(score: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The settings of deconvolution and identification."""
+"""The settings of identification."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,27 +12,6 @@ PAPER_QUALIFIER_PERCENT = 20.0
 class Preset(StrEnum):
     EVIDENCE = "evidence"
     PAPER = "paper"
-
-
-@dataclass(frozen=True)
-class DeconvolutionSettings(Settings):
-    min_signal_to_noise: float = setting(
-        10.0,
-        "Minimum significance",
-        "Of a component: the root sum of squares of its ions' heights over their errors.",
-        minimum=3,
-        flag="--min-sn",
-    )
-    min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1)
-    peak_width_s: float | None = setting(
-        None,
-        "Peak width",
-        "At half height. Measured from the run if empty.",
-        unit="s",
-        minimum=0.01,
-        maximum=600,
-        flag="--peak-width",
-    )
 
 
 @dataclass(frozen=True)

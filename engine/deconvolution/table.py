@@ -14,24 +14,35 @@ from engine.deconvolution.not_searched import not_searched_column
 from engine.spectra.entry import Entry
 
 GROUP_JOINER = " + "
-_TEXT = ("run", "name", "flags", "cas", "group", "nearest", "area_method")
+_TEXT = ("run", "name", "flags", "cas", "group", "nearest", "area_method", "formula")
 COLUMNS = (
     *("run", "rt_min", "name", "match", "reverse_match", "area", "purity", "flags"),
     *("forward_match", "signal_to_noise", "width_s", "ions", "base_mz", "base_peak_area", "fractional_abundance"),
     *("rt_error_s", "cas", "group", "group_area", "nearest", "area_method"),
+    *("probability", "group_probability", "retention_index", "formula"),
 )
 _DECIMALS = {"rt_min": 4, "purity": 3, "width_s": 3, "base_mz": 4, "fractional_abundance": 5, "rt_error_s": 2}
-_DECIMALS |= dict.fromkeys(("match", "reverse_match", "forward_match", "signal_to_noise"), 1)
+_DECIMALS |= dict.fromkeys(("match", "reverse_match", "forward_match", "signal_to_noise", "retention_index"), 1)
+_DECIMALS |= {"probability": 3, "group_probability": 3}
 
 
 def components_table(result: Deconvolution) -> pd.DataFrame:
-    """A row per component. Areas are in counts × seconds."""
+    """The table of `ionsieve deconvolve`: a row per component. Areas are in counts × seconds.
+
+    Args:
+        result: From `deconvolve`.
+    """
     table = pd.DataFrame([_row(result, finding) for finding in result.findings], columns=list(COLUMNS))
     for column in COLUMNS:
         table[column] = table[column].astype(object).fillna("") if column in _TEXT else table[column].astype(float)
     table["group_area"] = table.groupby("group")["area"].transform("sum").where(table["group"] != "")
     table["not_searched"] = pd.Series(not_searched_column(result.not_searched_names, len(table)), dtype=object)
     return table.round(_DECIMALS).astype({"ions": int})
+
+
+def with_every_column(table: pd.DataFrame) -> pd.DataFrame:
+    """A table that an earlier version stored, with the columns that it lacks left empty."""
+    return table.assign(**{column: "" if column in _TEXT else np.nan for column in COLUMNS if column not in table})
 
 
 def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
@@ -46,6 +57,7 @@ def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
         "signal_to_noise": peak and peak.signal_to_noise,
         "area_method": (peak.area_method if peak else AreaMethod.MODELLED).value,
         "width_s": component.width_s,
+        "retention_index": result.ladder and result.ladder.index_within(component.rt_s),
         "ions": len(mz),
         "base_mz": mz[np.argmax(areas)],
         "base_peak_area": peak.area if peak else areas.max(),
@@ -64,6 +76,9 @@ def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
         "fractional_abundance": hit.candidate.base_share,
         "rt_error_s": hit.rt_error_s,
         "cas": entry.cas,
+        "formula": entry.formula,
+        "probability": hit.probability,
+        "group_probability": hit.group_probability if finding.group and hit.isomers else None,
         "group": GROUP_JOINER.join(member.name for member in finding.group),
     }
 

@@ -94,7 +94,18 @@ def build_library(
     calibration_settings: CalibrationSettings | None = None,
     progress: Progress = silent,
 ) -> Build:
-    """Run the unique ion extractor (Samanipour et al. 2016, section 3.1) on each standard of a mixture."""
+    """Run the unique ion extractor (Samanipour et al. 2016, section 3.1) on each standard of a mixture.
+
+    Args:
+        run: The run of the mixture, from `read_run`.
+        standards: From `read_standards`.
+        settings: The steps of the extractor, and its window.
+        calibration_settings: The ions on which masses are calibrated first.
+        progress: Called with the share that is done, and the name of the step.
+
+    Returns:
+        The `entries`, and a `table()` of what became of each standard.
+    """
     if run.scans < _FEWEST_SCANS or not run.points:
         raise InputError(f"has too little data to hold a peak: {run.scans} scans, {run.points} points", run.name)
     run = prepared(run)

@@ -60,7 +60,12 @@ class Standard:
 
 
 def read_standards(source: Source, settings: TableSettings | None = None) -> tuple[list[Standard], list[str]]:
-    """The standards of a table, and warnings about it."""
+    """The standards of a table, and warnings about it.
+
+    Args:
+        source: A table with `name`, and `rt_min`, `formula` or both.
+        settings: The decimal mark, encoding or sheet, where the file leaves them open.
+    """
 
     table = read_table(source, COLUMNS, required=["name"], settings=settings)
     if not any(column in table for column in ("rt_min", "rt_s", "formula")):

@@ -149,7 +149,12 @@ def injection_type(text: str) -> InjectionType | None:
 
 
 def read_batch_table(source: Source, settings: TableSettings | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """The batch table in a file, and notes on what the reader assumed."""
+    """The batch table in a file, and notes on what the reader assumed.
+
+    Args:
+        source: A CSV file or workbook with a row per injection and analyte.
+        settings: The decimal mark, encoding or sheet, where the file leaves them open.
+    """
     table = read_table(source, _HEADINGS, required=CORE_COLUMNS[:4], settings=settings)
     if not len(table):
         raise InputError("the table has no rows", table.name)

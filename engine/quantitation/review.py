@@ -65,9 +65,18 @@ def review_batch(
     curves: Mapping[str, tuple[Model, Weight]] | None = None,
     excluded: Collection[tuple[str, str]] = (),
 ) -> Review:
-    """Review a batch table. `curves` has analytes' own choices; `excluded` has (injection, analyte) pairs.
+    """Calibrate a batch, work out its results and limits, and check its QC rules.
 
-    Without settings or curves, the curves are those that the table states, if any.
+    Args:
+        table: From `read_batch_table`.
+        settings: The curve, limits and reporting. Without settings or curves, the curves are those that the table
+            states, if any.
+        rule_set: The QC rules, and what a result is censored by.
+        curves: Analytes' own model and weight.
+        excluded: The (injection, analyte) pairs to leave out.
+
+    Returns:
+        The review, with `notes` for the user. `results_table` makes a table of it.
     """
     if settings is None and curves is None:
         curves = stated_curves(table)

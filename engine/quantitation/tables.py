@@ -55,6 +55,11 @@ def size_text(injections: int, compounds: int) -> str:
 
 
 def results_table(review: Review) -> pd.DataFrame:
+    """The `results.csv` of `ionsieve batch review`: a row per injection and analyte.
+
+    Args:
+        review: From `review_batch`.
+    """
     rows = review.rows
     texts = np.where(rows["field"], np.array(reported(rows, review.settings.significant_figures), object), "")
     return rows.assign(injection=rows["given_name"], reported=texts)[RESULT_COLUMNS]

@@ -84,7 +84,7 @@ def _measured(
     if ladder is not None:
         expected, notes = converted_times(entries, mode, ladder, settings)
         if all(entry.retention_index is None for entry in entries):
-            notes.insert(0, "The ladder was not used: no entry has a retention index.")
+            notes.insert(0, "No entry has a retention index, so the ladder was not used to place any.")
         return expected, [*ladder.warnings, *notes]
     stranded = [entry.rt_s is None and entry.retention_index is not None for entry in entries]
     reason = _NEEDS_LADDER if mode is Mode.TARGET else ""

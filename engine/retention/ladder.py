@@ -54,6 +54,13 @@ class Ladder:
         share = (time_s - below.rt_s) / (above.rt_s - below.rt_s)
         return below.retention_index + share * (above.retention_index - below.retention_index)
 
+    def index_within(self, time_s: float) -> float | None:
+        """None more than one step past either end, where the oven's programme may have changed."""
+        index = self.index_at(time_s)
+        return (
+            index if self.markers[0].retention_index - 100 <= index <= self.markers[-1].retention_index + 100 else None
+        )
+
     def time_at(self, index: float) -> float:
         """The same equation, solved for the time. Past either end, the last step is carried on."""
         below, above = self._around([marker.retention_index for marker in self.markers], index)

@@ -8,14 +8,16 @@ import numpy as np
 from engine.arrays import thread_map
 from engine.chromatography.drift import MassDrift
 from engine.chromatography.measurement import MeasuredPeak
+from engine.retention.expectation import MEASURED_ORIGINS
 from engine.screening.ambiguity import ambiguity
 from engine.screening.areas import measure_hit
 from engine.screening.competition import Claim, settle
 from engine.screening.criteria import Assessed, assess, explained_by_formula
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
-from engine.screening.masses import measured_masses
+from engine.screening.masses import at_exact_masses, measured_masses
 from engine.screening.peak_search import Peak, PeakSearch
 from engine.screening.query import Query
+from engine.screening.spread import FOREIGN
 from engine.screening.task import Context, Task
 
 _MOST_PEAKS = 16
@@ -26,6 +28,8 @@ _SOLE_NAME = "Sole name for the peak"
 _STRAY = 6
 # A peak that is this many times smaller, and within so many widths, is a ripple on the flank.
 _RIPPLE, _RIPPLE_WIDTHS = 10, 4
+# The match at nominal mass that earns a closer look at exact masses.
+_PROMISING = 50.0
 
 
 class Coelution:
@@ -33,23 +37,33 @@ class Coelution:
         self.context, self.mass_drift = context, mass_drift
         self.search = PeakSearch(context.run, context.profile)
 
-    def judge(self, tasks: Sequence[Task]) -> list[Hit]:
+    def judge(self, tasks: Sequence[Task]) -> dict[int, Hit]:
+        """By the number of each task. Of a compound's replicates, only the best has one."""
         assessed = thread_map(self._assess_window, tasks)
-        claims = [
-            {
-                Claim(number, task.query, item.peak, task.window.timing(item.peak.apex_s), task.decoy): item
-                for item in items
-                if not item.failed
-            }
-            for number, (task, items) in enumerate(zip(tasks, assessed, strict=True))
-        ]
-        held = settle([claim for own in claims for claim in own])
-        return [
-            self._found(task, held[number], claims[number], held)
-            if number in held
-            else self._absent(task, assessed[number], claims[number], held)
-            for number, task in enumerate(tasks)
-        ]
+        members: dict[int, list[int]] = {}
+        for number, task in enumerate(tasks):
+            members.setdefault(-1 - number if task.compound is None else task.compound, []).append(number)
+        claims: dict[int, dict[Claim, Assessed]] = {compound: {} for compound in members}
+        for compound, numbers in members.items():
+            for number in numbers:
+                task = tasks[number]
+                for item in assessed[number]:
+                    if not item.failed:
+                        timing = task.window.timing(item.peak.apex_s)
+                        claims[compound][Claim(compound, number, item.query, item.peak, timing, task.decoy)] = item
+            claims[compound] = _best_of_replicates(claims[compound])
+        held = settle([claim for own in claims.values() for claim in own])
+        hits = {}
+        for compound, numbers in members.items():
+            own = claims[compound]
+            if compound in held:
+                best = held[compound].task
+                hit = self._found(replace(tasks[best], query=held[compound].query), held[compound], own, held)
+            else:
+                best = max(own, key=lambda claim: claim.merit).task if own else _nearest_miss(numbers, assessed)
+                hit = self._absent(tasks[best], assessed[best], own, held)
+            hits[best] = hit
+        return hits
 
     def _assess_window(self, task: Task) -> list[Assessed]:
         query, window = task.query, task.window
@@ -57,16 +71,47 @@ class Coelution:
         start, end = window.bounds
         most = int(min(2.5 + window.reach_s / (2 * width), _MOST_PEAKS))
         peaks: list[Peak] = []
-        found = self.search.peaks(query, (start - width / 2, end + width / 2), most, window.likeliest_s)
+        bounds = start - width / 2, end + width / 2
+        found = self.search.hinted(query) or self.search.peaks(query, bounds, most, window.likeliest_s)
         # Two starts may be refined onto one peak.
-        for peak in sorted(found, key=lambda peak: -peak.match * peak.evidence):
+        for peak in sorted(found, key=_merit, reverse=True):
             if peak.agreeing and all(abs(peak.apex_s - other.apex_s) > other.fwhm_s / 2 for other in peaks):
                 peaks.append(peak)
         if not task.decoy:
             peaks = peaks or [self.search.at(query, window.likeliest_s or self._busiest_s(query))]
         # Only the best of the poor matches is ever shown.
         shown = [peak for rank, peak in enumerate(peaks) if peak.match >= self.context.settings.min_score or not rank]
-        return [assess(self.context, task, peak, self.mass_drift) for peak in shown]
+        items = [assess(self.context, task, peak, self.mass_drift) for peak in shown]
+        return self._with_exact_masses(task, peaks, items)
+
+    def _with_exact_masses(self, task: Task, peaks: Sequence[Peak], items: list[Assessed]) -> list[Assessed]:
+        """Look again for a unit-mass entry, at the exact masses of its formula, where it is expected.
+
+        Choosing the masses after seeing the peak favours any entry, so this is done only right on a measured time.
+        """
+        query, window, context = task.query, task.window, self.context
+        nominal = query.tolerance.is_unit and not context.tolerance.is_unit and not context.run.is_sim
+        measured = query.expected.origin in MEASURED_ORIGINS
+        if not (nominal and measured and query.spread is FOREIGN and window.likeliest_s is not None):
+            return items
+        width = context.profile.fwhm_s(window.likeliest_s)
+        if any(not item.failed and window.on_time(item.peak.apex_s, width) for item in items):
+            return items
+        on_time = [peak for peak in peaks if window.on_time(peak.apex_s, width)]
+        peak = max([*on_time, self.search.at(query, window.likeliest_s)], key=_merit)
+        if peak.match < _PROMISING:
+            return items
+        drift_ppm = float(np.mean(self.mass_drift.ppm(query.mz, peak.apex_s)))
+        exact = at_exact_masses(self.search, query, peak, context.tolerance, drift_ppm)
+        if not exact.at_exact_masses:
+            return items
+        found = self.search.peaks(exact, (peak.apex_s - width / 3, peak.apex_s + width / 3), 1, window.likeliest_s)
+        found = [other for other in found if window.on_time(other.apex_s, width)]
+        peak = max([*found, self.search.at(exact, peak.apex_s, (peak.front_s, peak.tail_s))], key=_merit)
+        item = assess(context, replace(task, query=exact), peak, self.mass_drift)
+        if item.failed:
+            return items
+        return [item, *(other for other in items if abs(other.peak.apex_s - peak.apex_s) > width / 2)]
 
     def _busiest_s(self, query: Query) -> float:
         run, base = self.context.run, [query.share.argmax()]
@@ -127,7 +172,7 @@ class Coelution:
             item = replace(claims[claim], criteria=(*claims[claim].criteria, lost))
             reason = f"the peak at {claim.peak.apex_s / 60:.3f} min is better explained by {', '.join(winners)}"
             return replace(self._hit(task, Verdict.NOT_DETECTED, reason, item, claims, held), rivals=winners)
-        item = min(assessed, key=lambda item: (len(item.failed), -item.strength))
+        item = min(assessed, key=_shortfall)
         reason = (
             "; ".join(map(str, item.failed)) if item.peak.agreeing else "none of its ions forms a peak in the window"
         )
@@ -172,6 +217,31 @@ class Coelution:
             return None
         mz, measured = measured_masses(self.context.run, query, peak)
         return float(1e3 * np.median(measured - mz)) if len(mz) else None
+
+
+def _merit(peak: Peak) -> float:
+    return peak.match * peak.evidence
+
+
+def _shortfall(item: Assessed) -> tuple[int, float]:
+    return len(item.failed), -item.strength
+
+
+def _nearest_miss(numbers: Sequence[int], assessed: Sequence[list[Assessed]]) -> int:
+    if len(numbers) == 1:
+        return numbers[0]
+    return min(numbers, key=lambda number: min(map(_shortfall, assessed[number]), default=(99, 0.0)))
+
+
+def _best_of_replicates(claims: dict[Claim, Assessed]) -> dict[Claim, Assessed]:
+    """Where several of a compound's entries claim one peak, the one that fits best speaks for it."""
+    if len({claim.task for claim in claims}) < 2:
+        return claims
+    kept: list[Claim] = []
+    for claim in sorted(claims, key=lambda claim: -claim.merit):
+        if all(abs(claim.peak.apex_s - other.peak.apex_s) > other.peak.fwhm_s / 2 for other in kept):
+            kept.append(claim)
+    return {claim: claims[claim] for claim in kept}
 
 
 def _other_peaks(claim: Claim, claims: Iterable[Claim], held: dict[int, Claim]) -> list[Claim]:

@@ -35,6 +35,8 @@ class Claim:
     """A compound's claim on a peak that meets every criterion."""
 
     compound: int
+    # The number of the task that made it: a compound with replicate entries has several.
+    task: int
     query: Query
     peak: Peak
     # The log likelihood of the apex's distance from the expected time.

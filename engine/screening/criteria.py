@@ -8,10 +8,11 @@ import numpy as np
 from engine.chromatography.drift import MassDrift
 from engine.screening.areas import measure_hit
 from engine.screening.hits import Criterion
-from engine.screening.masses import formula_share
+from engine.screening.masses import formula_share, telling_ions
 from engine.screening.peak_search import Peak
 from engine.screening.query import Query
 from engine.screening.selectivity import selective_evidence
+from engine.screening.spread import FOREIGN
 from engine.screening.task import Context, Task
 
 # The selectivity that is asked for each ion that must co-elute, up to so many.
@@ -21,12 +22,15 @@ _LEAST_FORMULA_SHARE = 0.5
 _OVERLOADED = 1.5
 # Ions under this share of the base peak cannot be counted on.
 _USABLE_SHARE = 0.01
-# Selectivity falls with this power of the match.
-_MATCH_POWER = 4
+# Selectivity falls with this power of the match. A true peak matches another instrument's spectrum less well.
+_MATCH_POWER, _FOREIGN_MATCH_POWER = 4, 2
+# Each ion at a telling exact mass, beyond the first few, stands in for so many points of match, up to the last figure.
+_FEW_TELLING, _POINTS_PER_TELLING, _MOST_FOR_TELLING = 5, 2.5, 15.0
 
 
 @dataclass(frozen=True, eq=False)
 class Assessed:
+    query: Query
     peak: Peak
     criteria: tuple[Criterion, ...]
     # The selectivity, which also ranks hits against decoys.
@@ -41,10 +45,11 @@ class Assessed:
 def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> Assessed:
     query, window, settings = task.query, task.window, context.settings
     fewest, width = fewest_ions(query, settings.min_ions), context.profile.fwhm_s(peak.apex_s)
-    selectivity = _selectivity(context, task, peak, width)
+    least_match = settings.min_score - (_allowance(query, peak) if query.at_exact_masses else 0)
+    selectivity = _selectivity(context, task, peak, width, least_match)
     criteria = [
         _at_least("Co-eluting ions", peak.agreeing, fewest, 0),
-        _at_least("Reverse match", peak.match, settings.min_score, 1),
+        _at_least("Reverse match", peak.match, least_match, 1),
         _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, _ENOUGH_IONS), 2),
     ]
     # With three ions or more, their agreement says more than the S/N of one.
@@ -63,7 +68,7 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
         criteria.append(
             Criterion("Signal that fits the formula", f"{share:.0%}", needed, share >= _LEAST_FORMULA_SHARE)
         )
-    return Assessed(peak, tuple(criteria), selectivity, share)
+    return Assessed(query, peak, tuple(criteria), selectivity, share)
 
 
 def fewest_ions(query: Query, wanted: int) -> int:
@@ -79,15 +84,20 @@ def explained_by_formula(context: Context, query: Query, peak: Peak, mass_drift:
     return formula_share(context.run, query, peak, context.tolerance, drift_ppm)
 
 
-def _selectivity(context: Context, task: Task, peak: Peak, width: float) -> float:
+def _allowance(query: Query, peak: Peak) -> float:
+    return min(_POINTS_PER_TELLING * max(telling_ions(query, peak) - _FEW_TELLING, 0), _MOST_FOR_TELLING)
+
+
+def _selectivity(context: Context, task: Task, peak: Peak, width: float, least_match: float) -> float:
     """Roughly -log10 of the chance that the run would offer these ions together, this near the expected time."""
     run, window = context.run, task.window
-    matches = peak.agreeing and peak.match >= context.settings.min_score
+    matches = peak.agreeing and peak.match >= least_match
     evidence = selective_evidence(run, task.query, peak) if matches else peak.evidence
     whole_run = (run.times_s[-1] - run.times_s[0]) / 2
     distance = whole_run if window.centre_s is None else abs(window.deviation_s(peak.apex_s))
     # Ions in the wrong ratios prove little, however rare they are.
-    return max(evidence * (peak.match / 100) ** _MATCH_POWER - (math.log10(1 + distance / width)), 0.0)
+    power = _FOREIGN_MATCH_POWER if task.query.spread is FOREIGN else _MATCH_POWER
+    return max(evidence * (peak.match / 100) ** power - (math.log10(1 + distance / width)), 0.0)
 
 
 def _at_least(name: str, value: float, needed: float, digits: int) -> Criterion:

@@ -26,8 +26,8 @@ class DecoyPlan:
     # For each real search, whether decoys speak for it.
     covered: list[bool]
 
-    def with_q_values(self, hits: Sequence[Hit], decoy_hits: Sequence[Hit]) -> list[Hit]:
-        rated = [number for number, hit in enumerate(hits) if hit.verdict.found and self.covered[number]]
+    def with_q_values(self, hits: dict[int, Hit], decoy_hits: Sequence[Hit]) -> dict[int, Hit]:
+        rated = [number for number, hit in hits.items() if hit.verdict.found and self.covered[number]]
         values: dict[int, float] = {}
         if rated and self.weights:
             false = [number for number, hit in enumerate(decoy_hits) if hit.verdict.found]
@@ -38,12 +38,14 @@ class DecoyPlan:
                 float(np.mean(self.weights)),
             )
             values = dict(zip(rated, estimates.tolist(), strict=True))
-        return [
-            replace(hit, q_value=values.get(number), flags=hit.flags + (() if number in values else (_UNRATED,)))
+        return {
+            number: replace(
+                hit, q_value=values.get(number), flags=hit.flags + (() if number in values else (_UNRATED,))
+            )
             if hit.verdict.found
             else hit
-            for number, hit in enumerate(hits)
-        ]
+            for number, hit in hits.items()
+        }
 
 
 def plan_decoys(context: Context, queries: Sequence[Query], windows: Sequence[Window]) -> DecoyPlan:

@@ -6,15 +6,18 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.chromatography.drift import Drift
-from engine.retention.expectation import Expectation
 from engine.screening.hits import Hit
+from engine.screening.masses import UNKNOWN_DRIFT_PPM, apex_masses
 from engine.screening.paper import paper_traces
-from engine.screening.peak_search import PeakSearch
+from engine.screening.peak_search import Peak, PeakSearch
+from engine.screening.query import Query
 from engine.screening.reverse_match import IonState
-from engine.screening.search import make_context, prepare
+from engine.screening.search import make_context, query_of
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
+from engine.screening.task import Context
 from engine.spectra.entry import Entry
+from engine.spectra.ion_formulas import IonFormula, ion_formulas
 from engine.spectra.run import Run
 
 _MARGIN_WIDTHS = 4
@@ -28,6 +31,8 @@ class FittedIon:
     height: float
     error: float
     state: IonState
+    # At accurate mass, for an ion that rises with the peak: the part of the molecule that has its measured mass.
+    formula: IonFormula | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +63,8 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
         return None
     context = make_context(run, settings)
     run = context.run
-    query = prepare(context, entry, Expectation(hit.expected_s))
-    query = query.shifted(drift.mass.ppm(query.mz, hit.expected_s))
+    search = PeakSearch(run, context.profile)
+    query = query_of(context, search, entry, hit, drift)
     width = max(context.profile.fwhm_s(hit.apex_s), 1.2 * sum(hit.sigmas_s or ()))
     centre, reach = (hit.apex_s, 3 * width) if hit.expected_s is None else (hit.expected_s, hit.window_s or 0)
     start, end = min(centre - reach, hit.apex_s), max(centre + reach, hit.apex_s)
@@ -72,7 +77,7 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
     traces = run.index.traces(np.array([i.low for i in ions]), np.array([i.high for i in ions]), first, stop)
     labelled = [(ion.label, trace) for ion, trace in zip(ions, traces, strict=True)]
     exact = labelled.pop() if ions[-1].is_exact_mass else None
-    peak = PeakSearch(run, context.profile).at(query, hit.apex_s, hit.sigmas_s)
+    peak = search.at(query, hit.apex_s, hit.sigmas_s)
     fitted = (
         FittedIon(
             float(query.mz[ion]),
@@ -80,8 +85,9 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
             float(fit["height"]),
             float(fit["error"]),
             IonState(fit["state"]),
+            formula if fit["coelutes"] else None,
         )
-        for ion, fit in zip(peak.chosen, peak.ions, strict=True)
+        for ion, fit, formula in zip(peak.chosen, peak.ions, _formulas(context, query, peak), strict=True)
     )
     return Evidence(
         run.times_s[first:stop],
@@ -95,3 +101,10 @@ def gather_evidence(run: Run, entry: Entry, hit: Hit, settings: ScreenSettings, 
         run.spectrum(run.scan_at(hit.apex_s)),
         tuple(fitted),
     )
+
+
+def _formulas(context: Context, query: Query, peak: Peak) -> list[IonFormula | None]:
+    if context.tolerance.is_unit or context.run.is_sim:
+        return [None] * len(peak.chosen)
+    mz = np.nan_to_num(apex_masses(context.run, query, peak, peak.chosen))
+    return ion_formulas(query.entry.formula, mz, context.tolerance.bounds(mz)[1] - mz + 1e-6 * UNKNOWN_DRIFT_PPM * mz)

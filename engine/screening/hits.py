@@ -78,6 +78,16 @@ class Hit:
     blank_share: float | None = None
     criteria: tuple[Criterion, ...] = ()
     candidates: tuple[Candidate, ...] = ()
+    # Whether the spectrum counted as another instrument's, and was looked for at the exact masses of its formula.
+    foreign: bool = False
+    at_exact_masses: bool = False
+    # Of a suspect with no expected time: the chance that the name is right.
+    probability: float | None = None
+    retention_index: float | None = None
+    # Replicate entries share one hit, which is listed under the first. `entry` is the one whose spectrum it rests on.
+    replicate: bool = False
+    entry: int | None = None
+    other_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,6 +98,11 @@ class Screening:
     hits: tuple[Hit, ...]
     notes: tuple[str, ...] = ()
     drift: Drift = field(default_factory=Drift)
+
+    @property
+    def listed(self) -> list[int]:
+        """The entries under which the compounds are listed."""
+        return [number for number, hit in enumerate(self.hits) if not hit.replicate]
 
     def to_record(self) -> dict[str, Any]:
         """Plain JSON values."""

@@ -55,7 +55,7 @@ def _clear_peaks(search: PeakSearch, query: Query) -> list[Peak]:
     fewest = max(min(_CLEAR_IONS, len(query.mz)), 3)
     return [
         peak
-        for peak in search.peaks(_widened(query), bounds, most=2, ions=_IONS)
+        for peak in search.hinted(_widened(query), _IONS) or search.peaks(_widened(query), bounds, most=2, ions=_IONS)
         if peak.match >= _CLEAR_MATCH and peak.agreeing >= fewest and peak.evidence >= _CLEAR_EVIDENCE * fewest / 6
     ]
 

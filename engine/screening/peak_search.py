@@ -21,10 +21,13 @@ from engine.screening.peak_fit import (
 )
 from engine.screening.proposals import propose_apexes
 from engine.screening.query import Query
-from engine.screening.reverse_match import RATIO_LIMIT, IonState, grade, score
+from engine.screening.reverse_match import IonState, grade, score
+from engine.screening.spread import Spread
 from engine.spectra.mz_index import add_trace
 
 Index = tuple[Ints, Ints, Floats, Floats]
+# Each ion's window and share, and how far their ratios may be off.
+Sought = tuple[Floats, Floats, Floats, Spread]
 
 FITTED_IONS = 40
 # Fast scans are averaged down to about this many points per peak width: more only cost time.
@@ -96,6 +99,17 @@ class PeakSearch:
         front, tail = self._sigmas[min((first + last) // 2, self.run.scans - 1)].tolist()
         return self._search(query, query.ranked[:ions], (first, last, likeliest), (front, tail), most)
 
+    def hinted(self, query: Query, ions: int = FITTED_IONS) -> list[Peak]:
+        """The peak at each of the query's hints."""
+        peaks = []
+        for time_s in query.hints_s:
+            reach = self.profile.fwhm_s(time_s) / 2
+            found = self.peaks(query, (time_s - reach, time_s + reach), 1, time_s, ions) or [
+                self.at(query, time_s, None, ions)
+            ]
+            peaks.append(max(found, key=lambda peak: peak.match * peak.evidence))
+        return peaks
+
     def at(
         self, query: Query, time_s: float, sigmas_s: tuple[float, float] | None = None, ions: int = FITTED_IONS
     ) -> Peak:
@@ -114,7 +128,7 @@ class PeakSearch:
     ) -> list[Peak]:
         found, fits = _search(
             self.run.index.arrays,
-            (query.low[chosen], query.high[chosen], query.share[chosen]),
+            (query.low[chosen], query.high[chosen], query.share[chosen], query.spread),
             (*window, self.run.scans),
             sigmas,
             self.profile.noise,
@@ -158,7 +172,7 @@ def _read(index: Index, low: float, high: float, first: int, step: int, out: Flo
 @compiled
 def _search(
     index: Index,
-    spectrum: tuple[Floats, Floats, Floats],
+    spectrum: Sought,
     window: tuple[int, int, float, int],
     sigmas: tuple[float, float],
     scan_noise: Noise,
@@ -170,7 +184,7 @@ def _search(
 
     With `most` zero there is one row, for the likeliest scan.
     """
-    low, high, share = spectrum
+    low, high, share, spread = spectrum
     first, last, likeliest, scans = window
     width = HALF_WIDTH_PER_SIGMA * (sigmas[0] + sigmas[1])
     step = max(int(width / _POINTS_PER_WIDTH), 1)
@@ -193,10 +207,10 @@ def _search(
         shape = _fit_peak(traces, spectrum, (apexes[row], typical[1], typical[2]), noise, ions, _TURNS if most else 1)
         apex = origin + (shape[0] + 0.5) * step - 0.5
         # The wider surroundings cost more to read than all the rest, so only a fair match earns them.
-        if score(ions, share)[0] >= fair_match:
+        if score(ions, share, spread)[0] >= fair_match:
             _measure_chance(index, spectrum, ions, int(apex + 0.5), scans, width)
         height = _grade_unmasked(index, spectrum, ions, int(apex + 0.5) - step // 2, step, limits)
-        match, agreeing, evidence = score(ions, share)
+        match, agreeing, evidence = score(ions, share, spread)
         for column, value in enumerate(
             (apex, shape[1] * step, shape[2] * step, height, match, 1.0 * agreeing, evidence)
         ):
@@ -205,17 +219,15 @@ def _search(
 
 
 @compiled
-def _fit_peak(
-    traces: Floats, spectrum: tuple[Floats, Floats, Floats], start: Shape, noise: Noise, ions: Any, attempts: int
-) -> Shape:
+def _fit_peak(traces: Floats, spectrum: Sought, start: Shape, noise: Noise, ions: Any, attempts: int) -> Shape:
     """Fit and grade the ions. The shape and the set of clean ions take turns to improve each other."""
-    _, mz, share = spectrum
+    _, mz, share, spread = spectrum
     shape = best = start
     trial, merit = ions.copy(), -1.0
     for attempt in range(attempts):
         fit_ions(traces, shape, noise, trial)
-        grade(trial, share, mz)
-        match, agreeing, evidence = score(trial, share)
+        grade(trial, share, mz, spread)
+        match, agreeing, evidence = score(trial, share, spread)
         # A refined shape is preferred unless it clearly loses ions, as when it has slid onto a neighbour.
         if match * evidence < _KEPT_MERIT * merit:
             break
@@ -260,9 +272,7 @@ def _consensus(traces: Floats, ions: Any, with_shifted: bool) -> Floats:
 
 
 @compiled
-def _measure_chance(
-    index: Index, spectrum: tuple[Floats, Floats, Floats], ions: Any, scan: int, scans: int, width: float
-) -> None:
+def _measure_chance(index: Index, spectrum: Sought, ions: Any, scan: int, scans: int, width: float) -> None:
     """For each co-eluting ion, the share of the surrounding run in which it rises half as high."""
     reach = int(_SURROUNDINGS * width)
     first = max(min(scan - reach, scans - 2 * reach), 0)
@@ -282,12 +292,12 @@ def _measure_chance(
 
 @compiled
 def _grade_unmasked(
-    index: Index, spectrum: tuple[Floats, Floats, Floats], ions: Any, scan: int, step: int, limits: tuple[float, float]
+    index: Index, spectrum: Sought, ions: Any, scan: int, step: int, limits: tuple[float, float]
 ) -> float:
     """Grade the ions, and excuse a short one that the detector clipped or merged into a stronger neighbour."""
-    low, high, share = spectrum
+    low, high, share, spread = spectrum
     saturation, resolved_ppm = limits
-    height = grade(ions, share, high)
+    height = grade(ions, share, high, spread)
     inside, around = np.empty(1), np.empty(1)
     for j in range(len(ions)):
         ion = ions[j]
@@ -295,6 +305,6 @@ def _grade_unmasked(
             reach = 1e-6 * resolved_ppm * high[j]
             _read(index, low[j], high[j], scan, step, inside)
             _read(index, low[j] - reach, high[j] + reach, scan, step, around)
-            if around[0] > saturation or around[0] - inside[0] > ion.expected * RATIO_LIMIT:
+            if around[0] > saturation or around[0] - inside[0] > ion.expected * spread.limit:
                 ion.state = IonState.MASKED
     return height

@@ -8,13 +8,13 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints
 from engine.chromatography.profile import RunProfile
 from engine.retention.expectation import Expectation
+from engine.screening.spread import OWN, Spread
+from engine.separation.namer import WEAKEST_LEAD_ION
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
 from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
-# With less than this share of the base peak in range, absence would prove little.
-WEAKEST_LEAD_ION = 0.1
 # A spectrum that ends within so many Da of its molecular ion, with the next mass this many times as high, is shifted.
 _CLUSTER_DA, _SHIFTED = 4.5, 3.0
 
@@ -37,6 +37,11 @@ class Query:
     ranked: Ints
     # Why it cannot be looked for; empty if it can.
     obstacle: str = ""
+    spread: Spread = OWN
+    # A unit-mass entry whose windows were closed on the sub-formulas that one peak shows.
+    at_exact_masses: bool = False
+    # Without an expected time: the only peaks worth fitting, where a look at the whole run has found them.
+    hints_s: tuple[float, ...] = ()
 
     def strongest(self, count: int) -> list[int]:
         return [int(ion) for ion in np.argsort(-self.share, kind="stable")[:count]]

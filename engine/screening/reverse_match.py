@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Floats, compiled
+from engine.screening.spread import Spread
 
 # The weight of an ion that rises everywhere.
 _LEAST_SELECTIVITY = 0.1
@@ -29,12 +30,11 @@ class IonState(IntEnum):
     MASKED = 4
 
 
-# Ion ratios differ by this factor between instruments and tunes, and by up to twice as much for the minor ions.
-RATIO_LIMIT = 2.0
+# Under about this share of the base peak, an ion is a minor one.
 _MINOR_SHARE = 0.05
 _SCALE_TRIALS = 8
-# An instrument favours light or heavy ions by at most this power of m/z.
-_STEEPEST_TILT = 1.0
+# An ion that true peaks lack this seldom counts in full when it is short.
+_NEVER_MISSING = 0.01
 
 
 @compiled
@@ -44,8 +44,23 @@ def selectivity(chance: float) -> float:
 
 
 @compiled
-def _state(ion: Any, scale: float, share: float) -> IonState:
-    expected, limit = scale * share, RATIO_LIMIT * (1 + _MINOR_SHARE / (_MINOR_SHARE + share))
+def _minor(share: float) -> float:
+    """From near 0 for the base peak to 1 for the least of ions."""
+    return _MINOR_SHARE / (_MINOR_SHARE + share)
+
+
+@compiled
+def _missed(share: float, spread: Spread) -> float:
+    """How much a short ion counts against a name, from 0 to 1: less, the more often true peaks lack such an ion."""
+    if not spread.minor_missing:
+        return 1.0
+    missing = spread.major_missing + (spread.minor_missing - spread.major_missing) * _minor(share)
+    return np.log(missing) / np.log(_NEVER_MISSING)
+
+
+@compiled
+def _state(ion: Any, scale: float, share: float, spread: Spread) -> IonState:
+    expected, limit = scale * share, spread.limit * (1 + _minor(share))
     if ion.ceiling < expected / limit:
         return IonState.SHORT
     if not ion.coelutes:
@@ -56,7 +71,7 @@ def _state(ion: Any, scale: float, share: float) -> IonState:
 
 
 @compiled
-def grade(ions: Any, share: Floats, mz: Floats) -> float:
+def grade(ions: Any, share: Floats, mz: Floats, spread: Spread) -> float:
     """Set each ion's expected height and state, and return the first ion's height as they all imply it.
 
     An interferent can only add to an ion, so a scale that leaves ions short costs more than one that leaves them high.
@@ -70,36 +85,36 @@ def grade(ions: Any, share: Floats, mz: Floats) -> float:
             trials += 1
             trial, merit = ions[lead].height / share[lead], 0.0
             for j in range(len(ions)):
-                state = _state(ions[j], trial, share[j])
+                state = _state(ions[j], trial, share[j], spread)
                 if state == IonState.AGREES:
                     merit += vote[j]
                 elif state == IonState.SHORT:
-                    merit -= np.sqrt(share[j])
+                    merit -= np.sqrt(share[j]) * _missed(share[j], spread)
                 elif state == IonState.INFLATED:
                     merit -= _INFLATED_VOTE * vote[j]
             if merit > most:
                 scale, most = trial, merit
     tilted = share.copy()
     for _ in range(2 if scale > 0 else 0):
-        scale, tilt = _fit_response(ions, share, mz, vote, scale, tilted)
+        scale, tilt = _fit_response(ions, share, mz, vote, scale, tilted, spread)
         for j in range(len(ions)):
             tilted[j] = share[j] * (mz[j] / mz[0]) ** tilt
     for j in range(len(ions)):
         ions[j].expected = scale * tilted[j]
-        ions[j].state = _state(ions[j], scale, tilted[j])
+        ions[j].state = _state(ions[j], scale, tilted[j], spread)
     return scale
 
 
 @compiled
 def _fit_response(
-    ions: Any, share: Floats, mz: Floats, vote: Floats, scale: float, tilted: Floats
+    ions: Any, share: Floats, mz: Floats, vote: Floats, scale: float, tilted: Floats, spread: Spread
 ) -> tuple[float, float]:
     """The scale, and the power of m/z, that bring the library's shares to the agreeing ions' heights."""
     total = sum_x = sum_y = sum_xx = sum_xy = 0.0
     count = 0
     for j in range(len(ions)):
         ion = ions[j]
-        if _state(ion, scale, tilted[j]) == IonState.AGREES:
+        if _state(ion, scale, tilted[j], spread) == IonState.AGREES:
             weight = vote[j] / (_RATIO_ERROR**2 + (ion.error / ion.height) ** 2)
             x, y = np.log(mz[j] / mz[0]), np.log(ion.height / share[j])
             total, sum_x, sum_y = total + weight, sum_x + weight * x, sum_y + weight * y
@@ -107,17 +122,14 @@ def _fit_response(
     if not count:
         return scale, 0.0
     # Held towards zero, so that a few ions, or ions close in mass, cannot tilt the rest.
-    spread = sum_xx - sum_x**2 / total + _TILT_PRIOR * total / count
-    tilt = (
-        min(max((sum_xy - sum_x * sum_y / total) / spread, -_STEEPEST_TILT), _STEEPEST_TILT)
-        if count > _TILT_IONS
-        else 0.0
-    )
+    leverage = sum_xx - sum_x**2 / total + _TILT_PRIOR * total / count
+    tilt = (sum_xy - sum_x * sum_y / total) / leverage if count > _TILT_IONS else 0.0
+    tilt = min(max(tilt, -spread.steepest_tilt), spread.steepest_tilt)
     return np.exp((sum_y - tilt * sum_x) / total), tilt
 
 
 @compiled
-def score(ions: Any, share: Floats) -> tuple[float, int, float]:
+def score(ions: Any, share: Floats, spread: Spread) -> tuple[float, int, float]:
     """The match from 0 to 100, the number of agreeing ions, and the evidence that they are no coincidence.
 
     The match is the squared cosine of root intensities, with each ion weighted by its selectivity and the root of its
@@ -135,6 +147,8 @@ def score(ions: Any, share: Floats) -> tuple[float, int, float]:
                 weight *= selectivity(ion.chance)
                 rarity[j] = -np.log10(ion.chance)
                 agreeing += 1
+            else:
+                weight *= _missed(share[j], spread)
             cross += weight * np.sqrt(ratio)
             observed += weight * ratio
             library += weight

@@ -7,6 +7,7 @@ from engine.chromatography.calibration_settings import Calibrant, CalibrationSet
 from engine.chromatography.preparation import PreparedRun, prepared
 from engine.progress import Progress, silent
 from engine.retention.expectation import Expectation
+from engine.retention.ladder import Ladder
 from engine.screening.hits import Screening
 from engine.screening.search import screen
 from engine.screening.settings import ScreenSettings
@@ -35,7 +36,8 @@ def screen_sample(
     calibration: CalibrationSettings,
     expected: Sequence[Expectation] | None = None,
     progress: Progress = silent,
+    ladder: Ladder | None = None,
 ) -> Screening:
     run, notes = calibrated(run, calibration)
-    screening = screen(run, entries, settings, expected, progress)
+    screening = screen(run, entries, settings, expected, progress, ladder)
     return replace(screening, notes=(*notes, *screening.notes))

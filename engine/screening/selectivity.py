@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Floats, Ints, compiled
 from engine.screening.peak_search import Peak
 from engine.screening.query import Query
-from engine.screening.reverse_match import RATIO_LIMIT, IonState, combined_evidence
+from engine.screening.reverse_match import IonState, combined_evidence
 from engine.spectra.run import Run
 from engine.tolerance import UNIT_BOUNDARY
 
@@ -18,6 +18,8 @@ _REACH_DA = 14
 _OCCUPIED_DA = 0.15
 # An ion rises at the apex against the scans this many sigmas before and after it.
 _FLANK_SIGMAS = 2.5
+# An ion that is this many times what the compound puts there is another compound's.
+_UNEXPLAINED = 4.0
 
 
 def selective_evidence(run: Run, query: Query, peak: Peak) -> float:
@@ -56,8 +58,8 @@ def _evidence(
             middle, level, crowded, free = int(mz[chosen[j]] + 1 - UNIT_BOUNDARY), ion.height / 2, 0, 1
             for nominal in range(max(middle - _REACH_DA, 0), middle + _REACH_DA + 1):
                 rise = binned[1, nominal] - max(binned[0, nominal], binned[2, nominal])
-                crowded += rise > level and rise > 2 * RATIO_LIMIT * explained[nominal]
-                free += explained[nominal] < level or rise > 2 * RATIO_LIMIT * explained[nominal]
+                crowded += rise > level and rise > _UNEXPLAINED * explained[nominal]
+                free += explained[nominal] < level or rise > _UNEXPLAINED * explained[nominal]
             crowding = crowded / free * min(widths[chosen[j]] / _OCCUPIED_DA, 1.0)
             rarity[j] = -np.log10(max(ion.chance, crowding))
     return combined_evidence(rarity)

@@ -15,6 +15,11 @@ class Rule(StrEnum):
     ONE_ION = "one-ion"
 
 
+class LibraryOrigin(StrEnum):
+    OWN = "own"
+    FOREIGN = "foreign"
+
+
 @dataclass(frozen=True)
 class ScreenSettings(Settings):
     mode: Mode = setting(Mode.TARGET, "Mode", "Targets have a measured retention time; suspects may have none.")
@@ -44,6 +49,21 @@ class ScreenSettings(Settings):
         True,
         "Correct drift",
         "For the coelution rule: learn the run's mass and retention drift from its clearest hits.",
+        advanced=True,
+    )
+    library_origin: LibraryOrigin | None = setting(
+        None,
+        "Library origin",
+        "For the coelution rule: `own` if this instrument measured the spectra, and `foreign` if another did, so that "
+        "ion ratios may be further off. Left empty, it is told from the run's clear hits, or from the entries.",
+        advanced=True,
+    )
+    fit_all_up_to: int = setting(
+        500,
+        "Fit all suspects up to",
+        "With more suspects than this that have no expected time, only those that resemble a deconvolved peak are "
+        "fitted. That is far quicker, but misses a compound that is hidden under another.",
+        minimum=0,
         advanced=True,
     )
 

@@ -10,10 +10,17 @@ from engine.stats import to_figures
 
 
 def hits_table(screenings: Iterable[Screening], mode: Mode) -> pd.DataFrame:
-    """A row per run and compound. A compound that was not found has no time and no area."""
-    table = pd.DataFrame([_row(screening.run, hit) for screening in screenings for hit in screening.hits])
+    """The table of `ionsieve screen`: a row per run and compound. One that was not found has no time and no area.
+
+    Args:
+        screenings: From `screen`, one for each run.
+        mode: That of the settings. Suspects have two more columns, `q_value` and `probability`.
+    """
+    table = pd.DataFrame(
+        [_row(screening.run, hit) for screening in screenings for hit in screening.hits if not hit.replicate]
+    )
     table = table.astype({"confidence_level": "Int64", "ions": "Int64"})
-    return table if mode is Mode.SUSPECT else table.drop(columns="q_value")
+    return table if mode is Mode.SUSPECT else table.drop(columns=["q_value", "probability"])
 
 
 def candidates_table(screenings: Iterable[Screening]) -> pd.DataFrame:
@@ -22,6 +29,7 @@ def candidates_table(screenings: Iterable[Screening]) -> pd.DataFrame:
         (screening.run, hit.name, _minutes(peak.rt_s), round(peak.score, 1), peak.outcome, "; ".join(peak.runners_up))
         for screening in screenings
         for hit in screening.hits
+        if not hit.replicate
         for peak in hit.candidates
     ]
     return pd.DataFrame(rows, columns=["run", "name", "rt_min", "score", "outcome", "runners_up"])
@@ -54,6 +62,10 @@ def _row(run: str, hit: Hit) -> dict[str, object]:
         "formula_share": _digits(hit.formula_share, 3),
         "blank_share": _digits(hit.blank_share, 3),
         "area_method": hit.area_method,
+        "probability": None if hit.probability is None else round(hit.probability, 3),
+        "retention_index": None if hit.retention_index is None else round(hit.retention_index, 1),
+        "library_origin": "" if hit.apex_s is None else "foreign" if hit.foreign else "own",
+        "other_names": "; ".join(hit.other_names),
     }
 
 

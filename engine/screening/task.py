@@ -11,6 +11,7 @@ from engine.screening.hits import Hit, Verdict
 from engine.screening.query import Query
 from engine.screening.settings import ScreenSettings
 from engine.screening.similarity import similarity_ceiling, similarity_matrix
+from engine.screening.spread import FOREIGN
 from engine.screening.windows import Window
 from engine.tolerance import Tolerance
 
@@ -23,6 +24,8 @@ class Task:
     window: Window
     # A decoy is a real spectrum at a wrong time. Only its verdict and strength are used.
     decoy: bool = False
+    # The tasks of one compound's replicate entries share a number, and do not compete.
+    compound: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,8 @@ class Context:
             apex_s=apex_s,
             similarity=float(similarity_matrix(self.run, query, scan, scan + 1).sum()),
             similarity_ceiling=similarity_ceiling(query.mz, query.share),
+            foreign=query.spread is FOREIGN,
+            at_exact_masses=query.at_exact_masses,
             base_mz=float(query.mz[query.share.argmax()]),
             **measured,
         )

@@ -40,6 +40,9 @@ class Window:
     def deviation_s(self, apex_s: float) -> float:
         return 0.0 if self.likeliest_s is None else apex_s - self.likeliest_s
 
+    def on_time(self, apex_s: float, fwhm_s: float) -> bool:
+        return self.likeliest_s is not None and abs(self.deviation_s(apex_s)) <= fwhm_s / 2
+
     def timing(self, apex_s: float) -> float:
         """The log likelihood of an apex, up to a constant."""
         off = self.deviation_s(apex_s)

@@ -1,5 +1,6 @@
 """One compound in a spectral library."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,9 @@ import numpy as np
 from engine.arrays import Floats
 from engine.chemistry import cation_mass
 from engine.errors import InputError
+
+# Fields that public and commercial libraries have, and a lab's own seldom does.
+_PUBLISHED = re.compile(r"authors?|licen[sc]e|contributor|copyright|accession|nist ?(#|no)|wiley ?id", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +59,8 @@ class Entry:
         """Whether the masses have three or more decimals. Unit-mass instruments write one or two."""
         hundredths = self.mz * 100
         return 2 * int(np.count_nonzero(np.abs(hundredths - np.rint(hundredths)) > 0.005)) > len(self.mz)
+
+    @property
+    def published(self) -> bool:
+        """Whether it names its authors or publisher, and so was measured elsewhere."""
+        return any(map(_PUBLISHED.fullmatch, self.extra))

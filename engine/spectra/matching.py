@@ -1,19 +1,22 @@
-"""Forward and reverse match factors, and the search of a whole library."""
+"""A library's spectra in flat arrays, and their forward and reverse match factors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints, compiled
 from engine.spectra.entry import Entry
+from engine.spectra.unknown import Unknown
 from engine.tolerance import UNIT, UNIT_BOUNDARY, Tolerance, nominal_mass
 
 # Libraries start their scans anywhere up to here, so an entry says nothing of the masses below its first ion.
 _HIGHEST_START = 70.0
 # How much a missing ion counts if it would have been too weak to see.
-_UNSEEN_WEIGHT = 0.5
+UNSEEN_WEIGHT = 0.5
+_PART = 5000
 # Columns of what `SpectralIndex.match` returns.
 FORWARD, REVERSE, IONS = range(3)
 
@@ -37,25 +40,15 @@ class SpectralIndex:
         cls, entries: Sequence[Entry], tolerance: Tolerance = UNIT, resolved_ppm: float = 0.0, least_ppm: float = 0.0
     ) -> Self:
         """Ions within `resolved_ppm` are merged, and no window is narrower than `least_ppm`."""
-        counts = np.array([len(entry.mz) for entry in entries], int)
-        owner = np.repeat(np.arange(len(entries)), counts)
-        mz = np.concatenate([np.empty(0), *(entry.mz for entry in entries)])
-        intensity = np.concatenate([np.empty(0), *(entry.intensity for entry in entries)])
-        exact = np.array([not tolerance.is_unit and entry.accurate_mass for entry in entries], bool)[owner]
-        mz = np.where(exact, mz, nominal_mass(mz))
-        reach = np.where(exact, np.maximum(tolerance.bounds(mz)[1] - mz, 1e-6 * least_ppm * mz), 0.0)
-        apart = np.diff(mz, prepend=-1.0) > np.maximum(reach, 1e-6 * resolved_ppm * mz)
-        firsts = np.flatnonzero(apart | (np.diff(owner, prepend=-1) > 0))
-        if len(firsts):
-            total = np.add.reduceat(intensity, firsts)
-            mz = np.where(exact[firsts], np.add.reduceat(mz * intensity, firsts) / total, mz[firsts])
-            intensity, reach = total, reach[firsts]
-        starts = np.searchsorted(owner[firsts], np.arange(len(entries) + 1))
-        return cls(
-            entries, tolerance, starts, mz, intensity, np.sqrt(mz * intensity), nominal_mass(mz).astype(int), reach
-        )
+        # A part at a time, so that a library of 300,000 entries needs little more memory than the index holds.
+        parts = [
+            _merged(entries[first : first + _PART], tolerance, resolved_ppm, least_ppm)
+            for first in range(0, max(len(entries), 1), _PART)
+        ]
+        counts, *ions = map(np.concatenate, zip(*parts, strict=True))
+        return cls(entries, tolerance, np.r_[0, np.cumsum(counts)], *ions)
 
-    @property
+    @cached_property
     def masses(self) -> Floats:
         """Every nominal mass up to the library's highest."""
         return np.arange(self.nominal.max(initial=0) + 1.0)
@@ -63,15 +56,10 @@ class SpectralIndex:
     def ions(self, entry: int) -> slice:
         return slice(self.starts[entry], self.starts[entry + 1])
 
-    def match(
-        self, mz: Floats, intensity: Floats, certain: Bools, recorded: Bools, entries: Ints, least: float = 0.0
-    ) -> Floats:
-        """Rows of forward match, reverse match and ions in common, for a spectrum in order of m/z.
-
-        `recorded` says which of `masses` the instrument was recording, and `least` is the weakest ion it would show.
-        """
+    def match(self, unknown: Unknown, entries: Ints) -> Floats:
+        """For each of these entries, a row of forward match, reverse match and ions in common."""
         library = self.starts, self.mz, self.weight, self.nominal, self.reach
-        return _match(library, entries, mz, intensity, certain, recorded, least)
+        return _match(library, entries, unknown.mz, unknown.intensity, unknown.certain, unknown.recorded, unknown.least)
 
     def measured(self, entry: int, mz: Floats) -> Ints:
         """For each of a spectrum's masses, the position of the entry's ion that it is, or -1."""
@@ -87,29 +75,30 @@ def combined(forward: Floats, reverse: Floats) -> Floats:
     return (forward + reverse) / 2
 
 
-@dataclass(frozen=True)
-class SearchHit:
-    entry: Entry
-    match: float
-    forward_match: float
-    reverse_match: float
-
-
-def search_spectrum(
-    index: SpectralIndex, mz: Floats, intensity: Floats, most: int = 20, recorded: Bools | None = None
-) -> list[SearchHit]:
-    """The entries most like a spectrum, best first, whatever their retention."""
-    order = np.argsort(mz, kind="stable")
-    order = order[np.asarray(intensity)[order] > 0]
-    mz, intensity = np.asarray(mz, float)[order], np.asarray(intensity, float)[order]
-    if recorded is None:
-        recorded = index.masses >= min(mz[0] - 0.5, _HIGHEST_START) if len(mz) else index.masses < 0
-    found = index.match(mz, intensity, np.ones(len(mz), bool), recorded, np.arange(len(index.entries)))
-    match = combined(found[:, FORWARD], found[:, REVERSE])
-    best = [entry for entry in np.argsort(-match, kind="stable")[:most] if match[entry] > 0]
-    return [
-        SearchHit(index.entries[i], float(match[i]), float(found[i, FORWARD]), float(found[i, REVERSE])) for i in best
-    ]
+def _merged(
+    entries: Sequence[Entry], tolerance: Tolerance, resolved_ppm: float, least_ppm: float
+) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats]:
+    """The number of ions of each entry, and then the index's arrays."""
+    owner = np.repeat(np.arange(len(entries)), np.array([len(entry.mz) for entry in entries], int))
+    mz = np.concatenate([np.empty(0), *(entry.mz for entry in entries)])
+    intensity = np.concatenate([np.empty(0), *(entry.intensity for entry in entries)])
+    exact = np.array([not tolerance.is_unit and entry.accurate_mass for entry in entries], bool)[owner]
+    mz = np.where(exact, mz, nominal_mass(mz))
+    reach = np.where(exact, np.maximum(tolerance.bounds(mz)[1] - mz, 1e-6 * least_ppm * mz), 0.0)
+    apart = np.diff(mz, prepend=-1.0) > np.maximum(reach, 1e-6 * resolved_ppm * mz)
+    firsts = np.flatnonzero(apart | (np.diff(owner, prepend=-1) > 0))
+    if len(firsts):
+        total = np.add.reduceat(intensity, firsts)
+        mz = np.where(exact[firsts], np.add.reduceat(mz * intensity, firsts) / total, mz[firsts])
+        intensity, reach = total, reach[firsts]
+    return (
+        np.bincount(owner[firsts], minlength=len(entries)),
+        mz,
+        intensity.astype(np.float32),
+        np.sqrt(mz * intensity).astype(np.float32),
+        nominal_mass(mz).astype(np.int32),
+        reach.astype(np.float32),
+    )
 
 
 @compiled
@@ -159,7 +148,7 @@ def _match(
                 taken = at
             if sure > 0:
                 product, seen, ions = product + np.sqrt(sure) * weights[ion], seen + sure, ions + 1
-                known += weights[ion] ** 2
+                known += float(weights[ion]) ** 2
             else:
                 unconfirmed[waiting], unconfirmed[waiting + 1], unconfirmed[waiting + 2] = (
                     weights[ion],
@@ -176,7 +165,7 @@ def _match(
             unsure = min(unconfirmed[at + 1], expected)
             product, seen, whole = product + np.sqrt(unsure) * unconfirmed[at], seen + unsure, whole + unsure
             unseen = unsure == 0 and expected < least * unconfirmed[at + 2]
-            known += unconfirmed[at] ** 2 * (_UNSEEN_WEIGHT if unseen else 1.0)
+            known += unconfirmed[at] ** 2 * (UNSEEN_WEIGHT if unseen else 1.0)
         result[row, FORWARD] = min(100 * product**2 / (known * max(whole, seen)), 100.0)
         result[row, REVERSE] = min(100 * product**2 / (known * seen), 100.0)
         result[row, IONS] = ions

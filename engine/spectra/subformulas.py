@@ -94,10 +94,10 @@ def _spans(masses: Floats, most_hydrogens: Floats, hydrogen: float, rounding: fl
 
 
 def rings_and_double_bonds(formula: str) -> float:
-    return 1 + sum(count * (_valence(symbol) - 2) / 2 for symbol, count in composition(formula))
+    return 1 + sum(count * (valence(symbol) - 2) / 2 for symbol, count in composition(formula))
 
 
-def _valence(symbol: str) -> int:
+def valence(symbol: str) -> int:
     return _VALENCE.get(re.sub(r"\d", "", symbol), 4)
 
 
@@ -124,7 +124,7 @@ def _skeletons(formula: str) -> tuple[Floats, Floats]:
         choices = [(atoms, shift) for atoms in range(min(count, 200) + 1) for shift in _isotope_shifts(symbol, atoms)]
         atoms, shift = np.array(choices).T
         masses = np.add.outer(masses, atoms * atom_mass(symbol) + shift).ravel()
-        unsaturation = np.add.outer(unsaturation, atoms * (_valence(symbol) - 2) / 2).ravel()
+        unsaturation = np.add.outer(unsaturation, atoms * (valence(symbol) - 2) / 2).ravel()
         order = np.argsort(masses)[:_MOST_SKELETONS]
         masses, unsaturation = masses[order], unsaturation[order]
     return masses, unsaturation

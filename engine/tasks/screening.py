@@ -67,17 +67,18 @@ def screen_runs(
     libraries = [workspace.libraries.snapshot(id) for id in (library_id, standards_id) if id]
     ladder = workspace.documents.get(ladder_id, LADDER) if ladder_id else None
     entries = workspace.libraries.load(libraries[0])
+    markers = Ladder.from_record(ladder.body) if ladder else None
     times = expected_times(
         entries,
         method.search.mode,
-        ladder=Ladder.from_record(ladder.body) if ladder else None,
+        ladder=markers,
         settings=method.retention,
         standards=workspace.libraries.load(libraries[1]) if standards_id else None,
     )
     screenings = []
     for number, source in enumerate(runs):
         run, report = workspace.runs.load(source), _named(part(progress, number, len(runs)), source.name)
-        found = screen_sample(run, entries, method.search, method.calibration, times.expected, report)
+        found = screen_sample(run, entries, method.search, method.calibration, times.expected, report, markers)
         screenings.append(replace(found, notes=(*run.notes, *found.notes)))
     blanks = [found for found, source in zip(screenings, runs, strict=True) if source.details["role"] == "blank"]
     screenings = [flag_blanks(found, blanks) for found in screenings]
@@ -177,8 +178,8 @@ class StoredSearch:
     def table(self) -> pd.DataFrame:
         """The hits with their keys and reviews."""
         hits = self.workspace.results.frame(self.result.id, "hits")
-        entries, reviews = len(hits) // len(self.runs), self.workspace.reviews.of(self.result.id)
-        hits["key"] = [f"{run}:{entry}" for run in range(len(self.runs)) for entry in range(entries)]
+        entries, reviews = self._screening(0).listed, self.workspace.reviews.of(self.result.id)
+        hits["key"] = [f"{run}:{entry}" for run in range(len(self.runs)) for entry in entries]
         fields = {"review": "decision", "comment": "comment", "reviewed_by": "author", "reviewed_at": "updated_at"}
         for column, field in fields.items():
             hits[column] = [getattr(reviews[key], field) if key in reviews else "" for key in hits.key]
@@ -186,7 +187,12 @@ class StoredSearch:
 
     def hit(self, key: str) -> tuple[Source, Entry, Hit]:
         run, entry = self._numbers(key)
-        return self.runs[run], self.workspace.libraries.load(self.library)[entry], self._screening(run).hits[entry]
+        hit = self._screening(run).hits[entry]
+        return (
+            self.runs[run],
+            self.workspace.libraries.load(self.library)[entry if hit.entry is None else hit.entry],
+            hit,
+        )
 
     def evidence(self, key: str) -> Evidence | None:
         source, entry, hit = self.hit(key)

@@ -9,9 +9,10 @@ from components import layout
 from components.job_panel import job_done, job_panel
 from components.pickers import options, pick_many, pick_one
 from components.settings_form import form_state, read_settings, settings_form
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.errors import InputError
 from engine.retention import LADDER
+from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.quantitative import stored as store
 from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.models import model_for

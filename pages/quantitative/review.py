@@ -43,6 +43,8 @@ _COLUMNS = [
     run_column("run", minWidth=112),
     number_column("rt_min", "RT (min)", 3, width=100),
     number_column("match", "Match", 0, width=68),
+    number_column("probability", "Probability", 2, width=100),
+    number_column("retention_index", "RI", 0, width=64),
     flags_column(minWidth=130),
     number_column("area", "Area (counts × s)", digits=3, minWidth=140),
     number_column("purity", "Purity", 2),
@@ -224,8 +226,10 @@ def _show_evidence(selected: list[dict[str, Any]] | None, result: str) -> tuple[
     if evidence.entry and evidence.library:
         names = ("Extracted", "Raw scan at the apex")
         spectra = [
-            mirror_spectrum(spectrum, evidence.library, (name, evidence.entry.name), decimals=decimals)
-            for name, spectrum in zip(names, (extracted, raw), strict=True)
+            mirror_spectrum(spectrum, evidence.library, (name, evidence.entry.name), decimals=decimals, notes=notes)
+            for name, spectrum, notes in zip(
+                names, (extracted, raw), (evidence.ion_notes(extracted[0]), ()), strict=True
+            )
         ]
     else:
         spectra = [
@@ -242,11 +246,14 @@ def _show_evidence(selected: list[dict[str, Any]] | None, result: str) -> tuple[
 def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     row = evidence.row
     facts = [f"purity {row['purity']:.0%}", f"S/N {row['signal_to_noise']:.0f}"]
-    facts += [f"area {row['area_method']}"] if "area_method" in row else []
+    facts += [f"area {row['area_method']}"] if row["area_method"] else []
+    facts += [] if pd.isna(row["retention_index"]) else [f"RI {row['retention_index']:.0f}"]
     if row["name"]:
         facts[:0] = [
             f"Match {row['match']:.0f} (forward {row['forward_match']:.0f}, reverse {row['reverse_match']:.0f})"
         ]
+        chances = {"probability": row["probability"], "of one of the group": row["group_probability"]}
+        facts[1:1] = [f"{label} {chance:.2f}" for label, chance in chances.items() if pd.notna(chance)]
         facts += [] if pd.isna(row["rt_error_s"]) else [f"{row['rt_error_s']:+.1f} s from expected"]
     remarks = [MEANINGS[Flag(flag)] for flag in row["flags"].split(SEPARATOR) if flag]
     remarks += [f"Nearest entry: {row['nearest']}"] if row["nearest"] else []

@@ -22,6 +22,7 @@ from pages.shell import Role, callback, export, link, workspace
 
 _COLUMNS = [
     text_column("name", "Name", flex=3),
+    number_column("probability", "Probability", 2, minWidth=112),
     number_column("match", "Match", 0),
     number_column("forward_match", "Forward", 0),
     number_column("reverse_match", "Reverse", 0),

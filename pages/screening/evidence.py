@@ -16,6 +16,7 @@ from components.theme import REJECT
 from engine.retention.expectation import Mode
 from engine.screening.hits import Hit
 from engine.tasks.screening import StoredSearch
+from engine.wording import listed
 from engine.workspace import Source
 from engine.workspace.reviews import Review
 from pages.shell import Query, Role, callback, clientside, link, notify, workspace
@@ -146,6 +147,10 @@ def _facts(hit: Hit) -> html.Div:
         "Tolerance": "unit mass" if hit.tolerance == "unit" else re.sub(r"(?<=\d)(?=[a-zA-Z]+$)", " ", hit.tolerance),
         "Mass error": hit.mass_error_mda is not None and f"{hit.mass_error_mda:+.1f} mDa",
         "Fits the formula": hit.formula_share is not None and f"{hit.formula_share:.0%}",
+        "RI": hit.retention_index and f"{hit.retention_index:.0f}",
+        "Probability": hit.probability is not None and f"{hit.probability:.2f}",
+        "Spectrum": hit.foreign and "another instrument's",
+        "Also listed as": listed(hit.other_names, 3),
         "q": hit.q_value and f"{hit.q_value:.2g}",
     }
     items = [html.Span([f"{name} ", html.B(value)]) for name, value in facts.items() if value]

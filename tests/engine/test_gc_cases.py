@@ -154,3 +154,28 @@ def test_the_three_methods_agree_on_real_runs(cases):
     undisturbed = peaks[~peaks.modelled]
     assert len(undisturbed) >= 0.9 * len(peaks) >= 90
     assert undisturbed.groupby("set").agree.mean().min() >= 0.95
+
+
+@pytest.fixture(scope="module")
+def petrol_and_massbank(data):
+    return api.read_run(data / "gc/andi/petrol.cdf"), api.read_library(data / "libraries/massbank_all_ei.msp").entries
+
+
+def test_petrol_is_screened_against_all_of_massbank(petrol_and_massbank):
+    settings = api.ScreenSettings(mode="suspect")
+    hits = api.hits_table([api.screen(*petrol_and_massbank, settings)], settings.mode)
+    for name, rt_min in (("BENZENE", 2.68), ("HEPTANE", 3.06)):
+        (row,) = hits[hits.name.str.upper() == name].itertuples()
+        assert (row.verdict, round(row.rt_min, 2)) == ("detected", rt_min)
+    found = hits[hits.verdict.isin(["detected", "ambiguous"])]
+    assert not any(name in rivals.split("; ") for name, rivals in zip(found.name, found.rivals, strict=True))
+
+
+def test_petrol_is_named_as_hydrocarbons(petrol_and_massbank):
+    table = api.components_table(api.deconvolve(*petrol_and_massbank))
+    named = table[table.name != ""]
+    assert len(named) >= 30
+    assert (~named.formula.str.fullmatch(r"C\d*H\d*|CH2Cl2")).mean() <= 0.15
+    for name, rt_min in (("BENZENE", 2.68), ("TOLUENE", 4.17), ("XYLENE", 6.65), ("XYLENE", 7.33)):
+        (row,) = named[(named.rt_min - rt_min).abs() < 0.01].itertuples()
+        assert name in (row.group or row.name)

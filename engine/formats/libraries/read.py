@@ -32,7 +32,15 @@ _OTHER_FILES = (
 
 
 def read_library(source: Source, settings: LibraryFileSettings | None = None) -> LibraryFile:
-    """Read MSP, MSL, ELU, MGF, MassBank, JCAMP-DX or ANDI. A file with no usable spectrum is an InputError."""
+    """Read MSP, MSL, ELU, MGF, MassBank, JCAMP-DX or ANDI. A file with no usable spectrum is an InputError.
+
+    Args:
+        source: The file. Its format is told from its content.
+        settings: The unit of its retention times and its encoding, where the file leaves them open.
+
+    Returns:
+        The `entries`, and the `problems` with their line numbers.
+    """
     settings = settings or LibraryFileSettings()
     if not isinstance(source, NamedContent) and Path(source).suffix.lower() == ".d" and Path(source).is_dir():
         raise InputError(_RUN, source)

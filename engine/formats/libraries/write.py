@@ -33,7 +33,12 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]+
 
 
 def write_library(entries: Sequence[Entry], path: Path) -> list[str]:
-    """Write MSP or MSL, by the suffix, whole or not at all. Returns notes on what the format could not hold."""
+    """Write MSP or MSL, by the suffix, whole or not at all. Returns notes on what the format could not hold.
+
+    Args:
+        entries: The spectra to write.
+        path: Ends in `.msp` or `.msl`.
+    """
     kind = library_format(path)
     with atomic_write(path) as scratch:
         scratch.write_bytes(library_text(entries, kind).encode("utf-8"))

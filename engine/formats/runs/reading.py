@@ -60,7 +60,15 @@ def read_run(
     scan_kind: str | None = None,
     progress: Progress = silent,
 ) -> Run:
-    """As `read_runs`, for one polarity. A run that does not state its polarity is taken for either."""
+    """The MS1 scans of one run. Read its `notes`, which say what was assumed or mended.
+
+    Args:
+        path: A file, or an instrument's folder.
+        polarity: Which to read of a run that has both. A run that does not state its polarity is taken for either.
+        accurate_mass: Overrules what the scatter of the masses suggests.
+        scan_kind: Which to read of a run that has several kinds of scan.
+        progress: Called with the share that is done, and the name of the step.
+    """
     runs = read_runs(path, accurate_mass=accurate_mass, scan_kind=scan_kind, progress=progress)
     if polarity in (None, "unknown") and len(runs) > 1:
         raise InputError("has both positive and negative scans: choose a polarity", runs[0].name)

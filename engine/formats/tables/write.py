@@ -21,7 +21,12 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def write_table(frame: "pd.DataFrame", path: Path) -> None:
-    """Write a workbook if the name ends in .xlsx, and CSV otherwise, whole or not at all. The index is left out."""
+    """Write a workbook if the name ends in .xlsx, and CSV otherwise, whole or not at all. The index is left out.
+
+    Args:
+        frame: The table.
+        path: The file to write or replace.
+    """
     content = workbook_bytes({path.stem: frame}) if path.suffix.lower() == ".xlsx" else csv_bytes(frame)
     with atomic_write(path) as scratch:
         scratch.write_bytes(content)

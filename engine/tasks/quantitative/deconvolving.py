@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Bools, Floats
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.errors import InputError
 from engine.progress import Progress, part
 from engine.retention import LADDER, Ladder
+from engine.separation.settings import DeconvolutionSettings
 from engine.spectra.entry import Entry
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source
@@ -66,14 +67,15 @@ def deconvolve_runs(
     libraries = [workspace.libraries.snapshot(id) for id in library_ids]
     entries = entries_of(workspace, libraries)
     ladder = workspace.documents.get(ladder_id, LADDER) if ladder_id else None
-    times = expected_times(entries, Mode.TARGET, ladder=Ladder.from_record(ladder.body) if ladder else None)
+    markers = Ladder.from_record(ladder.body) if ladder else None
+    times = expected_times(entries, Mode.TARGET, ladder=markers)
     chosen = DeconvolutionSettings.from_record(settings), IdentificationSettings.from_record(identification)
     tables, findings, runs, notes = [], list["Finding"](), [], list(times.notes)
     for number, record in enumerate(records):
         label = record.name
         try:
             run = workspace.runs.load(record.source)
-            found = deconvolve(run, entries, *chosen, times.expected, part(progress, number, len(records)))
+            found = deconvolve(run, entries, *chosen, times.expected, part(progress, number, len(records)), markers)
         except InputError as error:
             notes.append(f"{label} was left out: {error.cause}")
             continue

@@ -1,9 +1,10 @@
 """The demo's worked example of the quantitative screen."""
 
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.demo import wristbands
 from engine.progress import Progress, part
 from engine.response.settings import ModelSettings
+from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.quantitative.deconvolving import deconvolution_work
 from engine.tasks.quantitative.models import fit_work
 from engine.tasks.quantitative.stored import PROPERTY_TABLE, as_rows

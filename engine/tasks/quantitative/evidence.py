@@ -1,7 +1,7 @@
 """What a reviewer looks at for one component, and the search of a spectrum against a whole library."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from engine.formats.libraries import read_library
 from engine.formats.text import NamedContent
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
-from engine.spectra.matching import SearchHit, SpectralIndex, search_spectrum
+from engine.spectra.ion_formulas import ion_formulas
+from engine.spectra.library_search import USUAL_TOLERANCE, LibrarySearch, SearchHit
 from engine.spectra.run import Run
 from engine.tasks.quantitative.deconvolving import StoredComponent, stored_components
 from engine.tasks.quantitative.stored import StoredDeconvolution
@@ -23,8 +24,7 @@ from engine.workspace import Workspace
 from engine.workspace.records import Id, Recent
 
 _IONS_SHOWN = 3
-_PASTED = Tolerance(10, "mDa")
-_indexes: Recent[SpectralIndex] = Recent(4)
+_searches: Recent[LibrarySearch] = Recent(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,18 @@ class Evidence:
     times_s: Floats
     # By m/z, the base peak first.
     traces: dict[float, Floats]
+
+    def ion_notes(self, mz: Floats) -> list[str]:
+        """At accurate mass, the part of the named compound that each of these ions is."""
+        if not self.run.accurate_mass or self.run.is_sim or not self.entry or not self.entry.formula:
+            return []
+        # An entry at unit mass has its ions compared at nominal mass, but the component's are still exact.
+        exact, areas = self.component.spectrum
+        low, high = self.tolerance.bounds(mz)
+        inside = (low[:, None] <= exact) & (exact < high[:, None])
+        measured = np.where(inside.any(axis=1), exact[(inside * areas).argmax(axis=1)], 0.0)
+        found = ion_formulas(self.entry.formula, measured, USUAL_TOLERANCE.bounds(measured)[1] - measured)
+        return [str(formula or f"no part of {self.entry.formula}") for formula in found]
 
 
 def gather_evidence(study: StoredDeconvolution, number: int) -> Evidence:
@@ -79,6 +91,7 @@ class SpectrumSearch:
         rows = [
             (
                 hit.entry.name,
+                hit.probability,
                 hit.match,
                 hit.forward_match,
                 hit.reverse_match,
@@ -89,22 +102,23 @@ class SpectrumSearch:
             for hit in self.hits
         ]
         return pd.DataFrame(
-            rows, columns=["name", "match", "forward_match", "reverse_match", "rt_min", "formula", "cas"]
+            rows, columns=["name", "probability", "match", "forward_match", "reverse_match", "rt_min", "formula", "cas"]
         )
 
 
-def _index(workspace: Workspace, library_id: Id, tolerance: Tolerance) -> SpectralIndex:
+def _library(workspace: Workspace, library_id: Id, tolerance: Tolerance) -> LibrarySearch:
     key = workspace.libraries.get(library_id).checksum, tolerance
-    return _indexes.get(key, lambda: SpectralIndex.build(workspace.libraries.load(library_id), tolerance))
+    return _searches.get(key, lambda: LibrarySearch.of(workspace.libraries.load(library_id), tolerance))
 
 
 def search_component(study: StoredDeconvolution, number: int, library_id: Id) -> SpectrumSearch:
     """Only the masses that its run recorded count."""
     evidence = gather_evidence(study, number)
     spectrum, tolerance = evidence.component.spectrum, study.runs[evidence.row["run"]].tolerance
-    index = _index(study.workspace, library_id, tolerance)
-    recorded = evidence.run.covers(index.masses, 60 * evidence.row["rt_min"])
-    return SpectrumSearch(spectrum, tolerance, search_spectrum(index, *spectrum, recorded=recorded))
+    library = _library(study.workspace, library_id, tolerance)
+    recorded = evidence.run.covers(library.index.masses, 60 * evidence.row["rt_min"])
+    unknown = replace(library.unknown(*spectrum, not tolerance.is_unit), recorded=recorded)
+    return SpectrumSearch(spectrum, tolerance, library.search(unknown))
 
 
 def search_text(workspace: Workspace, library_id: Id, text: str) -> SpectrumSearch:
@@ -113,6 +127,7 @@ def search_text(workspace: Workspace, library_id: Id, text: str) -> SpectrumSear
         text = f"Name: pasted\nNum Peaks:\n{text.strip()}\n"
     pasted = read_library(NamedContent("pasted spectrum", text.encode()))
     entry = pasted.entries[0]
-    tolerance = _PASTED if entry.accurate_mass else UNIT
-    hits = search_spectrum(_index(workspace, library_id, tolerance), entry.mz, entry.intensity)
+    tolerance = USUAL_TOLERANCE if entry.accurate_mass else UNIT
+    library = _library(workspace, library_id, tolerance)
+    hits = library.search(library.unknown(entry.mz, entry.intensity, entry.accurate_mass))
     return SpectrumSearch((entry.mz, entry.intensity), tolerance, hits)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from engine.deconvolution.flags import is_tentative
-from engine.deconvolution.table import spectrum_entry
+from engine.deconvolution.table import spectrum_entry, with_every_column
 from engine.errors import InputError
 from engine.response.model import ResponseModel
 from engine.response.properties import PROPERTIES, overlaid
@@ -73,7 +73,7 @@ class StoredDeconvolution:
     @cached_property
     def components(self) -> pd.DataFrame:
         """With `id`, the reviewer's decision, comment and revision, and a `status`."""
-        table = self.workspace.results.frame(self.result.id, "components")
+        table = with_every_column(self.workspace.results.frame(self.result.id, "components"))
         reviews = {int(key): review for key, review in self.workspace.reviews.of(self.result.id).items()}
         for column, field, empty in (
             ("review", "decision", ""),

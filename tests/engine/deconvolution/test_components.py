@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from engine.chromatography.mass_traces import fit_models
-from engine.deconvolution.components import separate
 from engine.deconvolution.identification import deconvolve
-from engine.deconvolution.settings import DeconvolutionSettings
 from engine.deconvolution.table import components_table
 from engine.errors import InputError
+from engine.separation.components import separate
+from engine.separation.settings import DeconvolutionSettings
 from tests.support import make_entry, make_run, run_from_scans
 
 ALKANE = {57: 100, 71: 60, 85: 40, 99: 15, 113: 8, 142: 12}

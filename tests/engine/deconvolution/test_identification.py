@@ -1,16 +1,12 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from engine.deconvolution.identification import deconvolve
 from engine.deconvolution.settings import IdentificationSettings
 from engine.deconvolution.table import components_table
 from engine.retention.expectation import Expectation
-from engine.spectra.matching import SpectralIndex, search_spectrum
-from engine.tolerance import Tolerance
+from engine.retention.ladder import Ladder, Marker
 from tests.support import make_entry, make_run
 
 XYLENE = {51: 10, 77: 14, 91: 100, 105: 25, 106: 55}
@@ -21,35 +17,6 @@ OIL = {57.0699: 100, 71.0855: 70, 85.1012: 45, 99.1168: 20, 113.1325: 15, 226.26
 def table_of(peaks, entries, accurate=False, expected=None, **settings):
     run = make_run(peaks, seed=1, accurate_mass=accurate, scatter_ppm=2 * accurate)
     return components_table(deconvolve(run, entries, None, IdentificationSettings(**settings), expected))
-
-
-def test_the_match_is_the_squared_cosine_of_weighted_spectra():
-    index = SpectralIndex.build([make_entry("a", {50: 2, 100: 1})])
-    (hit,) = search_spectrum(index, np.array([50, 100, 200.0]), np.array([8, 1, 2.0]))
-    # Weights are (10, 10) in the library and (20, 10, 20) measured.
-    assert hit.forward_match == pytest.approx(100 * 300**2 / (200 * 900))
-    assert hit.reverse_match == pytest.approx(100 * 300**2 / (200 * 500))
-    assert hit.match == pytest.approx(70)
-
-
-@given(st.lists(st.dictionaries(st.integers(70, 110), st.integers(1, 999), min_size=1), min_size=2, max_size=2))
-def test_the_forward_match_is_symmetric_and_no_higher_than_the_reverse(spectra):
-    a, b = (make_entry("", ions) for ions in spectra)
-    there, back = (search_spectrum(SpectralIndex.build([x]), y.mz, 7 * y.intensity) for x, y in ((a, b), (b, a)))
-    assert [hit.forward_match for hit in there] == pytest.approx([hit.forward_match for hit in back])
-    assert all(hit.forward_match <= hit.reverse_match + 1e-9 <= 100 + 1e-9 for hit in there)
-
-
-def test_accurate_entries_are_matched_by_mass_and_unit_ones_by_nominal_mass():
-    entries = [
-        make_entry("exact", {57.0699: 100, 85.1012: 40}),
-        make_entry("isobar", {57.0335: 100, 85.0648: 40}),
-        make_entry("unit", {57: 100, 85: 40}),
-    ]
-    hits = search_spectrum(
-        SpectralIndex.build(entries, Tolerance(5, "mDa")), entries[0].mz + 0.002, entries[0].intensity
-    )
-    assert {hit.entry.name: round(hit.match) for hit in hits} == {"exact": 100, "unit": 100}
 
 
 def test_isomers_go_to_their_own_times_once_each():
@@ -138,3 +105,32 @@ def test_a_name_on_the_shoulder_of_a_much_larger_peak_that_fits_too_is_flagged(a
     table = table_of(peaks, [make_entry("xylene", XYLENE, rt_s=100)], rt_window_s=120)
     named = table[table["name"] == "xylene"].iloc[0]
     assert (named.rt_min, "larger_peak" in named["flags"]) == (pytest.approx(100 / 60, abs=0.01), flagged)
+
+
+def test_without_retention_an_unlikely_name_is_only_the_nearest_unless_the_paper_is_followed():
+    alike = {mz: share * (0.25 if n % 2 else 1) for n, (mz, share) in enumerate(XYLENE.items())}
+    peaks, entries = [(XYLENE | {134: 25}, 100, 1e4)], [make_entry("xylene", alike, formula="C8H10")]
+    (row,) = table_of(peaks, entries).itertuples()
+    assert row.name == ""
+    assert row.nearest.startswith("xylene (match")
+    assert "probability" in row.nearest
+    assert table_of(peaks, entries, preset="paper", qualifier_percent=500).name.tolist() == ["xylene"]
+    (row,) = table_of(peaks, [replace(entries[0], rt_s=100)]).itertuples()
+    assert row.name == "xylene"
+
+
+def test_a_ladder_gives_indices_and_counts_against_a_compound_that_cannot_elute_there():
+    run, ladder = (
+        make_run([(XYLENE, 100, 1e4)], seed=1, accurate_mass=False),
+        Ladder((Marker(800, 40), Marker(900, 140))),
+    )
+    small = make_entry("xylene", XYLENE, formula="C8H10")
+    for large in (
+        replace(small, name="large", formula="C22H30O4"),
+        replace(small, name="large", boiling_point_c=400.0),
+    ):
+        (row,) = components_table(deconvolve(run, [large, small], ladder=ladder)).itertuples()
+        assert (row.name, row.group, round(row.retention_index)) == ("xylene", "", 860)
+        assert row.probability > 0.8
+        assert components_table(deconvolve(run, [large], ladder=ladder)).name.tolist() == [""]
+        assert components_table(deconvolve(run, [large])).name.tolist() == ["large"]

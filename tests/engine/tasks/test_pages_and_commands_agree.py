@@ -7,7 +7,7 @@ import pytest
 
 from engine.binning.settings import OddsSettings
 from engine.chromatography.calibration_settings import CalibrationSettings
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.formats.libraries import read_library, write_library
 from engine.formats.runs import write_andi
 from engine.library.extraction_settings import ExtractionSettings as BuildSettings
@@ -17,6 +17,7 @@ from engine.quantitation.integration.method_table import read_method
 from engine.quantitation.integration.settings import IntegrationSettings
 from engine.quantitation.tables import results_table
 from engine.retention.settings import LadderSettings
+from engine.separation.settings import DeconvolutionSettings
 from engine.tasks import library_build, mass_accuracy, nontarget, retention
 from engine.tasks.batches.creating import integration_work
 from engine.tasks.batches.store import open_batch

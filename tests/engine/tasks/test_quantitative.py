@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from engine.deconvolution.settings import DeconvolutionSettings, IdentificationSettings
+from engine.deconvolution.settings import IdentificationSettings
 from engine.demo import wristbands
 from engine.errors import InputError
 from engine.progress import silent
 from engine.quantitation.qc.rules import BERGMANN_2018
 from engine.response.settings import ModelSettings
+from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.demo import add_wristbands
 from engine.tasks.quantitative.evidence import search_component, search_text

@@ -9,12 +9,12 @@ from engine.chromatography.mass_traces import Traces, mass_traces, without_skew
 from engine.chromatography.measurement import MeasuredPeak
 from engine.chromatography.preparation import prepared
 from engine.chromatography.profile import run_profile
-from engine.deconvolution.extraction import Shares, extract
-from engine.deconvolution.ion_peaks import find_ion_peaks, scan_skew
-from engine.deconvolution.models import Models, build_models
-from engine.deconvolution.settings import DeconvolutionSettings
 from engine.errors import InputError
 from engine.progress import Progress, silent
+from engine.separation.extraction import Shares, extract
+from engine.separation.ion_peaks import find_ion_peaks, scan_skew
+from engine.separation.models import Models, build_models
+from engine.separation.settings import DeconvolutionSettings
 from engine.spectra.run import Run
 
 _FEWEST_SCANS = 8

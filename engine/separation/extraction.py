@@ -7,8 +7,8 @@ import numpy as np
 from engine.arrays import Bools, Floats, Ints, compiled, thread_map
 from engine.chromatography.mass_traces import Ragged, Traces, add_values, fit_models
 from engine.chromatography.noise import Noise, variance
-from engine.deconvolution.ion_peaks import IonPeaks
-from engine.deconvolution.models import Models, apex_reach
+from engine.separation.ion_peaks import IonPeaks
+from engine.separation.models import Models, apex_reach
 
 # No model follows an ion more closely than this share of its height, and this share of each point.
 _MODEL_ERROR, _POINT_ERROR = 0.01, 0.03

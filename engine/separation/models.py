@@ -8,7 +8,7 @@ from engine.arrays import Bools, Floats, Ints, compiled, ranges
 from engine.chromatography.mass_traces import Ragged, Traces, add_values, fit_models
 from engine.chromatography.noise import Noise
 from engine.chromatography.tops import convolved, crossing
-from engine.deconvolution.ion_peaks import IonPeaks, peak_boundary, smoothing_kernel
+from engine.separation.ion_peaks import IonPeaks, peak_boundary, smoothing_kernel
 
 # The apexes of one compound's ions lie within this share of its width, apart from their noise.
 TOGETHER = 0.12

@@ -1,0 +1,1 @@
+"""Parting a run into components, and what a library makes of each."""

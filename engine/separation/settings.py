@@ -1,0 +1,26 @@
+"""The settings for parting a run into components."""
+
+from dataclasses import dataclass
+
+from engine.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class DeconvolutionSettings(Settings):
+    min_signal_to_noise: float = setting(
+        10.0,
+        "Minimum significance",
+        "Of a component: the root sum of squares of its ions' heights over their errors.",
+        minimum=3,
+        flag="--min-sn",
+    )
+    min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1)
+    peak_width_s: float | None = setting(
+        None,
+        "Peak width",
+        "At half height. Measured from the run if empty.",
+        unit="s",
+        minimum=0.01,
+        maximum=600,
+        flag="--peak-width",
+    )
