@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints, compiled
 from engine.chromatography.noise import Noise
 from engine.chromatography.profile import run_profile
 from engine.nontarget.chromatograms import window_traces
@@ -157,14 +157,24 @@ def _adaptive(run: Run, settings: ExtractionSettings) -> Parameters:
 
 def _stray_level(run: Run, ppm: float) -> float:
     """The median of the points that have no partner in the scans beside theirs: noise that the file has kept."""
-    strays = [np.empty(0)]
-    for scan in range(1, run.scans - 1, max(run.scans // _SAMPLED_SCANS, 1)):
-        mz, intensity = run.spectrum(scan)
-        beside = np.sort(np.concatenate([run.spectrum(scan - 1)[0], run.spectrum(scan + 1)[0]]))
-        reach = 2e-6 * ppm * mz
-        strays.append(intensity[np.searchsorted(beside, mz - reach) == np.searchsorted(beside, mz + reach)])
-    found = np.concatenate(strays)
+    found = run.intensity[_strays(run.offsets, run.mz, 2e-6 * ppm, max(run.scans // _SAMPLED_SCANS, 1))]
     return float(np.median(found)) if len(found) >= _FEWEST_STRAYS else 0.0
+
+
+@compiled
+def _strays(offsets: Ints, mz: Floats, tolerance: float, step: int) -> Ints:
+    found = []
+    for scan in range(1, len(offsets) - 2, step):
+        before, after = offsets[scan - 1], offsets[scan + 1]
+        for point in range(offsets[scan], offsets[scan + 1]):
+            low, high = mz[point] * (1 - tolerance), mz[point] * (1 + tolerance)
+            while before < offsets[scan] and mz[before] < low:
+                before += 1
+            while after < offsets[scan + 2] and mz[after] < low:
+                after += 1
+            if not ((before < offsets[scan] and mz[before] < high) or (after < offsets[scan + 2] and mz[after] < high)):
+                found.append(point)
+    return np.array(found, np.int64)
 
 
 def _zigzags(run: Run) -> bool:

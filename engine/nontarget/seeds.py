@@ -1,8 +1,10 @@
 """Where to look for peaks: points that are the highest of their mass for a while, and no background ion's."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from engine.arrays import Floats, Ints, compiled
+from engine.arrays import Floats, Ints, compiled, thread_map
 from engine.nontarget.presets import HIGH_PEAK, Parameters
 from engine.spectra.mz_index import BUCKETS_PER_DA
 from engine.spectra.run import Run
@@ -10,6 +12,7 @@ from engine.spectra.run import Run
 # A background ion stays above half of a top in this share of the scans on one side, within so many widths. Beside
 # a high top it may be a larger peak instead, so it has to be on both sides.
 _BACKGROUND_SHARE, _BACKGROUND_WIDTHS = 0.8, 8
+_POINTS_AT_A_TIME = 20_000
 
 
 def find_seeds(run: Run, parameters: Parameters) -> tuple[Floats, Ints, Floats]:
@@ -17,7 +20,12 @@ def find_seeds(run: Run, parameters: Parameters) -> tuple[Floats, Ints, Floats]:
     index, width = run.index, parameters.width_s / run.scan_interval_s
     near, far = max(round(width / 2), 1), round(_BACKGROUND_WIDTHS * width)
     least, tolerance = float(parameters.min_height), 1e-6 * parameters.trace_ppm
-    points = _highest_points(index.starts, index.scan, index.mz, index.intensity, least, tolerance, near, far)
+    rules = index.scan, index.mz, index.intensity, least, tolerance, near, far
+    edges = np.r_[np.searchsorted(index.starts, np.arange(0, run.points, _POINTS_AT_A_TIME)), len(index.starts)]
+    parts = thread_map(
+        lambda buckets: _highest_points(index.starts[buckets[0] : buckets[1] + 1], *rules), pairwise(edges)
+    )
+    points = np.concatenate(parts)
     points = points[index.intensity[points] >= parameters.least_height(index.mz[points])]
     return index.mz[points], index.scan[points].astype("i8"), index.intensity[points].astype(float)
 
@@ -26,7 +34,7 @@ def find_seeds(run: Run, parameters: Parameters) -> tuple[Floats, Ints, Floats]:
 def _highest_points(
     starts: Ints, scans: Ints, mz: Floats, intensity: Floats, least: float, tolerance: float, near: int, far: int
 ) -> Ints:
-    found, count = np.empty(len(mz), np.int64), 0
+    found, count = np.empty(starts[-1] - starts[0] if len(starts) else 0, np.int64), 0
     for bucket in range(len(starts) - 1):
         first, stop = starts[bucket], starts[bucket + 1]
         for point in range(first, stop):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _NOMINAL_MASS_ANALYSERS = (ION_TRAP, QUADRUPOLE, "SQMS", "TQMS")
 _ANALYSER = re.compile(r"\b(FTMS|ITMS|ASTMS|TOFMS|SQMS|TQMS)\b")
 _ION_SOURCE = re.compile(r" (EI|CI|ESI|NSI|APCI|APPI|MALDI) ")
 _SOURCE_CID, _FAIMS = (re.compile(rf"\b{label}=(-?\d{{1,4}}(?:\.\d{{1,6}})?)") for label in ("sid", "cv"))
+_WINDOW = re.compile(r"(\d{1,6}\.\d{1,9})-(\d{1,6}\.\d{1,9})")
 # A lock-mass scan comes far less often than its turn: at most this share as often.
 _SPARSE = 0.3
 # Time segments may return to a kind of scan a few times. Kinds that take more turns than this alternate.
@@ -48,6 +50,8 @@ class ScanKind(NamedTuple):
         ]
 
 
+# The scans of a run repeat a few filter lines.
+@lru_cache(maxsize=64)
 def kind_in_filter(line: str) -> ScanKind:
     """From a Thermo filter line, such as "FTMS + p ESI cv=-45.00 sid=60.00 Full ms [50.00-500.00]"."""
     analyser, source, cid, faims = (pattern.search(line) for pattern in (_ANALYSER, _ION_SOURCE, _SOURCE_CID, _FAIMS))
@@ -62,10 +66,10 @@ def kind_in_filter(line: str) -> ScanKind:
 
 def filter_windows(line: str) -> list[tuple[float, float]]:
     """The m/z windows of a Thermo filter line, such as "+ c EI SIM ms [283.50-284.50, 285.50-286.50]"."""
-    pairs = re.findall(r"(\d{1,6}\.\d{1,9})-(\d{1,6}\.\d{1,9})", line.rpartition("[")[2])
-    return [(float(low), float(high)) for low, high in pairs]
+    return [(float(low), float(high)) for low, high in _WINDOW.findall(line.rpartition("[")[2])]
 
 
+@lru_cache(maxsize=64)
 def is_tandem_filter(line: str) -> bool:
     """Product-ion, precursor-ion and neutral-loss scans."""
     return bool(re.search(r" (ms[2-9]|pr|cnl|cng) ", line))

@@ -44,6 +44,7 @@ _ANALYSERS = {
     "MS:1000084": kinds.TIME_OF_FLIGHT,
     "MS:1003379": "ASTMS",
 }
+_EVENT = re.compile(r"\b(?:function|experiment)=(\d{1,4})")
 _HEADER = ("referenceableParamGroup", "sample", "software", "instrumentConfiguration", "run")
 # Centroids this near are one ion in several mobility bins, where more than this share of them are.
 _SAME_ION_PPM, _MOST_REPEATED = 15, 0.1
@@ -152,7 +153,7 @@ class _Reader:
             scan, run = next(element.iter("{*}scan"), element), next(element.iterancestors("{*}run"), element)
             name = scan.get("instrumentConfigurationRef") or run.get("defaultInstrumentConfigurationRef")
             setup = self.setups.get(name, setup)
-        event = re.search(r"\b(?:function|experiment)=(\d{1,4})", element.get("id", ""))
+        event = _EVENT.search(element.get("id", ""))
         voltages = (_value(terms, accession) for accession in _SOURCE_VOLTAGES if accession in terms)
         return ScanKind(
             sim=told.sim or _SIM in terms,

@@ -33,10 +33,17 @@ def decode(terms: Terms, array: Element, owner: Element) -> Floats:
         raise InputError(f"{name} is not supported: convert the run with zlib compression")
     stated = array.get("arrayLength", owner.get("defaultArrayLength"))
     length = None if stated is None else int(number(stated, "number of points"))
-    values = _values(terms, next((item.text for item in array.iter("{*}binary")), ""), length or 0)
+    values = _values(terms, _text(array), length or 0)
     if length not in (None, len(values)):
         raise InputError(f"an array has {len(values):,} numbers where {length:,} are declared: convert the run again")
     return values
+
+
+def _text(array: Element) -> str | None:
+    # Nearly always the last child, which is several times quicker to reach than to search for.
+    if len(array) and str((last := array[-1]).tag).endswith("}binary"):
+        return last.text
+    return next((item.text for item in array.iter("{*}binary")), "")
 
 
 def _values(terms: Terms, text: str | None, length: int) -> Floats:
