@@ -43,7 +43,7 @@ def implausibility(counts: Ints) -> Floats:
 def _fluorine(atoms: Floats, dbe: Floats) -> Floats:
     """Fluorine comes as a few single atoms or CF3 groups, or as a perfluorinated chain on a small head group."""
     fluorines = atoms[F]
-    few = 2.2 + 0.6 * fluorines - 1.6 * np.isin(fluorines, (3, 6))
+    few = 2.2 + 0.6 * fluorines - 1.6 * (fluorines == 3) - 2.8 * (fluorines == 6)
     # A chain CnF2n+1 is saturated, and has an odd count.
     chain = 1.0 + 1.0 * (fluorines % 2 == 0) + 0.8 * np.maximum(dbe - 1, 0) + 0.25 * np.abs(atoms[C] - fluorines / 2)
     chain += 0.3 * np.maximum(atoms[O] - 3, 0) + 0.3 * atoms[N]
