@@ -121,7 +121,7 @@ def _match_rows(matches: pd.DataFrame) -> tuple[Any, ...]:
 
 
 def _count(shown: int, total: int, noun: str) -> str:
-    return f"{total:,} {noun}{'s' * (total != 1)}" + (f", of which the {shown:,} largest are listed" * (shown < total))
+    return counted(total, noun) + (f", of which the {shown:,} largest are listed" * (shown < total))
 
 
 def _feature_columns(
@@ -181,7 +181,7 @@ def _add_suspects(sent: dict[str, Any]) -> tuple[Any, str]:
     path = uploaded_file(sent)
     suspects, notes = read_suspects(path, run_end_s=max((run.rt_end_s for run in workspace().runs.find()), default=0))
     number = save_suspects(workspace(), path.name, suspects)
-    notify("; ".join([f"{len(suspects):,} suspects", *notes]), "warning" if notes else "good")
+    notify("; ".join([counted(len(suspects), "suspect"), *notes]), "warning" if notes else "good")
     return options(workspace().documents.find(SUSPECTS)), str(number)
 
 

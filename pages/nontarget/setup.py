@@ -54,7 +54,7 @@ def section(result: Result | None) -> Any:
     columns = [
         run_column("name", "File", flex=3),
         text_column("group", "Group", editable=True, flex=2),
-        choice_column("type", "Sample type", list(SAMPLE_TYPES), minWidth=104),
+        choice_column("type", "Sample type", list(SAMPLE_TYPES), minWidth=136),
         choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN], minWidth=104),
     ]
     ticked = [{"id": row["id"]} for row in rows if row["id"] in earlier]
