@@ -218,7 +218,9 @@ def _lacks(samples: int, blanks: int, injections: Sequence[Injection]) -> list[s
 
 def _sporadic(study: FeatureTable, block: tuple[Ints, Ints]) -> Bools:
     """Whether too few replicates have a picked peak: under half, or one of several. Filled gaps do not count."""
-    scanned = (np.isfinite(study.area[block]) | study.hidden[block]).sum(axis=1)
+    # Part of a peak is no peak by itself, though the other runs began or ended just short of it.
+    partial = study.features.cut_off.to_numpy()[block[0]]
+    scanned = (np.isfinite(study.area[block]) | study.hidden[block] | partial).sum(axis=1)
     return study.adaptive & (study.detected[block].sum(axis=1) < np.maximum(scanned / 2, np.minimum(scanned, 2)))
 
 

@@ -46,8 +46,9 @@ _ACIDS, _PREVAILING = {"[M-H+FA]-": "[M-H-CH2O2]-", "[M-H+HAc]-": "[M-H-C2H4O2]-
 _APEX_WIDTHS = 0.25
 # How far the ratio of two ions may vary between runs. That of an adduct depends on the sample's salts.
 _ADDUCT_FOLD, _FRAGMENT_FOLD = 10.0, 3.0
-# The mass difference is right within so many standard deviations, and this many ppm in any case.
-_MASS_SDS, _LEAST_PPM = 3.0, 3.0
+# The mass difference is right within so many standard deviations, and this many ppm in any case. The strongest ions,
+# which have the most adducts, read a little off.
+_MASS_SDS, _LEAST_PPM = 4.5, 3.0
 # An ion that has gained or can lose a chlorine or bromine has at least this M+2.
 _HALIDE_RATIO = 0.15
 # Two compounds pair up only if both are this many noise floors high, and the pair has at most this share of the lower.

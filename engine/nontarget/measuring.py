@@ -122,7 +122,11 @@ def look_at(
     peak = _nearest(smooth, tops, rises, scan - first, reach)
     own = width_of(smooth, tops[peak], rises[peak]) if peak >= 0 else 0.0
     broad = own >= _BROADER * width
-    if broad or (0 < own < _SHARPER * width and rises[peak] >= _SHARP_FLOORS * source.floor):
+    sharp = 0 < own < _SHARPER * width and rises[peak] >= _SHARP_FLOORS * source.floor
+    # What is left of a peak between two dropouts only looks sharp.
+    if sharp and raw[max(tops[peak] - int(own), 0) : tops[peak] + int(own) + 1].min() == 0:
+        sharp = False
+    if broad or sharp:
         width = min(max(own, NARROWEST_WIDTH), _BROADEST * width)
         if broad:
             raw, moment, first = trace_around(source, mz, ppm, scan, width)

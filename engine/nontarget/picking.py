@@ -35,11 +35,16 @@ _ABOVE_FLICKER, _ABOVE_KEPT_FLICKER = 1.5, 2.5
 _CHANCE_EDGES = 3
 # Electronic noise switches on and off at over this share of its top, where that is so many least heights. Ions do not.
 _ABRUPT, _ABRUPT_HEIGHTS = 0.6, 1.5
+# A trap scales its noise up under a very strong peak, to the shape of one. Unlike an ion, that switches on and off so
+# many times at this share of its height.
+_MOST_BREAKS, _BREAK_SHARE = 5, 0.4
 # Of a peak's area against the noise of as many points as it has.
 _WHOLE_PEAK_SN = 6.5
 # A peak that the run's start or end cuts off has fallen to this share of its height, and by so many standard
 # deviations. It is flagged if it has not fallen to the last share.
 _FALLEN_TO, _FALL_SDS, _CUT_OFF = 0.8, 2.5, 0.05
+# A high peak of no more than this many widths cannot be a drifting background, and need only have its top in the run.
+_SHARP_WIDTHS = 1.2
 
 
 def pick_peaks(prepared: Prepared, parameters: Parameters) -> pd.DataFrame:
@@ -60,7 +65,11 @@ def pick_peaks(prepared: Prepared, parameters: Parameters) -> pd.DataFrame:
     # A peak of many points needs less height.
     kept = found.area / run.scan_interval_s >= _WHOLE_PEAK_SN * np.sqrt(points) * np.maximum(floor, noise)
     fallen = (1 - found.cut_off) * found.height >= _FALL_SDS * parameters.noise.sd(found.height)
-    kept &= (found.height >= least) & ((found.cut_off == 0) | ((found.cut_off <= _FALLEN_TO) & fallen))
+    sharp = (found.height >= HIGH_PEAK * least) & (
+        found.width * run.scan_interval_s <= _SHARP_WIDTHS * parameters.width_s
+    )
+    has_top = (found.cut_off == 0) | ((found.cut_off <= _FALLEN_TO) & fallen) | (sharp & (found.cut_off < 1))
+    kept &= (found.height >= least) & has_top
     once = _once_each(found, np.flatnonzero(kept), ppm, intensity)
     peaks = peak_table(prepared, Measured._make(column[once] for column in found), ppm[once], parameters)
     return peaks.assign(apex_point=_points(run, mz[once], scans[once]))
@@ -112,6 +121,8 @@ def _pick(
         level = min(level, height - rise) if resolved else level
         if height < 2 * level or _is_spike(raw, top, window.width, level):
             continue
+        if not zigzag and _breaks(raw, top, width, max(_BREAK_SHARE * height, least[at])) >= _MOST_BREAKS:
+            continue
         integrate(source, window, found, at)
         # Near the floor, scatter is signal that comes and goes, which the least height already allows for.
         if level > source.floor and not resolved:
@@ -143,6 +154,15 @@ def _flicker_level(raw: Floats, top: int, width: float) -> float:
             edges[count] = raw[point]
             count += 1
     return quantile(edges[:count], 1 - _CHANCE_EDGES / (count - 1)) if count > _CHANCE_EDGES else 0.0
+
+
+@compiled
+def _breaks(raw: Floats, top: int, width: float, level: float) -> int:
+    """How often a trace switches on or off above a level, within a width of its top."""
+    count = 0
+    for point in range(max(top - int(width), 1), min(top + int(width) + 1, len(raw))):
+        count += min(raw[point - 1], raw[point]) == 0 and max(raw[point - 1], raw[point]) > level
+    return count
 
 
 @compiled

@@ -120,6 +120,7 @@ def test_a_qtof_that_reads_low(features):
     tables = features("qtof_1.mzXML", "qtof_2.mzXML", standards="qtof_standards.csv")
     assert at(tables["features"], 192.1383, 10.53, ppm=3).formula.tolist() == ["C12H17NO"]
     assert at(tables["features"], 366.1405, 11.05).internal_standard.tolist() == ["Bezafibrat-d4"]
+    assert at(tables["features"], 247.1781, 11.11).removed_by.tolist() == ["Other ions"]
     assert tables["mass_calibration"].before_ppm.mean() == pytest.approx(-4, abs=1)
     assert "The positive masses read -" in tables["notes"].note[0]
 

@@ -37,6 +37,19 @@ def test_peaks_near_the_ends_are_found_and_flagged_but_a_bare_flank_is_not():
     assert found.area[:, 0] == pytest.approx(1.0645 * 4e5 * np.array([0.88, 1, 0.88]), rel=0.01)
 
 
+def test_a_high_peak_needs_only_its_top_in_the_run():
+    found = study([lc_run([({200.1: 1}, 0.6, 1e5), ({210.1: 1}, 60, 1e5)])], calibrate=False)
+    assert flags(found) == ["cut off", ""]
+
+
+def test_a_signal_that_switches_on_and_off_at_its_top_is_no_peak():
+    scans = scans_of(lc_run([({200.1: 1, 210.1: 1}, 60, 1e5)], fwhm_s=12))
+    for number, scan in enumerate(scans):
+        scans[number] = {mz: value for mz, value in scan.items() if mz < 205 or number % 8 < 6}
+    found = detect(run_from_scans(scans, polarity="positive"), AS_MEASURED).features
+    assert found.mz.tolist() == pytest.approx([200.1], abs=1e-3)
+
+
 def test_a_background_is_not_part_of_an_area():
     (feature,) = detect(
         lc_run([({200.1: 1}, 60, 1e5)], background={200.1: 3e4}, seed=1), AS_MEASURED
