@@ -186,13 +186,18 @@ def against_pyopenms(paths, known):
     def ours():
         return [detect(read_run(path), ExtractionSettings()) for path in paths]
 
-    wall, processor = peer([best["setting"]], 5)[0]["seconds"]
+    # In turns, since the machine's speed changes from one minute to the next.
+    turns = [
+        np.divide(peer([best["setting"]], 2)[0]["seconds"], (best_time(ours, 2), best_time(ours, 2, time.process_time)))
+        for _ in range(7)
+    ]
+    wall, processor = np.median(turns, axis=0)
+    reading = best_time(lambda: [read_run(path) for path in paths], 3, time.process_time)
     report(
-        "Raw files to features: pyopenms' processor time over ours",
-        processor / best_time(ours, 5, time.process_time),
-        "×",
+        "Share of our processor time that reads the files", 100 * reading / best_time(ours, 3, time.process_time), "%"
     )
-    return report("Raw files to features: pyopenms' time over ours", wall / best_time(ours, 5), "×", at_least=3)
+    report("Raw files to features: pyopenms' processor time over ours", processor, "×")
+    return report("Raw files to features: pyopenms' time over ours", wall, "×", at_least=3)
 
 
 def formula_speed():
