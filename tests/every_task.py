@@ -1,5 +1,6 @@
 """One small simulated result of every task, for the workspaces that are kept from each release."""
 
+from engine.alignment.settings import AlignmentSettings
 from engine.binning.settings import OddsSettings
 from engine.chromatography.calibration_settings import Calibrant, CalibrationSettings
 from engine.deconvolution.settings import IdentificationSettings
@@ -21,6 +22,7 @@ from engine.tasks.batches.creating import integration_work
 from engine.tasks.batches.store import open_batch
 from engine.tasks.checking import checking_work
 from engine.tasks.library_import import import_library
+from engine.tasks.quantitative.aligning import alignment_work
 from engine.tasks.quantitative.deconvolving import deconvolution_work
 from engine.tasks.quantitative.models import fit_work
 from engine.tasks.quantitative.stored import PROPERTY_TABLE
@@ -116,6 +118,7 @@ def _gc_methods(workspace, standards, sample, blank, library):
     _job(workspace, mass_accuracy.study_work(workspace, sample, library, blank, OddsSettings()))
     settings = IdentificationSettings(), DeconvolutionSettings()
     components = _job(workspace, deconvolution_work(workspace, [*standards, sample], [library], *settings))["result"]
+    _job(workspace, alignment_work(workspace, components, AlignmentSettings()))
     stated = {
         "name": list(COMPOUNDS),
         "cas": [""] * 5,

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from engine.cli.cohort import CohortSettings, each_run, steps_for
+from engine.alignment.settings import AlignmentSettings
+from engine.cli.aligned import AlignedCells, AlignedSpectra, AlignedTable, Aligning, Blanks
+from engine.cli.cohort import CohortSettings, each_run
 from engine.cli.common import Output, warn, with_settings
 from engine.cli.outputs import check_outputs
 from engine.cli.reading import ReadSettings, load_run
@@ -17,8 +19,7 @@ from engine.retention.settings import LadderSettings
 from engine.separation.settings import DeconvolutionSettings
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from engine.alignment.components import RunComponents
     from engine.retention.expectation import Expectation
     from engine.retention.ladder import Ladder
     from engine.spectra.entry import Entry
@@ -38,9 +39,14 @@ def deconvolve(
     reading: ReadSettings,
     library_file: LibraryFileSettings,
     cohort: CohortSettings,
+    alignment: AlignmentSettings,
     library: Annotated[list[Path] | None, typer.Option(metavar="LIB", help=_LIBRARY_HELP)] = None,
     spectra: Annotated[Path | None, typer.Option(metavar="OUT.msp", help=_SPECTRA_HELP)] = None,
     ladder: Annotated[Path | None, typer.Option(metavar="FILE", help=_LADDER_HELP)] = None,
+    aligned: AlignedTable = None,
+    aligned_cells: AlignedCells = None,
+    aligned_spectra: AlignedSpectra = None,
+    blank: Blanks = None,
 ) -> None:
     """Deconvolve runs and name their components. Writes a row per component."""
     from engine.formats.libraries.write import library_format, write_library
@@ -51,17 +57,22 @@ def deconvolve(
 
     if spectra:
         library_format(spectra)
-    check_outputs([output, spectra], [*runs, *(library or []), ladder])
+    aligning = Aligning(aligned, aligned_cells, aligned_spectra, blank or [], alignment)
+    check_outputs([output, spectra, *aligning.outputs], [*runs, *aligning.blanks, *(library or []), ladder])
     entries = read_libraries(library or [], library_file)
     markers = load_ladder(ladder, ladder_settings) if ladder else None
     times = expected_times(entries, Mode.TARGET, ladder=markers)
     warn(times.notes)
 
     work = partial(_components, reading, entries, settings, identification, times.expected, markers, bool(spectra))
-    with each_run(work, steps_for(runs), output, cohort) as results:
-        write_parts((table for table, _ in results), output)
+    steps, blanks = aligning.steps(runs)
+    # A blank that cannot be read stops the command: without it, the comparison would be silently wrong.
+    with each_run(work, steps, output, cohort, needed=blanks) as results:
+        write_parts((found.table for found, _ in results), output)
         if spectra:
             warn(write_library([entry for _, own in results for entry in own], spectra), spectra.name)
+        if aligned:
+            aligning.write({step: results.of(step)[0] for step in results.steps}, blanks, reading, cohort)
 
 
 def _components(
@@ -73,13 +84,14 @@ def _components(
     ladder: "Ladder | None",
     with_spectra: bool,
     path: Path,
-) -> "tuple[pd.DataFrame, list[Entry]]":
+) -> "tuple[RunComponents, list[Entry]]":
+    from engine.alignment.components import RunComponents
     from engine.deconvolution import identification as engine
-    from engine.deconvolution.table import component_entries, components_table
+    from engine.deconvolution.table import component_entries
 
     result = engine.deconvolve(load_run(path, reading), entries, settings, identification, expected, ladder=ladder)
     warn(result.notes, result.run.name)
-    return components_table(result), component_entries(result) if with_spectra else []
+    return RunComponents.of(result), component_entries(result) if with_spectra else []
 
 
 def read_libraries(paths: list[Path], settings: LibraryFileSettings | None = None) -> "list[Entry]":

@@ -13,18 +13,20 @@ from engine.deconvolution.settings import IdentificationSettings
 from engine.errors import InputError
 from engine.retention import LADDER
 from engine.separation.settings import DeconvolutionSettings
+from engine.tasks.quantitative import aligning
 from engine.tasks.quantitative import stored as store
 from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.models import model_for
 from engine.workspace.results import Result
 from engine.workspace.work import Work
-from pages.quantitative import amounts, checks, model, review, search
+from pages.quantitative import across, amounts, checks, model, review, search
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
 from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
 from pages.shell.signposts import needs_runs, to_history, version_note
 
 _TABS = {
     "components": "Components",
+    across.TAB_NAME: "Across runs",
     "concentrations": "Concentrations",
     "model": "Response model",
     "checks": "Limits and checks",
@@ -37,11 +39,13 @@ _methods = named_methods("quant-method", "deconvolution", identification="quant-
 
 def _layout(query: Query) -> Any:
     results = workspace().results.find(KIND)
-    wanted = query.id("result")
+    wanted, alignment, first_tab = query.id("result"), query.id("alignment"), "components"
+    if wanted and (asked := workspace().results.get(wanted)).kind == aligning.KIND:
+        wanted, alignment, first_tab = aligning.deconvolution_of(asked), wanted, across.TAB_NAME
     if wanted and wanted not in [result.id for result in results]:
         results.append(workspace().results.get(wanted, KIND))
     result = next((result for result in results if wanted in (None, result.id)), None)
-    tab = query.text("tab") if query.text("tab") in _TABS else "components"
+    tab = query.text("tab") if query.text("tab") in _TABS else first_tab
     tabs = dmc.TabsList([dmc.TabsTab(title, value=value) for value, title in _TABS.items()])
     return layout.page(
         "Quantitative screen",
@@ -50,6 +54,7 @@ def _layout(query: Query) -> Any:
         version_note(result),
         dmc.Tabs(tabs, id=TAB, value=tab),
         dcc.Store(id=review.SELECTED, data=query.id("component")),
+        *across.stores(result, alignment, query.id("row")),
         html.Div(id="quant-content"),
         lead="Deconvolve runs, name their components, and estimate amounts without standards.",
         actions=[layout.simulated_badge(result.simulated), to_history("result", result.id)] if result else None,
@@ -152,10 +157,12 @@ def _change_result(result: str | None, tab: str, table: str | None) -> None:
     Output("quant-content", "children"),
     *(Input(name, "value") for name in (TAB, MODEL, TABLE)),
     State(RESULT, "value"),
-    State(review.SELECTED, "data"),
+    *(State(name, "data") for name in (review.SELECTED, across.ALIGNMENT, across.ROW)),
     role=Role.VIEWER,
 )
-def _show_tab(tab: str, chosen: str, table: str | None, result: str | None, component: int | None) -> Any:
+def _show_tab(
+    tab: str, chosen: str, table: str | None, result: str | None, component: int | None, *aligned: int | None
+) -> Any:
     try:
         if tab == "model":
             return model.content(model_number(chosen))
@@ -168,6 +175,8 @@ def _show_tab(tab: str, chosen: str, table: str | None, result: str | None, comp
         study = open_study(result, chosen, table)
         if tab == "components":
             return review.content(study, component)
+        if tab == across.TAB_NAME:
+            return across.content(study, *aligned)
         return amounts.content(study) if tab == "concentrations" else checks.content(study)
     except InputError as error:
         # Numbers from the last choice must not stay up.
@@ -181,6 +190,8 @@ keep_in_url(
     properties=Input(TABLE, "value"),
     tab=Input(TAB, "value"),
     component=Input(review.SELECTED, "data"),
+    alignment=Input(across.ALIGNMENT, "data"),
+    row=Input(across.ROW, "data"),
 )
 
 PAGE = Page(
@@ -189,5 +200,5 @@ PAGE = Page(
     5,
     _layout,
     "deconvolve runs, name components from a large library, and estimate concentrations without standards.",
-    result_kinds=(KIND,),
+    result_kinds=(KIND, aligning.KIND),
 )
