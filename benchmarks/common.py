@@ -22,14 +22,14 @@ def public_data(relative: str) -> Path:
     return DATA / relative
 
 
-def spiked_set(instrument: str = "tof", seed: int = 1) -> Path:
+def spiked_set(instrument: str = "tof", seed: int = 1, minutes: int = 30) -> Path:
     """The folder of a simulated set with a known answer."""
-    folder = CACHE / f"{instrument}-{seed}"
+    folder = CACHE / (f"{instrument}-{seed}" + f"-{minutes}min" * (minutes != 30))
     if not folder.is_dir():
         scratch = folder.with_suffix(f".{os.getpid()}")
         scratch.mkdir(parents=True, exist_ok=True)
         command = [sys.executable, str(SHARED / "tools" / "spike_runs.py"), "--instrument", instrument]
-        command += ["--targets", str(public_data("libraries/massbank_nilu.msp"))]
+        command += ["--minutes", str(minutes), "--targets", str(public_data("libraries/massbank_nilu.msp"))]
         command += ["--matrix", str(public_data("libraries/massbank_mssj.msp"))]
         subprocess.run([*command, "--seed", str(seed), "--out", str(scratch)], check=True, stdout=subprocess.DEVNULL)
         scratch.rename(folder)

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import best_time, report, spiked_set
+from benchmarks.screening import report_scores, score, search
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.formats.libraries import read_library
 from engine.formats.runs import read_run
 from engine.library.building import build_library
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.standards import read_standards
+from engine.screening.settings import ScreenSettings
 from engine.spectra.comparing import cosine
 from engine.spectra.entry import Entry
 from engine.tolerance import Tolerance
@@ -58,6 +60,27 @@ def measure(folder: Path, instrument: str) -> list[bool]:
     ]
 
 
+def crowded(seeds: range) -> bool:
+    """The same standards in a third of the time: most of them overlap, and many pairs lie within 0.4 s."""
+    scores: dict[str, list[dict[str, int]]] = {}
+    clean: dict[str, list[int]] = {}
+    for seed in seeds:
+        folder = spiked_set("tof", seed, minutes=10)
+        run, truth = read_run(folder / "standards.cdf"), read_library(folder / "library.msp").entries
+        standards, by_shape = read_standards(folder / "standards.csv")[0], ExtractionSettings(part_by_formula=False)
+        libraries = {"built": build_library(run, standards).entries, "true spectra": truth}
+        libraries["built without parting by formula"] = build_library(run, standards, by_shape).entries
+        for label, entries in libraries.items():
+            hits = search(folder, entries, ScreenSettings(tolerance=TOLERANCES["tof"]))
+            scores.setdefault(label, []).append(score(folder, hits))
+            clean.setdefault(label, []).append(int(np.sum(accuracy(entries, truth, TOLERANCES["tof"])[0] >= 0.9)))
+    print(f"\nCrowded TOF sets (simulated), spectra with a cosine of 0.9 or more: {clean}")
+    goals = {"built": (85.0, 3.0)}
+    met = [report_scores(label, own, *goals.get(label, (None, None))) for label, own in scores.items()]
+    return all(met)
+
+
 if __name__ == "__main__":
-    goals = [measure(spiked_set(name, seed), name) for name in TOLERANCES for seed in (1, 2, 3)]
-    sys.exit(not all(map(all, goals)))
+    parts = sys.argv[1:] or ["spectra", "crowded"]
+    goals = [measure(spiked_set(name, seed), name) for name in TOLERANCES for seed in (1, 2, 3) if "spectra" in parts]
+    sys.exit(not all([*map(all, goals), "crowded" not in parts or crowded(range(1, 6))]))

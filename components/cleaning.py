@@ -42,6 +42,7 @@ _STATUS_STYLES = {
     IonStatus.NOISE: (GREY, "dot"),
     IonStatus.OTHER_APEX: (ORANGE, "longdash"),
     IonStatus.OTHER_FORMULA: (PURPLE, "longdashdot"),
+    IonStatus.UNDILUTED: (SKY, "dash"),
 }
 
 

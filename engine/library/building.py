@@ -12,8 +12,10 @@ from engine.arrays import Floats
 from engine.chemistry import composition
 from engine.chromatography.calibration_settings import CalibrationSettings
 from engine.chromatography.mass_calibration import Calibration, fit_calibration
+from engine.chromatography.measurement import COMPANIONS, measure_in_run
 from engine.chromatography.preparation import prepared
 from engine.errors import InputError
+from engine.library.crowds.parting import part_crowds
 from engine.library.extraction_settings import ExtractionSettings
 from engine.library.extractor import Cleaning, clean_peak
 from engine.library.formula_evidence import DOUBTFUL, FOREIGN, FormulaCheck
@@ -26,11 +28,14 @@ from engine.progress import Progress, silent
 from engine.spectra.entry import Entry
 from engine.spectra.run import Run
 from engine.spectra.subformulas import rings_and_double_bonds
+from engine.tolerance import UNIT
 
 # The paper's extractor is reported to work above this chromatographic resolution (section 4.1).
 LOWEST_RESOLUTION = 0.5
 BASE_PEAK = 999.0
 _FEWEST_SCANS = 7
+# A part under this share of its ions' signal could be an error in the shape of a neighbour.
+_MINOR_PART = 0.4
 # An ion is a co-eluting standard's if the share of hydrogen in its mass is this much nearer to that one's.
 _MORE_READILY = 0.025
 
@@ -54,6 +59,18 @@ class Extraction:
     calibrated_mz: Floats | None = None
     # The names of the standards that it overlaps too much to be sure of the separation.
     overlaps: tuple[str, ...] = ()
+    # Of a standard that was built: its peak's time and width, the share of its spectrum that the formula gives, whether
+    # that ends in the molecular ion or a first fragment, and whether the detector was overloaded.
+    rt_s: float = np.nan
+    width_s: float = np.nan
+    explained: float = 0.0
+    has_ending: bool = False
+    saturated: bool = False
+
+    @property
+    def size(self) -> float:
+        """The summed intensity of its clean spectrum, in counts."""
+        return float(self.cleaning.clean.sum()) if self.cleaning else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +79,21 @@ class Build:
     calibration: Calibration
     # What was found wrong with the run as a whole.
     notes: tuple[str, ...] = ()
+    # The run's usual peak width, and whether its ions were taken at nominal mass.
+    width_s: float = np.nan
+    unit_mass: bool = False
 
     @property
     def entries(self) -> list[Entry]:
         return [item.entry for item in self.extractions if item.entry]
 
     def table(self) -> pd.DataFrame:
-        """A row per standard: what became of it."""
-        return pd.DataFrame([_row(item) for item in self.extractions]).astype({"ions": "Int64"})
+        return standards_table(self.extractions)
+
+
+def standards_table(extractions: Sequence[Extraction]) -> pd.DataFrame:
+    """A row per standard: what became of it."""
+    return pd.DataFrame([_row(item) for item in extractions]).astype({"ions": "Int64"})
 
 
 def _row(item: Extraction) -> dict[str, object]:
@@ -121,14 +145,18 @@ def build_library(
     clean = cache(lambda peak, given=(): clean_peak(view, peak, neighbours_of(view, peak, peaks), given))
     chosen = []
     for number, (standard, placement) in enumerate(zip(standards, placements, strict=True)):
-        progress(0.4 + 0.6 * number / len(standards), f"Cleaning {standard.name}")
+        progress(0.4 + 0.4 * number / len(standards), f"Cleaning {standard.name}")
         chosen.append(_best_cleaning(check, standard, placement, clean))
+    progress(0.8, "Parting co-eluting standards")
+    placements, chosen = part_crowds(check, standards, placements, chosen, peaks)
     extractions = []
     for standard, placement, cleaning in zip(standards, placements, chosen, strict=True):
         pairs = zip(standards, chosen, strict=True)
         rivals = [other for other, theirs in pairs if other is not standard and theirs is cleaning]
         extractions.append(_extract(check, standard, placement, cleaning, rivals))
-    return Build(tuple(_with_overlaps(view, extractions)), calibration, run.findings)
+    return Build(
+        tuple(_with_overlaps(view, extractions)), calibration, run.findings, view.profile.fwhm_s(), view.unit_mass
+    )
 
 
 def _given(view: RunView, standard: Standard) -> tuple[float, ...]:
@@ -174,7 +202,29 @@ def _extract(
         return Extraction(standard, Status.NOT_FOUND, (cause,), None, cleaning, calibrated)
     entry = _entry(view.run, standard, rt_s, calibrated, cleaning.clean)
     warnings = (*placement.warnings, *_doubts(check, standard, cleaning))
-    return Extraction(standard, Status.BUILT, warnings, entry, cleaning, calibrated)
+    saturated = _is_saturated(view, cleaning)
+    return Extraction(
+        standard,
+        Status.BUILT,
+        (*warnings, *["The detector is saturated, so the strongest ions are too low: inject less."] * saturated),
+        entry,
+        cleaning,
+        calibrated,
+        rt_s=rt_s,
+        width_s=cleaning.width * view.run.scan_interval_s,
+        explained=_explained(check, standard, cleaning),
+        has_ending=bool(check.ending(standard.formula, cleaning.spectrum)),
+        saturated=saturated,
+    )
+
+
+def _is_saturated(view: RunView, cleaning: Cleaning) -> bool:
+    run, spectrum = prepared(view.run), cleaning.spectrum
+    ions = spectrum.mz[np.argsort(-spectrum.intensity)[: 1 + COMPANIONS]]
+    tolerance = UNIT if view.unit_mass else view.settings.tolerance or view.profile.tolerance
+    width_s = cleaning.width * run.scan_interval_s
+    peak = measure_in_run(run, *tolerance.bounds(ions), view.time_s(cleaning.apex), width_s)
+    return peak is not None and peak.saturated
 
 
 def _without_rivals(check: FormulaCheck, cleaning: Cleaning, standard: Standard, rivals: list[Standard]) -> Cleaning:
@@ -190,14 +240,18 @@ def _without_rivals(check: FormulaCheck, cleaning: Cleaning, standard: Standard,
     return replace(cleaning, clean=clean, status=status)
 
 
-def _entry(run: Run, standard: Standard, rt_s: float, mz: Floats, intensity: Floats) -> Entry:
+def entry_ions(mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
+    """The ions above zero, as an entry holds them."""
     kept = np.flatnonzero(intensity)
     masses, ion = np.unique(np.round(mz[kept], 5), return_inverse=True)
     heights = np.bincount(ion, intensity[kept])
+    return masses, np.maximum(np.round(BASE_PEAK * heights / heights.max(), 3), 0.001)
+
+
+def _entry(run: Run, standard: Standard, rt_s: float, mz: Floats, intensity: Floats) -> Entry:
     return Entry(
         standard.name,
-        masses,
-        np.maximum(np.round(BASE_PEAK * heights / heights.max(), 3), 0.001),
+        *entry_ions(mz, intensity),
         cas=standard.cas,
         formula=standard.formula,
         rt_s=rt_s,
@@ -232,6 +286,8 @@ def _doubts(check: FormulaCheck, standard: Standard, cleaning: Cleaning) -> list
         doubts.append(f"It shows only hydrocarbon ions: check that this peak is {standard.formula}.")
     if np.count_nonzero(cleaning.clean) < 3 and not view.run.is_sim:
         doubts.append("The spectrum has fewer than 3 ions: inject more.")
+    if cleaning.clean.sum() < _MINOR_PART * cleaning.subtracted[cleaning.clean > 0].sum():
+        doubts.append("Most of its ions' signal is a neighbour's: check that it is there at all.")
     if cleaning.width > 2 * view.fwhm(cleaning.apex):
         doubts.append("The peak is over twice as wide as its neighbours: it may be overloaded, or two compounds.")
     if check.calibration.applied and not check.calibration.covers(view.scan(cleaning.apex)):

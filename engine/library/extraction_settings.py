@@ -40,6 +40,12 @@ class ExtractionSettings(Settings):
         "Leave neighbours out of the background and split shared ions by peak shape. Off: as in the paper.",
         advanced=True,
     )
+    part_by_formula: bool = setting(
+        True,
+        "Part by formula",
+        "At accurate mass, give each ion of co-eluting standards to the one whose formula and shape fit it.",
+        advanced=True,
+    )
     smoothing_scans: int | None = setting(
         None, "Smoothing window", _SCALED.format(7), unit="scans", minimum=3, maximum=2001, advanced=True
     )

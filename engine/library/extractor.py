@@ -13,7 +13,7 @@ from engine.library.peak_shapes import Shapes, fit_shapes, share, without_baseli
 from engine.library.run_view import RunView
 
 # Below this share of an ion's signal, a peak's part cannot be told from an error in its neighbour's shape.
-_SMALLEST_SHARE = 0.1
+SMALLEST_SHARE = 0.1
 _CLOSE_FIT_SN = 12.0
 # An ion lasts if it is in this share of the scans within so many widths of the apex.
 _LASTING_SHARE, _LASTING_WIDTHS = 0.4, 0.6
@@ -59,10 +59,8 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
     settings, run = view.settings, view.run
     shapes = fit_shapes(view, [peak, *neighbours])
     apex = given[0] if given else _fitted_apex(shapes, peak)
-    start, end, in_tic = _limits(view, shapes, apex, given)
-    centre, windows = view.scan(apex), view.windows(apex)
-    low, high = view.span(apex, centre - windows.average // 2, centre + windows.average // 2)
-    background_scans = view.span(apex, start - windows.background, end + windows.background)
+    start, end, in_tic = boundaries(view, shapes, apex, given)
+    (low, high), background_scans = scans_used(view, apex, start, end)
     first, stop = min(background_scans[0], shapes.first, low), max(background_scans[1], shapes.stop, high)
 
     points = slice(run.offsets[low], run.offsets[high])
@@ -86,7 +84,9 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
     has_signal = bool(np.any(status <= IonStatus.SHARED))
     clean = subtracted.copy()
     if settings.select_ions:
-        clean[status == IonStatus.SHARED] = own[status[lasting] == IonStatus.SHARED]
+        # Between two neighbours a fit can sink its baseline below zero, but a part is never more than the whole.
+        shared = status == IonStatus.SHARED
+        clean[shared] = np.minimum(own[shared[lasting]], averaged[shared])
     else:
         status[:] = IonStatus.KEPT
     if settings.subtract_background:
@@ -101,8 +101,18 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
         mz[kept] = _masses(view, mz[kept], traces[kept], moments[kept], weight, background[kept], sides)
     return Cleaning(
         *(apex, start, end, in_tic, shapes.width(0), (low, high), background_scans),
-        *(mz, traces[:, centre - first], averaged, subtracted, clean, status, has_signal),
+        *(mz, traces[:, view.scan(apex) - first], averaged, subtracted, clean, status, has_signal),
     )
+
+
+def net_heights(view: RunView, mz: Floats, apex: float) -> Floats:
+    """Steps 2 and 3 for these ions, which ascend, as if a peak of the usual width were there."""
+    front, tail = view.half_widths(apex)
+    start, end = view.scan(apex - 2 * front), view.scan(apex + 2 * tail)
+    (low, high), (first, stop) = scans_used(view, apex, start, end)
+    traces, scans = view.traces(mz, first, stop)[0], np.arange(first, stop)
+    background = _quiet_background(view, traces, (scans < start, scans > end))
+    return np.maximum(traces[:, (scans >= low) & (scans < high)].mean(axis=1) - background, 0)
 
 
 def _fitted_apex(shapes: Shapes, peak: Peak) -> float:
@@ -110,7 +120,14 @@ def _fitted_apex(shapes: Shapes, peak: Peak) -> float:
     return apex if abs(apex - peak.position) <= 0.5 * peak.width else peak.position
 
 
-def _limits(view: RunView, shapes: Shapes, apex: float, given: tuple[float, ...]) -> tuple[int, int, bool]:
+def scans_used(view: RunView, apex: float, start: int, end: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    """A peak's `averaged_scans` and `background_scans`."""
+    centre, windows = view.scan(apex), view.windows(apex)
+    averaged = view.span(apex, centre - windows.average // 2, centre + windows.average // 2)
+    return averaged, view.span(apex, start - windows.background, end + windows.background)
+
+
+def boundaries(view: RunView, shapes: Shapes, apex: float, given: tuple[float, ...] = ()) -> tuple[int, int, bool]:
     """Start and end from the TIC, or from the peak's own ions where the TIC hides it."""
     in_tic = tic_limits(view, apex)
     if len(given) == 3:
@@ -170,15 +187,15 @@ def _select(
     steady = baseline > heights[0]
     significant = (signal_to_noise >= settings.signal_to_noise * (1 + 0.5 * steady)) & (heights[0] > 0)
     here &= significant | ~steady
-    shared = own_share < 1 - _SMALLEST_SHARE / 2
+    shared = own_share < 1 - SMALLEST_SHARE / 2
     # An ion too weak to show a top of its own is judged by how well the peak's shape fits it.
     kept = here | (significant & ~elsewhere & ~shared)
     status = np.where(kept, IonStatus.KEPT, np.where(elsewhere, IonStatus.OTHER_APEX, IonStatus.NOISE))
     if settings.separate_neighbours:
         # A neighbour drags an ion's top aside. That the shapes fit the trace closely is then the better evidence.
         status[~shared & (signal_to_noise >= max(_CLOSE_FIT_SN, settings.signal_to_noise))] = IonStatus.KEPT
-        clear = here | (heights[0] >= 0.3 * _SMALLEST_SHARE * heights.max(axis=0))
-        split = shared & (here | significant) & clear & (own_share >= _SMALLEST_SHARE)
+        clear = here | (heights[0] >= 0.3 * SMALLEST_SHARE * heights.max(axis=0))
+        split = shared & (here | significant) & clear & (own_share >= SMALLEST_SHARE)
         status[split] = IonStatus.SHARED
         status[shared & ~split & (here | significant)] = IonStatus.OTHER_APEX
     return status, own_share, parts[0]

@@ -12,6 +12,7 @@ class IonStatus(IntEnum):
     NOISE = 3
     OTHER_APEX = 4
     OTHER_FORMULA = 5
+    UNDILUTED = 6
 
     @property
     def label(self) -> str:
@@ -25,4 +26,5 @@ _LABELS = {
     IonStatus.NOISE: "Step 4: noise",
     IonStatus.OTHER_APEX: "Step 4: peaks elsewhere",
     IonStatus.OTHER_FORMULA: "Step 4: a co-eluting standard's",
+    IonStatus.UNDILUTED: "Step 4: as strong in a weaker run",
 }

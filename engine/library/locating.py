@@ -18,7 +18,7 @@ from engine.stats import MEDIAN_DEVIATION_PER_SIGMA
 _TRACE = 0.01
 _MINOR = 0.1
 # Listed times closer than this many peak widths cannot say whose a peak is.
-_INSEPARABLE = 0.35
+INSEPARABLE = 0.35
 _UNMATCHED_COST = 14.0
 _CLEARLY_WORSE = 2.0
 # The costs of a peak's smallness, and of ions that the formula cannot give.
@@ -210,7 +210,7 @@ class _Locator:
             return
         for host in hosts:
             owners = [self.standards[owner] for owner in self._owners(host)]
-            together = any(abs(self._expected(o.rt_s or 0) - expected) <= _INSEPARABLE * fwhm for o in owners)
+            together = any(abs(self._expected(o.rt_s or 0) - expected) <= INSEPARABLE * fwhm for o in owners)
             if together and all(could_share(self.check, standard, owner, host) for owner in owners):
                 self.placements[index].peak = host
                 return
@@ -253,10 +253,9 @@ class _Locator:
         expected = self._expected(listed_s)
         nearest = min(self.peaks, key=lambda peak: abs(peak.position - expected), default=None)
         self.placements[index].problem = self._absence(index, listed_s, nearest)
-        if nearest and abs(nearest.position - expected) <= _INSEPARABLE * self.view.fwhm(expected):
+        if nearest and abs(nearest.position - expected) <= INSEPARABLE * self.view.fwhm(expected):
             for owner in self._owners(nearest):
-                name = self.standards[index].name
-                self.placements[owner].warnings.append(f"{name} is listed at this time too, and may be in this peak.")
+                self.placements[owner].warnings.append(may_hide(self.standards[index]))
 
     def _absence(self, index: int, listed_s: float, nearest: Peak | None) -> str:
         if not nearest or abs(self._time(nearest) - listed_s) > self.view.settings.rt_window_s:
@@ -301,6 +300,11 @@ class _Locator:
             placement.warnings.append(f"{len(found) - 1} much smaller peaks also fit {standard.formula}.")
         if self.view.unit_mass:
             placement.warnings.append("It was placed by its nominal mass alone. Check the time.")
+
+
+def may_hide(standard: Standard) -> str:
+    """The warning for a peak at the time of a standard that was not found."""
+    return f"{standard.name} is listed at this time too, and may be in this peak."
 
 
 def _match(cost: Floats) -> tuple[Ints, Ints]:

@@ -169,7 +169,7 @@ def find_compound_peaks(view: RunView, wanted: Bools) -> list[Peak]:
 
 def _tile_peaks(view: RunView, start: int, stop: int, fwhm: float) -> list[Peak]:
     first, stop = view.span(start, start - _SURROUNDINGS * fwhm, stop + _SURROUNDINGS * fwhm)
-    mz = view.group_ions(*_lasting_points(view, first, stop))
+    mz = view.group_ions(*lasting_points(view, first, stop))
     traces, moments = view.traces(mz, first, stop)
     found = ion_peaks(view, traces, first, fwhm)
     masses = mz[found.ion]
@@ -181,7 +181,7 @@ def _tile_peaks(view: RunView, start: int, stop: int, fwhm: float) -> list[Peak]
     return sorted(_gather(view, found, masses), key=lambda peak: peak.position)
 
 
-def _lasting_points(view: RunView, first: int, stop: int) -> tuple[Floats, Floats]:
+def lasting_points(view: RunView, first: int, stop: int) -> tuple[Floats, Floats]:
     """The m/z and intensity of points whose ion is also in the scans before and after. Few of the noise's are."""
     run = view.run
     points = slice(run.offsets[first], run.offsets[stop])

@@ -1,8 +1,9 @@
 """Fitting the shapes of overlapping peaks, and sharing each ion's trace among them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _STEPS = 12
 # A neighbour reaches under a peak from so many widths, if it has this share of its height.
 _NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 3.5, 0.02
 # No shape fits better than this share of an ion's height.
-_SHAPE_ERROR = 0.02
+SHAPE_ERROR = 0.02
 # An ion is shared for a gain of this chi-squared, and this share of its own.
 _PRICE, _PRICE_SHARE = 6, 0.005
 # The priors of an apex in widths, of the log of a half width, and of the tail's power.
@@ -112,29 +113,66 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
     mz = like.mz if like else _model_ions(view, peaks)
     traces = view.traces(mz, first, stop)[0]
     # No shape is exact, so a strong ion gets no more say than a 2% error would give it.
-    scale = np.hypot(view.profile.noise.sd(traces.mean(axis=1)), _SHAPE_ERROR * traces.max(axis=1))
+    scale = np.hypot(view.profile.noise.sd(traces.mean(axis=1)), SHAPE_ERROR * traces.max(axis=1))
     traces = without_baseline(traces) / scale[:, None]
     # Without a price on sharing, a wide peak fits just as well as a narrow one plus some of its neighbour.
     price = _PRICE + _PRICE_SHARE * np.sum(traces**2, axis=1)
-    scans = np.arange(first, stop, dtype=float)
-    start = np.array([[peak.position, *np.log(_starting_half_widths(view, peak))] for peak in peaks])
-    freedom = np.array([[_APEX_PRIOR * peak.width, _WIDTH_PRIOR, _WIDTH_PRIOR] for peak in peaks])
 
-    def unpack(steps: Floats) -> tuple[Floats, Floats]:
-        values = start + freedom * steps[..., :-1].reshape(*steps.shape[:-1], -1, 3)
+    def solve(curves: Floats) -> tuple[Floats, float]:
+        heights = share(curves, traces, price)
+        return heights, price @ np.maximum(np.count_nonzero(heights, axis=0) - 1, 0)
+
+    def draw(steps: Floats) -> Floats:
+        return without_baseline(prior.curves(steps, scans))
+
+    scans = np.arange(first, stop, dtype=float)
+    prior = ShapePrior.around(view, peaks, np.array([_APEX_PRIOR * peak.width for peak in peaks]))
+    parameters, power = prior.shapes(refine_shapes(prior.no_steps, draw, traces, solve))
+    curves = without_baseline(_curves(parameters, power, scans))
+    heights = share(curves, traces, _PRICE)
+    residual = traces - heights.T @ curves
+    return Shapes(first, stop, parameters, float(power), mz, heights * scale, np.sum(residual**2, axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class ShapePrior:
+    """A row per peak: its apex and the logs of its half widths, and how far each is likely to be off."""
+
+    start: Floats
+    freedom: Floats
+
+    @classmethod
+    def around(cls, view: RunView, peaks: Sequence[Peak], apex_sd: Floats) -> Self:
+        start = np.array([[peak.position, *np.log(_starting_half_widths(view, peak))] for peak in peaks])
+        return cls(start, np.column_stack([apex_sd, np.full((len(peaks), 2), _WIDTH_PRIOR)]))
+
+    @property
+    def no_steps(self) -> Floats:
+        return np.zeros(self.start.size + 1)
+
+    def shapes(self, steps: Floats) -> tuple[Floats, Floats]:
+        """The `parameters` and `tail_power` that lie these many standard deviations from the start."""
+        values = self.start + self.freedom * steps[..., :-1].reshape(*steps.shape[:-1], -1, 3)
         values[..., 1:] = np.exp(values[..., 1:])
         return values, 2 + _POWER_PRIOR * steps[..., -1]
 
+    def curves(self, steps: Floats, scans: Floats) -> Floats:
+        return _curves(*self.shapes(steps), scans)
+
+
+def refine_shapes(
+    steps: Floats, draw: Callable[[Floats], Floats], traces: Floats, solve: Callable[[Floats], tuple[Floats, float]]
+) -> Floats:
+    """Gauss-Newton on the steps of a `ShapePrior`. `draw` gives the curves, `solve` the heights and their price."""
+
     def evaluate(steps: Floats) -> tuple[float, Floats, Floats, Floats]:
         trials = steps + np.vstack([np.zeros(len(steps)), 1e-4 * np.eye(len(steps))])
-        curves = without_baseline(_curves(*unpack(trials), scans))
-        heights = share(curves[0], traces, price)
+        curves = draw(trials)
+        heights, price = solve(curves[0])
         residual = traces - heights.T @ curves[0]
-        sharing = price @ np.maximum(np.count_nonzero(heights, axis=0) - 1, 0)
-        return float(np.sum(residual**2) + sharing + steps @ steps), curves, heights, residual
+        return float(np.sum(residual**2) + price + steps @ steps), curves, heights, residual
 
-    # Gauss-Newton on the shapes alone, each step being in units of a prior that holds them near the run's own.
-    steps, damping = np.zeros(start.size + 1), 1.0
+    damping = 1.0
     cost, curves, heights, residual = evaluate(steps)
     for _ in range(_STEPS):
         jacobian = _jacobian(curves, heights)
@@ -148,10 +186,7 @@ def fit_shapes(view: RunView, peaks: Sequence[Peak], like: Shapes | None = None)
         if abs(gain) < _SETTLED * cost:
             break
         damping *= 0.3 if gain > 0 else 30
-    parameters, power = unpack(steps)
-    heights = share(curves[0], traces, _PRICE)
-    residual = traces - heights.T @ curves[0]
-    return Shapes(first, stop, parameters, float(power), mz, heights * scale, np.sum(residual**2, axis=1))
+    return steps
 
 
 def _jacobian(curves: Floats, heights: Floats) -> Floats:

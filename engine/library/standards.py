@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.chemistry import cas_is_valid, composition, monoisotopic_mass, normalise_cas
 from engine.errors import InputError
@@ -23,7 +23,11 @@ COLUMNS = {
     "retention_index": ("ri",),
     "start_min": (),
     "end_min": (),
+    "run": ("file", "data file", "file name"),
 }
+RUN_SEPARATOR = ";"
+# Rows of one name in several runs are one standard if their times are this close.
+_SAME_TIME_S = 15
 MOST_STANDARDS = 2000
 _HEAVIEST_DA = 5000
 
@@ -42,6 +46,8 @@ class Standard:
     retention_index: float | None = None
     # The peak's start and end where a person set them. `rt_s` is then the apex, and no peak is searched for.
     limits_s: tuple[float, float] | None = None
+    # The names of the runs that hold it; empty if it may be in any.
+    run: str = ""
 
     def __post_init__(self) -> None:
         if not self.name.strip():
@@ -77,21 +83,34 @@ def read_standards(source: Source, settings: TableSettings | None = None) -> tup
     name, formula, cas, kind = (table.text(column, optional=True) for column in ("name", "formula", "cas", "class"))
     boiling, log_kow = _numbers(table, "boiling_point_c", "°C", 1000), _numbers(table, "log_kow", "", 100)
     index = [value if value and value > 0 else None for value in _numbers(table, "retention_index", "", math.inf)]
-    standards, warnings, firsts = [], list(table.notes), dict[str, int]()
+    runs = [_given(cell) for cell in table.text("run", optional=True)]
+    standards, warnings, firsts = list[Standard](), list(table.notes), dict[str, tuple[int, int]]()
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if (start is None) != (end is None):
             raise table.error("give both start_min and end_min, or neither", row)
         number, doubt = _checked_cas(_given(cas[row]))
         if doubt:
             warnings.append(f"{table.place(row, 'cas')}: {doubt}")
-        if (first := firsts.setdefault(name_key(name[row]), row)) != row:
-            warnings.append(f"{table.place(row)}: {name[row]} is also on {table.place(first)}")
         try:
             known = (_given(formula[row]), number, boiling[row], log_kow[row], kind[row], index[row])
-            standards.append(Standard(name[row], times[row], *known, (start, end) if start and end else None))
+            standard = Standard(name[row], times[row], *known, (start, end) if start and end else None, runs[row])
         except InputError as error:
             raise table.error(error.cause, row) from None
+        first_row, first = firsts.setdefault(name_key(name[row]), (row, len(standards)))
+        if first_row != row and _is_elsewhere_too(standards[first], standard):
+            standards[first] = replace(standards[first], run=f"{standards[first].run}{RUN_SEPARATOR} {standard.run}")
+            continue
+        if first_row != row:
+            warnings.append(f"{table.place(row)}: {name[row]} is also on {table.place(first_row)}")
+        standards.append(standard)
     return standards, warnings
+
+
+def _is_elsewhere_too(first: Standard, again: Standard) -> bool:
+    """Whether a second row of a name only names another run."""
+    same_time = first.rt_s == again.rt_s or abs((first.rt_s or math.inf) - (again.rt_s or -math.inf)) <= _SAME_TIME_S
+    elsewhere = bool(first.run and again.run) and first.run != again.run
+    return elsewhere and same_time and first.formula == again.formula and not (first.limits_s or again.limits_s)
 
 
 def standards_text(standards: Sequence[Standard]) -> str:
@@ -115,6 +134,7 @@ def _cells(standard: Standard) -> dict[str, str]:
         "formula": standard.formula,
         "cas": standard.cas,
         "class": standard.compound_class,
+        "run": standard.run,
     }
 
 

@@ -1,7 +1,10 @@
 """The ion masses that a molecule's own atoms can make."""
 
+import math
 import re
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import molmass
 import numpy as np
@@ -28,15 +31,39 @@ def hydrogen_mismatch(formula: str, mz: Floats, half_window: Floats | None) -> F
 
     Fragments take after their molecule in this. Infinite for an ion that is no part of it.
     """
-    ion, hydrogens = _assignments(formula, mz, half_window)
+    ion, hydrogens, _ = _assignments(formula, mz, half_window)
     count, least = dict(composition(formula)).get("H", 0), np.full(len(mz), np.inf)
     plain = hydrogens <= count
-    np.minimum.at(least, ion[plain], np.abs(hydrogens / mz[ion] - count / monoisotopic_mass(formula))[plain])
+    np.minimum.at(least, ion[plain], np.abs(hydrogens / mz[ion] - hydrogen_share(formula))[plain])
     return least
 
 
-def _assignments(formula: str, mz: Floats, half_window: Floats | None) -> tuple[Ints, Ints]:
-    """Each part of the molecule that has an ion's mass: that ion, and the part's hydrogens."""
+def hydrogen_share(formula: str) -> float:
+    """A molecule's hydrogen atoms per dalton."""
+    return dict(composition(formula)).get("H", 0) / monoisotopic_mass(formula)
+
+
+class Parts(NamedTuple):
+    """A value for each part of a molecule that has some ion's mass."""
+
+    ion: Ints
+    mz: Floats
+    hydrogens: Ints
+    # Beside the commonest choice of its isotopes.
+    abundance: Floats
+    # The strongest other choice of one element's isotopes: the mass that it adds, and its ratio to this one.
+    partner_shift: Floats
+    partner_ratio: Floats
+
+
+def parts_near(formula: str, mz: Floats, half_window: Floats) -> Parts:
+    ion, hydrogens, skeleton = _assignments(formula, mz, half_window)
+    masses, isotopes = _skeletons(formula)[0], _isotopes(formula)
+    return Parts(ion, masses[skeleton] + _HYDROGEN * hydrogens - ELECTRON_MASS, hydrogens, *isotopes[:, skeleton])
+
+
+def _assignments(formula: str, mz: Floats, half_window: Floats | None) -> tuple[Ints, Ints, Ints]:
+    """Each part of the molecule that has an ion's mass: that ion, the part's hydrogens, and its skeleton."""
     masses, unsaturation = _skeletons(formula)
     counts = dict(composition(formula))
     limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
@@ -51,9 +78,10 @@ def _assignments(formula: str, mz: Floats, half_window: Floats | None) -> tuple[
     low = np.searchsorted(masses, targets - half)
     matches = np.searchsorted(masses, targets + half) - low
     ion, hydrogen = np.divmod(np.repeat(np.arange(len(targets)), matches), len(hydrogens))
-    left = unsaturation[ranges(low, matches)] - hydrogen / 2
+    skeleton = ranges(low, matches)
+    left = unsaturation[skeleton] - hydrogen / 2
     possible = (left >= -0.5) & (left <= limit)
-    return ion[possible], hydrogen[possible]
+    return ion[possible], hydrogen[possible], skeleton[possible]
 
 
 def subformula_masses(formula: str, low: Floats, high: Floats) -> tuple[Ints, Floats] | None:
@@ -117,27 +145,59 @@ def _whole_masses(formula: str) -> Floats:
 @lru_cache(maxsize=256)
 def _skeletons(formula: str) -> tuple[Floats, Floats]:
     """Each choice of atoms other than hydrogen, by ascending mass, with its rings plus double bonds."""
-    masses, unsaturation = np.zeros(1), np.ones(1)
-    for symbol, count in composition(formula):
-        if symbol == "H":
-            continue
-        choices = [(atoms, shift) for atoms in range(min(count, 200) + 1) for shift in _isotope_shifts(symbol, atoms)]
-        atoms, shift = np.array(choices).T
-        masses = np.add.outer(masses, atoms * atom_mass(symbol) + shift).ravel()
-        unsaturation = np.add.outer(unsaturation, atoms * (valence(symbol) - 2) / 2).ravel()
-        order = np.argsort(masses)[:_MOST_SKELETONS]
-        masses, unsaturation = masses[order], unsaturation[order]
+    masses: Floats = np.zeros(1)
+    unsaturation = np.ones(1)
+    for symbol, table, before, choice, grown in _growth(formula):
+        masses, unsaturation = grown, unsaturation[before] + table[0, choice] * (valence(symbol) - 2) / 2
     return masses, unsaturation
 
 
+@lru_cache(maxsize=64)
+def _isotopes(formula: str) -> Floats:
+    """Rows of the skeletons' `abundance`, `partner_shift` and `partner_ratio`, as in `Parts`."""
+    isotopes = np.array([[1.0], [0.0], [0.0]])
+    for _, table, before, choice, _ in _growth(formula):
+        old, new = isotopes[:, before], table[2:, choice]
+        isotopes = np.vstack([old[0] * new[0], np.where(new[2] > old[2], new[1:], old[1:])])
+    return isotopes
+
+
+def _growth(formula: str) -> Iterator[tuple[str, Floats, Ints, Ints, Floats]]:
+    """The skeletons, element by element.
+
+    Gives the symbol, a column for each count of atoms and its `_isotope_forms`, and for each new skeleton the one that
+    it grew from, its column and its mass.
+    """
+    masses = np.zeros(1)
+    for symbol, count in composition(formula):
+        if symbol == "H":
+            continue
+        choices = [(atoms, *form) for atoms in range(min(count, 200) + 1) for form in _isotope_forms(symbol, atoms)]
+        table = np.array(choices).T
+        masses = np.add.outer(masses, table[0] * atom_mass(symbol) + table[1]).ravel()
+        order = np.argsort(masses)[:_MOST_SKELETONS]
+        masses, (before, choice) = masses[order], np.divmod(order, len(choices))
+        yield symbol, table, before, choice, masses
+
+
 @lru_cache(maxsize=4096)
-def _isotope_shifts(symbol: str, atoms: int) -> tuple[float, ...]:
-    """The mass that other isotopes add to this many atoms, where they are common enough to be seen."""
+def _isotope_forms(symbol: str, atoms: int) -> tuple[tuple[float, float, float, float], ...]:
+    """The mass that other isotopes add to this many atoms, where they are common enough to be seen.
+
+    With each comes its `abundance`, `partner_shift` and `partner_ratio`.
+    """
     if symbol[0].isdigit():
-        return (0.0,)
-    shifts = {0.0}
-    for isotope in molmass.ELEMENTS[symbol].isotopes.values():
+        return ((0.0, 1.0, 0.0, 0.0),)
+    shifts, isotopes = {0.0: 1.0}, molmass.ELEMENTS[symbol].isotopes.values()
+    commonest = max(isotope.abundance for isotope in isotopes)
+    for isotope in isotopes:
         if isotope.abundance > 0.01:
             most = atoms if isotope.abundance > 0.2 else min(atoms, 1 + (atoms * isotope.abundance > 0.1))
-            shifts |= {(isotope.mass - atom_mass(symbol)) * number for number in range(most + 1)}
-    return tuple(shifts)
+            for number in range(most + 1):
+                share = math.comb(atoms, number) * (isotope.abundance / commonest) ** number
+                shifts.setdefault((isotope.mass - atom_mass(symbol)) * number, share)
+    ranked, forms = sorted(shifts.items(), key=lambda item: -item[1]), []
+    for shift, share in shifts.items():
+        other, its_share = next((item for item in ranked if item[0] != shift), (shift, 0.0))
+        forms.append((shift, share / ranked[0][1], other - shift, its_share / share))
+    return tuple(forms)

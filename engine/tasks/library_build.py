@@ -1,7 +1,8 @@
-"""Building a library from a run of standards. The result holds every step, to be reviewed and then saved."""
+"""Building a library from runs of standards. The result holds every step, to be reviewed and then saved."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from engine.library.extraction_settings import ExtractionSettings
 from engine.library.standards import Standard
 from engine.progress import Progress
 from engine.spectra.identity import name_key
+from engine.wording import listed
 from engine.workspace import Workspace
 from engine.workspace.libraries import LibraryRecord
 from engine.workspace.records import Id
@@ -31,17 +33,29 @@ _ION_COLUMNS = {name: name for name in ("mz", "apex_scan", "averaged", "subtract
 
 def build_work(
     workspace: Workspace,
-    run_id: Id,
+    run_ids: Id | Sequence[Id],
     standards: Sequence[Standard],
     settings: ExtractionSettings,
     calibration: CalibrationSettings,
     notes: Sequence[str] = (),
 ) -> Work:
     """`notes` are the warnings from reading the list."""
-    run = workspace.runs.get(run_id)
-    arguments = {"run_id": run.id, "standards": [asdict(standard) for standard in standards], "notes": list(notes)}
+    ids = [run_ids] if isinstance(run_ids, int | str) else dict.fromkeys(run_ids)
+    if not (runs := [workspace.runs.get(id) for id in ids]):
+        raise InputError("choose the run of standards")
+    arguments = {"run_id": runs[0].id, "more_run_ids": [run.id for run in runs[1:]], "notes": list(notes)}
+    arguments |= {"standards": [asdict(standard) for standard in standards]}
     arguments |= {"settings": settings.to_record(), "calibration": calibration.to_record()}
-    return Work(build, f"Library build from {run.name}", arguments, cache_on=[run.source])
+    return Work(build, _title([run.name for run in runs]), arguments, cache_on=[run.source for run in runs])
+
+
+def _title(names: Sequence[str]) -> str:
+    return f"Library build from {names[0] if len(names) == 1 else f'{len(names)} runs'}"
+
+
+def part_of_run(name: str, run: int) -> str:
+    """The name of the stored part that holds a run's `tic`, `calibration` or `residuals`."""
+    return f"{name} {run}" if run else name
 
 
 def build(
@@ -52,38 +66,59 @@ def build(
     notes: list[str],
     settings: dict[str, Any],
     calibration: dict[str, Any],
+    more_run_ids: Sequence[int] = (),
 ) -> dict[str, Any]:
     from engine.chromatography.preparation import prepared
-    from engine.library.building import build_library
     from engine.library.run_view import RunView
+    from engine.library.several_runs import build_from_runs
 
-    source = workspace.runs.get(run_id).source
-    run, chosen = prepared(workspace.runs.load(source)), ExtractionSettings.from_record(settings)
-    built = build_library(run, _standards(standards), chosen, CalibrationSettings.from_record(calibration), progress)
-    view, entries = RunView(run, chosen), built.entries
-    if source.details["simulated"]:
-        entries = [replace(entry, source=f"{entry.source} (simulated)") for entry in entries]
-    payload = {
+    sources, chosen = (
+        [workspace.runs.get(id).source for id in (run_id, *more_run_ids)],
+        ExtractionSettings.from_record(settings),
+    )
+    load, names = cache(lambda number: prepared(workspace.runs.load(sources[number]))), [item.name for item in sources]
+    built = build_from_runs(
+        names, load, _standards(standards), chosen, CalibrationSettings.from_record(calibration), progress
+    )
+    views = {number: RunView(load(number), chosen) for number in built.builds}
+    shown = [next(iter(views)) if source is None else source for source in built.sources]
+    entries = [
+        replace(item.entry, source=f"{item.entry.source} (simulated)")
+        if sources[run].details["simulated"]
+        else item.entry
+        for item, run in zip(built.extractions, shown, strict=True)
+        if item.entry
+    ]
+    remarks = [*notes, *built.notes, *(f"Left out: {error}" for error in built.errors)]
+    payload: dict[str, Any] = {
         "table": built.table(),
         "standards": standards,
-        "details": [_details(view, item) for item in built.extractions],
-        "tic": np.array([run.times_s, run.tic]),
-        "calibration": {"summary": built.calibration.summary, "warnings": built.calibration.warnings},
-        "residuals": _residuals(built.calibration),
-        "notes": [*notes, *(note for note in built.notes if note not in notes)],
+        "details": [
+            _details(views[run], item) | {"run": run} for item, run in zip(built.extractions, shown, strict=True)
+        ],
         "entries": workspace.snapshots.save(entries),
     }
-    for number, item in enumerate(built.extractions):
+    for run, own in built.builds.items():
+        remarks += [f"{names[run]}: " * (len(names) > 1) + note for note in own.notes]
+        report = {"summary": own.calibration.summary, "warnings": own.calibration.warnings}
+        parts = {
+            "tic": np.array([load(run).times_s, load(run).tic]),
+            "calibration": report,
+            "residuals": _residuals(own.calibration),
+        }
+        payload |= {part_of_run(name, run): value for name, value in parts.items()}
+    for number, (item, run) in enumerate(zip(built.extractions, shown, strict=True)):
         if item.cleaning:
             payload[f"ions {number}"] = _ions(item)
-            payload[f"trace {number}"] = _own_trace(view, item)
+            payload[f"trace {number}"] = _own_trace(views[run], item)
+    unit_mass = all(view.unit_mass for view in views.values())
     result = workspace.results.save(
         BUILD,
-        f"Library build from {run.name}",
+        _title(names),
         settings={"extraction": settings, "calibration": calibration},
-        inputs=[source],
-        payload=payload,
-        summary={"text": f"{len(entries)} of {len(standards)} standards built", "unit_mass": view.unit_mass},
+        inputs=sources,
+        payload=payload | {"notes": list(dict.fromkeys(remarks))},
+        summary={"text": f"{len(entries)} of {len(standards)} standards built", "unit_mass": unit_mass},
     )
     return {"result": result.id}
 
@@ -149,9 +184,12 @@ def limits_work(workspace: Workspace, result_id: Id, number: int, limits_s: Sequ
     result = workspace.results.get(result_id, BUILD)
     standards, settings, calibration = built_with(workspace, result)
     start, apex, end = limits_s
-    standards[number] = replace(standards[number], rt_s=apex, limits_s=(start, end))
+    runs, shown = result.inputs, workspace.results.data(result.id, "details")[number].get("run", 0)
+    # Limits belong to the run that they were drawn on.
+    run = runs[shown].name if len(runs) > 1 else standards[number].run
+    standards[number] = replace(standards[number], rt_s=apex, limits_s=(start, end), run=run)
     notes = workspace.results.data(result.id, "notes")
-    return build_work(workspace, result.inputs[0].id, standards, settings, calibration, notes)
+    return build_work(workspace, [item.id for item in runs], standards, settings, calibration, notes)
 
 
 def save_build(workspace: Workspace, result_id: Id, name: str = "", library_id: Id | None = None) -> LibraryRecord:
@@ -160,7 +198,7 @@ def save_build(workspace: Workspace, result_id: Id, name: str = "", library_id: 
     entries = workspace.snapshots.load(workspace.results.data(result.id, "entries"))
     if not entries:
         raise InputError("no standard was built, so there is nothing to save")
-    libraries, origin = workspace.libraries, f"Built from {result.inputs[0].name}"
+    libraries, origin = workspace.libraries, f"Built from {listed([run.name for run in result.inputs])}"
     if library_id is None:
         return libraries.create(name, entries, description=origin, simulated=result.simulated)
     if result.simulated and not libraries.get(library_id).simulated:

@@ -14,7 +14,7 @@ from pages.shell import Page, Query, href, workspace
 _VIEWS = {"entries": "Entries", "build": "Build from standards", "import": "Import"}
 _LEADS = {
     "entries": "Search, compare, edit and export spectra.",
-    "build": "Clean spectra from a run of standards.",
+    "build": "Clean spectra from runs of standards.",
     "import": "MSP, AMDIS MSL and ELU, MGF, MassBank records and JCAMP-DX.",
 }
 
@@ -51,6 +51,6 @@ PAGE = Page(
     "Library",
     2,
     _layout,
-    "build clean spectra from a run of standards; import, edit, compare and export entries.",
+    "build clean spectra from runs of standards; import, edit, compare and export entries.",
     result_kinds=(BUILD, IMPORT),
 )

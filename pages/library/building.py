@@ -1,4 +1,4 @@
-"""The form that starts a build: a run, a list of standards and the steps to take."""
+"""The form that starts a build: the runs, a list of standards and the steps to take."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.job_panel import job_done, job_panel
-from components.pickers import pick_one
+from components.pickers import pick_many
 from components.settings_form import form_state, read_settings, settings_form
 from components.upload import upload, uploaded
 from engine.chromatography.calibration_settings import CalibrationSettings
@@ -22,7 +22,9 @@ from pages.shell import Query, Role, callback, go_to, job, keep_in_url, link, na
 from pages.shell.signposts import needs_runs
 
 _EXAMPLE = "name,rt_min,formula\nNaphthalene,8.42,C10H8\nPhenanthrene,,C14H10"
-_COLUMNS = "Paste name, and rt_min and/or formula. Optional: cas, boiling_point_c, log_kow, class, retention_index."
+_COLUMNS = (
+    "Paste name, and rt_min and/or formula. Optional: run, cas, boiling_point_c, log_kow, class, retention_index."
+)
 _LARGEST_LIST_BYTES = 20 * 2**20
 
 _methods = named_methods("library-method", "library build", steps="library-steps", calibration="library-calibration")
@@ -33,11 +35,11 @@ def view(query: Query) -> Any:
     if not runs:
         return needs_runs("A library is built from a run of standards and a list of what is in it.")
     likeliest = max(runs, key=lambda run: (run.role == "standard", run.concentration or 0, run.id))
-    run_id, text, settings, calibration = likeliest.id, "", ExtractionSettings(), CalibrationSettings()
+    run_ids, text, settings, calibration = [likeliest.id], "", ExtractionSettings(), CalibrationSettings()
     if earlier := query.id("like"):
         result = workspace().results.get(earlier, BUILD)
         standards, settings, calibration = built_with(workspace(), result)
-        run_id, text = result.inputs[0].id, standards_text(standards)
+        run_ids, text = [run.id for run in result.inputs], standards_text(standards)
     field: dict[str, Any] = {
         "autosize": True,
         "minRows": 9,
@@ -46,7 +48,7 @@ def view(query: Query) -> Any:
     }
     what = layout.section(
         "Standards",
-        pick_one("library-run", "Run", runs, query.id("run") or run_id),
+        pick_many("library-run", "Runs: a mixture, its dilutions, or sub-mixes", runs, query.ids("run") or run_ids),
         dmc.Textarea(id="library-list", label="List", description=_COLUMNS, placeholder=_EXAMPLE, value=text, **field),
         upload("library-list-upload", "Or drop the list here, as CSV or Excel", max_bytes=_LARGEST_LIST_BYTES),
         html.Div(id="library-list-notes"),
@@ -116,17 +118,17 @@ def _take_list(sent: dict[str, Any] | None, _form: Any) -> tuple[str, Any]:
     page="/library",
     disable=["library-build"],
 )
-def _start(clicks: int | None, run_id: str | None, text: str | None, *_forms: Any) -> Work:
+def _start(clicks: int | None, run_ids: list[str] | None, text: str | None, *_forms: Any) -> Work:
     if not clicks:
         raise PreventUpdate
-    if not run_id:
+    if not run_ids:
         raise InputError("choose the run of standards")
     if not text or not text.strip():
         raise InputError("paste or upload the list of standards")
     standards, warnings = _read(NamedContent("The list", text))
     settings = read_settings(ExtractionSettings, "library-steps")
     calibration = read_settings(CalibrationSettings, "library-calibration")
-    return build_work(workspace(), run_id, standards, settings, calibration, warnings)
+    return build_work(workspace(), run_ids, standards, settings, calibration, warnings)
 
 
 @callback(job_done("library-build-job"), role=Role.VIEWER, prevent_initial_call=True)

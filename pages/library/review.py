@@ -12,12 +12,13 @@ from components.cleaning import residual_figure
 from components.export import export_buttons
 from components.graph import graph
 from components.pickers import pick_one
-from components.table import number_column, status_column, table, text_column
-from engine.tasks.library_build import save_build
+from components.table import number_column, run_column, status_column, table, text_column
+from engine.tasks.library_build import part_of_run, save_build
 from engine.workspace.results import Result
 from pages.library import steps
 from pages.shell import Query, Role, callback, clientside, export, go_to, link, workspace
 
+_RUNS_LINKED = 3
 _COLUMNS = [
     text_column("name", "Standard", flex=3),
     status_column(
@@ -39,7 +40,7 @@ def view(result: Result, query: Query) -> Any:
     chosen = min(query.id("standard") or 0, len(frame) - 1)
     standards = table(
         "library-standards",
-        _COLUMNS,
+        _COLUMNS if len(result.inputs) == 1 else [*_COLUMNS[:3], run_column("run")],
         frame.assign(id=range(len(frame))),
         row_id="id",
         select="one",
@@ -56,7 +57,7 @@ def view(result: Result, query: Query) -> Any:
         layout.notes(workspace().results.data(result.id, "notes")),
         layout.columns(listing, steps.peak_section(), widths=(2, 3)),
         steps.spectrum_section(query),
-        _calibration(result),
+        *(_calibration(result, run) for run in _runs_used(result)),
         dcc.Store(id="library-result", data=result.id),
         dcc.Store(id="library-standard", data=chosen),
     ]
@@ -65,8 +66,12 @@ def view(result: Result, query: Query) -> Any:
 
 def _save_bar(result: Result) -> Any:
     run = result.inputs[0]
+    links = [part for item in result.inputs[:_RUNS_LINKED] for part in (", ", link(item.name, "/runs", run=item.id))][
+        1:
+    ]
+    more = f" and {len(result.inputs) - _RUNS_LINKED} more" * (len(result.inputs) > _RUNS_LINKED)
     origin = [
-        dmc.Text(["Built from ", link(run.name, "/runs", run=run.id)], size="sm"),
+        dmc.Text(["Built from ", *links, more], size="sm"),
         layout.simulated_badge(result.simulated),
         dmc.Text(link("Change list or settings", "/library", view="build", like=result.id), size="sm"),
     ]
@@ -86,22 +91,27 @@ def _save_bar(result: Result) -> Any:
     )
 
 
-def _calibration(result: Result) -> Any:
-    report = workspace().results.data(result.id, "calibration")
-    residuals = workspace().results.frame(result.id, "residuals")
+def _runs_used(result: Result) -> list[int]:
+    return [run for run in range(len(result.inputs)) if part_of_run("calibration", run) in result.parts]
+
+
+def _calibration(result: Result, run: int) -> Any:
+    report = workspace().results.data(result.id, part_of_run("calibration", run))
+    residuals = workspace().results.frame(result.id, part_of_run("residuals", run))
+    suffix = f"-{run}" * bool(run)
     figures = [
-        graph(f"library-residuals-{axis}", residual_figure(residuals, axis), height=260, name="mass-residuals")
+        graph(f"library-residuals-{axis}{suffix}", residual_figure(residuals, axis), height=260, name="mass-residuals")
         for axis in ("mz", "rt_min")
     ]
     explanation = (
         "Means, with the standard deviation of single readings. Each ion is checked by a fit that leaves it out."
     )
     return layout.section(
-        "Mass calibration",
+        "Mass calibration" + f" of {result.inputs[run].name}" * (len(result.inputs) > 1),
         dmc.Text(report["summary"], size="sm"),
         layout.notes(warning for warning in report["warnings"] if warning != report["summary"]),
         *([] if residuals.empty else [layout.columns(*figures), dmc.Text(explanation, size="xs", c="gray.7")]),
-        id="library-calibration-report",
+        id=f"library-calibration-report{suffix}",
     )
 
 
@@ -131,5 +141,10 @@ def _save(clicks: int | None, result_id: int, name: str | None, library_id: str 
 
 @export("library-build-export", State("library-result", "data"))
 def _export(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
-    parts = {"Standards": "table", "Mass residuals": "residuals"}
-    return "library-build", {sheet: workspace().results.frame(result_id, part) for sheet, part in parts.items()}
+    results = workspace().results
+    result = results.get(result_id)
+    residuals = (
+        results.frame(result_id, part_of_run("residuals", run)).assign(run=result.inputs[run].name)
+        for run in _runs_used(result)
+    )
+    return "library-build", {"Standards": results.frame(result_id, "table"), "Mass residuals": pd.concat(residuals)}

@@ -15,7 +15,7 @@ from components.job_panel import job_done, job_panel
 from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.library.ion_status import IonStatus
-from engine.tasks.library_build import limits_work
+from engine.tasks.library_build import limits_work, part_of_run
 from engine.workspace.work import Work
 from pages.shell import Query, Role, callback, export, go_to, job, keep_in_url, workspace
 
@@ -97,7 +97,9 @@ def _show_standard(number: int, result_id: int) -> tuple[Any, ...]:
     details = _details(result_id, number)
     notes = layout.notes(details["messages"], "warning" if details["built"] else "bad")
     shown = _ion_table(result_id, number).filter([column["field"] for column in _ION_COLUMNS])
-    return _name(result_id, number), notes, rows(shown)
+    runs = workspace().results.get(result_id).inputs
+    where = f" in {runs[details['run']].name}" if len(runs) > 1 else ""
+    return _name(result_id, number) + where, notes, rows(shown)
 
 
 @callback(
@@ -126,7 +128,12 @@ def _show_peak(
     elif "library-peak.relayoutData" in changed and None not in typed:
         limits = _after_drag(limits, dragged or {})
     own = results.array(result_id, f"trace {number}") if "averaged_s" in details else None
-    figure = peak_figure(results.array(result_id, "tic"), own, details, [60 * limit for limit in limits])
+    figure = peak_figure(
+        results.array(result_id, part_of_run("tic", details.get("run", 0))),
+        own,
+        details,
+        [60 * limit for limit in limits],
+    )
     return figure.update_xaxes(uirevision=f"{result_id} {number}").update_yaxes(
         uirevision=f"{result_id} {number}"
     ), *limits

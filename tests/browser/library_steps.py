@@ -12,9 +12,11 @@ def import_runs(page, server, *paths):
 
 
 def build(page, server, run_name, standards):
-    """Build from a run and a list, given as pasted text or as the path of a file. Ends on the build's review."""
+    """Build from a run or several and a list, as pasted text or the path of a file. Ends on the build's review."""
     visit(page, server, "/library?view=build")
-    choose(page, "library-run", run_name)
+    # The likeliest run is chosen already.
+    page.locator("#library-run").press("Backspace")
+    choose(page, "library-run", *([run_name] if isinstance(run_name, str) else run_name))
     if isinstance(standards, str):
         page.locator("#library-list").fill(standards)
     else:

@@ -19,6 +19,7 @@ from tests.browser.helpers import (
     visit,
 )
 from tests.browser.library_steps import build, import_runs, save
+from tests.engine.library.test_several_runs import sub_mixes
 from tests.support import make_entry, make_run
 
 TOLUENE = {65.0386: 12, 91.0542: 100, 92.0621: 60}
@@ -154,3 +155,15 @@ def test_import_search_compare_edit_and_delete(page, server, tmp_path):
     expect(page.locator("#library-library")).to_have_value("many · 249 entries")
     visit(page, server, "/library?entry=99999")
     expect(page.get_by_role("alert")).to_contain_text("99999")
+
+
+def test_a_build_from_sub_mixes_shows_each_standard_in_its_own_run(page, server):
+    for run in sub_mixes():
+        server.workspace.runs.add(run)
+    listed = "name,rt_min,run\nXylene,1.667,a\nEthylbenzene,1.667,b\n"
+    build(page, server, ["a.cdf", "b.cdf"], listed)
+    expect(page.locator("#library-standard-name")).to_have_text("Xylene in a.cdf")
+    cell(page, "library-standards", "Ethylbenzene", "name").click()
+    expect(page.locator("#library-standard-name")).to_have_text("Ethylbenzene in b.cdf")
+    expect(page.locator("#library-calibration-report-1")).to_contain_text("Mass calibration of b.cdf")
+    assert pd.read_csv(download(page, "library-build-export-csv")).run.tolist() == ["a.cdf", "b.cdf"]

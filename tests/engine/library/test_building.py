@@ -140,7 +140,7 @@ def test_standards_at_one_time_are_parted_by_formula_and_warned_of():
     # Either formula can give C4H3+, but an alkane hardly does.
     assert_spectrum(decane, DECANE)
     assert_spectrum(chlorobenzene, CHLOROBENZENE)
-    assert "cannot be separated" in decane.messages[0]
+    assert "overlaps Chlorobenzene" in decane.messages[0]
 
 
 @pytest.mark.parametrize("listed_s", [60, 96, 98, 102, 104, 110, 900])

@@ -1,0 +1,1 @@
+"""Parting standards that elute together, at accurate mass, by their formulas and shapes at once."""
