@@ -14,7 +14,7 @@ import pandas as pd
 from plotly.subplots import make_subplots
 
 from benchmarks.common import SHARED, run_peer
-from benchmarks.features import BLANKS, POOLED, study_of
+from benchmarks.features import BLANKS, PEER_PRELUDE, POOLED, study_of
 from engine.formats.runs import read_runs
 from engine.nontarget.cleanup import clean
 from engine.nontarget.detection import detect
@@ -35,11 +35,9 @@ SETS = {
 LARGEST, SAMPLED, SEED = 10, 50, 0
 
 # It is given our centroids, and the noise level, peak width and mass tolerance that we measured on them.
-PYOPENMS = """
-import json, sys
-import numpy as np
-import pyopenms as oms
-
+PYOPENMS = (
+    PEER_PRELUDE
+    + """
 given, run = np.load(sys.argv[1]), oms.MSExperiment()
 noise, width, ppm = map(float, given["settings"])
 mz, intensity, offsets = given["mz"], given["intensity"], given["offsets"]
@@ -50,18 +48,12 @@ for time_s, first, stop in zip(given["times_s"], offsets, offsets[1:]):
     scan.set_peaks((mz[first:stop], intensity[first:stop]))
     run.addSpectrum(scan)
 
-def configured(tool, **values):
-    parameters = tool.getDefaults()
-    for name, value in values.items():
-        parameters.setValue(name, value)
-    tool.setParameters(parameters)
-    return tool
-
 limits = {"mass_error_ppm": ppm, "noise_threshold_int": noise, "min_trace_length": width}
 traces = configured(oms.MassTraceDetection(), **limits).run(run, 0)
 peaks = configured(oms.ElutionPeakDetection(), chrom_fwhm=width, width_filtering="off").detectPeaks(traces)
 print("RESULT" + json.dumps([(p.getCentroidMZ(), p.getCentroidRT(), p.getMaxIntensity(False)) for p in peaks]))
 """
+)
 
 
 def runs_of(name):

@@ -28,8 +28,9 @@ POOLED, BLANKS = ("QC1_001", "QC1_002", "QC1_003"), ("Blanc04", "Blanc08")
 # Added to the urine runs' own error: ppm at m/z 200, and ppm per 100 Da.
 SHIFTS = [(0, 0), (4, 0), (-4, 0), (8, 0), (-8, 0), (8, -2), (-8, 2), (-4, -1)]
 
-PYOPENMS = """
+PEER_PRELUDE = """
 import json, sys, time
+import numpy as np
 import pyopenms as oms
 
 def configured(tool, **values):
@@ -38,7 +39,10 @@ def configured(tool, **values):
         parameters.setValue(name, value)
     tool.setParameters(parameters)
     return tool
-
+"""
+PYOPENMS = (
+    PEER_PRELUDE
+    + """
 def features(path, noise, length, width):
     run, found = oms.MSExperiment(), oms.FeatureMap()
     oms.MzMLFile().load(path, run)
@@ -61,6 +65,7 @@ for setting in json.loads(sys.argv[1]):
     results.append({"setting": setting, "features": found, "seconds": [min(column) for column in zip(*clocks)]})
 print("RESULT" + json.dumps(results))
 """
+)
 # Noise level, least trace length in s and peak width in s. The most repeatable that finds 49 knowns is timed.
 PEER_SETTINGS = [(noise, length, 4.0) for noise in (3e3, 7e3, 1.2e4) for length in (1.0, 2.0, 3.0)]
 
