@@ -106,6 +106,8 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
     expect(table_rows(page, "nontarget-table").first).to_contain_text("Hippuric acid")
     expect(cell(page, "nontarget-table", "Hippuric acid", "confidence_level").first).to_have_text("3")
     table_rows(page, "nontarget-table").first.click()
+    # This feature was open already, so its buttons are there before the click's answer replaces them.
+    settle(page)
     page.locator("#nontarget-feature-facts button").filter(has_text="[2M-H]-").click()
     expect(page.locator("#nontarget-feature-title")).to_contain_text("m/z 357.109")
 
