@@ -23,6 +23,8 @@ _STRONG, _MOST_CHECKED = 0.3, 100
 _FURTHEST_PPM, _MOVED_PPM = 250.0, 15.0
 # Above this share of its height a peak's mass may have moved. Below it, and above the second, it shows the true one.
 _MOVING_PART, _LOWEST_PART = 0.3, 0.01
+# A flank that climbs again by this share of the peak has met a neighbour.
+_NEIGHBOUR_RISE = 0.03
 _STEADY_CORRELATION = 0.8
 
 
@@ -122,7 +124,7 @@ def _points_of_peak(run: Run, top: int) -> tuple[np.ndarray, bool]:
     centre, height, points, fell = run.mz[top], run.intensity[top], [top], True
     bounds = _bounds(centre)
     for step in (-1, 1):
-        scan, lowest = _scan_of(run, top) + step, height
+        scan, lowest, own = _scan_of(run, top) + step, height, True
         while 0 <= scan < run.scans:
             mz, intensity = run.spectrum(scan)
             first, stop = mz.searchsorted(bounds).tolist()
@@ -132,8 +134,10 @@ def _points_of_peak(run: Run, top: int) -> tuple[np.ndarray, bool]:
             if intensity[best] > lowest + _MOVING_PART * height or intensity[best] > height:
                 fell = False
                 break
+            # Another compound's ion of nearly this mass is no part of the flank, and must not pass for the true mass.
+            own &= lowest >= _MOVING_PART * height or intensity[best] <= lowest + _NEIGHBOUR_RISE * height
             lowest = min(lowest, intensity[best])
-            points.append(int(run.offsets[scan]) + best)
+            points += [int(run.offsets[scan]) + best] if own else []
             scan += step
         fell &= 0 <= scan < run.scans
     return np.sort(points), fell
@@ -149,14 +153,11 @@ def _unsaturated_mass(mz: Floats, level: Floats, fell: bool) -> float | None:
     if flanks is not None:
         top = np.average(mz[upper], weights=level[upper] ** 2)
         # Two unresolved ions that elute one after the other move the mass one way only.
-        sides = [
-            mz[~upper & side] for side in (np.arange(len(mz)) < level.argmax(), np.arange(len(mz)) > level.argmax())
-        ]
-        return (
-            flanks
-            if all(np.sign(top - flanks) * (top - np.median(side)) > least for side in sides if len(side))
-            else None
-        )
+        sides = [~upper & side for side in (np.arange(len(mz)) < level.argmax(), np.arange(len(mz)) > level.argmax())]
+        # By intensity, since the last of a flank is where a neighbour shows.
+        masses = [np.average(mz[side], weights=level[side]) for side in sides if side.any()]
+        least = max(least, abs(top - flanks) / 2)
+        return flanks if all(np.sign(top - flanks) * (top - mass) > least for mass in masses) else None
     if np.ptp(level) < _MOVING_PART / 2 or abs(np.corrcoef(level, mz)[0, 1]) < _STEADY_CORRELATION:
         return None
     return float(np.polyval(np.polyfit(level, mz, 1), _MOVING_PART / 2))

@@ -129,6 +129,20 @@ def test_an_ion_whose_mass_moves_with_overload_is_followed(shift):
     assert not found(run)["flags"].str.contains("saturated").any()
 
 
+def test_neighbours_of_nearly_its_mass_on_both_sides_do_not_move_a_peak():
+    times = np.arange(400) / 2
+    own, *others = (
+        height * np.exp(-0.5 * ((times - at) / 1.4) ** 2) for at, height in ((100, 1e4), (95, 1500), (107, 2500))
+    )
+    total = own + sum(others)
+    scans = [
+        {149.023 + 0.016 * (1 - part / whole): whole} if whole > 1 else {}
+        for part, whole in zip(own, total, strict=True)
+    ]
+    run = prepared(run_from_scans([scan | {207.033: 20} for scan in scans]))
+    assert (len(run.shifted), run.spectrum(200)[0][0]) == (0, pytest.approx(149.023, abs=1e-3))
+
+
 def test_an_unresolved_neighbour_that_pulls_a_mass_is_no_overload():
     run = make_run([({91.0542: 1}, 100, 5e4), ({91.066: 1}, 102, 3e4)], hertz=10, background=AIR)
     merged = []
