@@ -34,6 +34,8 @@ from engine.tolerance import UNIT
 LOWEST_RESOLUTION = 0.5
 BASE_PEAK = 999.0
 _FEWEST_SCANS = 7
+# No ion under this share of a run's highest signal has overloaded the detector.
+_MAY_SATURATE = 0.25
 # A part under this share of its ions' signal could be an error in the shape of a neighbour.
 _MINOR_PART = 0.4
 # An ion is a co-eluting standard's if the share of hydrogen in its mass is this much nearer to that one's.
@@ -220,6 +222,8 @@ def _extract(
 
 def _is_saturated(view: RunView, cleaning: Cleaning) -> bool:
     run, spectrum = prepared(view.run), cleaning.spectrum
+    if cleaning.averaged[cleaning.clean > 0].max() < _MAY_SATURATE * run.detector.highest:
+        return False
     ions = spectrum.mz[np.argsort(-spectrum.intensity)[: 1 + COMPANIONS]]
     tolerance = UNIT if view.unit_mass else view.settings.tolerance or view.profile.tolerance
     width_s = cleaning.width * run.scan_interval_s

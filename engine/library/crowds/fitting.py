@@ -46,6 +46,8 @@ class Member:
     peak: Peak
     apex_sd: float
     formula: str = ""
+    # Members with the same number here have one shape.
+    shape: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +125,11 @@ def fit_crowd(view: RunView, ions: CrowdIons, members: Sequence[Member], usual_b
     fragments = [Fragments.of(view, member.formula, ions) if member.formula else None for member in members]
     kin = np.array([[kinship(a.formula, b.formula) for a in members] for b in members])
     steps = prior.no_steps
-    shape: Ints = np.arange(len(members))
+    labels = [member.shape for member in members]
+    shape: Ints = np.array([n if label is None else labels.index(label) for n, label in enumerate(labels)])
     tried = _strongest(ions, prior.curves(steps, ions.scans), fragments)
     few, theirs = ions.only(tried), [own and own.only(tried) for own in fragments]
-    first = apportion(view, few, prior.curves(steps, ions.scans), theirs, kin, _SHAPE_ERRORS[0])
+    first = apportion(view, few, prior.curves(steps, ions.scans)[shape], theirs, kin, _SHAPE_ERRORS[0])
     favoured = [own and own.favoured(factor) for own, factor in zip(theirs, _favour(first, usual_base), strict=True)]
     for number, error in enumerate(_SHAPE_ERRORS):
         claims = favoured if number < _FAVOURED_ROUNDS else theirs

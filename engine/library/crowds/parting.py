@@ -30,6 +30,10 @@ _OWN_SHARE, _LONE_SHARE = 0.03, 0.3
 _TAIL = 0.25
 # In widths: a part that is this close to a neighbour has the same shape, which then does not show it either.
 _ONE_SHAPE = 0.06
+# In widths: relatives that are due this close are tried with one shape before one is given up.
+_TWINS = 0.25
+# In widths: peaks this near to where they are due, and this far apart, need no formulas.
+_ON_TIME, _RESOLVED = 0.1, 0.7
 
 
 def part_crowds(
@@ -52,6 +56,8 @@ def part_crowds(
     mixture = _Mixture(check, standards, members_of(check, standards, cleanings), peaks, usual, usual_base)
     hidden = []
     for crowd in crowds_of(mixture.members):
+        if mixture.is_parted(crowd, cleanings):
+            continue
         found = mixture.part(crowd)
         for index in filter(mixture.can_be_parted, crowd):
             old = cleanings[index]
@@ -76,6 +82,17 @@ def part_crowds(
     return placed, cleaned
 
 
+def _twin(index: int, members: dict[int, Member]) -> int | None:
+    """A relative that is due so close that it may have taken all the ions of both. With one shape, they share them."""
+    own = members[index]
+    distances = {
+        other: abs(member.peak.position - own.peak.position) / own.peak.width
+        for other, member in members.items()
+        if other != index and own.shape is None and kinship(own.formula, member.formula) > 0
+    }
+    return min((other for other in distances if distances[other] < _TWINS), key=distances.__getitem__, default=None)
+
+
 @dataclass(frozen=True, eq=False)
 class _Mixture:
     check: FormulaCheck
@@ -89,6 +106,13 @@ class _Mixture:
     def can_be_parted(self, index: int) -> bool:
         return bool(self.standards[index].formula) and not self.standards[index].limits_s
 
+    def is_parted(self, crowd: Sequence[int], cleanings: Sequence[Cleaning | None]) -> bool:
+        """Whether shapes alone have given each standard a peak where it is due, well apart from the next."""
+        due = np.array([self.members[index].peak.position for index in crowd])
+        found = np.array([own.apex if (own := cleanings[index]) else np.nan for index in crowd])
+        width = self.members[crowd[0]].peak.width
+        return bool(np.all(np.abs(found - due) < _ON_TIME * width) and np.diff(found).min() > _RESOLVED * width)
+
     def part(self, crowd: Sequence[int]) -> dict[int, Cleaning]:
         """The standards that are there. The others are taken out one by one, and their ions shared out again."""
         view, first, last = self.check.view, self.members[crowd[0]].peak, self.members[crowd[-1]].peak
@@ -99,17 +123,23 @@ class _Mixture:
             or not len(lasting_points(view, *span)[0])
         ):
             return {}
-        ions, flanking, left = CrowdIons.read(self.check, *span), self._flanking(crowd), list(crowd)
-        while left:
-            fit = fit_crowd(view, ions, [*(self.members[index] for index in left), *flanking], self.usual_base)
-            found = {index: fit.cleaning(number) for number, index in enumerate(left)}
-            judged = list(filter(self.can_be_parted, left))
+        ions, flanking = CrowdIons.read(self.check, *span), self._flanking(crowd)
+        members = {index: self.members[index] for index in crowd}
+        while members:
+            fit = fit_crowd(view, ions, [*members.values(), *flanking], self.usual_base)
+            found = {index: fit.cleaning(number) for number, index in enumerate(members)}
+            judged = list(filter(self.can_be_parted, members))
             # One that lives on a neighbour's ions may be why that neighbour looks too small.
             absent = [index for index in judged if self._is_borrowed(index, found, fit)]
             absent = absent or [index for index in judged if not self._is_sizeable(index, found[index])]
             if not absent:
                 return found
-            left.remove(min(absent, key=lambda index: found[index].clean.sum()))
+            index = min(absent, key=lambda index: found[index].clean.sum())
+            if (twin := _twin(index, members)) is None:
+                del members[index]
+            else:
+                label = twin if members[twin].shape is None else members[twin].shape
+                members |= {number: replace(members[number], shape=label) for number in (index, twin)}
         return {}
 
     def _flanking(self, crowd: Sequence[int]) -> list[Member]:

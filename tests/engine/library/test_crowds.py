@@ -52,6 +52,13 @@ def test_with_one_shape_each_still_has_its_base_peak_and_none_that_it_cannot_giv
         assert sum(np.isclose(item.entry.mz, mz, atol=0.003).any() for item in items) == 1
 
 
+def test_relatives_with_one_base_peak_both_keep_it():
+    other = {93.0335: 3, 149.0233: 100, 150.0267: 9, 251.1278: 4}
+    run = mixture((PHTHALATE, 100, 9000), (other, 100.5, 9000), tailing=1.4)
+    for item in extract(run, Standard("a", 100, "C16H22O4"), Standard("b", 100.5, "C20H30O4")):
+        assert item.entry.mz[item.entry.intensity.argmax()] == pytest.approx(149.0233, abs=0.001)
+
+
 def test_a_list_that_is_off_by_a_width_still_parts_them():
     run = mixture((DICHLOROBENZENE, 100, 20_000), (PHOSPHATE, 100.4, 20_000))
     dichloro, phosphate = extract(run, Standard("a", 103, "C6H4Cl2"), Standard("b", 98, "C12H27O4P"))
