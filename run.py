@@ -6,7 +6,7 @@ python run.py test [OPTIONS]    the tests; options go to pytest
 python run.py quick [OPTIONS]   those that take under two minutes together
 python run.py lint              ruff, mypy and the import rules
 python run.py wheel             build the wheel, and try it outside the checkout
-python run.py install           only set up for the four above
+python run.py install           only set up for the others, and compile the searches
 """
 
 import hashlib
@@ -20,6 +20,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / "python")
+WARM_UP = [PYTHON, "-m", "engine.tasks.warm_up"]
 FOR_USE, FOR_TESTS = ROOT / "requirements.txt", ROOT / ".ci" / "requirements.txt"
 
 
@@ -49,6 +50,9 @@ def pip_install(*arguments: str) -> bool:
 def main(task: str = "", *options: str) -> None:
     if task in ("demo", "serve"):
         install(FOR_USE)
+        # The demo compiles as it is built. A lab's first search should not have to.
+        if task == "serve":
+            subprocess.Popen(WARM_UP, cwd=ROOT)
         subprocess.run([PYTHON, str(ROOT / "app.py"), *(["--demo"] if task == "demo" else []), *options], check=True)
     elif task == "test":
         install(FOR_TESTS)
@@ -64,6 +68,8 @@ def main(task: str = "", *options: str) -> None:
             subprocess.run([str(SCRIPTS / tool), *arguments], cwd=ROOT, check=True)
     elif task == "install":
         install(FOR_TESTS)
+        print("Compiling for this computer; the first time takes a minute or two.", flush=True)
+        subprocess.run(WARM_UP, cwd=ROOT, check=True)
     elif task == "wheel":
         install(FOR_TESTS)
         subprocess.run([PYTHON, str(ROOT / ".ci" / "check_wheel.py")], check=True)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -15,6 +16,9 @@ Bools = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+# Each is called once, when a kernel turns out not to be in the cache: the wait that follows needs explaining.
+on_first_compile: list[Callable[[], None]] = []
 
 
 def compiled(function: _Function) -> _Function:
@@ -30,7 +34,23 @@ def compiled(function: _Function) -> _Function:
         warnings.warn("compiled code cannot be kept: set NUMBA_CACHE_DIR to a writable folder", stacklevel=1)
         return cast(_Function, numba.njit(**options)(function))
     _watch_imports(kernel, function)
+    _listen()
     return cast(_Function, kernel)
+
+
+@cache
+def _listen() -> None:
+    from numba.core import event
+
+    class FirstUse(event.Listener):
+        def on_start(self, _event: Any) -> None:
+            while on_first_compile:
+                on_first_compile.pop()()
+
+        def on_end(self, _event: Any) -> None:
+            pass
+
+    event.register("numba:compile", FirstUse())
 
 
 def _watch_imports(kernel: Any, function: Callable[..., Any]) -> None:

@@ -1,10 +1,13 @@
 """The `ionsieve` command: a thin shell over the engine. Commands import what they need when they run."""
 
+import atexit
+import gc
 import sys
 
 import typer
 
 from engine import __version__
+from engine.arrays import on_first_compile
 from engine.cli import batch, library, response, user, workspace
 from engine.cli.bins import bins
 from engine.cli.deconvolve import deconvolve
@@ -15,6 +18,9 @@ from engine.cli.limits import limits
 from engine.cli.screen import screen
 from engine.console import tolerate_any_name
 from engine.errors import InputError
+
+_COMPILING = "Compiling for this computer, which takes up to a minute. It is done once for each version."
+_NEW_OBJECTS_PER_COLLECTION = 200_000
 
 app = typer.Typer(
     help="Screening and quantitation for mass spectrometry, from file to file.",
@@ -54,8 +60,17 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with a short message and status 2."""
     tolerate_any_name()
+    if arguments is None:
+        _as_a_process()
     try:
         app(arguments, prog_name="ionsieve")
     except InputError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2)
+
+
+def _as_a_process() -> None:
+    on_first_compile.append(lambda: typer.echo(_COMPILING, err=True))
+    # Importing numba and pandas makes a million objects, which the collector would walk many times, and again at exit.
+    gc.set_threshold(_NEW_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)

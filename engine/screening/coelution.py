@@ -28,8 +28,8 @@ _SOLE_NAME = "Sole name for the peak"
 _STRAY = 6
 # A peak that is this many times smaller, and within so many widths, is a ripple on the flank.
 _RIPPLE, _RIPPLE_WIDTHS = 10, 4
-# The match at nominal mass that earns a closer look at exact masses.
-_PROMISING = 50.0
+# The match at nominal mass that earns a closer look at exact masses, and the match that does with the molecular ion.
+_PROMISING, _PROMISING_WITH_MOLECULAR_ION = 68.0, 50.0
 
 
 class Coelution:
@@ -99,7 +99,8 @@ class Coelution:
             return items
         on_time = [peak for peak in peaks if window.on_time(peak.apex_s, width)]
         peak = max([*on_time, self.search.at(query, window.likeliest_s)], key=_merit)
-        if peak.match < _PROMISING:
+        molecular = peak.ions["coelutes"][peak.chosen == query.molecular_ion].any()
+        if peak.match < (_PROMISING_WITH_MOLECULAR_ION if molecular else _PROMISING):
             return items
         drift_ppm = float(np.mean(self.mass_drift.ppm(query.mz, peak.apex_s)))
         exact = at_exact_masses(self.search, query, peak, context.tolerance, drift_ppm)

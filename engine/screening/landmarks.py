@@ -53,9 +53,10 @@ def _clear_peaks(search: PeakSearch, query: Query) -> list[Peak]:
     time_s = query.expected.time_s
     bounds = (-np.inf, np.inf) if time_s is None else (time_s - _REACH_S, time_s + _REACH_S)
     fewest = max(min(_CLEAR_IONS, len(query.mz)), 3)
+    wide = _widened(query)
     return [
         peak
-        for peak in search.hinted(_widened(query), _IONS) or search.peaks(_widened(query), bounds, most=2, ions=_IONS)
+        for peak in search.hinted(wide, _IONS) or search.peaks(wide, bounds, most=2, ions=_IONS)
         if peak.match >= _CLEAR_MATCH and peak.agreeing >= fewest and peak.evidence >= _CLEAR_EVIDENCE * fewest / 6
     ]
 

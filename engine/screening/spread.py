@@ -15,6 +15,6 @@ class Spread(NamedTuple):
 
 # One instrument, between tunes.
 OWN = Spread(2.0, 1.0, 0.0, 0.0)
-# Measured between MassBank's contributors, and between them and an Orbitrap, by `python -m benchmarks.identification
-# spread`: 95% of the ions that both spectra have lie within the limit, and 95% of the tilts.
+# Rounded from `python -m benchmarks.identification spread`. The limit holds 95% of an Orbitrap's major ions against
+# other instruments' spectra; old records stray further, and the chance of a missing ion covers those.
 FOREIGN = Spread(3.0, 2.0, 0.04, 0.5)
