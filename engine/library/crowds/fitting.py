@@ -36,7 +36,7 @@ _TOGETHER = 0.5
 # A formula gives an ion far more readily at so many times the readiness of another, and at least the second figure.
 _READIER, _LEAST_READINESS = 8, 0.03
 # While shapes are fitted, a peak's height in an ion is known to this share of that ion's top.
-_HEIGHT_DOUBT = 0.15
+_HEIGHT_DOUBT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
