@@ -11,7 +11,10 @@ from engine.tolerance import UNIT
 
 # What speaks against a run, in common units: ions that the formula cannot give, all of them; no molecular ion; a width
 # from the listed time; an overlap; each factor of e under the largest peak; and an overloaded detector or column.
-_FOREIGN, _NO_ENDING, _LATE, _OVERLAP, _SMALL, _SATURATED, _OVERLOADED = 5.0, 1.0, 2.0, 1.5, 0.5, 4.0, 1.5
+_FOREIGN, _NO_ENDING, _LATE, _OVERLAP, _SMALL, _SATURATED, _OVERLOADED = 5.0, 1.0, 2.0, 1.5, 0.5, 8.0, 3.0
+# A run that is weaker throughout costs this much for each factor of e, up to the second figure: there, background is
+# most easily taken for a standard. Its level is this quantile of its standards' sizes against their largest.
+_DILUTE, _MOST_DILUTE, _LEVEL_QUANTILE = 1.0, 2.3, 0.75
 # A column is overloaded where a peak is this many times as wide as in a weaker run.
 _WIDER = 1.5
 # Two runs show one compound if the weaker spectrum is this much like the stronger, within so many widths.
@@ -35,12 +38,15 @@ class Choice:
 
 def choose(found: Mapping[int, Mapping[int, Extraction]], width_s: Mapping[int, float], count: int) -> list[Choice]:
     """`found` is by run and then by standard, and `width_s` is each run's usual peak width."""
-    offsets = {}
+    offsets, dilute = {}, {}
+    largest = [max((items[n].size for items in found.values() if n in items), default=0.0) for n in range(count)]
     for run, items in found.items():
         late = [value for item in items.values() if (value := _late_s(item)) is not None]
         offsets[run] = float(np.median(late)) if len(late) >= _FEWEST_FOR_OFFSET else 0.0
+        shares = [item.size / largest[index] for index, item in items.items() if item.entry] or [1.0]
+        dilute[run] = min(-_DILUTE * float(np.log(np.quantile(shares, _LEVEL_QUANTILE))), _MOST_DILUTE)
     return [
-        _choice({run: items[index] for run, items in found.items() if index in items}, offsets, width_s)
+        _choice({run: items[index] for run, items in found.items() if index in items}, offsets, width_s, dilute)
         for index in range(count)
     ]
 
@@ -49,7 +55,12 @@ def _late_s(item: Extraction) -> float | None:
     return item.rt_s - item.standard.rt_s if item.entry and item.standard.rt_s is not None else None
 
 
-def _choice(items: Mapping[int, Extraction], offsets: Mapping[int, float], width_s: Mapping[int, float]) -> Choice:
+def _choice(
+    items: Mapping[int, Extraction],
+    offsets: Mapping[int, float],
+    width_s: Mapping[int, float],
+    dilute: Mapping[int, float],
+) -> Choice:
     built = {run: item for run, item in items.items() if item.entry}
     if not built:
         return Choice(
@@ -74,6 +85,7 @@ def _choice(items: Mapping[int, Extraction], offsets: Mapping[int, float], width
             + _LATE * (0 if late is None else abs(late - offsets[run]) / width_s[run])
             + _OVERLAP * bool(item.overlaps)
             + _SMALL * np.log(max(sizes.values()) / sizes[run])
+            + dilute[run]
             + _SATURATED * item.saturated
             + _OVERLOADED * overloaded
         )
