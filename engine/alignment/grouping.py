@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.alignment.components import Components
+from engine.alignment.landmarks import bent_drift
 from engine.alignment.settings import AlignmentSettings
 from engine.arrays import Floats, Ints, ranges
 from engine.chromatography.drift import RetentionDrift, fit_retention_drift
@@ -12,6 +13,8 @@ from engine.nontarget.pairing import Pairs, best_of_each, one_to_one
 
 # A landmark is a component this similar to a row. The strongest so many are enough.
 _LANDMARK, _MOST_LANDMARKS = 0.9, 300
+# Its look-alikes are the rows that are this similar, within so many times the largest drift.
+_LOOK_ALIKE, _LOOK_ALIKE_REACH = 0.7, 4
 # One compound's apexes lie within this share of a width, and so many times the scatter that drift leaves.
 _WINDOW_WIDTHS, _WINDOW_SCATTERS = 0.6, 3.0
 # In widths: the scatter that is assumed where too few landmarks show it.
@@ -128,16 +131,20 @@ def _pair_window(
 def _drift(components: Components, own: Ints, rows: Rows, settings: AlignmentSettings) -> tuple[RetentionDrift, int]:
     """From the components whose spectra fit a row clearly, and the number of those."""
     own = own[np.argsort(-components.worth[own])[:_MOST_LANDMARKS]]
-    pairs = near_in_time(components.rt_s[own], rows.time_s, settings.max_drift_s)
+    pairs = near_in_time(components.rt_s[own], rows.time_s, _LOOK_ALIKE_REACH * settings.max_drift_s)
     similarity = components.spectra.similarity(own[pairs.first], rows.best[pairs.second])
-    pairs = pairs.where(similarity >= _LANDMARK)
-    # Isomers and homologues would vote for a shift by one peak, and count only where nothing else shows the drift.
-    unique = pairs.where(np.bincount(pairs.first)[pairs.first] == 1) if len(pairs) else pairs
-    for chosen in (unique, pairs):
-        ours = own[chosen.first]
-        width_s = float(np.median(components.width_s[ours])) if len(ours) else 0.0
-        if drift := fit_retention_drift(rows.time_s[chosen.second], components.rt_s[ours], width_s):
-            return drift, len(np.unique(ours))
+    look_alikes = np.bincount(pairs.first, similarity >= _LOOK_ALIKE, len(own))
+    pairs = pairs.where((similarity >= _LANDMARK) & (np.abs(pairs.seconds) <= settings.max_drift_s))
+    if not len(pairs):
+        return _shift(0.0), 0
+    expected_s, apex_s = rows.time_s[pairs.second], components.rt_s[own[pairs.first]]
+    width_s = float(np.median(components.width_s[own[pairs.first]]))
+    # Isomers and homologues would vote for a shift by one peak, and so count for less.
+    if followed := bent_drift(expected_s, apex_s, 1 / look_alikes[pairs.first], width_s):
+        return followed
+    if drift := fit_retention_drift(expected_s, apex_s, width_s):
+        return drift, len(np.unique(pairs.first))
+    unique = pairs.where(np.bincount(pairs.first)[pairs.first] == 1)
     # Too few for a curve: the times stay as they are, unless more of the signal agrees on a shift.
     shifts, ours = np.r_[0.0, -unique.seconds], own[unique.first]
     agree = np.abs(shifts[:, None] + unique.seconds) <= window_s(components.width_s[ours], _shift(0.0), settings)

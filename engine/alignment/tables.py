@@ -38,6 +38,8 @@ COLUMNS = (
 )
 _DECIMALS = {"rt_min": 4, "retention_index": 1, "mz": 4, "match": 1, "probability": 3, "blank_ratio": 2}
 _IONS_SHOWN = 5
+# A run with so many components should have the landmarks for a curve.
+_RICH = 30
 # A row is a shoulder within so many widths of one that is so many times its size in every run that has it.
 _SHOULDER_WIDTHS, _SHOULDER_RATIO = 1.5, 20
 
@@ -248,6 +250,14 @@ def _notes(alignment: Alignment) -> list[str]:
     lost = [run.label for n, run in enumerate(runs) if n != reference and not alignment.grouping.landmarks[n]]
     if lost and alignment.settings.max_drift_s:
         notes.append(f"No peak shows the drift of {listed(lost)}: the times were taken as they are.")
+    drifts = alignment.grouping.drifts
+    rough = [
+        run.label
+        for n, run in enumerate(runs)
+        if n != reference and run.label not in lost and len(run.table) >= _RICH and np.isnan(drifts[n].scatter_s)
+    ]
+    if rough and alignment.settings.max_drift_s:
+        notes.append(f"The drift of {listed(rough)} could not be followed along the run: isomers may be mixed up.")
     if len({run.tolerance.is_unit for run in runs}) > 1:
         notes.append("Some runs are at nominal mass, so all were compared at nominal mass.")
     return notes

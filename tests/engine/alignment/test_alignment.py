@@ -77,6 +77,20 @@ def test_each_compound_is_one_row_with_its_true_areas_despite_drift(accurate_mas
 
 
 @pytest.mark.slow
+def test_a_bent_drift_is_followed_among_look_alikes_that_differ_from_run_to_run():
+    rng, alkane = np.random.default_rng(1), {57.07: 100, 71.086: 60, 85.101: 40, 99.117: 12}
+    times = 20 + 14 * np.arange(24)
+    spectra = [{100.0 + n: 100, 150.0 + 2 * n: 60, 250.0 + 3 * n: 40} for n in range(24)]
+    runs = []
+    for name, bend in ("a", 0), ("b", 9):
+        peaks = [(ions, time + bend * np.sin(time / 90), 1e4) for ions, time in zip(spectra, times, strict=True)]
+        peaks += [(alkane, time, 5e4) for time in np.array([peak[1] for peak in peaks]) + rng.uniform(4, 9, 24)]
+        runs.append(make_run(peaks, seconds=380, seed=1, scatter_ppm=3, name=name))
+    table = aligned(runs).table
+    assert table.mz[table.mz > 99.5].round().tolist() == list(range(100, 124))
+
+
+@pytest.mark.slow
 def test_a_gap_is_measured_again_and_another_compound_with_its_ion_is_not_taken():
     other = {62.05: 100, 201.1: 80, 222.1: 60}
     weak = sample("weak", [1e4, 60, 0, 0, *[1e4] * 4], extra=[(other, TIMES[2], 5e3)])
