@@ -25,13 +25,21 @@ def public_data(relative: str) -> Path:
 def spiked_set(instrument: str = "tof", seed: int = 1, minutes: int = 30) -> Path:
     """The folder of a simulated set with a known answer."""
     folder = CACHE / (f"{instrument}-{seed}" + f"-{minutes}min" * (minutes != 30))
+    spectra = {
+        "targets": public_data("libraries/massbank_nilu.msp"),
+        "matrix": public_data("libraries/massbank_mssj.msp"),
+    }
+    return made_once(folder, "spike_runs.py", instrument=instrument, minutes=minutes, seed=seed, **spectra)
+
+
+def made_once(folder: Path, tool: str, **options: object) -> Path:
+    """The folder that one of the public data's tools writes with these options."""
     if not folder.is_dir():
         scratch = folder.with_suffix(f".{os.getpid()}")
         scratch.mkdir(parents=True, exist_ok=True)
-        command = [sys.executable, str(SHARED / "tools" / "spike_runs.py"), "--instrument", instrument]
-        command += ["--minutes", str(minutes), "--targets", str(public_data("libraries/massbank_nilu.msp"))]
-        command += ["--matrix", str(public_data("libraries/massbank_mssj.msp"))]
-        subprocess.run([*command, "--seed", str(seed), "--out", str(scratch)], check=True, stdout=subprocess.DEVNULL)
+        words = [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+        command = [sys.executable, str(SHARED / "tools" / tool), *words, "--out", str(scratch)]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         scratch.rename(folder)
     return folder
 

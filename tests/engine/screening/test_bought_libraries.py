@@ -101,3 +101,16 @@ def test_a_suspect_with_no_time_is_detected_only_if_it_is_likely(fit_all_up_to):
     assert table.probability[0] == table.probability[1] < 0.5 < table.probability[2]
     assert table.retention_index[:3].tolist() == pytest.approx([850, 850, 1000], abs=1)
     assert any("hidden under another" in note for note in found.notes) == (not fit_all_up_to)
+
+
+def test_real_spectra_from_other_instruments_are_found_in_simulated_runs_and_in_petrol(data, tmp_path):
+    from benchmarks.bought_libraries import bought_set, deconvolved, real_matrix_set, screened
+
+    real = real_matrix_set(5, tmp_path)
+    for scores, share in (
+        (screened(bought_set(5, tmp_path), "bought.msp"), 0.8),
+        (screened(real, "library.msp"), 0.9),
+        (deconvolved(real, "library.msp"), 0.85),
+    ):
+        assert scores["found"] >= share * scores["present"]
+        assert scores["false_in_sample"] + scores["false_in_matrix"] <= 0.03 * scores["targets"]
