@@ -148,7 +148,7 @@ def speed() -> bool:
     baseline, met = best_time(read_and_sort, 5), []
     report("baseline: read the arrays and argsort the masses", baseline, "s")
     for name, entries in libraries.items():
-        for mode, goal in ((Mode.TARGET, 5), (Mode.SUSPECT, 10)):
+        for mode, goal in ((Mode.TARGET, 3), (Mode.SUSPECT, 10)):
             chosen = replace(settings, mode=mode)
             seconds = best_time(lambda entries=entries, chosen=chosen: screen(read_run(path), entries, chosen), 4)
             label = f"open and screen {ENTRIES:,} {name} {mode.value}s ({seconds:.2f} s)"

@@ -96,24 +96,27 @@ class Trace:
         # By its crown, which a narrow peak on a hump keeps.
         return _BROAD < crown(self.smooth, top, rises[0] / 4, rises[0])[1] / self.width <= _HUMP
 
-    def peaks(self, first: float, last: float) -> list[Peak]:
-        """The peaks whose tops lie between two positions.
+    def peaks(self, first: float, last: float, holding: float | None = None) -> list[Peak]:
+        """The peaks whose tops lie between two positions, or only those of them that a third position lies in.
 
         A small peak on a slope or a hump may have no top of its own, and is looked for with the background taken off.
         """
-        found = self._riding(first, last) if self._background_moves(first, last, 0.0) else []
-        taken = [peak.limits.top for peak in found]
+
+        def wanted(limits: Boundaries) -> bool:
+            return limits.end > limits.start and (holding is None or limits.start <= holding <= limits.end)
+
+        riding = self._riding(first, last) if self._background_moves(first, last, 0.0) else []
+        found = [self._measured(limits, self.curve_under(limits.top), curved=True) for limits in filter(wanted, riding)]
         for number, top in enumerate(self.tops.tolist()):
-            if first <= top <= last and all(abs(top - other) > self.width for other in taken):
-                found.append(self._peak(number, *self._plain))
-        return [peak for peak in found if peak.limits.end > peak.limits.start and peak.height > 0]
+            if first <= top <= last and all(abs(top - other.top) > self.width for other in riding):
+                limits = self._limits(number, *self._plain)
+                found += [self._peak(limits)] if wanted(limits) else []
+        return [peak for peak in found if peak.height > 0]
 
     def peak_at(self, position: float) -> Peak | None:
         """The peak that a position lies in. A high top counts as nearer than a ripple on its flank."""
         reach = _HUMP * self.width / 2
-        around = [
-            p for p in self.peaks(position - reach, position + reach) if p.limits.start <= position <= p.limits.end
-        ]
+        around = self.peaks(position - reach, position + reach, position)
         return min(around, key=lambda peak: abs(peak.apex - position) / max(peak.width, self.width), default=None)
 
     def shoulders(self, peak: Peak) -> Ints:
@@ -133,7 +136,7 @@ class Trace:
         tops, rises = self._plain
         lower, higher = sorted((top, peak.limits.top), key=lambda point: self.smooth[point])
         tops, rises = tops[tops != lower], rises[tops != lower]
-        return self._peak(int(tops.searchsorted(higher)), tops, rises)
+        return self._peak(self._limits(int(tops.searchsorted(higher)), tops, rises))
 
     def baseline_like(self, peak: Peak, other: Floats) -> Floats:
         """The baseline of another ion's trace, drawn as that of a peak on this one is."""
@@ -157,7 +160,7 @@ class Trace:
         near = self.background.curve[max(int(first - reach), 0) : max(int(last + reach) + 1, 1)]
         return len(near) > 0 and near.max() - near.min() > max(_MOVING_SHARE * height, _MOVING_SDS * self.noise.sd)
 
-    def _riding(self, first: float, last: float) -> list[Peak]:
+    def _riding(self, first: float, last: float) -> list[Boundaries]:
         raw, smooth, tops, rises = self._levelled
         found, reach = [], _HUMP * self.width / 2
         for number, top in enumerate(tops.tolist()):
@@ -168,7 +171,7 @@ class Trace:
             limits = find_boundaries(raw, smooth, tops, rises, number, self.width, self.noise.sd)
             overshoot = -smooth[max(top - int(reach), 0) : top + int(reach) + 1].min()
             if overshoot <= max(_OVERSHOOT * smooth[top], _MOVING_SDS * self.noise.sd) or top not in self._near_tops:
-                found.append(self._measured(limits, self.curve_under(top), curved=True))
+                found.append(limits)
         return found
 
     @cached_property
@@ -176,8 +179,10 @@ class Trace:
         reach = int(self.width / 2)
         return {top + away for top in self.tops.tolist() for away in range(-reach, reach + 1)}
 
-    def _peak(self, number: int, tops: Ints, rises: Floats) -> Peak:
-        limits = find_boundaries(self.raw, self.smooth, tops, rises, number, self.width, self.noise.sd)
+    def _limits(self, number: int, tops: Ints, rises: Floats) -> Boundaries:
+        return find_boundaries(self.raw, self.smooth, tops, rises, number, self.width, self.noise.sd)
+
+    def _peak(self, limits: Boundaries) -> Peak:
         return self._measured(limits, baseline(self.raw, limits), curved=False)
 
     def _measured(self, limits: Boundaries, under: Floats, curved: bool) -> Peak:

@@ -1,5 +1,6 @@
 """The co-elution rule: a compound is there when its ions rise and fall together, in the library's ratios."""
 
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -53,17 +54,16 @@ class Coelution:
                         claims[compound][Claim(compound, number, item.query, item.peak, timing, task.decoy)] = item
             claims[compound] = _best_of_replicates(claims[compound])
         held = settle([claim for own in claims.values() for claim in own])
-        hits = {}
-        for compound, numbers in members.items():
-            own = claims[compound]
-            if compound in held:
-                best = held[compound].task
-                hit = self._found(replace(tasks[best], query=held[compound].query), held[compound], own, held)
-            else:
-                best = max(own, key=lambda claim: claim.merit).task if own else _nearest_miss(numbers, assessed)
-                hit = self._absent(tasks[best], assessed[best], own, held)
-            hits[best] = hit
-        return hits
+        real = sorted((claim for claim in held.values() if not claim.decoy), key=_apex_s)
+
+        def verdict(compound: int) -> tuple[int, Hit]:
+            own, claim = claims[compound], held.get(compound)
+            if claim:
+                return claim.task, self._found(replace(tasks[claim.task], query=claim.query), claim, own, held, real)
+            best = max(own, key=lambda claim: claim.merit).task if own else _nearest_miss(members[compound], assessed)
+            return best, self._absent(tasks[best], assessed[best], own, held)
+
+        return dict(thread_map(verdict, members))
 
     def _assess_window(self, task: Task) -> list[Assessed]:
         query, window = task.query, task.window
@@ -118,11 +118,13 @@ class Coelution:
         run, base = self.context.run, [query.share.argmax()]
         return float(run.times_s[run.index.traces(query.low[base], query.high[base], 0, run.scans).argmax()])
 
-    def _found(self, task: Task, claim: Claim, claims: dict[Claim, Assessed], held: dict[int, Claim]) -> Hit:
+    def _found(
+        self, task: Task, claim: Claim, claims: dict[Claim, Assessed], held: dict[int, Claim], real: list[Claim]
+    ) -> Hit:
         item, query, peak = claims[claim], task.query, claim.peak
         rivals = _names([rival for rival in claim.level_with if rival.stays_open(held)])
         further = _other_peaks(claim, claims, held)
-        measured = self._measured(claim, held) if further or not task.decoy else None
+        measured = self._measured(claim, real) if further or not task.decoy else None
         if measured and not measured.shared:
             # An overloaded or split peak has several tops.
             further = [other for other in further if not measured.holds(other.peak.apex_s)]
@@ -154,9 +156,10 @@ class Coelution:
             hit, rivals=rivals, flags=flags, formula_share=share, mass_error_mda=self._mass_error(query, peak)
         )
 
-    def _measured(self, claim: Claim, held: dict[int, Claim]) -> MeasuredPeak | None:
+    def _measured(self, claim: Claim, real: list[Claim]) -> MeasuredPeak | None:
+        """`real` are the claims that hold a peak, in order of time."""
         apex_s, reach = claim.peak.apex_s, _RIVAL_WIDTHS * claim.peak.fwhm_s
-        near = (other for other in held.values() if abs(other.peak.apex_s - apex_s) < reach and not other.decoy)
+        near = real[bisect(real, apex_s - reach, key=_apex_s) : bisect(real, apex_s + reach, key=_apex_s)]
         # A rival for the name is no second compound.
         others = [other for other in near if other is not claim and other not in claim.level_with]
         return measure_hit(self.context, claim.query, claim.peak, [(o.peak.apex_s, o.predicts(claim)) for o in others])
@@ -218,6 +221,10 @@ class Coelution:
             return None
         mz, measured = measured_masses(self.context.run, query, peak)
         return float(1e3 * np.median(measured - mz)) if len(mz) else None
+
+
+def _apex_s(claim: Claim) -> float:
+    return claim.peak.apex_s
 
 
 def _merit(peak: Peak) -> float:

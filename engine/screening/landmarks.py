@@ -24,7 +24,7 @@ _GRADING_SLACK = 8
 
 def find_landmarks(context: Context, queries: Sequence[Query]) -> list[list[Peak]]:
     """For each query, its clear peaks within half a minute of the expected time."""
-    search = PeakSearch(context.run, context.profile, fair_match=_CLEAR_MATCH - _GRADING_SLACK)
+    search = PeakSearch(context.run, context.profile, fair_match=_CLEAR_MATCH - _GRADING_SLACK, rising=_CLEAR_IONS - 1)
     return thread_map(lambda query: _clear_peaks(search, query), queries)
 
 

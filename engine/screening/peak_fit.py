@@ -91,8 +91,9 @@ def _detrend(y: Floats) -> None:
     """Take out the best straight line, so that what is fitted afterwards is fitted together with a baseline."""
     middle, mean, moment = (len(y) - 1) / 2, 0.0, 0.0
     for i in range(len(y)):
-        mean += y[i] / len(y)
+        mean += y[i]
         moment += y[i] * (i - middle)
+    mean /= len(y)
     slope = moment / max(len(y) * (len(y) ** 2 - 1) / 12, 1e-9)
     for i in range(len(y)):
         y[i] -= mean + slope * (i - middle)
@@ -136,14 +137,22 @@ def fit_ions(traces: Floats, shape: Shape, noise: Noise, ions: Any) -> None:
     residual, own_weights = np.empty(points), np.empty(points)
     for j in range(len(traces)):
         y, ion = traces[j, first:stop], ions[j]
-        scatter = 0.0
+        scatter, silent = 0.0, True
+        for i in range(points):
+            silent &= y[i] == 0
+        # At accurate mass, most windows of an absent compound are empty. This is what the fit below gives for those.
+        if silent and first < top < stop - 1:
+            ion.height, ion.baseline, ion.error = 0.0, 0.0, np.sqrt(norm * variance(noise, 0.0))
+            ion.ceiling = min(2 * np.sqrt(variance(noise, 0.0)), _SIGNIFICANT * ion.error) + noise.threshold
+            ion.coelutes, ion.shifted, ion.chance = False, False, 1 / traces.shape[1]
+            continue
         for i in range(points):
             residual[i], own_weights[i] = y[i], weights[i]
-            scatter += variance(noise, y[i]) / points
+            scatter += variance(noise, y[i])
         _detrend(residual)
         height = dot(weights, residual)
         _subtract(residual, height / norm, weights)
-        scatter += (_MODEL_ERROR * height) ** 2
+        scatter = scatter / points + (_MODEL_ERROR * height) ** 2
         height, shift, fitted = _fit_neighbours(residual, own_weights, height, scatter, neighbours, leaks)
 
         counted, recorded = 0.0, 0
@@ -177,11 +186,12 @@ def _fit_neighbours(
     """
     if dot(residual, residual) < _MISFIT_TO_TRY * scatter:
         return height, 0.0, 0
-    neighbours, leaks = neighbours.copy(), leaks.copy()
     for fitted in range(2):
         best, gain = -1, max(0.5 * dot(residual, residual), _NEIGHBOUR_GAIN * scatter)
         for k in range(len(leaks)):
-            overlap, norm = dot(residual, neighbours[k]), dot(neighbours[k], neighbours[k])
+            overlap = norm = 0.0
+            for i in range(len(residual)):
+                overlap, norm = overlap + residual[i] * neighbours[k, i], norm + neighbours[k, i] ** 2
             if overlap > 0 and norm > 1e-9 and overlap**2 > gain * norm:
                 best, gain = k, overlap**2 / norm
         if best < 0:
@@ -194,6 +204,9 @@ def _fit_neighbours(
             return height, offset * size / max(height - size * leak + size, 1e-9), fitted + 1
         height -= size * leak
         _subtract(weights, leak / norm, chosen)
+        if fitted:
+            break
+        neighbours, leaks = neighbours.copy(), leaks.copy()
         for k in range(len(leaks)):
             common = dot(neighbours[k], chosen) / norm
             _subtract(neighbours[k], common, chosen)

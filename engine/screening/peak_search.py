@@ -29,7 +29,7 @@ Index = tuple[Ints, Ints, Floats, Floats]
 # Each ion's window and share, and how far their ratios may be off.
 Sought = tuple[Floats, Floats, Floats, Spread]
 
-FITTED_IONS = 40
+FITTED_IONS, _LEADING_IONS = 40, 8
 # Fast scans are averaged down to about this many points per peak width: more only cost time.
 _POINTS_PER_WIDTH = 7
 # In peak widths: the room for a wide peak at the window's edge, and the stretch that selectivity is counted in.
@@ -77,8 +77,9 @@ class Peak:
 class PeakSearch:
     """Searches one run. Threads may share it."""
 
-    def __init__(self, run: PreparedRun, profile: RunProfile, fair_match: float = _FAIR_MATCH) -> None:
-        self.run, self.profile, self._fair_match = run, profile, fair_match
+    def __init__(self, run: PreparedRun, profile: RunProfile, fair_match: float = _FAIR_MATCH, rising: int = 2) -> None:
+        """A place is fitted only if `rising` ions rise there, and looked at further only with a `fair_match`."""
+        self.run, self.profile, self._promise = run, profile, (float(fair_match), rising)
         # SIM periods and MS2 scans change the rate along a run.
         self._interval_s = np.maximum(np.gradient(_smoothed(run.times_s)), run.scan_interval_s / 20)
         sigmas_s = np.column_stack(profile.half_widths_s(run.times_s)) / HALF_WIDTH_PER_SIGMA
@@ -134,7 +135,7 @@ class PeakSearch:
             self.profile.noise,
             (self._limit, 0.0 if query.tolerance.is_unit else self.profile.resolved_ppm),
             most,
-            self._fair_match,
+            self._promise,
         )
         peaks = []
         for (apex, front, tail, height, match, agreeing, evidence), ions in zip(found.tolist(), fits, strict=True):
@@ -142,7 +143,7 @@ class PeakSearch:
             before, after = self.run.times_s[scan : scan + 2].tolist()
             apex_s, interval = before + (apex - scan) * (after - before), float(self._interval_s[scan])
             widths = front * interval, tail * interval
-            peaks.append(Peak(apex_s, *widths, height, match, int(agreeing), evidence, chosen, ions.copy()))
+            peaks.append(Peak(apex_s, *widths, height, match, int(agreeing), evidence, chosen, ions))
         return peaks
 
 
@@ -178,7 +179,7 @@ def _search(
     scan_noise: Noise,
     limits: tuple[float, float],
     most: int,
-    fair_match: float,
+    promise: tuple[float, int],
 ) -> tuple[Floats, Any]:
     """Rows of (apex, front, tail, height, match, agreeing, evidence), in scans, and each row's ion fits.
 
@@ -199,7 +200,8 @@ def _search(
     apexes = np.full(1, (likeliest - origin + 0.5) / step - 0.5)
     if most:
         points = (first - origin) // step - 1, (last - origin) // step + 1, int(np.rint(apexes[0]))
-        apexes = propose_apexes(traces, share, typical, noise, points, most)
+        apexes = propose_apexes(traces, share, typical, noise, points, most, promise[1])
+        apexes = _not_hopeless(apexes, traces, spectrum, typical, noise)
 
     found, fits = np.zeros((len(apexes), 7)), np.zeros((len(apexes), len(share)), ION_FIT)
     for row in range(len(apexes)):
@@ -207,7 +209,7 @@ def _search(
         shape = _fit_peak(traces, spectrum, (apexes[row], typical[1], typical[2]), noise, ions, _TURNS if most else 1)
         apex = origin + (shape[0] + 0.5) * step - 0.5
         # The wider surroundings cost more to read than all the rest, so only a fair match earns them.
-        if score(ions, share, spread)[0] >= fair_match:
+        if score(ions, share, spread)[0] >= promise[0]:
             _measure_chance(index, spectrum, ions, int(apex + 0.5), scans, width)
         height = _grade_unmasked(index, spectrum, ions, int(apex + 0.5) - step // 2, step, limits)
         match, agreeing, evidence = score(ions, share, spread)
@@ -216,6 +218,21 @@ def _search(
         ):
             found[row, column] = value
     return found, fits
+
+
+@compiled
+def _not_hopeless(apexes: Floats, traces: Floats, spectrum: Sought, typical: Shape, noise: Noise) -> Floats:
+    """The first apex, and those of the others at which the leading ions do not already refute the spectrum."""
+    _, mz, share, spread = spectrum
+    if len(share) < 2 * _LEADING_IONS:
+        return apexes
+    ions, kept = np.zeros(_LEADING_IONS, ION_FIT), min(len(apexes), 1)
+    for apex in apexes[1:]:
+        fit_ions(traces[:_LEADING_IONS], (apex, typical[1], typical[2]), noise, ions)
+        grade(ions, share, mz, spread)
+        if score(ions, share, spread)[0] >= _FIRST_MATCH or _mostly_shifted(ions, share):
+            apexes[kept], kept = apex, kept + 1
+    return apexes[:kept]
 
 
 @compiled

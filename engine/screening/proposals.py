@@ -14,15 +14,15 @@ _HALF_VOTE_SDS, _HALF_VOTE_UNREST, _RISING_SDS = 3, 4, 2
 
 @compiled
 def propose_apexes(
-    traces: Floats, share: Floats, shape: Shape, noise: Noise, points: tuple[int, int, int], most: int
+    traces: Floats, share: Floats, shape: Shape, noise: Noise, points: tuple[int, int, int], most: int, fewest: int
 ) -> Floats:
     """Up to `most` apexes between the first two `points`, the strongest first, and the third point if it could be one.
 
-    Only a top or a shoulder is proposed. The tail of a large peak is never one, however badly a model fits it.
+    Only a top or a shoulder of `fewest` ions is proposed. The tail of a large peak is never one.
     """
     first, last, likeliest = points
     strength, rising = _curvature(traces, share, shape, noise)
-    merit, fewest = np.zeros(len(strength)), 2 if len(share) > 2 else 1
+    merit, fewest = np.zeros(len(strength)), max(min(fewest, len(share) - 1), 1)
     for i in range(max(first, 1), min(last + 1, len(strength) - 1)):
         if rising[i] >= fewest and strength[i - 1] < strength[i] >= strength[i + 1]:
             merit[i] = strength[i]
@@ -51,9 +51,12 @@ def _curvature(traces: Floats, share: Floats, shape: Shape, noise: Noise) -> tup
     strength, rising = np.zeros(points), np.zeros(points)
     padded, height = np.empty(points + len(weights)), np.empty(points)
     for j in range(len(traces)):
-        trace = traces[j]
+        trace, highest = traces[j], 0.0
         for i in range(len(padded)):
             padded[i] = trace[min(max(i - before, 0), points - 1)]
+            highest = max(highest, padded[i])
+        if not highest:
+            continue
         height[:] = 0
         for k in range(len(weights)):
             weight, ahead = weights[k], padded[k:]
@@ -62,7 +65,8 @@ def _curvature(traces: Floats, share: Floats, shape: Shape, noise: Noise) -> tup
         # An ion that the matrix throws about says little, however far above the detector's noise it rises.
         unrest = 0.0
         for i in range(points):
-            unrest += abs(height[i]) / points
+            unrest += abs(height[i])
+        unrest /= points
         vote = np.sqrt(share[j])
         for i in range(points):
             if height[i] > 0:

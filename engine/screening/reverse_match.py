@@ -76,9 +76,12 @@ def grade(ions: Any, share: Floats, mz: Floats, spread: Spread) -> float:
 
     An interferent can only add to an ion, so a scale that leaves ions short costs more than one that leaves them high.
     """
-    vote = np.empty(len(ions))
+    vote, veto, rising = np.zeros(len(ions)), np.empty(len(ions)), False
     for j in range(len(ions)):
-        vote[j] = np.sqrt(share[j]) * selectivity(ions[j].chance) if ions[j].coelutes else 0.0
+        if ions[j].coelutes:
+            vote[j], rising = np.sqrt(share[j]) * selectivity(ions[j].chance), True
+    for j in range(len(ions) if rising else 0):
+        veto[j] = np.sqrt(share[j]) * _missed(share[j], spread)
     scale, most, trials = 0.0, -np.inf, 0
     for lead in range(len(ions)):
         if ions[lead].coelutes and trials < _SCALE_TRIALS:
@@ -89,7 +92,7 @@ def grade(ions: Any, share: Floats, mz: Floats, spread: Spread) -> float:
                 if state == IonState.AGREES:
                     merit += vote[j]
                 elif state == IonState.SHORT:
-                    merit -= np.sqrt(share[j]) * _missed(share[j], spread)
+                    merit -= veto[j]
                 elif state == IonState.INFLATED:
                     merit -= _INFLATED_VOTE * vote[j]
             if merit > most:
@@ -98,7 +101,7 @@ def grade(ions: Any, share: Floats, mz: Floats, spread: Spread) -> float:
     for _ in range(2 if scale > 0 else 0):
         scale, tilt = _fit_response(ions, share, mz, vote, scale, tilted, spread)
         for j in range(len(ions)):
-            tilted[j] = share[j] * (mz[j] / mz[0]) ** tilt
+            tilted[j] = share[j] * (mz[j] / mz[0]) ** tilt if tilt else share[j]
     for j in range(len(ions)):
         ions[j].expected = scale * tilted[j]
         ions[j].state = _state(ions[j], scale, tilted[j], spread)

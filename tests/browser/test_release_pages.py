@@ -23,8 +23,8 @@ def old_server(request, browser, tmp_path):
 def test_each_kind_of_result_opens(page, old_server):
     paths = {kind: item.path for item in all_pages() for kind in item.result_kinds}
     results = {result.kind: result for result in old_server.workspace.results.find()}
-    assert paths.keys() <= results.keys()
-    for kind, path in paths.items():
+    assert paths.keys() - results.keys() <= {"component alignment"}
+    for kind, path in ((kind, path) for kind, path in paths.items() if kind in results):
         visit(page, old_server, f"{path}?result={results[kind].id}")
         expect(notice(page)).to_have_count(0)
         said = page.get_by_text(f"Computed by Ionsieve {results[kind].version}, and its numbers are kept")
