@@ -151,6 +151,7 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
     for note in labels:
         if formula := formulas.get(note["x"]):
             note["text"] = f"{formula.formula}<br>{formula.error_mda:+.1f} mDa"
+            note["xanchor"] = ("left", "center", "right")[min(int(3 * (note["x"] - evidence.mz[0]) / span), 2)]
     ticks = {"tickvals": [-100, -50, 0, 50, 100], "ticktext": ["100", "50", "0", "50", "100"]}
     layout = {
         "template": _TEMPLATE,

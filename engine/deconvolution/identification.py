@@ -55,6 +55,8 @@ class Finding:
     second_choice: bool = False
     # The measurement of its base peak: the entry's if it is named, and otherwise its own strongest ion.
     peak: MeasuredPeak | None = None
+    # That of its compound's first entry, so that every run gives one name whichever replicate fitted best.
+    name: str = ""
 
     @property
     def named(self) -> bool:
@@ -132,10 +134,11 @@ def deconvolve(
         hits = _judged(search, components, pairs, candidates, drift, identification)
         naming = assign_names(search, hits)
     skipped = _not_searched(search)
-    findings = [_with_base_peak(run, finding, window) for finding in _findings(entries, components, hits, naming)]
+    findings = [_with_base_peak(run, finding, window) for finding in _findings(search, components, hits, naming)]
     notes = (*run.findings, *_notes(search, skipped, identification))
-    searched = {name_key(entry.name) for number, entry in enumerate(entries) if number not in skipped}
-    names = sorted({entries[number].name for number in skipped if name_key(entries[number].name) not in searched})
+    listed = [entries[first].name for first in search.compound.tolist()]
+    searched = {name_key(name) for number, name in enumerate(listed) if number not in skipped}
+    names = sorted({listed[number] for number in skipped if name_key(listed[number]) not in searched})
     return Deconvolution(run, findings, identification, tolerance, skipped, notes, tuple(names), ladder)
 
 
@@ -215,16 +218,15 @@ def _screened_again(
     return np.concatenate([old[old[:, 0] >= 0], new])
 
 
-def _findings(
-    entries: Sequence[Entry], components: Sequence[Component], hits: Sequence[Hit], naming: Naming
-) -> list[Finding]:
+def _findings(search: Search, components: Sequence[Component], hits: Sequence[Hit], naming: Naming) -> list[Finding]:
+    entries, first = search.index.entries, search.compound.tolist()
     nearest = {hit.candidate.component: hit for hit in sorted(hits, key=lambda hit: (hit.probability, hit.match))}
-    outweighed, displaced, findings = _outweighed(components, hits, naming), _displaced(entries, hits, naming), []
+    outweighed, displaced, findings = _outweighed(components, hits, naming), _displaced(first, hits, naming), []
     for number, component in enumerate(components):
         hit = naming.hits.get(number) or nearest.get(number)
         if hit and number not in naming.hits and not hit.objection:
             hit = replace(hit, objection="another component fits it better")
-        group = tuple(entries[entry] for entry in naming.groups.get(number, ()))
+        group = tuple(entries[first[entry]] for entry in naming.groups.get(number, ()))
         findings.append(
             Finding(
                 component,
@@ -233,6 +235,7 @@ def _findings(
                 group,
                 number in outweighed,
                 number in displaced,
+                name=entries[first[hit.candidate.entry]].name if hit else "",
             )
         )
     return findings
@@ -252,17 +255,18 @@ def _outweighed(components: Sequence[Component], hits: Sequence[Hit], naming: Na
     return found
 
 
-def _displaced(entries: Sequence[Entry], hits: Sequence[Hit], naming: Naming) -> set[int]:
+def _displaced(compound: Sequence[int], hits: Sequence[Hit], naming: Naming) -> set[int]:
     """The components whose name is a second choice, and not just one of a group of isomers."""
-    holders = {name_key(entries[hit.candidate.entry].name): hit for hit in naming.hits.values()}
-    pairs = ((rival, holders.get(name_key(entries[rival.candidate.entry].name))) for rival in hits)
+    holders = {compound[hit.candidate.entry]: hit for hit in naming.hits.values()}
+    pairs = ((rival, holders.get(compound[rival.candidate.entry])) for rival in hits)
     return {
         holder.candidate.component
         for rival, holder in pairs
         if holder
         and rival.candidate.component != holder.candidate.component
         and rival.score > holder.score
-        and holder.candidate.entry not in naming.groups.get(rival.candidate.component, ())
+        and compound[holder.candidate.entry]
+        not in (compound[n] for n in naming.groups.get(rival.candidate.component, ()))
     }
 
 

@@ -65,9 +65,9 @@ def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
     if entry is None or hit is None:
         return row
     if not finding.named:
-        return row | {"nearest": f"{entry.name} (match {hit.match:.0f}): {hit.objection}"}
+        return row | {"nearest": f"{finding.name} (match {hit.match:.0f}): {hit.objection}"}
     return row | {
-        "name": entry.name,
+        "name": finding.name,
         "match": hit.match,
         "reverse_match": hit.candidate.reverse,
         "forward_match": hit.candidate.forward,
@@ -96,7 +96,7 @@ def component_entries(result: Deconvolution) -> list[Entry]:
     entries = []
     for finding in result.findings:
         known = finding.entry if finding.named else None
-        rt_min, name = round(finding.component.rt_s / 60, 4), known.name if known else ""
+        rt_min, name = round(finding.component.rt_s / 60, 4), finding.name if known else ""
         entry = spectrum_entry(result.run.name, rt_min, name, *finding.component.spectrum)
         entries.append(replace(entry, cas=known.cas, formula=known.formula) if known else entry)
     return entries

@@ -1,7 +1,7 @@
 """The quantitative screen of a set of deconvolved runs: the rules that the page and the command share."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -65,7 +65,10 @@ class QuantitativeScreen:
         hits = concentrations.named_hits(self.components)
         # A stored result knows which of several entries of one name it matched. An exported table does not.
         matched = "entry" in hits and not whole_library
-        entries = [self.entries[entry] for entry in hits["entry"].unique()] if matched else self.entries
+        entries = self.entries
+        if matched:
+            pairs = dict.fromkeys(zip(hits["entry"], hits["name"], strict=True))
+            entries = [replace(self.entries[entry], name=name) for entry, name in pairs]
         return as_measured(chemical_properties(entries, self.stated), hits)
 
     @cached_property

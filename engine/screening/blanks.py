@@ -22,13 +22,14 @@ def _flagged(hit: Hit, in_blanks: Sequence[tuple[str, Hit]]) -> Hit:
         return hit
     reach = max(_SAME_PEAK * 1.2 * sum(hit.sigmas_s or _USUAL_SIGMAS_S), min(hit.window_s or 0, 10))
     areas = [
-        (other.area or 0.0, run)
+        (other.area or 0.0, run, other.base_mz or 0.0)
         for run, other in in_blanks
         if other.verdict.found and abs((other.apex_s or 0) - (hit.apex_s or 0)) <= reach
     ]
     if not areas:
         return hit
-    area, run = max(areas)
-    share = area / hit.area if hit.area else None
+    area, run, mz = max(areas)
+    # Replicate entries may have different base peaks, whose areas do not compare.
+    share = area / hit.area if hit.area and abs(mz - (hit.base_mz or 0)) < 0.5 else None
     flag = f"also in blank {run}" + ("" if share is None else f", at {100 * share:.3g}% of this area")
     return replace(hit, flags=(*hit.flags, flag), blank_share=share)

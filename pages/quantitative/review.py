@@ -43,7 +43,7 @@ _COLUMNS = [
     run_column("run", minWidth=112),
     number_column("rt_min", "RT (min)", 3, width=100),
     number_column("match", "Match", 0, width=68),
-    number_column("probability", "Probability", 2, width=100),
+    number_column("probability", "Probability", 2, width=112),
     number_column("retention_index", "RI", 0, width=64),
     flags_column(minWidth=130),
     number_column("area", "Area (counts × s)", digits=3, minWidth=140),
@@ -260,7 +260,11 @@ def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     links = [link("Run", "/runs", run=study.runs[row["run"]].source.id, time=row["rt_min"])]
     if library_id := _library_of(study, row["name"]):
         links.append(link("Entry", "/library", library=library_id, name=row["name"]))
-    title = dmc.Text([html.B(row["group"] or row["name"] or "Unknown"), f" at {row['rt_min']:.3f} min"], flex=1)
+    if row["group"]:
+        remarks.append(f"The group: {row['group']}.")
+    title = dmc.Text(
+        [html.B(row["name"] or "Unknown"), " or an isomer" * bool(row["group"]), f" at {row['rt_min']:.3f} min"], flex=1
+    )
     return [
         dmc.Group([title, dmc.Group(links, gap="sm", fz="sm")], gap="xs", align="baseline"),
         dmc.Text(" · ".join(facts), size="sm"),

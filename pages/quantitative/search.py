@@ -21,13 +21,13 @@ from pages.quantitative.review import SELECTED
 from pages.shell import Role, callback, export, link, workspace
 
 _COLUMNS = [
-    text_column("name", "Name", flex=3),
-    number_column("probability", "Probability", 2, minWidth=112),
-    number_column("match", "Match", 0),
-    number_column("forward_match", "Forward", 0),
-    number_column("reverse_match", "Reverse", 0),
-    number_column("rt_min", "Time (min)", 2, minWidth=112),
-    text_column("formula", "Formula"),
+    text_column("name", "Name", flex=3, minWidth=220),
+    number_column("probability", "Probability", 2, width=112),
+    number_column("match", "Match", 0, width=72),
+    text_column("formula", "Formula", minWidth=110),
+    number_column("reverse_match", "Reverse", 0, width=88),
+    number_column("forward_match", "Forward", 0, width=88),
+    number_column("rt_min", "RT (min)", 2, width=96),
 ]
 _QUERY = ("quant-search-library", "quant-search-text")
 _CONTEXT = State(RESULT, "value"), State(SELECTED, "data")

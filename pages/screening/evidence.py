@@ -148,7 +148,6 @@ def _facts(hit: Hit) -> html.Div:
         "Mass error": hit.mass_error_mda is not None and f"{hit.mass_error_mda:+.1f} mDa",
         "Fits the formula": hit.formula_share is not None and f"{hit.formula_share:.0%}",
         "RI": hit.retention_index and f"{hit.retention_index:.0f}",
-        "Probability": hit.probability is not None and f"{hit.probability:.2f}",
         "Spectrum": hit.foreign and "another instrument's",
         "Also listed as": listed(hit.other_names, 3),
         "q": hit.q_value and f"{hit.q_value:.2g}",

@@ -93,7 +93,7 @@ def _columns(suspects: bool, run_names: Sequence[str] = ()) -> list[Column]:
         status_column("verdict", "Verdict", VERDICT_TONES, width=116),
         status_column("review", "Review", REVIEW_TONES, width=104),
         *([number_column("q_value", "q", digits=2, width=70)] if suspects else []),
-        *([number_column("probability", "Probability", 2, width=100)] if suspects else []),
+        *([number_column("probability", "Probability", 2, width=112)] if suspects else []),
         number_column("rt_min", "Time (min)", 3, width=95),
         number_column("score", "Score", 1, width=70),
         number_column("area", "Area (counts·s)", width=120),

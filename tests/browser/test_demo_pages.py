@@ -25,7 +25,7 @@ def test_a_component_leads_to_its_entry_and_a_result_to_its_history(page, demo_s
     name = page.locator("#quant-about b").first.inner_text()
     page.get_by_role("link", name="Entry").click()
     expect(page.locator("#library-library")).to_have_value("Wristband screen (simulated) · 49 entries")
-    expect(page.locator("#library-entry-name")).to_contain_text(name.partition(" + ")[0])
+    expect(page.locator("#library-entry-name")).to_contain_text(name)
     for path, action in (("/screening", "computed"), ("/qc", "created")):
         visit(page, demo_server, path)
         page.get_by_role("link", name="Audit trail").click()

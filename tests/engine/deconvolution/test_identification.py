@@ -134,3 +134,11 @@ def test_a_ladder_gives_indices_and_counts_against_a_compound_that_cannot_elute_
         assert row.probability > 0.8
         assert components_table(deconvolve(run, [large], ladder=ladder)).name.tolist() == [""]
         assert components_table(deconvolve(run, [large])).name.tolist() == ["large"]
+
+
+def test_a_compound_has_one_name_whichever_replicate_fits_a_run():
+    other = XYLENE | {106: 30, 65: 12}
+    entries = [make_entry(name, ions, rt_s=100, cas="95-47-6") for name, ions in (("first", XYLENE), ("second", other))]
+    for ions in (XYLENE, other):
+        (row,) = table_of([(ions, 100, 1e5)], entries).itertuples()
+        assert (row.name, row.group, round(row.match)) == ("first", "", 100)

@@ -87,6 +87,7 @@ def test_replicates_are_one_row_and_the_best_of_them_speaks(rule):
     (row,) = hits_table([found], Mode.TARGET).to_dict("records")
     assert (row["name"], row["verdict"], row["other_names"]) == ("o-Xylene", "detected", "1,2-Dimethylbenzene")
     assert found.hits[0].entry in (1, 2)
+    assert "the area is of m/z 91" in row["flags"]
 
 
 @pytest.mark.parametrize("fit_all_up_to", [0, 500])
