@@ -17,6 +17,8 @@ from engine.screening.task import Context, Task
 
 # The selectivity that is asked for each ion that must co-elute, up to so many.
 _SELECTIVITY_PER_ION, _ENOUGH_IONS = 0.6, 3
+# Exact masses that were chosen after seeing the peak give a coincidence about ten times the chances.
+_CHOSEN_MASSES = 1.0
 _LEAST_FORMULA_SHARE = 0.5
 # The window stretches by as much as a peak is wider than this many usual widths.
 _OVERLOADED = 1.5
@@ -46,11 +48,12 @@ def assess(context: Context, task: Task, peak: Peak, mass_drift: MassDrift) -> A
     query, window, settings = task.query, task.window, context.settings
     fewest, width = fewest_ions(query, settings.min_ions), context.profile.fwhm_s(peak.apex_s)
     least_match = settings.min_score - (_allowance(query, peak) if query.at_exact_masses else 0)
+    least_selectivity = _SELECTIVITY_PER_ION * min(fewest, _ENOUGH_IONS) + _CHOSEN_MASSES * query.at_exact_masses
     selectivity = _selectivity(context, task, peak, width, least_match)
     criteria = [
         _at_least("Co-eluting ions", peak.agreeing, fewest, 0),
         _at_least("Reverse match", peak.match, least_match, 1),
-        _at_least("Selectivity in this run", selectivity, _SELECTIVITY_PER_ION * min(fewest, _ENOUGH_IONS), 2),
+        _at_least("Selectivity in this run", selectivity, least_selectivity, 2),
     ]
     # With three ions or more, their agreement says more than the S/N of one.
     if fewest < _ENOUGH_IONS and peak.agreeing:
