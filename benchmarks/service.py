@@ -41,8 +41,8 @@ from tests.support import make_entry, make_run
 
 RUNS, ENTRIES, PEOPLE = 1000, 100_000, 50
 BROWSING_S = 60
-# Between one page and the next. Real people read for longer.
-READING_S = (2, 6)
+# Between one page and the next: for people who click through, on whom the goal is set, and for people who read.
+HURRIED_S, READING_S = (2, 6), (5, 15)
 # As many as a browser opens to one server, and keeps open.
 CONNECTIONS = 6
 # "The same memory", allowing for the allocator.
@@ -143,7 +143,7 @@ def browser_connections(server: Server) -> "Iterator[SimpleQueue[http.client.HTT
         yield connections
 
 
-def browse(server: Server, visits: list[list[Call]]) -> list[bool]:
+def browse(server: Server, visits: list[list[Call]], pause_s: tuple[int, int]) -> list[bool]:
     """Each person opens page after page: first its layout, and then its callbacks side by side."""
     answers: list[Answer] = []
     end = time.monotonic() + BROWSING_S
@@ -151,13 +151,14 @@ def browse(server: Server, visits: list[list[Call]]) -> list[bool]:
     def person(seed: int) -> None:
         rng = random.Random(seed)
         with browser_connections(server) as connections, ThreadPoolExecutor(CONNECTIONS) as browser:
-            time.sleep(rng.uniform(0, READING_S[1]))
+            time.sleep(rng.uniform(0, pause_s[1]))
             while time.monotonic() < end:
                 layout, *callbacks = rng.choice(visits)
                 answers.append(ask(connections, layout))
                 answers.extend(list(browser.map(lambda call: ask(connections, call), callbacks)))
-                time.sleep(rng.uniform(*READING_S))
+                time.sleep(rng.uniform(*pause_s))
 
+    print(f"With {pause_s[0]} to {pause_s[1]} s on each page")
     process = psutil.Process(server.process.pid)
     report("Share of the cores that other programs take beforehand", psutil.cpu_percent(2), "%")
     busy_s = sum(process.cpu_times()[:2])
@@ -179,7 +180,7 @@ def pages() -> list[bool]:
         print(f"A workspace of {RUNS:,} runs and a library of {ENTRIES:,} entries")
         paths = [item.path for item in all_pages() if item.in_navigation]
         met, visits = open_pages(page, server, [*paths, f"/library?library={large}", f"/screening?library={large}"])
-        return met + browse(server, visits)
+        return met + browse(server, visits, HURRIED_S) + browse(server, visits, READING_S)
 
 
 def screen_copies(folder: Path, count: int) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from engine.chromatography.measurement import COMPANIONS, AreaMethod, MeasuredPeak, measure_in_run
 from engine.chromatography.preparation import PreparedRun
 from engine.separation.components import Component
-from engine.spectra.comparing import cosine
+from engine.spectra.comparing import align, cosine
 from engine.tolerance import Tolerance
 
 # An ion of which the fit gives a component less than this share is divided with another, whatever its trace shows.
@@ -17,6 +17,8 @@ _OWN_PART = 0.85
 _LEAST_PART = 0.3
 # Components in one peak, whose spectra have this cosine, are pieces of one compound.
 _SAME_SPECTRUM = 0.9
+# A piece is another compound if so many ions, with this share of its signal, are this many times higher in it.
+_FEWEST_OWN_IONS, _OWN_SHARE, _OWN_ION = 3, 0.02, 5.0
 
 
 def measured_components(run: PreparedRun, components: Sequence[Component], tolerance: Tolerance) -> list[Component]:
@@ -32,11 +34,7 @@ def measured_components(run: PreparedRun, components: Sequence[Component], toler
         if peak is not None and not peak.shared:
             for other in range(*times.searchsorted(peak.times_s[[0, -1]])):
                 piece = left[other]
-                if (
-                    piece
-                    and not done[other]
-                    and cosine(piece.spectrum, component.spectrum, tolerance) >= _SAME_SPECTRUM
-                ):
+                if piece and not done[other] and _is_piece(piece, component, tolerance):
                     component, left[other] = _joined(component, piece, tolerance), None
         left[number] = _scaled(component, base_mz, peak)
     return sorted(filter(None, left), key=lambda component: component.rt_s)
@@ -56,6 +54,15 @@ def base_peak(
         return component.peak
     peak = _measure(run, component, mz if tolerance.is_unit else float(component.mz[ion]), tolerance)
     return peak and _settled(peak, component, ion, area)
+
+
+def _is_piece(piece: Component, whole: Component, tolerance: Tolerance) -> bool:
+    """Relatives share their large ions, and differ in small ones that only one of them has."""
+    if cosine(piece.spectrum, whole.spectrum, tolerance) < _SAME_SPECTRUM:
+        return False
+    mz, own, other = align(piece.spectrum, (whole.mz, whole.areas), tolerance)
+    weight, lacking = mz * own, own / own.max() > _OWN_ION * other / other.max()
+    return np.count_nonzero(lacking) < _FEWEST_OWN_IONS or weight[lacking].sum() < _OWN_SHARE * weight.sum()
 
 
 def _strongest(component: Component) -> float:
