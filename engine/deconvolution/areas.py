@@ -62,7 +62,7 @@ def _is_piece(piece: Component, whole: Component, tolerance: Tolerance) -> bool:
         return False
     mz, own, other = align(piece.spectrum, (whole.mz, whole.areas), tolerance)
     weight, lacking = mz * own, own / own.max() > _OWN_ION * other / other.max()
-    return np.count_nonzero(lacking) < _FEWEST_OWN_IONS or weight[lacking].sum() < _OWN_SHARE * weight.sum()
+    return bool(lacking.sum() < _FEWEST_OWN_IONS or weight[lacking].sum() < _OWN_SHARE * weight.sum())
 
 
 def _strongest(component: Component) -> float:

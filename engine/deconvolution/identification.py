@@ -35,6 +35,8 @@ _MOST_CANDIDATES = 25
 _HINT_REVERSE, _HINT_IONS = 10.0, 2
 # Nominal masses say less, so more has to be there.
 _NOMINAL_REVERSE, _NOMINAL_IONS = 60.0, 6
+# So many timed entries can all be looked for in about the time that deconvolution takes.
+_SHORT_LIST = 300
 # An unknown casts doubt on a name if it is this many times larger, within this many widths and points of match.
 _RIVAL_SIZE, _RIVAL_WIDTHS, _RIVAL_POINTS = 3.0, 3.0, 10.0
 
@@ -188,14 +190,22 @@ def _candidates(
 
 
 def _hinted(search: Search, pairs: Floats, naming: Naming) -> list[int]:
-    """The timed entries of which some component shows a few accurate masses, or nearly the whole nominal spectrum."""
+    """The timed entries of which some component shows a few accurate masses, or nearly the whole nominal spectrum.
+
+    Of a short list, all that have no name yet: a peak whose main ion is shared may leave no component to hint at it.
+    """
     entries, reverse, ions = pairs[:, 1].astype(int), pairs[:, 3], pairs[:, 4]
     accurate = search.index.reach[search.index.starts[entries]] > 0
     named = np.full(int(pairs[:, 0].max(initial=0)) + 1, -1)
     named[list(naming.hits)] = [hit.candidate.entry for hit in naming.hits.values()]
     hidden = (reverse >= _NOMINAL_REVERSE) & (ions >= _NOMINAL_IONS) & (named[pairs[:, 0].astype(int)] != entries)
     shown = np.where(accurate, ions >= _HINT_IONS, hidden)
-    return np.unique(entries[shown & np.isfinite(search.expected_s[entries])]).tolist()
+    hinted = np.unique(entries[shown & np.isfinite(search.expected_s[entries])])
+    if len(search.timed) <= _SHORT_LIST:
+        hinted = np.union1d(
+            hinted, search.timed[~np.isin(search.compound[search.timed], search.compound[named[named >= 0]])]
+        )
+    return hinted.tolist()
 
 
 def _screened_again(

@@ -142,3 +142,10 @@ def test_a_compound_has_one_name_whichever_replicate_fits_a_run():
     for ions in (XYLENE, other):
         (row,) = table_of([(ions, 100, 1e5)], entries).itertuples()
         assert (row.name, row.group, round(row.match)) == ("first", "", 100)
+
+
+def test_a_small_relative_on_a_large_peak_s_flank_is_not_joined_to_it():
+    large, small = {149: 100, 150: 9, 104: 6, 76: 5, 223: 6}, {149: 100, 150: 9, 104: 6, 167: 12, 279: 8, 113: 6}
+    entries = [make_entry("large", large, rt_s=100), make_entry("small", small, rt_s=103)]
+    table = table_of([(large, 100, 1e5), (small, 103, 1e4)], entries, guided=False)
+    assert table.name.tolist() == ["large", "small"]
