@@ -64,7 +64,8 @@ def test_a_rejected_name_is_not_carried_into_a_later_alignment(workspace, tmp_pa
     library = workspace.libraries.create("L", [make_entry("third", SPECTRA[2], rt_s=TIMES[2])]).id
     result = deconvolved(workspace, tmp_path, [library])
     assert aligned(workspace, result).table.name.tolist() == ["", "", "third"]
-    workspace.reviews.save(result, "2", "rejected", "")
+    for row in workspace.results.frame(result, "components").query("name == 'third'").index:
+        workspace.reviews.save(result, str(row), "rejected", "")
     assert aligned(workspace, result).table.name.tolist() == ["", "", ""]
     assert len(alignments_of(workspace, result)) == 2
 
