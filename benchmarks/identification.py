@@ -239,8 +239,7 @@ def _ratios(measured: Entry, listed: Entry) -> tuple[float, Floats] | None:
 
 
 _SAVED = """
-import os, sys, time
-os.environ["TQDM_DISABLE"] = "1"
+import sys, time
 import numpy as np
 saved = np.load(sys.argv[1])
 library, queries = (np.split(saved[name], saved[name + "_ends"][:-1]) for name in ("library", "queries"))
