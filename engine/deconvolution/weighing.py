@@ -14,7 +14,7 @@ from engine.deconvolution.settings import IdentificationSettings, Preset
 from engine.separation.components import Component
 from engine.separation.namer import Chances
 from engine.spectra.matching import combined
-from engine.spectra.probability import LIKELY
+from engine.spectra.probability import LIKELY, in_words
 
 # Entries that match worse than this take no share of the probability.
 _LEAST_MATCH = 30.0
@@ -53,7 +53,7 @@ def _with_chance(search: Search, hit: Hit, chances: Chances, settings: Identific
         return replace(hit, probability=probability)
     score = hit.score + POINTS_PER_E * float(np.log(max(probability, _LEAST_PROBABILITY)))
     if compound not in chances.likely:
-        objection = hit.objection or f"probability {np.floor(100 * probability) / 100:.2f}, under {LIKELY:g}"
+        objection = hit.objection or f"probability {in_words(probability)}, under {LIKELY:g}"
         return replace(hit, probability=probability, score=score, objection=objection)
     group = (compound,) if chances.alone(compound) else chances.likely
     isomers = tuple(sorted(chances.entries[isomer] for isomer in group))

@@ -13,7 +13,7 @@ from engine.separation.components import Component, separate
 from engine.separation.namer import Chances, Namer
 from engine.spectra.entry import Entry
 from engine.spectra.matching import REVERSE
-from engine.spectra.probability import LIKELY
+from engine.spectra.probability import LIKELY, in_words
 from engine.wording import listed
 
 # A component holds a hit if it lies within this share of a width, and has the entry's ions to this reverse match.
@@ -64,7 +64,7 @@ class WholeRun:
             self._by_compound.get(compound, ()), key=lambda item: item.chances.probability[compound], default=None
         )
         if near and (chance := near.chances.probability[compound]) >= _WORTH_TELLING:
-            reason = f"the nearest peak, at {near.component.rt_s / 60:.3f} min, has a probability of {_figure(chance)}"
+            reason = f"the nearest peak, at {near.component.rt_s / 60:.3f} min, has a probability of {in_words(chance)}"
             return Hit(name, Verdict.NOT_DETECTED, reason, probability=chance)
         if not self.namer.shows(entry, self._recorded):
             return Hit(name, Verdict.NOT_SEARCHED, "its main ions were not recorded")
@@ -85,17 +85,17 @@ class WholeRun:
         if holder is None:
             return replace(hit, flags=(*hit.flags, _UNSEPARATED))
         chance = chances.probability.get(compound, 0.0)
-        criterion = Criterion("Probability", _figure(chance), f"at least {LIKELY:g}", chance >= LIKELY)
+        criterion = Criterion("Probability", in_words(chance), f"at least {LIKELY:g}", chance >= LIKELY)
         hit = replace(hit, probability=chance, criteria=(*hit.criteria, criterion))
         if chances.alone(compound):
             return hit
         if compound in chances.likely and len(chances.likely) > 1:
             names = [self.namer.index.entries[other].name for other in chances.likely if other != compound]
-            reason = f"this or an isomer ({listed(names)}), with a probability of {_figure(chances.group_probability)}"
+            reason = f"this or an isomer ({listed(names)}), with a probability of {in_words(chances.group_probability)}"
             return replace(hit, verdict=Verdict.AMBIGUOUS, reason=reason, rivals=tuple(names))
         if hit.verdict is Verdict.AMBIGUOUS:
             return hit
-        reason = f"its ions are there, but with no retention time the name has a probability of {_figure(chance)}"
+        reason = f"its ions are there, but with no retention time the name has a probability of {in_words(chance)}"
         return replace(hit, verdict=Verdict.AMBIGUOUS, reason=reason)
 
     def _holder(self, entry: int, apex_s: float) -> _Suggestion | None:
@@ -105,8 +105,3 @@ class WholeRun:
         nearest = (self._suggestions[at] for at in np.argsort(np.abs(self._times_s - apex_s))[:4])
         near = [item for item in nearest if abs(item.component.rt_s - apex_s) < _SAME_PEAK * item.component.width_s]
         return max((item for item in near if reverse(item) >= _HOLDS), key=reverse, default=None)
-
-
-def _figure(probability: float) -> str:
-    # Rounded down, so that one which fails never reads as the limit itself.
-    return f"{np.floor(100 * probability) / 100:.2f}"

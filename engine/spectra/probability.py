@@ -48,3 +48,8 @@ def probabilities(measures: Floats, retention: Floats | float = 0.0) -> Floats:
     share = shares(scores + retention)
     timing = np.sum(share * retention)
     return share / (1 + np.exp(-summary(measures, share) @ FITTED.listed - timing))
+
+
+def in_words(probability: float) -> str:
+    """Two decimals, rounded down, so that one which fails never reads as the limit itself."""
+    return f"{np.floor(100 * probability) / 100:.2f}"
