@@ -8,6 +8,7 @@ from engine.errors import InputError
 from engine.formats.runs import holder_of, looks_like_run, runs_in
 from engine.formats.runs.detect import RUN_FILES, RUN_FOLDERS
 from engine.progress import Progress, part
+from engine.tasks.sample_types import propose_types
 from engine.wording import listed
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
@@ -30,19 +31,20 @@ def _import(
     workspace: Workspace, progress: Progress, chosen: Sequence[Path], check: Callable[[Path], None], every_kind: bool
 ) -> dict[str, Any]:
     outcome: dict[str, list[Any]] = {"imported": [], "known": [], "notes": [], "failures": []}
-    paths: list[Path] = []
+    paths: list[tuple[Path, str]] = []
     for path in chosen:
         try:
-            paths += [run for file in _files_in(path, outcome["notes"]) for run in runs_in(file)]
+            found = [run for file in _files_in(path, outcome["notes"]) for run in runs_in(file)]
+            paths += [(run, sequence_of(run, path)) for run in found]
         except InputError as error:
             outcome["failures"].append(str(error))
         except OSError as error:
             outcome["failures"].append(f"{path.name}: cannot be opened: {error.strerror}")
-    for number, path in enumerate(paths):
+    for number, (path, sequence) in enumerate(paths):
         try:
             check(holder_of(path))
             named = _naming(path, part(progress, number, len(paths)))
-            imported = workspace.runs.import_file(path, every_kind=every_kind, progress=named)
+            imported = workspace.runs.import_file(path, every_kind=every_kind, progress=named, sequence=sequence)
         except InputError as error:
             outcome["failures"].append(str(error) if error.file else f"{path.name}: {error}")
             continue
@@ -51,7 +53,15 @@ def _import(
             outcome["notes"].append(f"{path.name}: has several kinds of scan, of which '{kind}' was imported")
         if not imported.new:
             outcome["notes"].append(f"{path.name}: was imported before, as {imported.runs[0].name}")
+    if proposed := propose_types(workspace, outcome["imported"]):
+        counts = ", ".join(f"{count} × {role.replace('_', ' ')}" for role, count in proposed.most_common())
+        outcome["notes"].insert(0, f"Sample types proposed from the names: {counts}. Check them on the Runs page.")
     return outcome
+
+
+def sequence_of(run: Path, chosen: Path) -> str:
+    """The folders from the chosen folder or zip down to a run; nothing for a run that was chosen by itself."""
+    return "/".join(part.removesuffix(".zip") for part in run.relative_to(chosen.parent).parts[:-1])
 
 
 def _naming(path: Path, progress: Progress) -> Progress:

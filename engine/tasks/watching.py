@@ -4,6 +4,7 @@ from typing import Any
 
 from engine.errors import InputError
 from engine.progress import Progress, part
+from engine.tasks.sample_types import propose_types
 from engine.tasks.studies import perform_in, storing_in
 from engine.workspace import Workspace
 from engine.workspace.import_folders import ImportFolders
@@ -23,7 +24,10 @@ def take_run(
     if data_state(path) != state:
         raise InputError("is being written again, or is gone. It is taken once it stays unchanged", path)
     earlier = imported_from(workspace, watch_id, file)
-    imported = storing_in(workspace, watch.study_id).runs.import_file(path, progress=part(progress, 0, 2))
+    runs = storing_in(workspace, watch.study_id).runs
+    imported = runs.import_file(path, progress=part(progress, 0, 2), sequence=path.parent.name)
+    if imported.new:
+        propose_types(workspace, [run.id for run in imported.runs])
     outcome: dict[str, Any] = {"runs": [run.id for run in imported.runs], "results": []}
     if stale := [id for id in earlier if id not in outcome["runs"]]:
         outcome["warning"] = _superseded(workspace, stale[-1], imported)

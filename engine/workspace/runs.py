@@ -11,6 +11,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from engine.errors import InputError
 from engine.files import file_states
+from engine.formats.file_names import stem
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
 from engine.workspace import history, schema
@@ -24,7 +25,7 @@ from engine.workspace.schema import runs
 
 ROLES = ("sample", "standard", "blank", "calibration", "check", "spike", "spike_duplicate", "reference")
 
-_DEFAULT_LABELS = {"role": "sample", "concentration": None, "concentration_unit": "", "comment": ""}
+_DEFAULT_LABELS = {"role": "sample", "concentration": None, "concentration_unit": "", "comment": "", "sequence": ""}
 _RUNS_KEPT_OPEN = 32
 _LAST_CHANGE = select(func.max(schema.history.c.id))
 
@@ -59,11 +60,29 @@ class RunRecord:
     created_at: str
     deleted_at: str | None
     revision: int
+    # Neither bears on a result, so both can be corrected afterwards. A sequence is the folder that a run came in.
+    sample_name: str = ""
+    sequence: str = ""
+    # True until somebody sets or confirms a sample type that was read from the run's names.
+    role_proposed: bool = False
+
+    @property
+    def label(self) -> str:
+        return run_label(self.name, self.sample_name)
+
+    @property
+    def sample_type(self) -> str:
+        return self.role.replace("_", " ") + " (proposed)" * self.role_proposed
 
     @property
     def source(self) -> Source:
         details = ("polarity", "accurate_mass", "role", "concentration", "concentration_unit", "simulated")
         return Source("run", self.id, self.name, self.checksum, {name: getattr(self, name) for name in details})
+
+
+def run_label(name: str, sample_name: str) -> str:
+    """How a run is shown: by its sample, and by its own name too, since many runs may be of one sample."""
+    return name if stem(sample_name).casefold() in name.casefold() else f"{sample_name} ({name})"
 
 
 @dataclass(frozen=True)
@@ -135,6 +154,16 @@ class Runs:
         with self._database.reading() as connection:
             return from_row(RunRecord, fetch(connection, runs, id))
 
+    def sample_names(self, sources: Iterable[Source]) -> dict[str, str]:
+        """Today's sample names, by the names that a result knows its runs by. Runs in the recycle bin count."""
+        with self._database.reading() as connection:
+            named = {row.id: row.sample_name for row in connection.execute(select(runs.c.id, runs.c.sample_name))}
+        return {source.name: named[source.id] for source in sources if source.kind == "run"}
+
+    def labels(self, sources: Iterable[Source]) -> dict[str, str]:
+        """As `sample_names`, but each as `RunRecord.label` writes it."""
+        return {name: run_label(name, sample) for name, sample in self.sample_names(sources).items()}
+
     def load(self, run: Id | Source) -> Run:
         """The memory-mapped data: as labelled now for a number, and as labelled then for a result's `Source`.
 
@@ -157,8 +186,11 @@ class Runs:
         return self._open.get(key, lambda: read_arrays(self._folder / row.folder, name, **labels))
 
     def update(self, id: Id, *, revision: int | None = None, reason: str = "", **labels: Any) -> RunRecord:
-        """Change `name`, `role`, `concentration`, `concentration_unit`, `comment` or `accurate_mass`."""
-        labels = _checked(labels)
+        """Change `name`, `sample_name`, `sequence`, `role`, `concentration`, its unit, `comment` or `accurate_mass`.
+
+        Setting the role confirms it, unless `role_proposed` says otherwise.
+        """
+        labels = _checked({"role_proposed": False} | labels if "role" in labels else labels)
         with self._database.writing() as connection:
             row = fetch_to_change(connection, runs, id, revision)
             after = {name: value for name, value in labels.items() if getattr(row, name) != value}
@@ -239,6 +271,7 @@ def _facts(run: Run) -> dict[str, Any]:
     copied = ("name", "format", "polarity", "accurate_mass", "is_sim", "scans", "points", "scan_range", "metadata")
     return {name: getattr(run, name) for name in copied} | {
         "notes": run.notes,
+        "sample_name": run.metadata.get("sample_name", "").strip(),
         "detected_accurate_mass": run.accurate_mass,
         "rt_start_s": float(run.times_s[0]),
         "rt_end_s": float(run.times_s[-1]),
@@ -251,10 +284,10 @@ def _facts(run: Run) -> dict[str, Any]:
 
 
 def _checked(labels: dict[str, Any]) -> dict[str, Any]:
-    if unknown := labels.keys() - {"name", "accurate_mass", *_DEFAULT_LABELS}:
+    if unknown := labels.keys() - {"name", "sample_name", "role_proposed", "accurate_mass", *_DEFAULT_LABELS}:
         raise TypeError(f"a run has no label {', '.join(sorted(unknown))}")
     if "role" in labels and labels["role"] not in ROLES:
-        raise InputError(f"'{labels['role']}' is not one of {', '.join(ROLES)}", place="Role")
+        raise InputError(f"'{labels['role']}' is not one of {', '.join(ROLES)}", place="Sample type")
     concentration = labels.get("concentration")
     if concentration is not None and not (math.isfinite(concentration) and concentration >= 0):
         raise InputError("must be zero or more", place="Concentration")

@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import JSON, Boolean, Column, Float, ForeignKey, Integer, LargeBinary, MetaData, Table, Text
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -35,6 +35,8 @@ runs = _numbered(
     *_columns(Integer, "scans points revision"),
     *_columns(Float, "rt_start_s rt_end_s mz_min mz_max"),
     *_columns(JSON, "scan_range metadata notes"),
+    *_columns(Text, "sample_name sequence", server_default=""),
+    *_columns(Boolean, "role_proposed", server_default="0"),
 )
 
 libraries = _numbered(

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from engine.formats.tables import header_key
@@ -42,6 +43,8 @@ _PATTERNS = [
     (kind, re.compile(re.sub(r"(?<!\?)<", "(?<![a-z])", words).replace(">", "(?![a-z])"), re.I))
     for kind, words in _WORDS
 ]
+# Amounts in fewer names than this are as likely a dose or a label claim as a calibration series.
+SERIES = 3
 _LATER_CHECK = re.compile(r"(?i)(?<![a-z])(?:chk|ccc)(?:std)?(?![a-z])")
 _SOLVENT = re.compile(r"(?i)solvent|double|inst|meoh|methanol|hexane|isooctane|toluene|dcm|acn|sblk|(?<![a-z])[ic]cb")
 _AMOUNT = re.compile(
@@ -88,6 +91,20 @@ def vendor_type(text: str, legacy: bool = False) -> Kind | None:
 def type_in_name(name: str, legacy: bool = False) -> Kind | None:
     kind = next((kind for kind, pattern in _PATTERNS if pattern.search(stem(name))), None)
     return Kind.CHECK if kind in (None, Kind.CALIBRATION) and not legacy and _LATER_CHECK.search(name) else kind
+
+
+def calibration_series(labels: Mapping[str, Sequence[str]], legacy: bool = False) -> set[str]:
+    """Of injections with the names that each goes by, those that name no type but one of a series of amounts."""
+    bare = {
+        injection: amount
+        for injection, own in labels.items()
+        if not any(type_in_name(name, legacy) for name in own) and (amount := first_amount(own))
+    }
+    return set(bare) if len({amount.value * amount.scale for amount in bare.values()}) >= SERIES else set()
+
+
+def first_amount(labels: Sequence[str]) -> Amount | None:
+    return next(filter(None, map(amount_in_name, labels)), None)
 
 
 def is_solvent_blank(name: str) -> bool:

@@ -14,8 +14,6 @@ from engine.quantitation.vendor_reports import names
 from engine.stats import to_figures
 from engine.wording import listed
 
-# Amounts in fewer names than this are as likely a dose or a label claim as a calibration series.
-_SERIES = 3
 # A standard reads within this share of its amount.
 _NEAR = 0.3
 HOLD_KNOWN_AMOUNTS = (Kind.CALIBRATION, Kind.CHECK, Kind.SPIKE, Kind.SPIKE_DUPLICATE)
@@ -56,8 +54,7 @@ def propose_types(rows: pd.DataFrame, settled: Collection[str], legacy: bool, no
     def named(label: str) -> Kind | None:
         return names.type_in_name(label, legacy)
 
-    bare = {name: _amount(labels) for name, labels, _ in injections(rows) if not any(map(named, labels))}
-    series = len({amount.value * amount.scale for amount in bare.values() if amount}) >= _SERIES
+    series = names.calibration_series({name: labels for name, labels, _ in injections(rows)}, legacy)
     known = set(rows["injection"][rows["nominal_amount"].notna() & ~rows["standard"] & (rows["role"] == "")])
     proposals, stated = [], set()
     for name, labels, row in injections(rows):
@@ -66,13 +63,15 @@ def propose_types(rows: pd.DataFrame, settled: Collection[str], legacy: bool, no
         stated |= {name} if row["type"] else set()
         if label := next(filter(named, [row["vendor_type"], *labels]), None):
             proposals.append(Proposal(name, "", "type", str(named(label)), f"it is called '{label}'"))
-        elif series and bare.get(name):
+        elif name in series:
             reason = "its name holds one of a series of amounts"
             proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), reason))
         elif not row["type"] and not row["vendor_type"] and (row["level"] or name in known):
             proposals.append(Proposal(name, "", "type", str(Kind.CALIBRATION), "it has a level or a known amount"))
     kinds = {names.vendor_type(word) for word in rows["vendor_type"].unique()}
-    never_set = kinds <= {None, Kind.SAMPLE} and sum(item.value == Kind.CALIBRATION for item in proposals) >= _SERIES
+    never_set = (
+        kinds <= {None, Kind.SAMPLE} and sum(item.value == Kind.CALIBRATION for item in proposals) >= names.SERIES
+    )
     if legacy or never_set:
         return proposals
     if doubted := [item.injection for item in proposals if item.injection in stated]:
@@ -113,10 +112,6 @@ def propose_sample_names(rows: pd.DataFrame) -> list[Proposal]:
     return proposals
 
 
-def _amount(labels: list[str]) -> names.Amount | None:
-    return next(filter(None, map(names.amount_in_name, labels)), None)
-
-
 def propose_labels(rows: pd.DataFrame, known: Collection[str]) -> list[Proposal]:
     """Levels from names: "3" for "Cal 3", "25" for "25 ng/mL" or "Low" for "QC low", if such a level is known."""
     by_key = {label.casefold(): label for label in known}
@@ -139,7 +134,7 @@ def propose_levels(rows: pd.DataFrame, legacy: bool) -> list[Proposal]:
     proposals = _from_accuracy(wanting[wanting["nominal_amount"].isna()])
     stated = wanting[wanting["nominal_amount"].notna()]
     known = set(stated["injection"]) | {proposal.injection for proposal in proposals}
-    amounts = {name: amount for name, labels, _ in injections(wanting) if (amount := _amount(labels))}
+    amounts = {name: amount for name, labels, _ in injections(wanting) if (amount := names.first_amount(labels))}
     if not legacy and not (stated["type"] == Kind.CALIBRATION).any():
         by_number = _from_numbers(wanting[~wanting["injection"].isin(known)])
         if len(by_number) > len(amounts):

@@ -191,8 +191,10 @@ def _from_labels(records: Sequence[RunRecord], method: QuantMethod) -> list[dict
     comparable = len(units - {""}) < 2 and not any(compound.levels for compound in method.compounds)
     rows = []
     for record in records:
-        values: dict[str, Any] = {"type": _TYPE_OF_ROLE[record.role]} if record.role in _TYPE_OF_ROLE else {}
-        if values and comparable and record.concentration is not None:
+        # The batch proposes a type from the same names, and has it confirmed before signing.
+        stated = record.role in _TYPE_OF_ROLE and not record.role_proposed
+        values: dict[str, Any] = {"type": _TYPE_OF_ROLE[record.role]} if stated else {}
+        if record.role in _TYPE_OF_ROLE and comparable and record.concentration is not None:
             values["nominal_amount"] = record.concentration
             values |= {"amount_unit": record.concentration_unit} if record.concentration_unit else {}
         if values:
