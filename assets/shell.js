@@ -1,4 +1,4 @@
-// The browser's side of pages/shell/urls.py, frame.py and gate.py.
+// The browser's side of pages/shell/urls.py, callbacks.py, frame.py and gate.py.
 (function () {
   const trimmed = (path) => path.replace(/\/$/, "");
 
@@ -65,9 +65,29 @@
     return response;
   }
 
+  // The messages that each callback last refused with; see `notify` in callbacks.py.
+  const refusals = new Map();
+  const hide = (ids) => ids.forEach((id) => window.dash_mantine_components.appNotifications.api.hide(id));
+
+  function clearMended(request, response) {
+    const ids = response.headers.get("Ionsieve-Refusal")?.split(/, */) ?? [];
+    if (response.status !== 200 || !(ids.length || refusals.size)) return;
+    const { output } = JSON.parse(request[1].body);
+    hide((refusals.get(output)?.ids ?? []).filter((id) => !ids.includes(id)));
+    refusals.delete(output);
+    if (ids.length) refusals.set(output, { ids, path: location.pathname });
+  }
+
+  window.addEventListener("_dashprivate_pushstate", () => {
+    for (const [output, { ids, path }] of refusals) {
+      if (path !== location.pathname && refusals.delete(output)) hide(ids);
+    }
+  });
+
   window.fetch = async (...request) => {
     const isCallback = String(request[0]).includes("_dash-update-component");
     const response = await (isCallback ? callBack(request) : plainFetch(...request));
+    if (isCallback) clearMended(request, response);
     // Signed out, a reload leads to the sign-in, and back here.
     if (response.status === 401) location.reload();
     return response;

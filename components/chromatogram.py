@@ -44,7 +44,7 @@ def chromatogram(
     Long traces are thinned; pass the zoomed range as `detail_s` to fill it in. The zoom outlasts a redraw for as long
     as `keep_zoom` stays the same.
     """
-    figure = new_figure("Retention time (min)", y_title, showlegend=True, uirevision=keep_zoom, hoverdistance=-1)
+    figure = new_figure("RT (min)", y_title, showlegend=True, uirevision=keep_zoom, hoverdistance=-1)
     limit = max(min(_POINTS_PER_TRACE, _POINTS_PER_FIGURE // max(len(traces), 1)), 500)
     for number, trace in enumerate(traces):
         shown = decimate(trace.intensity, limit)

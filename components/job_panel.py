@@ -14,6 +14,7 @@ def job_panel(id: str) -> html.Div:
         html.Div(id=f"{id}-message"),
         dcc.Store(id=f"{id}-number"),
         dcc.Store(id=f"{id}-outcome"),
+        dcc.Store(id=f"{id}-resume"),
     ]
     return html.Div(parts, id=id, className="job")
 

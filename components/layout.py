@@ -1,6 +1,6 @@
 """The pieces that pages are laid out with."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -33,13 +33,31 @@ def folded(title: str, *children: Any, open: bool = False) -> html.Details:
     return html.Details([html.Summary(title), html.Div(list(children))], open=open, className="folded")
 
 
+def tabs(id: str, titles: Mapping[str, str], value: str) -> dmc.Tabs:
+    """The views of a page or of a panel, by value. A `SegmentedControl` is for an option within one view."""
+    return dmc.Tabs(
+        dmc.TabsList([dmc.TabsTab(title, value=name) for name, title in titles.items()]), id=id, value=value
+    )
+
+
+def step(number: int, title: str, *children: Any) -> html.Div:
+    """One of the things that a job needs, in the order of asking."""
+    heading = html.H3([html.Span(number, className="step-number"), title])
+    return html.Div([heading, *children], className="step")
+
+
+def awaited(id: str, **properties: Any) -> html.Div:
+    """A panel that a callback fills, and that says so meanwhile."""
+    return html.Div(id=id, className="awaited", **properties)
+
+
 def empty_state(title: str, advice: str = "", action: Any = None) -> dmc.Stack:
     """Stands where there is nothing yet, and says what to do first."""
     text = [dmc.Text(title, fw=600), dmc.Text(advice, size="sm", c="gray.7", maw=520, ta="center")]
     return dmc.Stack([*text, action], align="center", gap="xs", py="xl", className="empty-state")
 
 
-def status(text: str, tone: Tone = "neutral") -> html.Span:
+def status(text: Any, tone: Tone = "neutral") -> html.Span:
     """A word or two with a sign and a colour."""
     return html.Span([html.Span(TONE_SIGNS[tone], className="sign"), text], className=f"status {tone}")
 

@@ -50,7 +50,7 @@ def _searchable(records: Sequence[Record]) -> dict[str, Any]:
 
 def _label(record: Record) -> str:
     if isinstance(record, RunRecord):
-        return f"{record.name} · {record.role.replace('_', ' ')}"
+        return f"{record.label} · {record.sample_type}"
     if isinstance(record, LibraryRecord):
         return f"{record.name} · {record.size:,} {'entry' if record.size == 1 else 'entries'}"
     if isinstance(record, Result):

@@ -1,6 +1,6 @@
 """Sortable, filterable tables. Cells show text as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import dash_ag_grid as dag
@@ -17,9 +17,15 @@ def text_column(field: str, title: str, **options: Any) -> Column:
     return _column(field, title, {"cellDataType": "text", "tooltipField": field}, options)
 
 
-def run_column(field: str, title: str = "Run", **options: Any) -> Column:
-    """Runs' names differ at their ends, so a long one is cut at its start."""
-    return text_column(field, title, cellClass="name-end", **options)
+def run_column(field: str, title: str = "Run", labels: Mapping[str, str] | None = None, **options: Any) -> Column:
+    """`labels`, from `workspace.runs.labels`, shows each run with its sample name.
+
+    Bare names of runs differ at their ends, so a long one is cut at its start.
+    """
+    if not labels or all(name == label for name, label in labels.items()):
+        return text_column(field, title, cellClass="name-end", **options)
+    shown = {"function": "params.colDef.refData[params.data[params.colDef.field]]"}
+    return text_column(field, title, refData=dict(labels), filterValueGetter=shown, **options)
 
 
 def flags_column(field: str = "flags", title: str = "Flags", **options: Any) -> Column:
@@ -70,12 +76,14 @@ def table(
     select: Literal["one", "many"] | None = None,
     height: int | None = 360,
     empty: str = "Nothing to show",
+    awaited: bool = False,
     options: dict[str, Any] | None = None,
     **properties: Any,
 ) -> dag.AgGrid:
     """A table. `row_id` names a field that is unique, so that the selection outlasts new data.
 
-    With `height=None` it grows with its rows, which suits only a few. `options` adds to `dashGridOptions`.
+    With `height=None` it grows with its rows, which suits only a few. An `awaited` table says "Loading…" until a
+    callback gives its rows. `options` adds to `dashGridOptions`.
     """
     grid: dict[str, Any] = {
         "rowHeight": 32,
@@ -85,7 +93,7 @@ def table(
         "enableCellTextSelection": True,
         "stopEditingWhenCellsLoseFocus": True,
         "tooltipShowDelay": 500,
-        "localeText": {"noRowsToShow": empty},
+        "localeText": {"noRowsToShow": empty, "loadingOoo": "Loading…"},
         "domLayout": "normal" if height else "autoHeight",
     }
     if select:
@@ -96,7 +104,7 @@ def table(
     if row_id:
         # dash-ag-grid keeps a selection only if the field is written with a dot.
         properties["getRowId"] = f"'' + params.data.{row_id}"
-    if properties.get("rowModelType") != "infinite":
+    if properties.get("rowModelType") != "infinite" and not awaited:
         properties["rowData"] = rows(data) if isinstance(data, pd.DataFrame) else list(data)
     return dag.AgGrid(
         id=id,

@@ -8,12 +8,15 @@ from dash import Input, dcc, html
 from engine.workspace.uploads import PIECE_BYTES, size_text
 
 
-def upload(id: str, prompt: str, *, multiple: bool = False, folders: bool = False, max_bytes: int = 2**30) -> html.Div:
+def upload(
+    id: str, prompt: str, *, multiple: bool = False, folders: bool = False, max_bytes: int = 2**30, slim: bool = False
+) -> html.Div:
     """When files have arrived, `uploaded(id)` fires with {"token", "names"}; see `pages.shell.transfer`."""
     buttons = [_button(f"{id}-choose", "Choose files" if multiple else "Choose a file", "files")]
     if folders:
         buttons.append(_button(f"{id}-choose-folder", "Choose a folder", "folder"))
-    text = [dmc.Text(prompt, size="sm"), dmc.Text(f"Up to {size_text(max_bytes)} a file", size="xs", c="gray.7")]
+    limit = None if slim else dmc.Text(f"Up to {size_text(max_bytes)} a file", size="xs", c="gray.7")
+    text = [dmc.Text(prompt, size="sm"), limit]
     settings: dict[str, Any] = {
         "data-multiple": "yes" if multiple else "",
         "data-folders": "yes" if folders else "",

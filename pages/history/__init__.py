@@ -1,4 +1,4 @@
-"""The history, the bin and the jobs. `?subject=run&id=3` shows one thing's history."""
+"""The audit trail, the recycle bin and the jobs. `?subject=run&id=3` shows one thing's trail."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from pages.history.common import PATH, ROWS, Wanted
 from pages.shell import Page, Query, Role, callback, export, keep_in_url
 
 _VIEWS = {"changes": changes.view, "bin": bin.view, "jobs": jobs.view}
+_TITLES = {"changes": "Changes", "bin": "Recycle bin", "jobs": "Jobs"}
 _REFRESH_MS = 2000
 _LAST_PAGE = 10**6
 # By their names in the address, in the order of `Wanted`.
@@ -31,18 +32,14 @@ def _layout(query: Query) -> Any:
     kind = query.text("subject") if query.text("subject") in changes.subjects() else None
     id = query.id("id") if kind else None
     view = query.text("view") if query.text("view") in _VIEWS else "changes"
-    choices: list[Any] = [{"value": name, "label": name.capitalize()} for name in _VIEWS]
-    controls = [
-        dmc.SegmentedControl(id="history-view", data=choices, value=view, size="xs"),
-        *_filters(query, kind, id),
-    ]
     return layout.page(
-        "History",
+        "Audit trail",
         subject.panel(kind, id) if kind and id else None,
+        layout.tabs("history-view", _TITLES, view),
         layout.section(
             None,
-            dmc.Group(controls, gap="xs"),
-            html.Div(id="history-list"),
+            dmc.Group(_filters(query, kind, id), gap="xs"),
+            layout.awaited("history-list"),
             dmc.Pagination(id="history-page", total=1, value=query.id("page") or 1, size="sm", hideWithOnePage=True),
         ),
         dcc.Store(id="history-id", data=id),
@@ -121,4 +118,6 @@ keep_in_url(
     **{name: Input(*place) for name, place in _FILTERS.items()},
 )
 
-PAGE = Page(PATH, "History", 9, _layout, "see who changed what, restore from the bin, and try failed jobs again.")
+PAGE = Page(
+    PATH, "Audit trail", 10, _layout, "see who changed what, restore from the recycle bin, and try failed jobs again."
+)

@@ -13,7 +13,7 @@ from pages.shell import Page, Query, Role, callback, go_to, reload_page, workspa
 from pages.shell.studies import choose_study, chosen_study
 
 _VIEWS = {
-    "overview": ("Overview", overview.view),
+    "overview": ("Start", overview.view),
     "studies": ("Studies", studies.view),
     "methods": ("Methods", methods.view),
     "watches": ("Watched folders", watches.view),
@@ -23,10 +23,9 @@ _EVERYTHING = "all"
 
 def _layout(query: Query) -> Any:
     shown = query.text("view") if query.text("view") in _VIEWS else "overview"
-    tabs = dmc.TabsList([dmc.TabsTab(title, value=name) for name, (title, _) in _VIEWS.items()])
     return layout.page(
         "Home",
-        dmc.Tabs(tabs, id="home-view", value=shown),
+        layout.tabs("home-view", {name: title for name, (title, _) in _VIEWS.items()}, shown),
         _VIEWS[shown][1](query),
         dcc.Store(id="home-shown", data=shown),
         lead="Is this compound in my sample, how much is there, and can we stand behind that number?",

@@ -1,4 +1,4 @@
-"""What to do first, what is under way, what awaits review and what was done lately."""
+"""Where to start, what is under way, what awaits review and what was done lately."""
 
 from typing import Any
 
@@ -14,8 +14,9 @@ from engine.workspace.jobs import Job, Status
 from engine.workspace.results import Result
 from engine.workspace.watches import TASK, WATCH
 from pages.home.common import buttons, dated, listing, pressed, small
+from pages.home.starts import cards
 from pages.home.watches import trouble_rows
-from pages.shell import Query, Role, callback, href, link, workspace
+from pages.shell import Query, Role, callback, link, workspace
 from pages.shell.jobs import cancel_job, describe_progress, may_control, retry_job
 from pages.shell.page import all_pages
 from pages.shell.service import service
@@ -32,48 +33,40 @@ def view(_query: Query) -> Any:
     recent = dmc.Stack(_recent(jobs), id="home-recent", gap="sm")
     pause = _pause_ms(jobs)
     timer = dcc.Interval(id="home-refresh", interval=pause or _BUSY_MS, disabled=not pause)
-    first = html.Div(_first_step(), id="home-first")
-    left = dmc.Stack([first, _pages(), timer, dcc.Store(id="home-state", data=state)], gap="sm")
-    return layout.columns(left, recent, widths=(2, 3))
+    held = html.Div(_holdings(), id="home-first")
+    return dmc.Stack([cards(), held, recent, timer, dcc.Store(id="home-state", data=state)], gap="sm")
 
 
-def _first_step() -> Any:
+def _holdings() -> Any:
     runs, libraries = len(workspace().runs.find()), len(workspace().libraries.find())
-    place = "study" if chosen_study() else "workspace"
-    held = f"This {place} holds {counted(runs, 'run')} and {counted(libraries, 'library', 'libraries')}."
-    advice: Any
-    if not runs and chosen_study():
-        advice = [f"{held} Import runs, or add those you have under ", link("Studies", "/", view="studies"), "."]
-    elif is_demo(workspace()):
-        advice = f"{held} The demo's data are simulated. Open a recent result, or look at the runs."
-    elif runs:
-        advice = f"{held} Label the runs as standards, blanks or samples, then choose a page below."
-    else:
-        advice = "Import your instrument's files first: ANDI netCDF, mzML, Thermo .raw or Agilent .D folders."
-    button = dmc.Anchor(dmc.Button("Open the runs" if runs else "Import runs"), href=href("/runs"), w="fit-content")
-    return layout.section("Start here", dmc.Text(advice, size="sm"), button)
-
-
-def _pages() -> Any:
-    described = [page for page in all_pages() if page.summary]
-    lines = [
-        dmc.Text([dmc.Text(link(p.title, p.path), span=True, fw=600), f": {p.summary}"], size="sm") for p in described
+    text = [
+        f"This {'study' if chosen_study() else 'workspace'} holds ",
+        link(counted(runs, "run"), "/runs"),
+        " and ",
+        link(counted(libraries, "library", "libraries"), "/library"),
+        ". ",
     ]
-    return layout.section("Pages", *lines)
+    if not runs and chosen_study():
+        text += ["Import runs, or add those you have under ", link("Studies", "/", view="studies"), "."]
+    elif is_demo(workspace()):
+        text.append("The demo's data are simulated.")
+    elif not runs:
+        text.append("Each job above asks for the files that it needs: ANDI netCDF, mzML, Thermo .raw or Agilent .D.")
+    return dmc.Text(text, size="sm", c="gray.7")
 
 
 def _recent(jobs: list[Job]) -> list[Any]:
-    lists = {
+    to_do = {
         ("Unfinished work", "home-jobs"): [_job_row(job) for job in jobs],
         ("Trouble in watched folders", "home-trouble"): trouble_rows(_AWAITING),
         ("Awaiting review", "home-awaiting"): _awaiting_rows(),
-        ("Recent results", "home-results"): [_result_row(r) for r in workspace().results.find(limit=_RESULTS)],
     }
-    sections = [layout.section(title, listing(rows, id)) for (title, id), rows in lists.items() if rows]
-    if not lists["Recent results", "home-results"]:
-        advice = "Searches and reviews are kept here, with their settings and inputs."
-        sections.append(layout.section("Recent results", layout.empty_state("No results yet", advice)))
-    return sections
+    left = [layout.section(title, listing(rows, id)) for (title, id), rows in to_do.items() if rows]
+    results = [_result_row(result) for result in workspace().results.find(limit=_RESULTS)]
+    advice = "Searches and reviews are kept here, with their settings and inputs."
+    done = listing(results, "home-results") if results else layout.empty_state("No results yet", advice)
+    right = layout.section("Recent results", done)
+    return [layout.columns(dmc.Stack(left, gap="sm"), right) if left else right]
 
 
 def _awaiting_rows() -> list[list[Any]]:
@@ -155,7 +148,7 @@ def _state() -> str:
 def _refresh(_ticks: int, shown: str | None) -> tuple[Any, ...]:
     state, jobs = _state(), _open_jobs()
     pause = _pause_ms(jobs)
-    lists = (no_update, no_update) if state == shown else (_first_step(), _recent(jobs))
+    lists = (no_update, no_update) if state == shown else (_holdings(), _recent(jobs))
     return *lists, state, pause or _BUSY_MS, not pause
 
 

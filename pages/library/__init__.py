@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.tasks.library_build import BUILD
 from engine.tasks.library_import import IMPORT
 from pages.library import browsing, building, importing, review
-from pages.shell import Page, Query, href, workspace
+from pages.shell import Goal, Page, Query, href, workspace
 
 _VIEWS = {"entries": "Entries", "build": "Build from standards", "import": "Import"}
 _LEADS = {
@@ -49,8 +49,9 @@ def _content(view: str, query: Query) -> tuple[str, Any]:
 PAGE = Page(
     "/library",
     "Library",
-    2,
+    7,
     _layout,
     "build clean spectra from runs of standards; import, edit, compare and export entries.",
     result_kinds=(BUILD, IMPORT),
+    goal=Goal.BUILD,
 )

@@ -18,7 +18,7 @@ from engine.workspace.runs import RunRecord
 from engine.workspace.work import Work
 from pages.mass_accuracy import explorer, odds, tolerance, widths
 from pages.mass_accuracy.common import COMPOUND, PATH, PLACEMENT, RESTED_WIDTH, study
-from pages.shell import Page, Query, clientside, job, keep_in_url, workspace
+from pages.shell import Goal, Page, Query, clientside, job, keep_in_url, workspace
 from pages.shell.signposts import needs_library, needs_runs, to_history, version_note
 
 _TITLE = "Mass accuracy"
@@ -164,4 +164,5 @@ PAGE = Page(
     _layout,
     "see what bin width does to a match, choose a tolerance, and weigh the odds of a false positive.",
     result_kinds=(KIND,),
+    goal=Goal.SCREEN,
 )

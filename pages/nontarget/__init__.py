@@ -11,7 +11,7 @@ from engine.tasks.nontarget import KIND
 from engine.workspace.results import Result
 from pages.nontarget import cleaning, feature, listing, plots, setup
 from pages.nontarget.view import PATH
-from pages.shell import Page, Query, Role, callback, go_to, workspace
+from pages.shell import Goal, Page, Query, Role, callback, go_to, workspace
 from pages.shell.signposts import to_history, version_note
 
 
@@ -52,8 +52,9 @@ def _open(result_id: str) -> None:
 PAGE = Page(
     PATH,
     "Non-target",
-    7,
+    9,
     _layout,
     "turn LC-HRMS replicates and blanks into a cleaned table of molecular formulas.",
     result_kinds=(KIND,),
+    goal=Goal.NON_TARGET,
 )

@@ -5,7 +5,7 @@ from typing import Any
 from engine.tasks.batches.store import AREAS, BATCH, SIGNED, batch_of_result, open_batch
 from pages.qc import from_reports, from_runs, mdl_study, meeting, rule_editor
 from pages.qc.state import PATH
-from pages.shell import Page, Query, workspace
+from pages.shell import Goal, Page, Query, workspace
 
 _VIEWS = {"reports": from_reports.view, "runs": from_runs.view, "rules": rule_editor.view, "mdl": mdl_study.view}
 
@@ -29,4 +29,5 @@ PAGE = Page(
     _layout,
     "review a batch in a meeting: curves, limits, blanks, recoveries and trends; sign it off and print the report.",
     result_kinds=(AREAS, SIGNED),
+    goal=Goal.QUANTIFY,
 )

@@ -21,7 +21,7 @@ from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.quantitative import across, amounts, checks, model, review, search
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
-from pages.shell import Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
+from pages.shell import Goal, Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
 from pages.shell.signposts import needs_runs, to_history, version_note
 
 _TABS = {
@@ -48,7 +48,7 @@ def _layout(query: Query) -> Any:
     tab = query.text("tab") if query.text("tab") in _TABS else first_tab
     tabs = dmc.TabsList([dmc.TabsTab(title, value=value) for value, title in _TABS.items()])
     return layout.page(
-        "Quantitative screen",
+        "Deconvolution",
         _start_form(query, result),
         _choices(query, results, result),
         version_note(result),
@@ -196,9 +196,10 @@ keep_in_url(
 
 PAGE = Page(
     PATH,
-    "Quantitative screen",
-    5,
+    "Deconvolution",
+    4,
     _layout,
     "deconvolve runs, name components from a large library, and estimate concentrations without standards.",
     result_kinds=(KIND, aligning.KIND),
+    goal=Goal.IDENTIFY,
 )

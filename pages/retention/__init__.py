@@ -8,7 +8,7 @@ from components import layout
 from engine.errors import InputError
 from engine.tasks.retention import VALIDATION
 from pages.retention import boiling, ladders, validation
-from pages.shell import Page, Query, href
+from pages.shell import Goal, Page, Query, href
 
 _VIEWS = {
     "ladder": ("Ladder", "Retention indices move a library between instruments.", ladders.view),
@@ -39,8 +39,9 @@ def _layout(query: Query) -> Any:
 PAGE = Page(
     "/retention",
     "Retention",
-    2.5,
+    8,
     _layout,
     "find a ladder of n-alkanes or FAMEs, and predict a suspect's time from its boiling point.",
     result_kinds=(VALIDATION,),
+    goal=Goal.BUILD,
 )

@@ -19,6 +19,7 @@ from engine.workspace.uploads import size_text
 from engine.workspace.work import Work
 from pages.runs import listing
 from pages.shell import Role, callback, clientside, job
+from pages.shell.inputs import import_report, import_title
 from pages.shell.service import service
 
 
@@ -126,16 +127,12 @@ clientside(
 def _start_import(sent: dict[str, Any] | None, places: list[str] | None, every_kind: bool | None) -> Work:
     options = {"every_kind": bool(every_kind)}
     if ctx.triggered_id != "runs-places" and sent:
-        return Work(import_upload, _title(sent["names"]), {"token": sent["token"], **options})
+        return Work(import_upload, import_title(sent["names"]), {"token": sent["token"], **options})
     if not places:
         raise InputError("tick the files or folders to import")
     folders = service().import_folders
     names = [folders.path(place).name for place in places]
-    return Work(import_places, _title(names), {"roots": folders.roots, "places": places, **options})
-
-
-def _title(names: list[str]) -> str:
-    return f"Import of {names[0]}" + (f" and {len(names) - 1} more" if len(names) > 1 else "")
+    return Work(import_places, import_title(names), {"roots": folders.roots, "places": places, **options})
 
 
 @callback(
@@ -151,11 +148,5 @@ def _title(names: list[str]) -> str:
 def _report(outcome: dict[str, Any] | None, failure: Any) -> tuple[Any, ...]:
     if failure or not outcome:
         return None, listing.current_rows(), no_update
-    count = len(outcome["imported"])
-    report = [
-        layout.notes([f"Imported {count} run{'s' * (count != 1)}"] if count else [], "good"),
-        layout.notes(outcome["failures"], "bad"),
-        layout.notes(outcome["notes"], "neutral"),
-    ]
     arrived = outcome["imported"] + outcome["known"]
-    return dmc.Stack(report, gap=4), listing.current_rows(), listing.selection(arrived) if arrived else no_update
+    return import_report(outcome), listing.current_rows(), listing.selection(arrived) if arrived else no_update

@@ -10,40 +10,44 @@ from components.pickers import pick_one
 from engine.errors import InputError
 from engine.tasks.screening import SCREENING, StoredSearch
 from pages.screening import evidence, overview, search
-from pages.shell import Page, Query, Role, callback, go_to, keep_in_url, workspace
-from pages.shell.signposts import needs_library, needs_runs, to_history, version_note
+from pages.shell import Goal, Page, Query, Role, callback, go_to, keep_in_url, workspace
+from pages.shell.signposts import link_button, to_history, version_note
 
 _LEAD = "Which compounds are in each sample, and why."
 
 
 def _layout(query: Query) -> Any:
-    runs = workspace().runs.find()
-    if not (query.id("result") or (runs and workspace().libraries.find())):
-        needs = needs_library if runs else needs_runs
-        return layout.page("Screening", needs("Screening looks in runs for the spectra of a library."), lead=_LEAD)
     results = workspace().results.find(SCREENING)
     # A link that names runs or a library asks for a new search.
     wanted = query.id("result") or (results[0].id if results and not search.asked_for(query) else None)
+    like = query.id("like") if not wanted else None
     stored, problem = None, None
     try:
-        stored = StoredSearch.open(workspace(), wanted) if wanted else None
+        stored = StoredSearch.open(workspace(), wanted or like) if wanted or like else None  # type: ignore[arg-type]
     except InputError as error:
         problem = layout.notes([error], "bad")
-    if stored and wanted not in [result.id for result in results]:
+    if wanted and stored and wanted not in [result.id for result in results]:
         results.append(stored.result)
-    actions = [
-        layout.simulated_badge(bool(stored and stored.result.simulated)),
+    picker = [
         pick_one("screening-result", None, results, wanted, w=430, size="xs", placeholder="Open an earlier search"),
-        to_history("result", stored.result.id) if stored else None,
-        export_buttons("screening-export") if stored else None,
-        dcc.Store(id="screening-open", data=stored.result.id if stored else None),
+        dcc.Store(id="screening-open", data=wanted if stored else None),
     ]
-    body = [search.panel(query, stored)]
-    if stored:
-        body.append(version_note(stored.result))
-        body.append(layout.columns(overview.panel(query, stored), evidence.panel(query, stored), widths=(38, 62)))
-        body.append(overview.record(stored))
-    return layout.page("Screening", problem, *body, lead=_LEAD, actions=actions)
+    if not (wanted and stored):
+        actions = picker if results else None
+        return layout.page("Screening", problem, search.panel(query, stored), lead=_LEAD, actions=actions)
+    return layout.page(
+        "Screening",
+        version_note(stored.result),
+        layout.columns(overview.panel(query, stored), evidence.panel(query, stored), widths=(44, 56)),
+        overview.record(stored),
+        actions=[
+            layout.simulated_badge(stored.result.simulated),
+            *picker,
+            link_button("New search", "/screening", new="true", like=wanted, size="xs"),
+            to_history("result", wanted),
+            export_buttons("screening-export"),
+        ],
+    )
 
 
 @callback(
@@ -68,8 +72,9 @@ keep_in_url(
 PAGE = Page(
     "/screening",
     "Screening",
-    3,
+    2,
     _layout,
     "search samples for targets or suspects, and review the evidence.",
     result_kinds=(SCREENING,),
+    goal=Goal.SCREEN,
 )

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, State
+from dash import Input, State, html
 
 from components import layout
 from components.job_panel import job_done, job_panel
-from components.pickers import pick_many, pick_one
+from components.pickers import pick_one
 from components.settings_form import form_state, read_settings, settings_form
 from engine.errors import InputError
 from engine.retention import LADDER, RetentionSettings
@@ -16,6 +16,7 @@ from engine.screening.settings import SampleCalibration, ScreenSettings
 from engine.tasks.screening import Method, StoredSearch, screening_work
 from engine.workspace.work import Work
 from pages.shell import Query, Role, callback, go_to, job, link, named_methods, workspace
+from pages.shell.inputs import library_input, run_input
 
 _MOST_PRESELECTED = 12
 
@@ -28,12 +29,16 @@ _methods = named_methods(
 )
 
 
+_runs = run_input("screening-runs", "/screening")
+_library = library_input("screening-library", "/screening")
+
+
 def asked_for(query: Query) -> bool:
-    return bool(query.ids("run") or query.id("library"))
+    return bool(query.flag("new") or query.ids("run") or query.id("library"))
 
 
 def panel(query: Query, stored: StoredSearch | None) -> Any:
-    """The form, filled in from the open search or from a link. It is folded away while a search is open."""
+    """The form, filled in from an earlier search or from a link."""
     runs, libraries = workspace().runs.find(), workspace().libraries.find()
     method, problem = stored.method if stored else Method.from_record({}), None
     if stored:
@@ -49,12 +54,10 @@ def panel(query: Query, stored: StoredSearch | None) -> Any:
         except InputError as error:
             problem = layout.notes([error], "bad")
     retention = layout.folded(
-        "Retention from indices or boiling points",
+        "Expected RT from RIs or boiling points",
         dmc.Group(
             [
-                pick_one(
-                    "screening-ladder", "Index ladder", workspace().documents.find(LADDER), ladder, clearable=True
-                ),
+                pick_one("screening-ladder", "RI ladder", workspace().documents.find(LADDER), ladder, clearable=True),
                 pick_one(
                     "screening-standards",
                     "Fit the boiling-point line on",
@@ -72,24 +75,29 @@ def panel(query: Query, stored: StoredSearch | None) -> Any:
         settings_form("screening-retention", method.retention, columns=4),
         open=bool(ladder) or len(used) > 1,
     )
-    form = dmc.Stack(
-        [
-            problem,
-            layout.columns(
-                pick_many("screening-runs", "Runs (include a blank, and hits in it are flagged)", runs, run_ids),
-                pick_one("screening-library", "Library", libraries, used[0] if used else None),
-                widths=(2, 1),
+    hint = dmc.Text("Include a blank, and compounds that are also in it are flagged.", size="xs", c="gray.7")
+    return layout.section(
+        None,
+        problem,
+        layout.columns(
+            layout.step(1, "Runs", _runs(run_ids), hint), layout.step(2, "Library", _library(used)), widths=(3, 2)
+        ),
+        layout.step(
+            3,
+            "Settings",
+            html.Div(
+                [
+                    settings_form("screening", method.search, columns=4),
+                    retention,
+                    layout.folded(
+                        "Mass calibration", settings_form("screening-calibration", method.calibration, columns=4)
+                    ),
+                ]
             ),
-            settings_form("screening", method.search, columns=4),
-            retention,
-            layout.folded("Mass calibration", settings_form("screening-calibration", method.calibration, columns=4)),
-            dmc.Group([dmc.Button("Search", id="screening-start"), _methods()], justify="space-between"),
-        ],
-        gap=6,
+        ),
+        dmc.Group([dmc.Button("Search", id="screening-start"), _methods()], justify="space-between"),
+        job_panel("screening-job"),
     )
-    if stored:
-        return layout.section("", layout.folded("New search", form), job_panel("screening-job"), pt=2, pb=8)
-    return layout.section("New search", form, job_panel("screening-job"))
 
 
 @job(

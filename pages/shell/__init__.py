@@ -4,12 +4,13 @@ from pages.shell.access import Role, current_user, may, require
 from pages.shell.callbacks import callback, clientside, notify
 from pages.shell.jobs import job
 from pages.shell.methods import named_methods
-from pages.shell.page import Page
+from pages.shell.page import Goal, Page
 from pages.shell.service import workspace
 from pages.shell.transfer import download, download_tables, export, uploaded_file, uploaded_paths
 from pages.shell.urls import Query, go_to, href, keep_in_url, link, reload_page
 
 __all__ = [
+    "Goal",
     "Page",
     "Query",
     "Role",

@@ -2,7 +2,7 @@
 
 import functools
 import logging
-import uuid
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -66,10 +66,16 @@ def clientside(script: str, *dependencies: Any, **options: Any) -> None:
 
 
 def notify(message: str, tone: Tone = "good") -> None:
-    """Show a message in the corner, from within a callback. A bad one stays for longer."""
+    """Show a message in the corner, from within a callback. The same one is not shown twice at once.
+
+    A bad one stays for longer, until this callback next succeeds or the person leaves the page.
+    """
+    id = f"notice-{zlib.crc32(message.encode(errors='replace')):08x}"
+    if tone == "bad":
+        ctx.response.headers.add("Ionsieve-Refusal", id)
     notice = {
         "action": "show",
-        "id": uuid.uuid4().hex,
+        "id": id,
         "message": message,
         "icon": TONE_SIGNS[tone],
         "color": TONE_COLOURS[tone],

@@ -1,6 +1,7 @@
 """The header and navigation around every page."""
 
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -29,15 +30,14 @@ def frame() -> dmc.MantineProvider:
     brand = dcc.Link(
         [html.Img(src=href("/assets/icon.svg"), height=26, alt=""), "Ionsieve"], href("/"), className="brand"
     )
-    listed = [page for page in all_pages() if page.in_navigation]
-    links = [dcc.Link(page.title, href(page.path), id={"navigation": page.title}) for page in listed]
     # Dash also lays the frame out once at start, outside any request.
     demo = flask.has_app_context() and is_demo(workspace())
     badge = html.Span("Demo: simulated data", className="demo-badge") if demo else None
-    header = dmc.Group([brand, html.Nav(links), badge, _person()], h="100%", px="md", gap="xs", wrap="nowrap")
+    parts = [brand, _navigation(), html.Div(id="shell-jobs", role="status"), badge, _person()]
+    header = dmc.Group(parts, h="100%", px="sm", gap=8, wrap="nowrap")
     shell = dmc.AppShell(
         [dmc.AppShellHeader(header, className="frame-header"), dmc.AppShellMain(dash.page_container)],
-        header={"height": 46},
+        header={"height": 48},
         padding="sm",
     )
     unseen = [
@@ -47,6 +47,22 @@ def frame() -> dmc.MantineProvider:
         dcc.Store(id=VISIT),
     ]
     return dmc.MantineProvider([shell, *unseen], theme=MANTINE_THEME, forceColorScheme="light")
+
+
+def _navigation() -> html.Nav:
+    groups = []
+    for goal, pages in groupby((page for page in all_pages() if page.in_navigation), lambda page: page.goal):
+        links = [
+            dcc.Link(
+                page.title,
+                href(page.path),
+                id={"navigation": page.title},
+                title=page.summary[:1].upper() + page.summary[1:],
+            )
+            for page in pages
+        ]
+        groups.append(html.Div([html.Small(goal or ""), html.Div(links)]))
+    return html.Nav(groups)
 
 
 def _person() -> html.Details | None:

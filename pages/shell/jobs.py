@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from dash import DiskcacheManager, Input, Output, State, no_update
+from dash import DiskcacheManager, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from components.layout import notes
@@ -15,7 +15,7 @@ from engine.workspace.jobs import Job, Status
 from engine.workspace.records import Id
 from engine.workspace.work import Work
 from pages.shell.access import NotAllowedError, Role, acting_with, current_user, may
-from pages.shell.callbacks import DECLARED, FAULT, Declared, callback, set_off_by_person
+from pages.shell.callbacks import DECLARED, FAULT, Declared, callback, clientside, set_off_by_person
 from pages.shell.service import service, workspace
 
 _Prepare = TypeVar("_Prepare", bound=Callable[..., Work])
@@ -35,9 +35,13 @@ def job(
 
     def declare(prepare: _Prepare) -> _Prepare:
         @functools.wraps(prepare)
-        def submit(*values: Any) -> int:
+        def submit(resumed: int | None, *values: Any) -> int:
             if not set_off_by_person():
                 raise PreventUpdate
+            if ctx.triggered_id == f"{id}-resume" and resumed:
+                # After a reload. Only the person who started it is answered; see `_is_own`.
+                with acting_with(role):
+                    return workspace().jobs.get(resumed).id
             with acting_with(role):
                 return service().runner.submit(for_study(workspace(), prepare(*values)), page)
 
@@ -57,7 +61,9 @@ def job(
             ],
         }
         outputs = Output(f"{id}-outcome", "data"), Output(f"{id}-message", "children")
-        DECLARED.append(Declared(submit, role, (*outputs, *dependencies), options))
+        DECLARED.append(Declared(submit, role, (*outputs, Input(f"{id}-resume", "data"), *dependencies), options))
+        follow = f"(number) => window.dash_clientside.jobs.follow('{id}', number)"
+        clientside(follow, Input(f"{id}-number", "data"), prevent_initial_call=True)
         cancel = Input(f"{id}-cancel", "n_clicks"), State(f"{id}-number", "data")
         callback(*cancel, role=role, prevent_initial_call=True)(_cancel)
         return prepare

@@ -10,8 +10,8 @@ from engine.workspace.results import Result
 from pages.shell.urls import href
 
 
-def link_button(text: str, path: str, **query: Any) -> dmc.Anchor:
-    return dmc.Anchor(dmc.Button(text), href=href(path, **query))
+def link_button(text: str, path: str, size: Any = "sm", **query: Any) -> dmc.Anchor:
+    return dmc.Anchor(dmc.Button(text, size=size), href=href(path, **query))
 
 
 def needs_runs(advice: str) -> dmc.Paper:
