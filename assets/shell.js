@@ -22,6 +22,11 @@
     window.dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
   }
 
+  function reopen(name, value, keep) {
+    const kept = [...new URLSearchParams(location.search)].filter(([key]) => key !== name && (keep?.includes(key) ?? true));
+    goTo({ href: `${location.pathname}?${new URLSearchParams(value ? [...kept, [name, value]] : kept)}` });
+  }
+
   function markCurrent(pathname, links) {
     return links.map((href) => (trimmed(href) === trimmed(pathname || "") ? "current" : ""));
   }
@@ -93,5 +98,5 @@
     return response;
   };
 
-  window.dash_clientside = Object.assign(window.dash_clientside || {}, { shell: { keepInUrl, goTo, markCurrent } });
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { shell: { keepInUrl, goTo, reopen, markCurrent } });
 })();

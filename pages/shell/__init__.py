@@ -7,7 +7,7 @@ from pages.shell.methods import named_methods
 from pages.shell.page import Goal, Page
 from pages.shell.service import workspace
 from pages.shell.transfer import download, download_tables, export, uploaded_file, uploaded_paths
-from pages.shell.urls import Query, go_to, href, keep_in_url, link, reload_page
+from pages.shell.urls import Query, go_to, href, keep_in_url, link, reload_page, reopen_on
 
 __all__ = [
     "Goal",
@@ -29,6 +29,7 @@ __all__ = [
     "named_methods",
     "notify",
     "reload_page",
+    "reopen_on",
     "require",
     "uploaded_file",
     "uploaded_paths",

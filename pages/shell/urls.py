@@ -3,7 +3,7 @@
 import json
 import math
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
@@ -68,6 +68,15 @@ def keep_in_url(path: str, **inputs: Input) -> None:
     """Write these values to the address whenever they change. The page's layout reads them back from its `Query`."""
     script = f"(...values) => window.dash_clientside.shell.keepInUrl({json.dumps(path)}, {list(inputs)}, values)"
     clientside(script, *inputs.values())
+
+
+def reopen_on(name: str, choice: Input, keep: Sequence[str] | None = None) -> None:
+    """Lay the page out again when a tab or picker changes, with its value in the address as `name`.
+
+    The rest of the address stays, or only the names in `keep`. No answer of the server takes part, so none is late.
+    """
+    script = f"(value) => window.dash_clientside.shell.reopen({json.dumps(name)}, value, {json.dumps(keep)})"
+    clientside(script, choice, prevent_initial_call=True)
 
 
 clientside("(target) => window.dash_clientside.shell.goTo(target)", Input(GO_TO, "data"), prevent_initial_call=True)
