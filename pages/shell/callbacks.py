@@ -72,7 +72,7 @@ def notify(message: str, tone: Tone = "good") -> None:
     """
     id = f"notice-{zlib.crc32(message.encode(errors='replace')):08x}"
     if tone == "bad":
-        ctx.response.headers.add("Ionsieve-Refusal", id)
+        ctx.response.append_header("Ionsieve-Refusal", id)
     notice = {
         "action": "show",
         "id": id,
