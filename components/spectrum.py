@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from components.graph import new_figure, plain
 from components.theme import BLUE, GREY, VERMILION
 from engine.arrays import Floats, Ints
+from engine.tolerance import Tolerance
 
 Spectrum = tuple[Floats, Floats]
 """m/z and intensities."""
@@ -16,6 +17,11 @@ Spectrum = tuple[Floats, Floats]
 _LABELS = 10
 # About the share of the axis that one digit of a label takes.
 _DIGIT_WIDTH = 0.0115
+
+
+def mass_decimals(tolerance: Tolerance) -> int:
+    """How many decimals an m/z is written with: a nominal mass has none."""
+    return 0 if tolerance.is_unit else 4
 
 
 def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, relative: bool = False) -> go.Figure:

@@ -10,6 +10,7 @@ PAGES = [
     "pages.screening",
     "pages.mass_accuracy",
     "pages.quantitative",
+    "pages.search",
     "pages.qc",
     "pages.nontarget",
     "pages.history",

@@ -35,6 +35,7 @@ from engine.tasks.quantitative.aligning import (
     deconvolution_of,
 )
 from engine.tasks.quantitative.stored import StoredDeconvolution
+from engine.tasks.spectra import add_to_library, library_entry
 from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.quantitative.common import PATH, RESULT
@@ -303,9 +304,9 @@ def _add_to_library(
         raise InputError("select a row first")
     # A name that has just been typed says more than a choice that is left from the last time.
     chosen = None if new and new.strip() else library_id
-    added, library = StoredAlignment(workspace(), alignment_id).add_to_library(
-        int(selected[0]["id"]), name or "", chosen, new or ""
-    )
+    shown = StoredAlignment(workspace(), alignment_id).shown(int(selected[0]["id"]))
+    entry = library_entry(shown, (name or "").strip() or shown.proposed_name, shown.entry.rt_s, None)
+    added, library = entry.name, add_to_library(workspace(), entry, shown.simulated, chosen, new or "")
     set_props("quant-aligned-library", {"data": options(workspace().libraries.find()), "value": str(library.id)})
     for field in ("name", "new"):
         set_props(f"quant-aligned-{field}", {"value": ""})

@@ -25,6 +25,7 @@ from engine.spectra.comparing import merge_ions
 from engine.tasks.quantitative.deconvolving import entries_of
 from engine.tasks.quantitative.evidence import Evidence, gather_evidence
 from engine.tasks.quantitative.stored import StoredDeconvolution
+from engine.tasks.spectra import add_to_library, library_entry
 from pages.quantitative.common import RESULT, TAB, open_study
 from pages.shell import Role, callback, download, export, link, notify, workspace
 
@@ -338,4 +339,7 @@ def _export_spectra(clicks: int | None, result: str, run: str, show: str) -> Non
 )
 def _add_to_library(clicks: int | None, selected: Any, name: str | None, library: str | None, result: str) -> None:
     if clicks:
-        notify(f"Added {open_study(result).add_to_library(_number(selected), library, name)}")
+        shown = open_study(result).shown(_number(selected))
+        entry = library_entry(shown, (name or "").strip() or shown.proposed_name, shown.entry.rt_s, None)
+        add_to_library(workspace(), entry, shown.simulated, library)
+        notify(f"Added {entry.name}")

@@ -13,9 +13,8 @@ from components.pickers import pick_one
 from components.spectrum import mirror_spectrum
 from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
-from engine.spectra.comparing import merge_ions
-from engine.tasks.quantitative.evidence import SpectrumSearch, search_component, search_text
 from engine.tasks.quantitative.stored import StoredDeconvolution
+from engine.tasks.spectra import SpectrumSearch, pasted_spectrum, search_library
 from pages.quantitative.common import RESULT, open_study
 from pages.quantitative.review import SELECTED
 from pages.shell import Role, callback, export, link, workspace
@@ -62,8 +61,10 @@ def content(study: StoredDeconvolution | None, component: int | None) -> Any:
 
 def _search(library: str, text: str | None, result: str | None, component: int | None) -> SpectrumSearch | None:
     if text and text.strip():
-        return search_text(workspace(), library, text)
-    return search_component(open_study(result), component, library) if result and component is not None else None
+        return search_library(workspace(), pasted_spectrum(text), library)
+    if not result or component is None:
+        return None
+    return search_library(workspace(), open_study(result).shown(component), library)
 
 
 @callback(
@@ -95,11 +96,10 @@ def _draw(selected: list[dict[str, Any]] | None, *values: Any) -> Any:
         return empty_figure()
     if not found or not found.hits:
         return empty_figure()
-    entry = found.hits[min(selected[0]["id"] if selected else 0, len(found.hits) - 1)].entry
-    spectra = (merge_ions(*spectrum, found.tolerance) for spectrum in (found.spectrum, (entry.mz, entry.intensity)))
-    return mirror_spectrum(
-        next(spectra), next(spectra), ("Searched", entry.name), decimals=0 if found.tolerance.is_unit else 3
-    )
+    hit = min(selected[0]["id"] if selected else 0, len(found.hits) - 1)
+    spectrum, library, tolerance = found.compared(hit)
+    names = "Searched", found.hits[hit].entry.name
+    return mirror_spectrum(spectrum, library, names, decimals=0 if tolerance.is_unit else 3)
 
 
 @export("quant-search-export", *(State(name, "value") for name in _QUERY), *_CONTEXT)

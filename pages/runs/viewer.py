@@ -19,10 +19,12 @@ from engine.chromatography.profile import run_profile
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.spectra.run import Run
+from engine.tasks.spectra import ShownSpectrum, scan_spectrum
 from engine.tolerance import UNIT, Tolerance
 from engine.workspace.runs import RunRecord
 from pages.shell import Query, Role, callback, clientside, export, keep_in_url, workspace
 from pages.shell.signposts import to_history
+from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 _MAX_OVERLAID = 24
 _MAX_IONS = 6
@@ -50,6 +52,7 @@ def sections(query: Query) -> Any:
     stepping = [
         dmc.Button("← Scan", id="runs-earlier", variant="default", size="xs"),
         dmc.Button("Scan →", id="runs-later", variant="default", size="xs"),
+        spectrum_buttons("runs-spectrum"),
         export_buttons("runs-ions"),
     ]
     upper = layout.section(
@@ -258,6 +261,12 @@ def _trace_table(line: _Line) -> pd.DataFrame:
     return pd.DataFrame(
         {"run": line.run_name, "signal": line.signal, "rt_min": trace.times_s / 60, "intensity": trace.intensity}
     )
+
+
+@spectrum_actions("runs-spectrum", *(State(*item) for item in _SELECTION))
+def _shown(chosen: list[int], shown: int | None, time_min: float | None) -> ShownSpectrum:
+    id, run, scan = _scan(chosen, shown, time_min)
+    return scan_spectrum(workspace(), workspace().runs.get(id).source, run.times_s[scan])
 
 
 @export("runs-ions", *(State(*item) for item in _SELECTION))

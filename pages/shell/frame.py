@@ -19,6 +19,7 @@ from pages.shell.callbacks import NOTICES, clientside
 from pages.shell.controls import switch_off
 from pages.shell.page import Page, all_pages
 from pages.shell.service import service, workspace
+from pages.shell.spectrum_dialog import closed_dialog
 from pages.shell.studies import study_banner
 from pages.shell.transfer import DOWNLOAD
 from pages.shell.urls import GO_TO, Query, href, link
@@ -100,7 +101,8 @@ def _visited(page: Page) -> Callable[..., Any]:
         except InputError as error:
             content = layout.page(page.title, layout.notes([error], "bad"), link("Start afresh", page.path))
         # A new key makes React drop what the last visit's widgets remember.
-        return html.Div([_share_banner(), study_banner(), content], id="shell-page", key=f"{page.path} {shell_visit}")
+        parts = [_share_banner(), study_banner(), content, *closed_dialog()]
+        return html.Div(parts, id="shell-page", key=f"{page.path} {shell_visit}")
 
     return lay_out
 

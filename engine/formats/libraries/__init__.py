@@ -3,6 +3,7 @@
 from engine.formats.libraries.read import read_library
 from engine.formats.libraries.records import LibraryFile, Problem, ProblemKind
 from engine.formats.libraries.settings import LibraryFileSettings
+from engine.formats.libraries.single import read_spectrum
 from engine.formats.libraries.write import export_notes, library_text, write_library
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "export_notes",
     "library_text",
     "read_library",
+    "read_spectrum",
     "write_library",
 ]

@@ -14,13 +14,12 @@ from engine.errors import InputError
 from engine.progress import Progress
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
-from engine.spectra.identity import name_key
 from engine.tasks.quantitative.deconvolving import stored_components
 from engine.tasks.quantitative.stored import StoredDeconvolution
+from engine.tasks.spectra import ShownSpectrum, SpectrumKind
 from engine.tolerance import Tolerance
 from engine.wording import counted
 from engine.workspace import Workspace
-from engine.workspace.libraries import LibraryRecord
 from engine.workspace.records import Id, Source
 from engine.workspace.results import Result
 from engine.workspace.work import Work
@@ -167,23 +166,7 @@ class StoredAlignment:
         spectrum = merge_ions(*spectrum, self.tolerance)
         return CellEvidence(cell, source, measured.times_s[first:stop], traces, (times, signal), spectrum)
 
-    def add_to_library(self, row: int, name: str, library_id: Id | None, new_library: str) -> tuple[str, LibraryRecord]:
-        """Put a row's spectrum and time in a library, or else in a new one. Returns its name and the library."""
-        entry, libraries = self.entries[self._position(row)], self.workspace.libraries
-        entry, origin = replace(entry, name=name.strip() or entry.name), f"From {self.result.title}"
-        if name_key(entry.name) != name_key(self.table["name"][row - 1]):
-            entry = replace(entry, cas="", formula="")
-        if not library_id:
-            if not new_library.strip():
-                raise InputError("choose a library, or name a new one")
-            return entry.name, libraries.create(
-                new_library, [entry], description=origin, simulated=self.result.simulated
-            )
-        with self.workspace.transaction():
-            library = libraries.get(library_id)
-            if self.result.simulated and not library.simulated:
-                raise InputError("spectra from a simulated run are not mixed with measured ones: name a new library")
-            if any(name_key(other.name) == name_key(entry.name) for other in libraries.load(library_id)):
-                raise InputError(f"{library.name} already has an entry called {entry.name}: give it another name")
-            libraries.add_entries(library_id, [entry], origin)
-        return entry.name, library
+    def shown(self, row: int) -> ShownSpectrum:
+        """A row's spectrum and time, to search for or to add to a library."""
+        entry, run = self.entries[self._position(row)], self.result.inputs_of("run")[self.best_run(row)]
+        return ShownSpectrum(entry, SpectrumKind.CLEANED, self.tolerance, run, self.result.simulated)

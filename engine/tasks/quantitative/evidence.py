@@ -1,7 +1,6 @@
-"""What a reviewer looks at for one component, and the search of a spectrum against a whole library."""
+"""What a reviewer looks at for one component."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,16 @@ import pandas as pd
 from engine.arrays import Floats
 from engine.chromatography.preparation import prepared
 from engine.errors import InputError
-from engine.formats.libraries import read_library
-from engine.formats.text import NamedContent
 from engine.spectra.comparing import merge_ions
 from engine.spectra.entry import Entry
 from engine.spectra.ion_formulas import ion_formulas
-from engine.spectra.library_search import USUAL_TOLERANCE, LibrarySearch, SearchHit
+from engine.spectra.library_search import USUAL_TOLERANCE
 from engine.spectra.run import Run
 from engine.tasks.quantitative.deconvolving import StoredComponent, stored_components
 from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.tolerance import UNIT, Tolerance
-from engine.workspace import Workspace
-from engine.workspace.records import Id, Recent
 
 _IONS_SHOWN = 3
-_searches: Recent[LibrarySearch] = Recent(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,55 +73,3 @@ def gather_evidence(study: StoredDeconvolution, number: int) -> Evidence:
     return Evidence(
         row, run, tolerance, component, entry, library, run.spectrum(run.scan_at(rt_s)), run.times_s[first:stop], traces
     )
-
-
-@dataclass(frozen=True, eq=False)
-class SpectrumSearch:
-    spectrum: tuple[Floats, Floats]
-    tolerance: Tolerance
-    hits: list[SearchHit]
-
-    def table(self) -> pd.DataFrame:
-        rows = [
-            (
-                hit.entry.name,
-                hit.probability,
-                hit.match,
-                hit.forward_match,
-                hit.reverse_match,
-                (hit.entry.rt_s or np.nan) / 60,
-                hit.entry.formula,
-                hit.entry.cas,
-            )
-            for hit in self.hits
-        ]
-        return pd.DataFrame(
-            rows, columns=["name", "probability", "match", "forward_match", "reverse_match", "rt_min", "formula", "cas"]
-        )
-
-
-def _library(workspace: Workspace, library_id: Id, tolerance: Tolerance) -> LibrarySearch:
-    key = workspace.libraries.get(library_id).checksum, tolerance
-    return _searches.get(key, lambda: LibrarySearch.of(workspace.libraries.load(library_id), tolerance))
-
-
-def search_component(study: StoredDeconvolution, number: int, library_id: Id) -> SpectrumSearch:
-    """Only the masses that its run recorded count."""
-    evidence = gather_evidence(study, number)
-    spectrum, tolerance = evidence.component.spectrum, study.runs[evidence.row["run"]].tolerance
-    library = _library(study.workspace, library_id, tolerance)
-    recorded = evidence.run.covers(library.index.masses, 60 * evidence.row["rt_min"])
-    unknown = replace(library.unknown(*spectrum, not tolerance.is_unit), recorded=recorded)
-    return SpectrumSearch(spectrum, tolerance, library.search(unknown))
-
-
-def search_text(workspace: Workspace, library_id: Id, text: str) -> SpectrumSearch:
-    """Search pairs of m/z and intensity, or the first record of pasted library text."""
-    if not re.search(r"[A-Za-z]\s*[:=]", text):
-        text = f"Name: pasted\nNum Peaks:\n{text.strip()}\n"
-    pasted = read_library(NamedContent("pasted spectrum", text.encode()))
-    entry = pasted.entries[0]
-    tolerance = USUAL_TOLERANCE if entry.accurate_mass else UNIT
-    library = _library(workspace, library_id, tolerance)
-    hits = library.search(library.unknown(entry.mz, entry.intensity, entry.accurate_mass))
-    return SpectrumSearch((entry.mz, entry.intensity), tolerance, hits)

@@ -16,6 +16,7 @@ from engine.response.screen import SPIKE_ROLES, STANDARD_ROLES, QuantitativeScre
 from engine.response.standards import in_pg_ul
 from engine.spectra.entry import Entry
 from engine.tasks.quantitative.deconvolving import KIND, entries_of, stored_components
+from engine.tasks.spectra import ShownSpectrum, SpectrumKind
 from engine.tolerance import Tolerance
 from engine.wording import counted
 from engine.workspace import Workspace
@@ -96,15 +97,17 @@ class StoredDeconvolution:
             for run, rt_min, name, component in zip(table["run"], table["rt_min"], names, stored, strict=True)
         ]
 
-    def add_to_library(self, row: int, library_id: Id | None, name: str | None) -> str:
-        """Add a component's spectrum and time to a library, and return the name that it got."""
-        if not library_id:
-            raise InputError("choose the library to add it to")
-        (entry,) = self.spectra([row])
-        source = f"{entry.source} (simulated)" if self.result.simulated else entry.source
-        entry = replace(entry, name=(name or "").strip() or entry.name, source=source)
-        self.workspace.libraries.add_entries(library_id, [entry], f"From {self.result.title}")
-        return entry.name
+    def shown(self, row: int) -> ShownSpectrum:
+        """A component's spectrum, to search for or to add to a library."""
+        if row not in self.components.index:
+            raise InputError("this result has no such component")
+        (entry,), component = self.spectra([row]), self.components.loc[row]
+        if component["name"] and entry.name == component["name"]:
+            known = self.entries[component["entry"]]
+            entry = replace(entry, cas=known.cas, formula=known.formula)
+        run, library = self.runs[component["run"]], next(iter(self.result.inputs_of("library")), None)
+        simulated, library_id = self.result.simulated, library.id if library else None
+        return ShownSpectrum(entry, SpectrumKind.CLEANED, run.tolerance, run.source, simulated, library_id)
 
     @cached_property
     def amounts(self) -> QuantitativeScreen:

@@ -15,6 +15,7 @@ from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.library_build import build_work, limits_work, save_build
 from engine.tasks.quantitative.aligning import StoredAlignment, alignment_work, alignments_of
 from engine.tasks.quantitative.deconvolving import deconvolution_work
+from engine.tasks.spectra import add_to_library, library_entry
 from engine.workspace import Workspace
 from engine.workspace.verifying import Verdict, check_result
 from engine.workspace.work import perform
@@ -73,9 +74,11 @@ def test_a_rejected_name_is_not_carried_into_a_later_alignment(workspace, tmp_pa
 def test_a_simulated_unknown_goes_only_into_a_simulated_library(workspace, tmp_path):
     measured = workspace.libraries.create("Measured").id
     stored = aligned(workspace, deconvolved(workspace, tmp_path, simulated=True))
+    shown = stored.shown(1)
+    entry = library_entry(shown, "first", None, None)
     with pytest.raises(InputError, match="not mixed with measured"):
-        stored.add_to_library(1, "", measured, "")
-    _, library = stored.add_to_library(1, "first", None, "New")
+        add_to_library(workspace, entry, shown.simulated, measured)
+    library = add_to_library(workspace, entry, shown.simulated, None, "New")
     assert (library.simulated, workspace.libraries.load(library.id)[0].source[-11:]) == (True, "(simulated)")
 
 

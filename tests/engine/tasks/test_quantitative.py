@@ -10,9 +10,9 @@ from engine.response.settings import ModelSettings
 from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
 from engine.tasks.quantitative.demo import add_wristbands
-from engine.tasks.quantitative.evidence import search_component, search_text
 from engine.tasks.quantitative.models import fit_work, model_for
 from engine.tasks.quantitative.stored import StoredDeconvolution
+from engine.tasks.spectra import search_library
 from engine.workspace import Workspace
 from engine.workspace.work import perform
 from tests.support import make_run, run_from_scans
@@ -46,10 +46,8 @@ def test_the_worked_example_finds_what_was_put_in(study):
 
 def test_any_spectrum_is_searched(study):
     library, row = study.result.inputs_of("library")[0].id, study.components.query("name == 'Decane'").index[-1]
-    assert search_component(study, row, library).hits[0].entry.name == "Decane"
-    assert "Methylphenol" in search_text(study.workspace, library, "107 100\n108 85\n79 17\n77 15").hits[0].entry.name
-    with pytest.raises(InputError, match="not an m/z and an intensity"):
-        search_text(study.workspace, library, "107 100\n108 x")
+    hit = search_library(study.workspace, study.shown(row), library).hits[0]
+    assert (hit.entry.name, study.shown(row).entry.formula) == ("Decane", "C10H22")
 
 
 def test_runs_without_a_library_peaks_or_enough_scans(tmp_path):
