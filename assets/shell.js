@@ -89,6 +89,12 @@
     }
   });
 
+  // A message from the browser's own side, which stays until it is closed.
+  function refuse(message) {
+    const look = { icon: "✕", color: "#D55E00", withBorder: true, className: "notice bad" };
+    window.dash_mantine_components.appNotifications.api.show({ id: message, message, autoClose: false, ...look });
+  }
+
   window.fetch = async (...request) => {
     const isCallback = String(request[0]).includes("_dash-update-component");
     const response = await (isCallback ? callBack(request) : plainFetch(...request));
@@ -98,5 +104,6 @@
     return response;
   };
 
-  window.dash_clientside = Object.assign(window.dash_clientside || {}, { shell: { keepInUrl, goTo, reopen, markCurrent } });
+  const shell = { keepInUrl, goTo, reopen, markCurrent, refuse };
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { shell });
 })();

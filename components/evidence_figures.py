@@ -32,7 +32,25 @@ _PANELS = (0.16, 0.19, 0.13, 0.13, 0.21)
 _GAP = 0.045
 
 
-def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
+def ion_traces(evidence: Evidence, hit: Hit) -> Figure:
+    """The compound's strongest ions, with the integrated peak in blue."""
+    minutes = evidence.times_s / 60
+    data = [
+        _line(minutes, trace, label, 1, line_style(number) | {"width": 2}) | {"showlegend": True}
+        for number, (label, trace) in enumerate(evidence.ion_traces.items())
+    ]
+    layout = {
+        "template": _TEMPLATE,
+        "font": {"size": 12},
+        "margin": {"l": 60, "r": 8, "t": 26, "b": 42},
+        "xaxis": {"title": {"text": "RT (min)"}, "range": [minutes[0], minutes[-1]]},
+        "yaxis": {"title": {"text": "Intensity (counts)"}, "tickformat": ".2~s", "rangemode": "tozero"},
+        "shapes": _time_marks(hit, "y"),
+    }
+    return {"data": data, "layout": layout}
+
+
+def similarity_panels(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
     """Figure 3 of Samanipour et al. 2016: similarity, TIC, exact mass and strongest ions, on one time axis."""
     minutes, similarity = evidence.times_s / 60, evidence.similarity
     shown = np.sort(np.argsort(-evidence.mz * np.sqrt(evidence.share))[:_MATRIX_IONS])
@@ -48,7 +66,7 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
     exact_label, exact = evidence.exact_mass_trace or ("no exact mass to trace", None)
     if exact is not None and not decimals:
         # A unit-mass run cannot tell the exact mass from any other in the same dalton.
-        exact_label += ", read at unit mass"
+        exact_label += ", read at nominal mass"
     data = [
         matrix,
         _line(minutes, similarity, "Similarity", 2, {"color": BLUE, "width": 2}),
@@ -72,9 +90,9 @@ def evidence_traces(evidence: Evidence, hit: Hit, decimals: int) -> Figure:
         "font": {"size": 11},
         "margin": {"l": 72, "r": 8, "t": 16, "b": 86},
         "legend": {"y": -0.125, "yanchor": "top", "font": {"size": 11}},
-        "xaxis": {"title": {"text": "Retention time (min)"}, "anchor": "y5", "range": [minutes[0], minutes[-1]]},
+        "xaxis": {"title": {"text": "RT (min)"}, "anchor": "y5", "range": [minutes[0], minutes[-1]]},
         "annotations": [],
-        "shapes": _time_marks(hit),
+        "shapes": _time_marks(hit, "y5"),
     }
     top = 1.0
     for number, (height, caption, title) in enumerate(zip(_PANELS, captions, titles, strict=True)):
@@ -99,7 +117,7 @@ def _line(minutes: Floats, values: Floats, name: str, axis: int, line: Figure) -
     return shared | {"x": minutes, "y": values, "name": plain(name), "yaxis": f"y{axis}", "line": line}
 
 
-def _time_marks(hit: Hit) -> list[Figure]:
+def _time_marks(hit: Hit, ions_axis: str) -> list[Figure]:
     """The window in grey, the expected time dotted, and the apex and peak boundaries of a compound that was found."""
 
     def mark(kind: str, start_s: float, end_s: float, **style: Any) -> Figure:
@@ -108,7 +126,7 @@ def _time_marks(hit: Hit) -> list[Figure]:
     marks = []
     if hit.boundaries_s:
         integrated: Figure = {"fillcolor": BLUE, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
-        marks.append(mark("rect", *hit.boundaries_s, yref="y5 domain", **integrated))
+        marks.append(mark("rect", *hit.boundaries_s, yref=f"{ions_axis} domain", **integrated))
     if hit.expected_s is not None and hit.window_s:
         start, end = hit.expected_s - hit.window_s, hit.expected_s + hit.window_s
         marks.append(mark("rect", start, end, fillcolor=GREY, opacity=0.09, line={"width": 0}))
@@ -140,7 +158,10 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
     strongest = [evidence.share.argmax()]
     span = np.ptp(evidence.mz) + 10
     for ion in np.argsort(-evidence.share)[1:30]:
-        if len(strongest) < 5 and np.abs(evidence.mz[strongest] - evidence.mz[ion]).min() > 0.22 * span:
+        if (
+            len(strongest) < 8
+            and np.abs(evidence.mz[strongest] - evidence.mz[ion]).min() > (0.13 if decimals else 0.06) * span
+        ):
             strongest.append(ion)
     labels: list[Figure] = [
         {"x": evidence.mz[ion], "y": -100 * evidence.share[ion], "text": f"{evidence.mz[ion]:.{decimals}f}"}
@@ -156,12 +177,15 @@ def evidence_mirror(evidence: Evidence, decimals: int, raw: bool) -> Figure:
     layout = {
         "template": _TEMPLATE,
         "font": {"size": 11},
-        "margin": {"l": 52, "r": 8, "t": 46, "b": 42},
+        "margin": {"l": 52, "r": 8, "t": 24, "b": 38},
         "legend": {"font": {"size": 11}, "itemwidth": 30},
-        "xaxis": {"title": {"text": "m/z"}, "range": [evidence.mz[0] - 0.07 * span, evidence.mz[-1] + 0.07 * span]},
+        "xaxis": {
+            "title": {"text": "m/z", "standoff": 2},
+            "range": [evidence.mz[0] - 0.07 * span, evidence.mz[-1] + 0.07 * span],
+        },
         "yaxis": {
             "title": {"text": "Of base peak (%)"},
-            "range": [-150 if formulas else -125, 125],
+            "range": [-160 if formulas else -130, 125],
             "zeroline": True,
             **ticks,
         },

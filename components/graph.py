@@ -35,7 +35,7 @@ def _blank() -> dict[str, Any]:
 
 
 def graph(
-    id: str | dict[str, Any], figure: go.Figure | None = None, *, height: int = 320, name: str = "", **config: Any
+    id: str | dict[str, Any], figure: go.Figure | None = None, *, height: int | str = 320, name: str = "", **config: Any
 ) -> dcc.Graph:
     """A figure with a button that saves it as `name`.png. `config` adds to Plotly's configuration."""
     image = {"format": "png", "scale": 3, "filename": name or (id if isinstance(id, str) else "figure")}

@@ -16,15 +16,15 @@ VERDICT_TONES: dict[str, Tone] = {
     "not_detected": "neutral",
     "not_searched": "bad",
 }
-REVIEW_TONES: dict[str, Tone] = {"accepted": "good", "rejected": "bad"}
-LEGEND = "✓ detected (area) · ? ambiguous · – not detected · ∅ not searched · ⚑ flagged"
+REVIEW_TONES: dict[str, Tone] = {"accepted": "good", "rejected": "bad", "to review": "neutral"}
+LEGEND = "✓ detected · ? ambiguous · – not detected · ∅ not searched · ⚑ flagged"
 # The shades span this many powers of ten below the largest area.
 _DECADES = 3
 
 
 def map_columns(run_names: Sequence[str]) -> list[Column]:
     cell = {"cellRenderer": "HitCell", "cellDataType": False, "filter": False, "cellClass": "hit-cell-frame"}
-    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": 74}
+    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": 92}
     runs = [
         {"field": f"r{number}", "headerName": label, "headerTooltip": name, "comparator": {"function": "byArea"}}
         | cell
@@ -37,7 +37,7 @@ def map_columns(run_names: Sequence[str]) -> list[Column]:
 
 def short_names(names: Sequence[str]) -> list[str]:
     """Without the ending and the first words that they all share, and with places to wrap."""
-    words = [re.sub(r"(\.[A-Za-z]{1,5})+$", "", name).replace("_", " ").split() for name in names]
+    words = [re.sub(r"(\.[A-Za-z]{1,5})+(?=\)?$)", "", name).replace("_", " ").split() for name in names]
     shared = 0
     while len(names) > 1 and all(len(own) > shared + 1 and own[shared] == words[0][shared] for own in words):
         shared += 1

@@ -74,7 +74,7 @@ def table(
     *,
     row_id: str = "",
     select: Literal["one", "many"] | None = None,
-    height: int | None = 360,
+    height: int | str | None = 360,
     empty: str = "Nothing to show",
     awaited: bool = False,
     options: dict[str, Any] | None = None,

@@ -1,6 +1,6 @@
 """Screening a workspace's runs, and reading a stored search back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,10 +22,14 @@ from engine.spectra.entry import Entry
 from engine.spectra.identity import name_key
 from engine.spectra.run import Run
 from engine.workspace import Source, Workspace
+from engine.workspace.history import actor
 from engine.workspace.records import Id, Recent
 from engine.workspace.results import Result
+from engine.workspace.reviews import Review
 from engine.workspace.work import Work
 
+# A suspect is clear at the false share that the manual advises filtering at.
+_CLEAR_Q = 0.05
 SCREENING = "screening"
 
 _screenings: Recent[Screening] = Recent(16)
@@ -91,7 +95,7 @@ def screen_runs(
     }
     payload |= {f"run {number}": found.to_record() for number, found in enumerate(screenings)}
     what = "Suspects" if method.search.mode is Mode.SUSPECT else "Targets"
-    where = runs[0].name if len(runs) == 1 else f"{len(runs)} runs"
+    where = workspace.runs.get(runs[0].id).label if len(runs) == 1 else f"{len(runs)} runs"
     result = workspace.results.save(
         SCREENING,
         f"{what} in {where}, {method.search.rule.value} rule",
@@ -131,6 +135,12 @@ def screening_work(
 
 def count_verdicts(hits: pd.DataFrame) -> str:
     return ", ".join(f"{count:,} {verdict.replace('_', ' ')}" for verdict, count in hits.verdict.value_counts().items())
+
+
+def is_clear(hits: pd.DataFrame) -> "pd.Series[bool]":
+    """Hits that give a reviewer nothing to weigh: detected, with no flag or comment, and not yet decided."""
+    clear = (hits.verdict == "detected") & (hits["flags"] == "") & (hits.review == "") & (hits.comment == "")
+    return clear & (hits.q_value.astype(float) <= _CLEAR_Q) if "q_value" in hits else clear
 
 
 def _named(progress: Progress, name: str) -> Progress:
@@ -176,14 +186,33 @@ class StoredSearch:
         return self.result.inputs_of("library")[0]
 
     def table(self) -> pd.DataFrame:
-        """The hits with their keys and reviews."""
+        """The hits with their keys, reviews and sample names."""
         hits = self.workspace.results.frame(self.result.id, "hits")
         entries, reviews = self._screening(0).listed, self.workspace.reviews.of(self.result.id)
         hits["key"] = [f"{run}:{entry}" for run in range(len(self.runs)) for entry in entries]
         fields = {"review": "decision", "comment": "comment", "reviewed_by": "author", "reviewed_at": "updated_at"}
         for column, field in fields.items():
             hits[column] = [getattr(reviews[key], field) if key in reviews else "" for key in hits.key]
-        return hits
+        return hits.assign(sample_name=hits.run.map(self.workspace.runs.sample_names(self.runs)))
+
+    def review(self, key: str, decision: str, comment: str, revision: int) -> Review:
+        """`revision` is that of the review which the person saw. Only somebody else's later one is a conflict."""
+        run, _, hit = self.hit(key)
+        reviews = self.workspace.reviews
+        with self.workspace.transaction():
+            old = reviews.of(self.result.id).get(key)
+            own = old is not None and old.author == actor()
+            subject = f"{hit.name} in {run.name}"
+            return reviews.save(self.result.id, key, decision, comment, revision=None if own else revision, row=subject)
+
+    def accept_together(self, keys: Iterable[str]) -> int:
+        """Accept those of the hits that are still clear, and return how many they were."""
+        with self.workspace.transaction():
+            hits = self.table()
+            clear = hits.key[is_clear(hits) & hits.key.isin(set(keys))]
+            for key in clear:
+                self.review(key, "accepted", "Accepted with the other clear hits", 0)
+        return len(clear)
 
     def hit(self, key: str) -> tuple[Source, Entry, Hit]:
         run, entry = self._numbers(key)

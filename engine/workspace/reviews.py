@@ -29,18 +29,26 @@ class Reviews:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def save(self, result_id: Id, key: str, decision: str, comment: str = "", *, revision: int | None = None) -> Review:
-        """Decide on the row that `key` names. `revision` is that of the review the person saw, or 0 for none."""
+    def save(
+        self, result_id: Id, key: str, decision: str, comment: str = "", *, revision: int | None = None, row: str = ""
+    ) -> Review:
+        """Decide on the row that `key` names. `revision` is that of the review the person saw, or 0 for none.
+
+        `row` names it in words, for the audit trail.
+        """
         if decision not in DECISIONS:
             raise InputError(f"'{decision}' is not a decision")
         with self._database.writing() as connection:
             result = fetch_to_change(connection, results, result_id)
             old = connection.execute(select(reviews).filter_by(result_id=result.id, key=key)).first()
             if old and revision not in (None, old.revision):
-                raise ConflictError(f"{old.author} has reviewed this row since you opened it: reload to see how")
+                raise ConflictError(
+                    f"{old.author} has reviewed {row or 'this row'} since you opened it: reload to see how"
+                )
             review = Review(key, decision, comment or "", history.actor(), now(), old.revision + 1 if old else 1)
             connection.execute(insert(reviews).prefix_with("OR REPLACE").values(result_id=result.id, **vars(review)))
             details = {"key": key, "before": old.decision if old else "", "after": decision}
+            details |= {"row": row} if row else {}
             history.record(connection, "reviewed", results, result.id, result.name, comment, **details)
             return review
 

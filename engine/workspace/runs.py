@@ -1,6 +1,7 @@
 """Imported runs and their labels."""
 
 import math
+import re
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -11,7 +12,6 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from engine.errors import InputError
 from engine.files import file_states
-from engine.formats.file_names import stem
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
 from engine.workspace import history, schema
@@ -82,7 +82,8 @@ class RunRecord:
 
 def run_label(name: str, sample_name: str) -> str:
     """How a run is shown: by its sample, and by its own name too, since many runs may be of one sample."""
-    return name if stem(sample_name).casefold() in name.casefold() else f"{sample_name} ({name})"
+    sample_words, own_words = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (sample_name, name))
+    return name if sample_words <= own_words else f"{sample_name} ({name})"
 
 
 @dataclass(frozen=True)

@@ -4,67 +4,74 @@ import re
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, ctx, dcc, html
+from dash import Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
 from components import layout
-from components.evidence_figures import evidence_mirror, evidence_traces
+from components.evidence_figures import evidence_mirror, ion_traces, similarity_panels
 from components.graph import empty_figure, graph
 from components.hit_map import REVIEW_TONES, VERDICT_TONES
 from components.pickers import pick_one
-from components.theme import REJECT
+from components.theme import REJECT, Tone
 from engine.retention.expectation import Mode
 from engine.screening.hits import Hit
+from engine.screening.settings import Rule
 from engine.tasks.screening import StoredSearch
 from engine.wording import listed
 from engine.workspace import Source
 from engine.workspace.reviews import Review
-from pages.shell import Query, Role, callback, clientside, link, notify, workspace
+from pages.shell import Query, Role, callback, link, may, notify, workspace
 
-_KEYS = "Keys: A accepts, R rejects, C comments, ↓ and ↑ move. Grey: the window. Dotted: expected. Red: the apex."
-_DECISIONS = {"screening-accept": "accepted", "screening-reject": "rejected", "screening-undo": ""}
+_KEYS = "Keys: A accepts, R rejects, C comments, ↓ and ↑ move."
+_MARKS = "Grey: the RT window. Dotted: the expected RT. Red: the apex."
+_PASSED: dict[bool, tuple[Tone, str]] = {True: ("good", "passed"), False: ("bad", "failed")}
+# The two plots share what the window leaves.
+_PLOT_HEIGHT = "max(215px, (100vh - 318px) / 2)"
+_SIMILARITY_HEIGHT = "max(470px, 100vh - 300px)"
 
 
 def panel(query: Query, stored: StoredSearch) -> Any:
+    barred: dict[str, Any] = {"disabled": not may(Role.ANALYST)}
     review = [
-        dmc.TextInput(id="screening-comment", placeholder="Comment, saved with the decision", size="xs", flex=1),
-        dmc.Button("Accept", id="screening-accept", size="xs"),
-        dmc.Button("Reject", id="screening-reject", size="xs", color=REJECT),
-        dmc.Button("Undecided", id="screening-undo", size="xs", variant="default"),
+        # Not a field of Dash's, so that no answer from the server can write over what is being typed.
+        html.Textarea(id="screening-comment", placeholder="Comment", rows=1, **barred, **_labelled("Comment")),
+        dmc.Button("Accept", id="screening-accept", size="xs", **barred),
+        dmc.Button("Reject", id="screening-reject", size="xs", color=REJECT, **barred),
+        dmc.Button("Undo", id="screening-undo", size="xs", variant="default", **barred),
     ]
+    libraries = workspace().libraries.find()
     promote = [
-        pick_one(
-            "screening-targets",
-            None,
-            workspace().libraries.find(),
-            size="xs",
-            clearable=True,
-            placeholder="A new library",
-            w=260,
-        ),
-        dmc.Button("Promote to a target there", id="screening-promote", size="xs", variant="light"),
+        pick_one("screening-targets", None, libraries, size="xs", clearable=True, placeholder="A new library", w=260),
+        dmc.Button("Accept, and make it a target there", id="screening-promote", size="xs", variant="light"),
     ]
     spectra: list[Any] = [{"value": "fitted", "label": "Co-eluting ions"}, {"value": "raw", "label": "Raw scan"}]
+    by_paper = stored.method.search.rule is Rule.PAPER
     beside = [
         html.Div(id="screening-criteria"),
-        dmc.SegmentedControl(id="screening-spectrum", data=spectra, value="fitted", size="xs"),
-        graph("screening-mirror", height=255, name="spectrum"),
+        dmc.Checkbox(id="screening-similarity", label="Show the similarity panels", checked=by_paper, size="xs", mt=8),
     ]
+    options = [dmc.SegmentedControl(id="screening-spectrum", data=spectra, value="fitted", size="xs")]
     return layout.section(
         "",
-        html.Div(id="screening-heading"),
-        dmc.Group(review, gap=6),
-        html.Div(dmc.Group(promote, gap=6), id="screening-promotion", hidden=True),
+        layout.awaited("screening-heading"),
+        dmc.Group(review, gap=6, wrap="nowrap"),
         layout.columns(
-            graph("screening-traces", height=455, name="evidence"), dmc.Stack(beside, gap=4), widths=(54, 46)
+            graph("screening-traces", height=_PLOT_HEIGHT, name="evidence"),
+            html.Div(beside),
+            widths=(62, 38),
         ),
+        html.Div([dmc.Group(options, gap="sm"), graph("screening-mirror", height=_PLOT_HEIGHT, name="spectrum")]),
+        html.Div(dmc.Group(promote, gap=6), id="screening-promotion", hidden=True),
         html.Div(id="screening-candidates"),
-        dmc.Text(_KEYS, size="xs", c="gray.7"),
+        dmc.Text(f"{_KEYS} {_MARKS}", size="xs", c="gray.7"),
         dcc.Store(id="screening-key", data=_first_key(query, stored)),
-        # The row whose evidence is on screen, and the revision of its review.
-        dcc.Store(id="screening-seen"),
+        # Changes when decisions have been saved.
         dcc.Store(id="screening-reviewed"),
     )
+
+
+def _labelled(name: str) -> dict[str, Any]:
+    return {"aria-label": name}
 
 
 def _first_key(query: Query, stored: StoredSearch) -> str:
@@ -79,38 +86,35 @@ def _first_key(query: Query, stored: StoredSearch) -> str:
 
 @callback(
     Output("screening-heading", "children"),
-    Output("screening-heading", "data-key"),
     Output("screening-criteria", "children"),
     Output("screening-candidates", "children"),
     Output("screening-traces", "figure"),
+    Output("screening-traces", "style"),
     Output("screening-mirror", "figure"),
-    Output("screening-comment", "value"),
     Output("screening-promotion", "hidden"),
-    Output("screening-seen", "data"),
     Input("screening-key", "data"),
     Input("screening-spectrum", "value"),
+    Input("screening-similarity", "checked"),
     Input("screening-reviewed", "data"),
     State("screening-open", "data"),
     role=Role.VIEWER,
 )
-def _show(key: str, spectrum: str, _reviewed: Any, result_id: int) -> tuple[Any, ...]:
+def _show(key: str, spectrum: str, similarity: bool, _reviewed: Any, result_id: int) -> tuple[Any, ...]:
     stored = StoredSearch.open(workspace(), result_id)
     run, _, hit = stored.hit(key)
     evidence, review = stored.evidence(key), workspace().reviews.of(result_id).get(key)
     decimals = 0 if hit.tolerance == "unit" else 3
-    traces = evidence_traces(evidence, hit, decimals) if evidence else empty_figure("It could not be looked for.")
-    mirror = evidence_mirror(evidence, decimals, spectrum == "raw") if evidence else empty_figure()
-    confirmed = hit.verdict.found and review is not None and review.decision == "accepted"
+    traces: Any = empty_figure("It could not be looked for.")
+    if evidence:
+        traces = similarity_panels(evidence, hit, decimals) if similarity else ion_traces(evidence, hit)
     return (
         _heading(stored, run, hit, review),
-        key,
         _criteria(hit),
         _candidates(hit),
         traces,
-        mirror,
-        review.comment if review else "",
-        not (confirmed and stored.method.search.mode is Mode.SUSPECT),
-        {"key": key, "revision": review.revision if review else 0},
+        {"height": _SIMILARITY_HEIGHT if similarity else _PLOT_HEIGHT},
+        evidence_mirror(evidence, decimals, spectrum == "raw") if evidence else empty_figure(),
+        not (hit.verdict.found and stored.method.search.mode is Mode.SUSPECT),
     )
 
 
@@ -125,7 +129,7 @@ def _heading(stored: StoredSearch, run: Source, hit: Hit, review: Review | None)
     ]
     title = [
         html.H2(hit.name),
-        html.Span(f"in {run.name}"),
+        html.Span(f"in {workspace().runs.labels([run])[run.name]}"),
         layout.status(hit.verdict.replace("_", " ") + level, VERDICT_TONES[hit.verdict]),
         layout.status(decided, REVIEW_TONES[review.decision]) if review and decided else None,
         html.Nav(links),
@@ -144,7 +148,9 @@ def _facts(hit: Hit) -> html.Div:
         and hit.area
         and f"{hit.area:,.0f} counts·s" + (f", {hit.area_method}" if hit.area_method else ""),
         "S/N": found and hit.signal_to_noise and f"{hit.signal_to_noise:,.0f}",
-        "Tolerance": "unit mass" if hit.tolerance == "unit" else re.sub(r"(?<=\d)(?=[a-zA-Z]+$)", " ", hit.tolerance),
+        "Tolerance": "nominal mass"
+        if hit.tolerance == "unit"
+        else re.sub(r"(?<=\d)(?=[a-zA-Z]+$)", " ", hit.tolerance),
         "Mass error": hit.mass_error_mda is not None and f"{hit.mass_error_mda:+.1f} mDa",
         "Fits the formula": hit.formula_share is not None and f"{hit.formula_share:.0%}",
         "RI": hit.retention_index and f"{hit.retention_index:.0f}",
@@ -156,26 +162,22 @@ def _facts(hit: Hit) -> html.Div:
     return html.Div(items, className="screening-facts")
 
 
-def _criteria(hit: Hit) -> html.Table:
+def _criteria(hit: Hit) -> html.Ul:
     lines = [
-        html.Tr(
-            [
-                html.Td(
-                    layout.status(item.name, "good" if item.passed else "bad"),
-                    title="passed" if item.passed else "failed",
-                ),
-                html.Td([html.B(item.value), f" ({item.needed})"]),
-            ]
+        html.Li(
+            layout.status(html.Span([f"{item.name} ", html.B(item.value), html.Small(f"({item.needed})")]), tone),
+            title=title,
         )
         for item in hit.criteria
+        for tone, title in [_PASSED[item.passed]]
     ]
-    return html.Table(html.Tbody(lines), className="criteria")
+    return html.Ul(lines)
 
 
 def _candidates(hit: Hit) -> Any:
     if len(hit.candidates) < 2 and not any(peak.runners_up for peak in hit.candidates):
         return None
-    head = html.Tr([html.Th(title) for title in ("Candidate peak (min)", "Score", "Outcome", "Other names for it")])
+    head = html.Tr([html.Th(title) for title in ("Candidate peak, RT (min)", "Score", "Outcome", "Other names for it")])
     lines = [
         html.Tr(
             [
@@ -189,45 +191,23 @@ def _candidates(hit: Hit) -> Any:
 
 
 @callback(
-    Output("screening-reviewed", "data"),
-    *(Input(button, "n_clicks") for button in _DECISIONS),
-    State("screening-comment", "value"),
-    State("screening-seen", "data"),
-    State("screening-open", "data"),
-    role=Role.ANALYST,
-    running=[(Output(button, "disabled"), True, False) for button in _DECISIONS],
-    prevent_initial_call=True,
-)
-def _decide(*values: Any) -> dict[str, Any]:
-    *clicks, comment, seen, result_id = values
-    if not any(clicks) or not seen:
-        raise PreventUpdate
-    stored, decision = StoredSearch.open(workspace(), result_id), _DECISIONS[str(ctx.triggered_id)]
-    hit = stored.hit(seen["key"])[2]
-    review = workspace().reviews.save(result_id, seen["key"], decision, comment or "", revision=seen["revision"])
-    # An accepted suspect stays on screen, so that it can be promoted.
-    stays = not decision or (decision == "accepted" and hit.verdict.found and stored.method.search.mode is Mode.SUSPECT)
-    return {"key": seen["key"], "revision": review.revision, "advance": not stays}
-
-
-clientside(
-    "(done) => { if (done?.advance) window.dash_clientside.screening.move(1); }",
-    Input("screening-reviewed", "data"),
-    prevent_initial_call=True,
-)
-
-
-@callback(
+    Output("screening-reviewed", "data", allow_duplicate=True),
     Input("screening-promote", "n_clicks"),
     State("screening-targets", "value"),
-    State("screening-seen", "data"),
+    State("screening-key", "data"),
+    State("screening-reviews", "data"),
     State("screening-open", "data"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
-def _promote(clicks: int | None, library_id: str | None, seen: dict[str, Any] | None, result_id: int) -> None:
-    if not clicks or not seen:
+def _promote(clicks: int | None, library_id: str | None, key: str, reviews: dict[str, Any], result_id: int) -> str:
+    if not clicks:
         raise PreventUpdate
     stored = StoredSearch.open(workspace(), result_id)
-    library = stored.promote(seen["key"], library_id)
-    notify(f"{stored.hit(seen['key'])[2].name} is now a target in {library}.")
+    seen = reviews.get(key, {"decision": "", "comment": "", "revision": 0})
+    with workspace().transaction():
+        if seen["decision"] != "accepted":
+            stored.review(key, "accepted", seen["comment"], seen["revision"])
+        library = stored.promote(key, library_id)
+    notify(f"{stored.hit(key)[2].name} is now a target in {library}.")
+    return f"promoted {clicks}"

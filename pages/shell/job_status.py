@@ -7,7 +7,7 @@ import flask
 from engine.errors import InputError
 from engine.workspace.jobs import Job, Status
 from engine.workspace.watches import TASK as WATCHING
-from pages.shell.access import NotAllowedError, Role, acting_with, current_user
+from pages.shell.access import Role, acting_with, current_user
 from pages.shell.jobs import describe_progress
 from pages.shell.service import workspace
 from pages.shell.urls import href
@@ -18,17 +18,14 @@ routes = flask.Blueprint("job_status", __name__)
 
 
 @routes.get("/jobs")
-def _own_jobs() -> tuple[Any, int]:
+def _own_jobs() -> dict[str, Any]:
     """Those under way, and those that the browser has been following, however they ended."""
-    try:
-        with acting_with(Role.VIEWER):
-            jobs = {job.id: job for job in workspace().jobs.find(Status.QUEUED, Status.RUNNING)}
-            for number in flask.request.args.getlist("job")[:_MOST_FOLLOWED]:
-                jobs |= {job.id: job for job in _known(number)}
-            own = [job for job in jobs.values() if job.author == current_user().name and job.task != WATCHING]
-            return {"jobs": [_described(job) for job in own]}, 200
-    except NotAllowedError as error:
-        return {"error": str(error)}, 403
+    with acting_with(Role.VIEWER):
+        jobs = {job.id: job for job in workspace().jobs.find(Status.QUEUED, Status.RUNNING)}
+        for number in flask.request.args.getlist("job")[:_MOST_FOLLOWED]:
+            jobs |= {job.id: job for job in _known(number)}
+        own = [job for job in jobs.values() if job.author == current_user().name and job.task != WATCHING]
+        return {"jobs": [_described(job) for job in own]}
 
 
 def _known(number: str) -> list[Job]:

@@ -46,7 +46,7 @@ def _take_piece(token: str, number: int, offset: int) -> dict[str, str]:
         return {}
 
 
-@routes.errorhandler(InputError)
+@routes.app_errorhandler(InputError)
 def _refuse(error: InputError) -> tuple[dict[str, str], int]:
     return {"error": str(error)}, 403 if isinstance(error, NotAllowedError) else 400
 

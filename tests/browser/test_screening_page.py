@@ -1,10 +1,12 @@
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from engine.chemistry import cation_mass
 from engine.formats.runs import write_andi
-from tests.browser import library_steps
-from tests.browser.helpers import choose, download, notice, setting, settle, table_rows, traces, visit
+from engine.workspace.history import acting_as
+from tests.browser.clicks import counted_clicks
+from tests.browser.helpers import cell, choose, download, notice, setting, settle, table_rows, traces, upload, visit
 from tests.engine.screening.spectra import CHLOROPHENOL, XYLENE
 from tests.support import make_entry, make_run
 
@@ -21,26 +23,31 @@ def search(page):
     settle(page)
 
 
-def test_the_whole_job_from_upload_to_export(page, server, tmp_path):
-    write_andi(simulate("", (XYLENE, 80, 2e4), (CHLOROPHENOL, 160, 2e4)), tmp_path / "mix.cdf")
+def test_evidence_review_and_export(page, server, tmp_path):
     write_andi(simulate("", (XYLENE, 80.6, 3000), seed=2), tmp_path / "river.cdf")
-    library_steps.import_runs(page, server, tmp_path / "mix.cdf", tmp_path / "river.cdf")
-    library_steps.build(page, server, "mix.cdf", "name,formula,rt_min\n<b>Xylene,C8H10,1.33\nChlorophenol,C6H5ClO,2.67")
-    library_steps.save(page, "Mix")
-
-    river = next(run for run in server.workspace.runs.find() if run.name == "river.cdf")
+    (river,) = server.workspace.runs.import_file(tmp_path / "river.cdf", sample_name="Elbe").runs
+    entries = [
+        make_entry("<b>Xylene", XYLENE, rt_s=80, formula="C8H10"),
+        make_entry("Chlorophenol", CHLOROPHENOL, rt_s=160),
+    ]
+    server.workspace.libraries.create("Mix", entries)
     visit(page, server, f"/screening?run={river.id}&tolerance=5mDa")
     expect(setting(page, "screening", "tolerance")).to_have_value("5mDa")
     search(page)
     heading = page.locator("#screening-heading")
     expect(heading).to_contain_text("<b>Xylene")
     expect(heading).to_contain_text("detected, level 1")
+    expect(heading).to_contain_text("in Elbe (river.cdf)")
+    assert "Similarity" not in [trace["name"] for trace in traces(page, "screening-traces")]
+    page.locator("#screening-similarity").check()
+    expect(page.locator("#screening-traces")).to_contain_text("Similarity by ion")
     drawn = {trace["name"]: trace for trace in traces(page, "screening-traces")}
     assert {"Similarity", "TIC", "exact mass 106.0777", "m/z 91.054"} <= drawn.keys()
     assert 2800 < max(drawn["m/z 91.054"]["y"]) < 3200
 
     # An absent compound shows what failed.
     choose(page, "screening-show", "All")
+    page.get_by_role("tab", name="Map").click()
     page.locator(".hit-cell.not_detected").click()
     expect(heading).to_contain_text("not detected")
     expect(page.locator("#screening-criteria [title=failed]").first).to_contain_text("Co-eluting ions")
@@ -52,7 +59,6 @@ def test_the_whole_job_from_upload_to_export(page, server, tmp_path):
     page.keyboard.press("Enter")
     page.keyboard.press("r")
     expect(heading).to_contain_text("Chlorophenol")
-    settle(page)
     page.keyboard.press("a")
     expect(heading).to_contain_text("accepted by")
     settle(page)
@@ -64,6 +70,7 @@ def test_the_whole_job_from_upload_to_export(page, server, tmp_path):
     expect(heading).to_contain_text("Chlorophenol")
     hits = pd.read_csv(download(page, "screening-export-csv"))
     assert hits[["verdict", "review"]].to_numpy().tolist() == [["detected", "rejected"], ["not_detected", "accepted"]]
+    assert set(hits.sample_name) == {"Elbe"}
     assert abs(hits.rt_min[0] - 80.6 / 60) < 0.003
     book = pd.read_excel(download(page, "screening-export-xlsx"), sheet_name=None)
     assert book["Hits"].comment[0] == "=carry-over, rare"
@@ -87,7 +94,7 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
     choose(page, setting(page, "screening", "mode"), "suspect")
     search(page)
 
-    page.get_by_text("Wide", exact=True).click()
+    page.get_by_role("tab", name="All columns").click()
     expect(table_rows(page, "screening-table")).to_have_count(3)
     expect(page.locator("#screening-table")).to_contain_text("also in blank water")
     # So short a run has room for only a decoy or two, which cannot support 5%.
@@ -98,10 +105,56 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
     page.locator("#screening-table").get_by_text("Xylene").click()
     expect(page.locator("#screening-heading")).to_contain_text("Xylene")
     expect(page.locator("#screening-heading")).to_contain_text("level 2")
-    expect(page.locator("#screening-promote")).to_be_hidden()
-    page.locator("#screening-accept").click()
     page.locator("#screening-promote").click()
     expect(notice(page)).to_contain_text("Xylene is now a target in Promoted suspects")
     promoted = next(library for library in workspace.libraries.find() if library.name == "Promoted suspects")
     (target,) = workspace.libraries.load(promoted.id)
     assert abs(target.rt_s - 90) < 0.2
+
+
+def test_fames_are_screened_and_exported_in_eight_clicks_and_quick_keys_all_count(new_page, server, data):
+    fames = data / "gc/fames"
+    page = new_page()
+    with counted_clicks(page) as clicks:
+        visit(page, server)
+        page.locator("#home-starts").get_by_text("Screen samples").click()
+        upload(page, "screening-runs-upload", fames / "run.D")
+        upload(page, "screening-library-upload", fames / "library.msl")
+        expect(page.locator("#screening-runs-report")).to_contain_text("Imported 1 run")
+        expect(page.locator("#screening-library-report")).to_contain_text("13 entries imported")
+        search(page)
+        hits = pd.read_csv(download(page, "screening-export-csv"))
+    assert 0 < len(clicks) <= 8, clicks
+    # The times are those of the data's own README.
+    times = [7.976, 10.697, 13.255, 15.570, 17.671, 19.586, 21.337, 22.951, 24.452, 25.847, 27.154]
+    assert sorted(hits.rt_min[hits.verdict == "detected"]) == pytest.approx(times, abs=0.02)
+    expect(cell(page, "screening-table", "Laurate", "state")).to_contain_text("to review")
+
+    # The server's answers are held back until the last key, as on a slow network.
+    held = []
+    page.route("**/screening-reviews", lambda route: held.append(route), times=1)
+    for key in "aarararrar":
+        page.keyboard.press(key)
+        page.wait_for_timeout(100)
+    # Back to the tenth, to change one's mind before the first decision is saved.
+    page.keyboard.press("ArrowUp")
+    page.keyboard.press("a")
+    search_id = server.workspace.results.find("screening")[0].id
+    assert server.workspace.reviews.of(search_id) == {}
+    held[0].continue_()
+    hits = pd.read_csv(download(page, "screening-export-csv")).dropna(subset="rt_min").sort_values("rt_min")
+    assert "".join(hits.review.fillna("-").str[0]) == "aarararraa-"
+    assert sum(change.action == "reviewed" for change in server.workspace.history.find("result", search_id)) == 11
+    expect(notice(page)).to_have_count(0)
+
+    page.get_by_role("button", name="Accept 1 clear hit").click()
+    expect(page.locator("#screening-count")).to_contain_text("11 of the 11 found are reviewed")
+
+    # Somebody else's decision is not overwritten unseen.
+    key = page.evaluate("new URLSearchParams(location.search).get('hit')")
+    with acting_as("Åsa"):
+        server.workspace.reviews.save(search_id, key, "rejected")
+    page.keyboard.press("a")
+    expect(notice(page).last).to_contain_text("Åsa has reviewed [C28] Methyl Octacosanoate")
+    expect(cell(page, "screening-table", "Octacosanoate", "state")).to_contain_text("rejected")
+    new_page.faults[:] = [fault for fault in new_page.faults if "status of 400" not in fault]
