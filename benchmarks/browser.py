@@ -1,4 +1,4 @@
-"""A dashboard on an empty workspace, and a browser to time it in."""
+"""A dashboard on an empty workspace or a copy of one, and a browser to time it in."""
 
 import os
 import shutil
@@ -15,11 +15,13 @@ from tests.browser.server import Server
 
 
 @contextmanager
-def dashboard() -> Iterator[tuple[Page, Server]]:
+def dashboard(workspace: Path | None = None) -> Iterator[tuple[Page, Server]]:
     path = os.environ.get("IONSIEVE_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
     if not path:
         sys.exit("This benchmark needs Chromium on the PATH or in IONSIEVE_CHROMIUM")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, sync_playwright() as playwright:
+        if workspace:
+            shutil.copytree(workspace, Path(folder) / "workspace")
         browser, server = playwright.chromium.launch(executable_path=path, args=FLAGS), Server(Path(folder))
         try:
             yield browser.new_page(viewport={"width": 1366, "height": 768}), server

@@ -196,16 +196,18 @@ def click() -> bool:
         library = workspace.libraries.create("Spiked", large_libraries(folder)["accurate-mass"], simulated=True)
         perform(workspace, screening_work(workspace, runs, library.id, Method.from_record({})))
         visit(page, server, "/screening")
-        script = """(number) => new Promise((done) => {
+        script = """() => new Promise((done) => {
             const start = performance.now();
             const plot = document.querySelector("#screening-traces .js-plotly-plot");
             plot.once("plotly_afterplot", () => done(performance.now() - start));
-            document.querySelectorAll(".hit-cell")[number].click();
+            const chosen = document.querySelector("#screening-table .ag-center-cols-container .chosen-row");
+            const next = Number(chosen.getAttribute("row-index")) + 1;
+            document.querySelector(`#screening-table .ag-center-cols-container [row-index="${next}"]`).click();
         })"""
         times = []
-        for number in range(2, 24):
+        for _ in range(22):
             settle(page)
-            times.append(page.evaluate(script, number))
+            times.append(page.evaluate(script))
     report("evidence after a click, slowest of 20", max(times[2:]), "ms")
     return report("evidence after a click, median of 20", float(np.median(times[2:])), "ms", at_most=300)
 

@@ -22,7 +22,7 @@ _ROLES = "viewer|analyst|reviewer|administrator"
 
 _Name = Annotated[str, typer.Argument(metavar="NAME", help="The account's name.")]
 _Data = Annotated[Path, typer.Option("--data", metavar="DIR", help="The workspace, as given to the dashboard.")]
-_Reason = Annotated[str, typer.Option("--reason", help="Why, for the history.")]
+_Reason = Annotated[str, typer.Option("--reason", help="Why, for the audit trail.")]
 _Piped = Annotated[bool, typer.Option("--password-stdin", help="Read the password from standard input.")]
 
 

@@ -58,7 +58,7 @@ def _work(workspace: Workspace, watch: Watch, run_id: int) -> Work:
     ]
     for record in (store.get(id) for store, id in stores if id):
         if record.deleted_at:
-            raise InputError(f"'{record.name}' is in the bin")
+            raise InputError(f"'{record.name}' is in the recycle bin")
     if method.kind == "deconvolution":
         libraries = [watch.library_id] if watch.library_id else []
         settings = method.parts["identification"], method.parts["components"]

@@ -60,7 +60,7 @@ class Bin:
 
     def restore(self, subject: str, id: Id, reason: str = "") -> None:
         if subject not in _TABLES:
-            raise InputError(f"the bin holds no {subject}")
+            raise InputError(f"the recycle bin holds no {subject}")
         if _TABLES[subject] is schema.entries:
             self._restore_entries([id], reason)
             return

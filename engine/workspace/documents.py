@@ -69,7 +69,7 @@ class Documents:
             if not found:
                 raise InputError(f"document number {id} has no revision {revision}")
             if kind and found[0].kind != kind:
-                raise InputError(f"document number {id} is not a {kind}")
+                raise InputError(f"'{found[0].name}' is not a {kind}")
             return Document(**vars(found[0]), body=json.loads(blobs.get(connection, found[0].checksum)))
 
     def revisions(self, id: Id) -> list[DocumentRecord]:

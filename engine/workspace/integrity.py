@@ -86,7 +86,7 @@ def _history(connection: Connection) -> Iterator[str]:
     # Numbers are given out without gaps.
     written = connection.exec_driver_sql("SELECT seq FROM sqlite_sequence WHERE name = 'history'").scalar() or 0
     if missing := written - (connection.scalar(select(func.count()).select_from(schema.history)) or 0):
-        yield f"the history lacks {missing:,} of its {written:,} changes"
+        yield f"the audit trail lacks {missing:,} of its {written:,} changes"
 
 
 def _content(connection: Connection) -> Iterator[str]:

@@ -20,7 +20,7 @@ def find_methods(workspace: Workspace, *kinds: str) -> list[Document]:
 def load_method(workspace: Workspace, id: Id) -> NamedMethod:
     document = workspace.documents.get(id, METHOD)
     if document.deleted_at:
-        raise InputError(f"the method '{document.name}' is in the bin")
+        raise InputError(f"the method '{document.name}' is in the recycle bin")
     return NamedMethod.from_record(document.name, document.body)
 
 

@@ -38,7 +38,7 @@ def now() -> str:
 
 
 def fetch(connection: Connection, table: Table, id: Id) -> Row[Any]:
-    """A row by its number, even from the bin."""
+    """A row by its number, even from the recycle bin."""
     text = str(id)
     plausible = text.isdecimal() and len(text) < 16
     row = connection.execute(select(table).where(table.c.id == int(text))).first() if plausible else None
@@ -48,10 +48,10 @@ def fetch(connection: Connection, table: Table, id: Id) -> Row[Any]:
 
 
 def fetch_to_change(connection: Connection, table: Table, id: Id, revision: int | None = None) -> Row[Any]:
-    """A row that is not in the bin and, if `revision` is given, has not changed since that was read."""
+    """A row that is not in the recycle bin and, if `revision` is given, has not changed since that was read."""
     row = fetch(connection, table, id)
     if row.deleted_at:
-        raise ConflictError(f"'{row.name}' has been moved to the bin")
+        raise ConflictError(f"'{row.name}' has been moved to the recycle bin")
     if revision is not None and row.revision != revision:
         raise ConflictError(f"'{row.name}' has changed since you opened it: reload it and make your change again")
     return row

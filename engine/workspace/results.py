@@ -127,7 +127,7 @@ class Results:
         with self._database.reading() as connection:
             result = _result(fetch(connection, results, id))
         if kind and result.kind != kind:
-            raise InputError(f"result number {result.id} is not a {kind} result")
+            raise InputError(f"'{result.title}' is not a {kind} result")
         return result
 
     def frame(self, id: Id, name: str) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def create_study(workspace: Workspace, name: str) -> Document:
 def get_study(workspace: Workspace, id: Id) -> Document:
     study = workspace.documents.get(id, STUDY)
     if study.deleted_at:
-        raise InputError(f"the study '{study.name}' is in the bin")
+        raise InputError(f"the study '{study.name}' is in the recycle bin")
     return study
 
 
@@ -83,7 +83,7 @@ class InStudy(Workspace):
 
     def take_in(self, part: str, ids: Iterable[Id]) -> None:
         with self.transaction():
-            # Work is not lost because its study went to the bin meanwhile.
+            # Work is not lost because its study went to the recycle bin meanwhile.
             if not self.documents.get(self.study.id).deleted_at:
                 self.study = change_study(self.whole, self.study.id, add={part: ids})
 

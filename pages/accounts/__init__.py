@@ -45,7 +45,7 @@ def _layout(_query: Query) -> Any:
             dmc.Stack([_adding(), _changing()], gap="sm"),
             widths=(3, 2),
         ),
-        lead="An account is disabled, never deleted, so that the history can name it.",
+        lead="An account is disabled, never deleted, so that the audit trail can name it.",
     )
 
 

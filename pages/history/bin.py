@@ -14,7 +14,9 @@ from pages.shell import Role, callback, may, notify, reload_page, workspace
 def view(wanted: Wanted, offset: int) -> tuple[Any, bool]:
     items = [item for item in workspace().bin.find() if _matches(item, wanted)][offset:]
     if not items:
-        return nothing(wanted, "The bin is empty", "Whatever is deleted comes here, and can be restored."), False
+        return nothing(
+            wanted, "The recycle bin is empty", "Whatever is deleted comes here, and can be restored."
+        ), False
     headings = {"Deleted": 156, "By": 120, "What": 120, "Name": None, "Why": None, "": 90}
     return listing(headings, [_row(item) for item in items[:ROWS]]), len(items) > ROWS
 

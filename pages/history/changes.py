@@ -13,6 +13,9 @@ from pages.history.common import ROWS, Wanted, history_link, listing, nothing
 from pages.shell import Role, may, workspace
 
 _SUBJECTS = ("run", "library", "library entry", "result", "document")
+# The list leaves these out and uses the pages' words. The export has everything as it is stored.
+_INTERNAL = ("kind", "checksum", "snapshot_before", "first_id", "last_id")
+_WORDS = {"role": "sample type", "role_proposed": "type only proposed", "rt_s": "RT (s)", "retention_index": "RI"}
 _SHOWN_LETTERS = 240
 # One fewer than a sheet has rows.
 _MOST_EXPORTED = 2**20 - 1
@@ -61,7 +64,7 @@ def _start_of(day: str, later: int = 0) -> str:
 
 
 def _row(change: Change) -> list[Any]:
-    details = _details(change, left_out=("kind", "checksum", "snapshot_before", "first_id", "last_id"))
+    details = _details(change, left_out=(*_INTERNAL, *["key"] * ("row" in change.details)), words=_WORDS)
     details = details[:_SHOWN_LETTERS] + "…" * (len(details) > _SHOWN_LETTERS)
     what, name = (
         change.details.get("kind", change.subject),
@@ -70,20 +73,19 @@ def _row(change: Change) -> list[Any]:
     return [layout.when(change.at), change.actor, change.action, what, name, details, change.reason]
 
 
-def _details(change: Change, left_out: tuple[str, ...] = ()) -> str:
+def _details(change: Change, left_out: tuple[str, ...] = (), words: Mapping[str, str] | None = None) -> str:
+    def said(name: str) -> str:
+        return (words or {}).get(name, name.replace("_", " "))
+
     rest = {name: value for name, value in change.details.items() if name not in left_out and value not in (None, "")}
     before, after = rest.pop("before", None), rest.pop("after", None)
-    parts = [f"{_words(name)}: {value}" for name, value in rest.items()]
+    parts = [f"{said(name)}: {value}" for name, value in rest.items()]
     if isinstance(before, Mapping) and isinstance(after, Mapping):
         changed = [name for name in after if before.get(name) != after[name]]
-        parts += [f"{_words(name)}: {_arrow(before.get(name), after[name])}" for name in changed]
+        parts += [f"{said(name)}: {_arrow(before.get(name), after[name])}" for name in changed]
     elif (before, after) != (None, None):
         parts.append(_arrow(before, after))
     return "; ".join(parts + ["spectrum changed"] * ("snapshot_before" in change.details))
-
-
-def _words(name: str) -> str:
-    return name.replace("_", " ")
 
 
 def _arrow(*values: Any) -> str:

@@ -1,4 +1,4 @@
-"""The heading over one thing's history. A result can be computed again here, or moved to the bin."""
+"""The heading over one thing's history. A result can be computed again here, or moved to the recycle bin."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def panel(subject: str, id: int) -> Any:
         actions, content = [*_result_buttons(result), *actions], _about_result(result)
     kind = workspace().documents.get(id).kind if subject == "document" else subject
     return layout.section(
-        f"{kind[:1].upper()}{kind[1:]} {id}: {name}", *content, actions=dmc.Group(actions, gap="sm", fz="sm")
+        f"{kind[:1].upper()}{kind[1:]}: {name}", *content, actions=dmc.Group(actions, gap="sm", fz="sm")
     )
 
 
@@ -45,8 +45,9 @@ def _name(subject: str, id: int) -> str:
         return latest[0].name
     if subject == "result":
         return workspace().results.get(id).title
-    stores: dict[str, Any] = {"run": workspace().runs, "library": workspace().libraries}
-    return str(stores.get(subject, workspace().documents).get(id).name)
+    if subject == "run":
+        return workspace().runs.get(id).label
+    return (workspace().libraries.get(id) if subject == "library" else workspace().documents.get(id)).name
 
 
 def _open_link(subject: str, id: int) -> dmc.Anchor | None:
@@ -65,7 +66,7 @@ def _result_buttons(result: Result) -> list[Any]:
     return [
         dmc.Button("Compute again", id="history-check", size="xs"),
         dmc.TextInput(id="history-delete-reason", placeholder="Reason (optional)", size="xs", disabled=binned),
-        dmc.Button("Move to the bin", id="history-delete", size="xs", variant="default", disabled=binned),
+        dmc.Button("Move to the recycle bin", id="history-delete", size="xs", variant="default", disabled=binned),
     ]
 
 
@@ -108,5 +109,5 @@ def _delete(clicks: int | None, result_id: int, reason: str | None) -> None:
     if not clicks:
         raise PreventUpdate
     workspace().results.delete(result_id, reason or "")
-    notify("Moved to the bin")
+    notify("Moved to the recycle bin")
     reload_page()

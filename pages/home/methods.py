@@ -70,5 +70,5 @@ def _export(_clicks: list[int | None]) -> None:
 def _delete(_clicks: list[int | None]) -> None:
     method = workspace().documents.get(pressed("home-method")[0], METHOD)
     workspace().documents.delete(method.id)
-    notify(f"'{method.name}' is in the bin, on the History page")
+    notify(f"'{method.name}' is in the recycle bin, under Audit trail")
     reload_page()

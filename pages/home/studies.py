@@ -58,8 +58,22 @@ def _editor(study: Document) -> Any:
     shown = {part: [item.id for item in records if item.id in members[part]] for part, records in offered.items()}  # type: ignore[attr-defined]
     grid = table(
         "home-study-runs",
-        [text_column("name", "Run", flex=3), text_column("role", "Role"), text_column("imported", "Imported", flex=2)],
-        [{"id": run.id, "name": run.name, "role": run.role, "imported": layout.when(run.created_at)} for run in runs],
+        [
+            text_column("name", "Run", flex=3),
+            text_column("type", "Sample type", flex=2),
+            text_column("sequence", "Sequence", flex=2),
+            text_column("imported", "Imported", flex=2),
+        ],
+        [
+            {
+                "id": run.id,
+                "name": run.label,
+                "type": run.sample_type,
+                "sequence": run.sequence,
+                "imported": layout.when(run.created_at),
+            }
+            for run in runs
+        ],
         row_id="id",
         select="many",
         height=262,
@@ -71,7 +85,7 @@ def _editor(study: Document) -> Any:
         dmc.Button("Save", id="home-save-study"),
         dmc.Button("Save and work in it", id="home-enter-study", variant="default"),
         dmc.Button("Add the ticked runs' results", id="home-add-results", variant="default"),
-        dmc.Button("Move to the bin", id="home-delete-study", variant="subtle", ml="auto"),
+        dmc.Button("Move to the recycle bin", id="home-delete-study", variant="subtle", ml="auto"),
     ]
     return layout.section(
         None,
@@ -152,5 +166,5 @@ def _delete(clicks: int | None, shown: Any) -> None:
     if clicks and shown:
         study = get_study(workspace(), shown["id"])
         workspace().documents.delete(study.id)
-        notify(f"'{study.name}' is in the bin, on the History page")
+        notify(f"'{study.name}' is in the recycle bin, under Audit trail")
         go_to("/", view="studies")

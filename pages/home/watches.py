@@ -60,7 +60,7 @@ def _form() -> Any:
         dmc.TextInput(id="home-watch-below", label="Folder within it", placeholder="All of it"),
         pick_one("home-watch-method", "Method", methods, clearable=True, placeholder="None: import only"),
         pick_one("home-watch-library", "Library", store.libraries.find(), **optional),
-        pick_one("home-watch-ladder", "Index ladder", store.documents.find(LADDER), **optional),
+        pick_one("home-watch-ladder", "RI ladder", store.documents.find(LADDER), **optional),
         pick_one("home-watch-blank", "Blank to compare with", store.runs.find("blank"), **optional),
         pick_one("home-watch-study", "Add to the study", store.documents.find(STUDY), chosen_study(), **optional),
         dmc.TextInput(id="home-watch-quiet", label="Finished when unchanged for (s)", value=str(QUIET_S)),
@@ -139,7 +139,7 @@ def _add(clicks: int | None, existing: bool, root: str, below: str | None, quiet
 def _stop(_clicks: list[int | None]) -> None:
     watch = workspace().documents.get(pressed("home-watch")[0], WATCH)
     workspace().documents.delete(watch.id)
-    notify(f"{watch.name} is no longer watched. Restore it from the bin to go on")
+    notify(f"{watch.name} is no longer watched. Restore it from the recycle bin to go on")
     reload_page()
 
 

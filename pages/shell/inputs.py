@@ -166,6 +166,7 @@ def _filters(id: str, runs: Sequence[RunRecord]) -> html.Div:
         dmc.Select(id=f"{id}-type", **lists, **field("Any sample type", 130)),
         dmc.TextInput(id=f"{id}-name", **field("Name contains", 110)),
         dmc.Button("Select all", id=f"{id}-all", variant="light", size="xs"),
+        dmc.Text(id=f"{id}-count", size="xs", c="gray.7", miw=62, ta="right"),
         dcc.Store(id=f"{id}-known", data=_described(runs)),
     ]
     return html.Div(dmc.Group(controls, gap=6), id=f"{id}-filters", hidden=len(runs) < 2)
@@ -183,6 +184,7 @@ def _declare_filters(id: str) -> None:
         *(Input(*item) for item in (known, *wanted)),
         State(id, "value"),
     )
+    clientside("(chosen) => `${(chosen || []).length} chosen`", Output(f"{id}-count", "children"), Input(id, "value"))
     clientside(
         "(clicks, ...values) => clicks ? window.dash_clientside.inputs.all(...values) : dash_clientside.no_update",
         Output(id, "value", allow_duplicate=True),

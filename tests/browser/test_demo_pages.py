@@ -28,7 +28,7 @@ def test_a_component_leads_to_its_entry_and_a_result_to_its_history(page, demo_s
     expect(page.locator("#library-entry-name")).to_contain_text(name)
     for path, action in (("/screening", "computed"), ("/qc", "created")):
         visit(page, demo_server, path)
-        page.get_by_role("link", name="Audit trail").click()
+        page.locator("#shell-page").get_by_role("link", name="Audit trail").click()
         expect(page.locator("#history-list tbody tr")).to_contain_text([action])
         expect(page.get_by_role("link", name="Open", exact=True)).to_have_attribute("href", re.compile(f"^{path}"))
 

@@ -31,20 +31,20 @@ def test_the_history_is_read_filtered_and_exported_and_the_bin_gives_back(page, 
 
     page.locator("#history-text").fill("åsa edit")
     expect(rows(page)).to_have_count(1)
-    expect(rows(page)).to_contain_text(f"role: sample → blank{MARKUP}")
+    expect(rows(page)).to_contain_text(f"sample type: sample → blank{MARKUP}")
     exported = pd.read_csv(download(page, "history-export-csv"))
     assert exported[["who", "action", "number"]].to_numpy().tolist() == [["Åsa", "edited", id]]
     rows(page).get_by_text("Toluene").click()
-    expect(page.get_by_text(f"Run {id}: Toluene")).to_be_visible()
+    expect(page.get_by_text("Run: Toluene")).to_be_visible()
     expect(rows(page)).to_have_count(3)
 
     visit(page, module_server, "/history?until=2001-01-01")
     expect(page.get_by_text("Nothing matches")).to_be_visible()
-    page.locator("#history-view").get_by_text("Bin").click()
+    page.locator("#history-view").get_by_text("Recycle bin").click()
     expect(rows(page)).to_contain_text("a duplicate")
     page.locator("#history-reason").fill("needed after all")
     page.get_by_role("button", name="Restore").click()
-    expect(page.get_by_text("The bin is empty")).to_be_visible()
+    expect(page.get_by_text("The recycle bin is empty")).to_be_visible()
     assert workspace.history.find("run", id)[0].reason == "needed after all"
 
 

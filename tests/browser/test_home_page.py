@@ -15,7 +15,7 @@ def open_tab(page, name, shown):
 
 def test_a_study_a_method_and_a_watched_folder_lead_to_a_hit_that_awaits_review(page, server, tmp_path):
     visit(page, server)
-    expect(page.get_by_text("Import your instrument's files first")).to_be_visible()
+    expect(page.get_by_text("Each job above asks for the files that it needs")).to_be_visible()
     for number, name in enumerate(["river", "lake"]):
         server.workspace.runs.add(xylene_run(number, name))
     server.workspace.libraries.create("Solvents", ENTRIES)
@@ -56,7 +56,7 @@ def test_a_study_a_method_and_a_watched_folder_lead_to_a_hit_that_awaits_review(
     page.get_by_label("Also take the runs").check()
     page.locator("#home-watch-start").click()
     expect(page.locator("#home-watches")).to_contain_text("Study: <b>Rhine</b>")
-    open_tab(page, "Overview", "#home-recent")
+    open_tab(page, "Start", "#home-recent")
     expect(page.locator("#home-awaiting")).to_contain_text("1 hit to decide")
     expect(page.locator("#home-trouble")).to_contain_text("b.cdf")
     page.get_by_role("button", name="Dismiss").click()

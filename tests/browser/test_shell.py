@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.helpers import cell, choose, download, notice, setting, upload, visit
+from tests.browser.helpers import cell, choose, download, notice, setting, settle, upload, visit
 from tests.browser.server import Server
 from tests.support import make_run
 
@@ -101,6 +101,17 @@ def test_the_form_gives_its_settings_or_a_message(page, sample_server):
     expect(notice(page)).to_contain_text("Factor: -1 is below the minimum of 0")
     expect(page.locator("#sample-job")).to_contain_text("Factor: -1 is below the minimum of 0")
 
+    # The same fault is told once, and no longer than it lasts.
+    setting(page, "sample", "tolerance").fill("0.02 Da")
+    page.keyboard.press("Enter")
+    settle(page)
+    assert notice(page).count() == 1
+    # A message stays for as long as it is pointed at, so only the mending can take it away.
+    notice(page).hover()
+    setting(page, "sample", "factor").fill("1")
+    page.keyboard.press("Enter")
+    expect(notice(page)).to_have_count(0)
+
 
 def test_a_small_upload_and_one_over_the_limit(page, sample_server, tmp_path):
     (tmp_path / "µ list #1.txt").write_text("phenol", encoding="utf-8")
@@ -135,3 +146,26 @@ def test_the_harness_sees_console_errors(new_page, sample_server):
         page.evaluate("console.error('planted')")
     assert new_page.faults == ["console: planted"]
     new_page.faults.clear()
+
+
+def test_a_running_job_is_in_the_header_and_back_in_its_panel_after_a_reload(page, sample_server):
+    go = sample_server.workspace.folder / "go"
+    go.unlink(missing_ok=True)
+    visit(page, sample_server, "/sample?run=2")
+    choose(page, setting(page, "sample", "behaviour"), "wait")
+    setting(page, "sample", "factor").fill("3")
+    page.locator("#sample-start").click()
+    header = page.locator("#shell-jobs")
+    expect(header).to_contain_text("50% · Height search")
+    jobs = len(sample_server.workspace.jobs.find())
+
+    page.goto(sample_server.url + "/runs")
+    header.get_by_role("link").click()
+    expect(page.locator("#sample-job")).to_contain_text("Half way")
+    page.reload()
+    expect(page.locator("#sample-job")).to_contain_text("Half way")
+    expect(page.locator("#sample-start")).to_be_disabled()
+    go.touch()
+    expect(cell(page, "sample-table", "benzene", "height")).to_have_text("750")
+    expect(header).to_be_empty()
+    assert len(sample_server.workspace.jobs.find()) == jobs

@@ -147,7 +147,7 @@ def test_a_task_sees_only_what_it_recorded_and_changes_nothing(lab, monkeypatch,
 @pytest.mark.parametrize(
     ("script", "said"),
     [
-        ("DROP TRIGGER history_no_delete; DELETE FROM history WHERE id = 2", "the history lacks 1 of"),
+        ("DROP TRIGGER history_no_delete; DELETE FROM history WHERE id = 2", "the audit trail lacks 1 of"),
         ("DROP TRIGGER history_no_update", "lost the triggers that keep it append-only: history_no_update"),
         ("DROP TRIGGER blobs_no_update; UPDATE blobs SET data = x'00'", "result 1, Heights: its content is missing"),
         ("DROP TRIGGER blobs_no_delete; DELETE FROM blobs", "May: revision 2 is missing"),

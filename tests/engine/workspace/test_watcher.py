@@ -98,7 +98,7 @@ def test_a_method_that_fails_is_shown_and_tried_again_without_a_second_import(la
     write_run(lab.folder / "a.cdf", 1)
     lab.wait()
     [trouble] = lab.troubles()
-    assert "was imported, but the method could not be applied: 'Own' is in the bin" in trouble.error
+    assert "was imported, but the method could not be applied: 'Own' is in the recycle bin" in trouble.error
     workspace.bin.restore("library", library.id)
     lab.do(try_again(workspace, lab.folders, trouble.job_id))
     assert (lab.wait(), lab.troubles()) == (["test", "a.cdf"], [])
