@@ -11,6 +11,7 @@ from engine.workspace.studies import STUDY
 from pages.home import methods, overview, studies, watches
 from pages.shell import Page, Query, Role, callback, go_to, reload_page, workspace
 from pages.shell.studies import choose_study, chosen_study
+from pages.shell.urls import reopen_on
 
 _VIEWS = {
     "overview": ("Start", overview.view),
@@ -27,7 +28,6 @@ def _layout(query: Query) -> Any:
         "Home",
         layout.tabs("home-view", {name: title for name, (title, _) in _VIEWS.items()}, shown),
         _VIEWS[shown][1](query),
-        dcc.Store(id="home-shown", data=shown),
         lead="Is this compound in my sample, how much is there, and can we stand behind that number?",
         actions=_study_picker(),
     )
@@ -48,10 +48,7 @@ def _study_picker() -> Any:
     return [dmc.Text("Study", size="sm"), picker] if saved else None
 
 
-@callback(Input("home-view", "value"), Input("home-shown", "data"), role=Role.VIEWER, prevent_initial_call=True)
-def _change_view(wanted: str | None, shown: str | None) -> None:
-    if wanted != shown:
-        go_to("/", view=wanted)
+reopen_on("view", Input("home-view", "value"), keep=())
 
 
 @callback(Input("home-study", "value"), role=Role.VIEWER, prevent_initial_call=True)

@@ -12,6 +12,7 @@ from engine.tasks.screening import SCREENING, StoredSearch
 from pages.screening import evidence, overview, search
 from pages.shell import Goal, Page, Query, Role, callback, go_to, keep_in_url, workspace
 from pages.shell.signposts import link_button, to_history, version_note
+from pages.shell.urls import reopen_on
 
 _LEAD = "Which compounds are in each sample, and why."
 
@@ -50,14 +51,7 @@ def _layout(query: Query) -> Any:
     )
 
 
-@callback(
-    Input("screening-result", "value"), State("screening-open", "data"), role=Role.VIEWER, prevent_initial_call=True
-)
-def _open(result_id: str | None, open_id: int | None) -> None:
-    if result_id and result_id != str(open_id):
-        go_to("/screening", result=result_id)
-
-
+reopen_on("result", Input("screening-result", "value"), keep=())
 keep_in_url("/screening", result=Input("screening-open", "data"))
 # These exist only while a search is open.
 keep_in_url(
