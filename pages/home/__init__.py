@@ -3,13 +3,13 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, dcc
+from dash import Input
 
 from components import layout
 from components.pickers import options
 from engine.workspace.studies import STUDY
 from pages.home import methods, overview, studies, watches
-from pages.shell import Page, Query, Role, callback, go_to, reload_page, workspace
+from pages.shell import Page, Query, Role, callback, reload_page, workspace
 from pages.shell.studies import choose_study, chosen_study
 from pages.shell.urls import reopen_on
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Input, State, dcc
+from dash import Input, dcc
 
 from components import layout
 from components.export import export_buttons
@@ -10,7 +10,7 @@ from components.pickers import pick_one
 from engine.errors import InputError
 from engine.tasks.screening import SCREENING, StoredSearch
 from pages.screening import evidence, overview, search
-from pages.shell import Goal, Page, Query, Role, callback, go_to, keep_in_url, workspace
+from pages.shell import Goal, Page, Query, keep_in_url, workspace
 from pages.shell.signposts import link_button, to_history, version_note
 from pages.shell.urls import reopen_on
 

@@ -1,6 +1,7 @@
 """Sample names, sequences and proposed types, as an import leaves them."""
 
 import shutil
+import sqlite3
 from collections import Counter
 from contextlib import closing
 
@@ -11,7 +12,7 @@ from engine.progress import silent
 from engine.tasks.runs import import_places
 from engine.workspace import Workspace
 from engine.workspace.runs import run_label
-from tests.old_workspaces import unpack_release
+from tests.old_workspaces import unpack
 from tests.support import make_run
 
 
@@ -84,9 +85,10 @@ def test_a_label_says_nothing_twice(name, sample, label):
     assert run_label(name, sample) == label
 
 
-def test_a_released_workspace_gets_its_sample_names_and_keeps_its_types(tmp_path):
-    with closing(Workspace(unpack_release("0.1.0", tmp_path / "old"))) as old:
-        runs = old.runs.find()
-    assert [run.sample_name for run in runs] == [run.metadata.get("sample_name", "") for run in runs]
-    assert any(run.sample_name for run in runs)
-    assert not any(run.role_proposed for run in runs)
+def test_a_workspace_of_format_1_gets_its_sample_names_and_keeps_its_types(tmp_path):
+    folder = unpack("0001", tmp_path / "old")
+    with closing(sqlite3.connect(folder / "ionsieve.sqlite")) as connection, connection:
+        connection.execute("UPDATE runs SET metadata = ? WHERE id = 1", ['{"sample_name": "Gew\\u00e4sser"}'])
+    with closing(Workspace(folder)) as old:
+        assert (old.runs.get(1).label, old.runs.get(1).sample_type) == ("Gewässer (toluene)", "standard")
+        assert old.runs.get(2).sample_name == ""
