@@ -1,6 +1,7 @@
 """The evidence for one compound in one run, and the analyst's decision on it."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -13,14 +14,17 @@ from components.graph import empty_figure, graph
 from components.hit_map import REVIEW_TONES, VERDICT_TONES
 from components.pickers import pick_one
 from components.theme import REJECT, Tone
+from engine.errors import InputError
 from engine.retention.expectation import Mode
 from engine.screening.hits import Hit
 from engine.screening.settings import Rule
 from engine.tasks.screening import StoredSearch
+from engine.tasks.spectra import ShownSpectrum, scan_spectrum
 from engine.wording import listed
 from engine.workspace import Source
 from engine.workspace.reviews import Review
 from pages.shell import Query, Role, callback, link, may, notify, workspace
+from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 _KEYS = "Keys: A accepts, R rejects, C comments, ↓ and ↑ move."
 _MARKS = "Grey: the RT window. Dotted: the expected RT. Red: the apex."
@@ -50,7 +54,10 @@ def panel(query: Query, stored: StoredSearch) -> Any:
         html.Div(id="screening-criteria"),
         dmc.Checkbox(id="screening-similarity", label="Show the similarity panels", checked=by_paper, size="xs", mt=8),
     ]
-    options = [dmc.SegmentedControl(id="screening-spectrum", data=spectra, value="fitted", size="xs")]
+    options = [
+        dmc.SegmentedControl(id="screening-spectrum", data=spectra, value="fitted", size="xs"),
+        spectrum_buttons("screening-ions"),
+    ]
     return layout.section(
         "",
         layout.awaited("screening-heading"),
@@ -60,7 +67,12 @@ def panel(query: Query, stored: StoredSearch) -> Any:
             html.Div(beside),
             widths=(62, 38),
         ),
-        html.Div([dmc.Group(options, gap="sm"), graph("screening-mirror", height=_PLOT_HEIGHT, name="spectrum")]),
+        html.Div(
+            [
+                dmc.Group(options, justify="space-between"),
+                graph("screening-mirror", height=_PLOT_HEIGHT, name="spectrum"),
+            ]
+        ),
         html.Div(dmc.Group(promote, gap=6), id="screening-promotion", hidden=True),
         html.Div(id="screening-candidates"),
         dmc.Text(f"{_KEYS} {_MARKS}", size="xs", c="gray.7"),
@@ -211,3 +223,18 @@ def _promote(clicks: int | None, library_id: str | None, key: str, reviews: dict
         library = stored.promote(key, library_id)
     notify(f"{stored.hit(key)[2].name} is now a target in {library}.")
     return f"promoted {clicks}"
+
+
+@spectrum_actions("screening-ions", State("screening-key", "data"), State("screening-open", "data"))
+def _spectrum(key: str, result_id: int) -> ShownSpectrum:
+    """The scan itself. The co-eluting ions were picked by the entry, so a search for them could only find it again."""
+    stored = StoredSearch.open(workspace(), result_id)
+    run, entry, hit = stored.hit(key)
+    if hit.apex_s is None:
+        raise InputError(f"{hit.name} could not be looked for, so there is no spectrum")
+    shown = scan_spectrum(workspace(), run, hit.rt_s or hit.apex_s)
+    review = workspace().reviews.of(result_id).get(key)
+    named = hit.verdict == "detected" and not (review and review.decision == "rejected")
+    known: dict[str, Any] = {"name": hit.name, "formula": entry.formula, "cas": entry.cas} if named else {}
+    measured = replace(shown.entry, retention_index=hit.retention_index, **known)
+    return replace(shown, entry=measured, library_id=stored.library.id)
