@@ -24,7 +24,7 @@ _DECADES = 3
 
 def map_columns(run_names: Sequence[str]) -> list[Column]:
     cell = {"cellRenderer": "HitCell", "cellDataType": False, "filter": False, "cellClass": "hit-cell-frame"}
-    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": 92}
+    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": 88}
     runs = [
         {"field": f"r{number}", "headerName": label, "headerTooltip": name, "comparator": {"function": "byArea"}}
         | cell
@@ -32,7 +32,8 @@ def map_columns(run_names: Sequence[str]) -> list[Column]:
         for number, (name, label) in enumerate(zip(run_names, short_names(run_names), strict=True))
     ]
     # The names get the room that a few runs leave over.
-    return [text_column("name", "Compound", pinned="left", width=max(165, 405 - 80 * len(runs))), *runs]
+    wrapped = {"wrapText": True, "autoHeight": True, "cellClass": "hit-map-name"}
+    return [text_column("name", "Compound", pinned="left", width=max(185, 405 - 80 * len(runs)), **wrapped), *runs]
 
 
 def short_names(names: Sequence[str]) -> list[str]:

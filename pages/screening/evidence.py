@@ -153,8 +153,9 @@ def _heading(stored: StoredSearch, run: Source, hit: Hit, review: Review | None)
 def _facts(hit: Hit) -> html.Div:
     found = hit.verdict.found
     origin = f" from its {hit.origin}" if hit.origin not in ("", "library") else ""
+    # The RT is rounded as the table stores it first, so that both show the same last digit.
     facts = {
-        "RT": found and hit.apex_s and f"{(hit.rt_s or hit.apex_s) / 60:.3f} min",
+        "RT": found and hit.apex_s and f"{round((hit.rt_s or hit.apex_s) / 60, 4):.3f} min",
         "Expected": hit.expected_s and f"{hit.expected_s / 60:.3f} min{origin}",
         "Area": found
         and hit.area

@@ -72,7 +72,10 @@ def run_input(id: str, page: str, *, many: bool = True) -> LayOut:
             max_bytes=MAX_FILE_BYTES,
             slim=True,
         )
-        picker = _picker(id, "Runs" if many else "Run", runs, values, many, properties)
+        # The browser makes the other options from the filters' list, so that a thousand runs are sent only once.
+        wanted = [str(value) for value in values]
+        listed = [run for run in runs if str(run.id) in wanted] if many else runs
+        picker = _picker(id, "Runs" if many else "Run", listed, wanted, many, properties)
         return _stack(id, picker, _filters(id, runs) if many else None, drop)
 
     return lay_out
