@@ -8,11 +8,11 @@ from dash import ALL, Input, Output, State, ctx, dcc
 from dash.exceptions import PreventUpdate
 
 from components.pickers import options, pick_one
-from components.settings_form import field_id, field_values, form_state, read_settings
+from components.settings_form import field_id, field_values, form_input, form_state, read_settings
 from engine.methods import KINDS, NamedMethod
 from engine.workspace.methods import METHOD, find_methods, load_method, save_method
 from pages.shell.access import Role
-from pages.shell.callbacks import callback, notify
+from pages.shell.callbacks import callback, clientside, notify
 from pages.shell.service import workspace
 from pages.shell.transfer import download
 
@@ -69,6 +69,15 @@ def named_methods(id: str, kind: str, **forms: str) -> Callable[[], dmc.Group]:
         if clicks:
             download_method(entered(name))
 
+    clientside(
+        f"(...values) => window.dash_clientside.drafts.keep('{id}', values.at(-1))",
+        Output(f"{id}-restore", "display"),
+        Output(f"{id}-first", "data"),
+        Input(f"{id}-restore", "n_clicks"),
+        Input(f"{id}-loaded", "data"),
+        *map(form_input, forms.values()),
+        State(f"{id}-first", "data"),
+    )
     return lambda: _widget(id, kind)
 
 
@@ -81,10 +90,12 @@ def _widget(id: str, kind: str) -> dmc.Group:
     field: dict[str, Any] = {"size": "xs", "w": 150}
     hint = "Load a method"
     controls = [
+        dmc.Button("Restore unsaved settings", id=f"{id}-restore", variant="light", size="xs", display="none"),
         pick_one(f"{id}-load", None, saved, placeholder=hint, **field, **{"aria-label": hint}),
         dmc.TextInput(id=f"{id}-name", placeholder="Name these settings", **field, **{"aria-label": "Method's name"}),
         dmc.Button("Save method", id=f"{id}-save", variant="default", size="xs"),
         dmc.Button("Export", id=f"{id}-export", variant="default", size="xs"),
         dcc.Store(id=f"{id}-loaded"),
+        dcc.Store(id=f"{id}-first"),
     ]
     return dmc.Group(controls, gap=6, py=4)

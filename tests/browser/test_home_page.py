@@ -34,6 +34,12 @@ def test_a_study_a_method_and_a_watched_folder_lead_to_a_hit_that_awaits_review(
 
     visit(page, server, "/screening")
     setting(page, "screening", "rt_window_s").fill("9")
+    page.get_by_role("navigation").get_by_role("link", name="Runs").click()
+    expect(table_rows(page, "runs-table")).to_have_count(2)
+    page.get_by_role("navigation").get_by_role("link", name="Screening").click()
+    expect(setting(page, "screening", "rt_window_s")).to_have_value("")
+    page.get_by_role("button", name="Restore unsaved settings").click()
+    expect(setting(page, "screening", "rt_window_s")).to_have_value("9")
     page.locator("#screening-method-name").fill("Routine")
     page.locator("#screening-method-save").click()
     expect(notice(page)).to_contain_text("Saved 'Routine'")
