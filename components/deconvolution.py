@@ -1,6 +1,7 @@
 """Figures of a run's components."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from components.graph import plain
 from components.theme import BLUE, GREY, INK, ORANGE, SKY, VERMILION
 from engine.arrays import Floats
 
+_LARGE_PEAKS = 25
 _MARKS = {
-    "unknown": (GREY, "line-ns-open", 7),
+    "unknown": (GREY, "circle-open", 6),
     "named": (BLUE, "circle", 7),
     "accepted": (BLUE, "square", 7),
     "rejected": (VERMILION, "x", 8),
@@ -23,23 +25,30 @@ _MARKS = {
 def component_map(
     tic: Trace, components: pd.DataFrame, marker_s: float | None, detail_s: tuple[float, float] | None
 ) -> go.Figure:
-    """The total ion current, with a mark for each component. A click on a mark gives its `id` as `customdata`."""
-    figure = chromatogram([tic], marker_s=marker_s, detail_s=detail_s, keep_zoom=tic.name)
+    """The total ion current, with a mark for each component. A click on a peak gives its `id` as `customdata`."""
+    figure = chromatogram([tic], y_title="TIC (counts)", marker_s=marker_s, detail_s=detail_s, keep_zoom=tic.name)
     figure.update_traces(line={"color": INK, "width": 1}, hoverinfo="skip", hovertemplate=None)
+
+    def add(rows: pd.DataFrame, shares: Floats, **style: Any) -> None:
+        heights = np.outer(np.interp(60 * rows["rt_min"], tic.times_s, tic.intensity), shares)
+        names = [plain(name or "Unknown") for name in rows["name"]]
+        figure.add_scatter(
+            x=np.repeat(rows["rt_min"], len(shares)).tolist(),
+            y=heights.ravel().tolist(),
+            customdata=np.repeat(rows["id"], len(shares)).tolist(),
+            text=np.repeat(names, len(shares)).tolist(),
+            mode="markers",
+            hovertemplate="%{text}<br>%{x:.3f} min<extra></extra>",
+            cliponaxis=False,
+            **style,
+        )
+
+    # Unseen points down the middle of the large peaks take a click below the apex too.
+    add(components.nlargest(_LARGE_PEAKS, "area"), np.linspace(0.15, 0.9, 6), marker={"opacity": 0}, showlegend=False)
     for status, (colour, symbol, size) in _MARKS.items():
-        rows = components[components["status"] == status]
-        if len(rows):
-            figure.add_scatter(
-                x=rows["rt_min"].tolist(),
-                y=np.interp(60 * rows["rt_min"], tic.times_s, tic.intensity).tolist(),
-                customdata=rows["id"].tolist(),
-                text=[plain(name or "Unknown") for name in rows["name"]],
-                name=status.capitalize(),
-                mode="markers",
-                marker={"color": colour, "symbol": symbol, "size": size},
-                hovertemplate="%{text}<br>%{x:.3f} min<extra></extra>",
-            )
-    return figure.update_layout(hoverdistance=20)
+        if len(rows := components[components["status"] == status]):
+            add(rows, np.ones(1), name=status.capitalize(), marker={"color": colour, "symbol": symbol, "size": size})
+    return figure.update_layout(hoverdistance=30)
 
 
 def ion_profiles(times_s: Floats, traces: Mapping[float, Floats], extracted: Trace, decimals: int) -> go.Figure:

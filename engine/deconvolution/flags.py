@@ -48,25 +48,31 @@ MEANINGS = {
     Flag.POOR_PEAK: "A poorly integrated peak: the area is unreliable.",
     Flag.SATURATED: "An ion overloaded the detector. A clipped top is rebuilt from its flanks.",
     Flag.CUT_OFF: "Acquisition starts or ends within the peak.",
-    Flag.FEW_SCANS: "Under two scans lie across half the peak's height.",
+    Flag.FEW_SCANS: "The peak is less than two scans wide at half height.",
     Flag.SPLIT_TOP: "Two tops with one spectrum, not resolved from each other, were measured as one peak.",
     Flag.GAP: "A scan within the peak is missing, and was filled in from those beside it.",
     Flag.WEAK: "The base peak's S/N is under 10.",
     Flag.DISTURBED: "The base peak is shared and does not follow the model peak, or is too high for the other ions.",
-    Flag.SHARED: "A neighbour has the base peak's ion too, and a model divided it.",
-    Flag.LOW_MATCH: "The match is under 75.",
-    Flag.OFF_TIME: "The time is well outside the scatter of the run's other hits.",
+    Flag.SHARED: "A neighbouring peak has the base peak's ion too, so its area was divided between them by a fit.",
+    Flag.LOW_MATCH: "The match factor is under 75.",
+    Flag.OFF_TIME: "Its RT is much further from the expected one than those of the run's other hits.",
     Flag.LARGER_PEAK: "A much larger unknown beside it fits the name nearly as well: this may be only its shoulder.",
     Flag.SECOND_CHOICE: "Another peak fits this name better, but was refused it or has another name.",
     Flag.ION_RATIO: "No qualifier's ratio to the base peak is within 50% of the library's.",
-    Flag.NO_RETENTION: "The entry has no expected time, so the name rests on the spectrum alone.",
+    Flag.NO_RETENTION: "The entry has no expected RT, so the name rests on the spectrum alone.",
     Flag.NO_QUALIFIER: "No second ion was recorded that is strong enough to confirm the name.",
-    Flag.ISOMER_GROUP: "Neither spectrum nor time tells it from the others of its group.",
+    Flag.ISOMER_GROUP: "Neither spectrum nor RT tells it from its isomers.",
     Flag.OTHER_BASE_PEAK: "The library's base peak was not recorded, so the strongest recorded ion is measured.",
-    Flag.LIBRARY_GUIDED: "Parted from a co-eluting compound by the entry's ions.",
+    Flag.LIBRARY_GUIDED: "It was separated from a co-eluting compound with the help of the library spectrum.",
 }
 # These inform; any other flag puts a hit up for review.
 _HARMLESS = {Flag.SHARED, Flag.OTHER_BASE_PEAK, Flag.LIBRARY_GUIDED, ""}
+
+
+def in_words(flag: str) -> str:
+    return {Flag.POOR_PEAK.value: "poorly integrated peak", Flag.NO_RETENTION.value: "spectrum only"}.get(
+        flag, flag.replace("_", " ").replace("rt ", "RT ")
+    )
 
 
 def has_flag(flags: str, flag: Flag) -> bool:
@@ -97,7 +103,7 @@ def flags_of(finding: "Finding", run: "Run", veto_percent: float | None) -> list
     )
     checked = not np.isnan(candidate.qualifier_error)
     off = candidate.qualifier_error > (veto_percent / 100 if veto_percent else _RATIO_OFF)
-    doubts = {
+    ambiguities = {
         Flag.SHARED: shared,
         Flag.LOW_MATCH: hit.match < _SOUND_MATCH,
         Flag.OFF_TIME: hit.stray,
@@ -110,4 +116,4 @@ def flags_of(finding: "Finding", run: "Run", veto_percent: float | None) -> list
         Flag.OTHER_BASE_PEAK: candidate.base_substituted,
         Flag.LIBRARY_GUIDED: component.guided,
     }
-    return [flag for flag, holds in ({Flag.POOR_PEAK: any(poor.values())} | poor | doubts).items() if holds]
+    return [flag for flag, holds in ({Flag.POOR_PEAK: any(poor.values())} | poor | ambiguities).items() if holds]

@@ -45,6 +45,12 @@ def with_every_column(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{column: "" if column in _TEXT else np.nan for column in COLUMNS if column not in table})
 
 
+def other_isomers(name: str, group: str) -> list[str]:
+    """The members of a row's `group` besides its own name."""
+    others = f"{GROUP_JOINER}{group}{GROUP_JOINER}".replace(f"{GROUP_JOINER}{name}{GROUP_JOINER}", GROUP_JOINER, 1)
+    return [member for member in others.split(GROUP_JOINER) if member]
+
+
 def _row(result: Deconvolution, finding: Finding) -> dict[str, Any]:
     component, entry, hit, peak = finding.component, finding.entry, finding.hit, finding.peak
     mz, areas = component.spectrum

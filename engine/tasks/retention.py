@@ -13,6 +13,7 @@ from engine.screening.settings import ScreenSettings
 from engine.screening.validation import validate
 from engine.spectra.entry import Entry
 from engine.workspace import Workspace
+from engine.workspace.documents import Document
 from engine.workspace.records import Id
 from engine.workspace.work import Work
 
@@ -25,7 +26,7 @@ Change = Callable[[list[Entry]], tuple[list[Entry], list[str]]]
 def search_for_ladder(
     workspace: Workspace, progress: Progress, run_id: int, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """The outcome holds the ladder. Nothing is stored until a person has looked at it."""
+    """The outcome holds the ladder. Nothing is stored."""
     progress(0.1, "Looking for the series")
     record = workspace.runs.get(run_id)
     run = workspace.runs.load(record.source).changed(name=record.name)
@@ -34,7 +35,17 @@ def search_for_ladder(
 
 def ladder_work(workspace: Workspace, run_id: Id, settings: LadderSettings) -> Work:
     run = workspace.runs.get(run_id)
-    return Work(search_for_ladder, f"Ladder in {run.name}", {"run_id": run.id, "settings": settings}, [run.source])
+    return Work(search_for_ladder, f"RI ladder in {run.label}", {"run_id": run.id, "settings": settings}, [run.source])
+
+
+def keep_ladder(workspace: Workspace, found: dict[str, Any]) -> Document:
+    """Save the outcome of `search_for_ladder`. A ladder that was saved for that run stands: it may have been corrected."""
+    with workspace.transaction():
+        for record in reversed(workspace.documents.find(LADDER)):
+            if (saved := workspace.documents.get(record.id)).body.get("run") == found["run"]:
+                return saved
+        name = workspace.runs.get(found["run"]).label
+        return workspace.documents.create(LADDER, name, found["ladder"] | {"run": found["run"]})
 
 
 def change_library(workspace: Workspace, library_id: Id, change: Change, reason: str) -> tuple[int, list[str]]:

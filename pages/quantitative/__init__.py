@@ -1,198 +1,113 @@
-"""The Quantitative screen page: deconvolve runs, review the names, and estimate amounts."""
+"""The Deconvolution page: part runs into components, name them, and estimate amounts."""
 
 from typing import Any
 
-import dash_mantine_components as dmc
-from dash import Input, Output, State, dcc, html
+from dash import Input, dcc, html
 
 from components import layout
-from components.job_panel import job_done, job_panel
-from components.pickers import options, pick_many, pick_one
-from components.settings_form import form_state, read_settings, settings_form
-from engine.deconvolution.settings import IdentificationSettings
+from components.pickers import options, pick_one
 from engine.errors import InputError
-from engine.retention import LADDER
-from engine.separation.settings import DeconvolutionSettings
 from engine.tasks.quantitative import aligning
 from engine.tasks.quantitative import stored as store
-from engine.tasks.quantitative.deconvolving import KIND, deconvolution_work
+from engine.tasks.quantitative.deconvolving import KIND
 from engine.tasks.quantitative.models import model_for
 from engine.workspace.results import Result
-from engine.workspace.work import Work
-from pages.quantitative import across, amounts, checks, model, review, search
-from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TAB, TABLE, model_number, open_study
-from pages.shell import Goal, Page, Query, Role, callback, go_to, job, keep_in_url, named_methods, workspace
-from pages.shell.signposts import needs_runs, to_history, version_note
+from pages import search
+from pages.quantitative import across, amounts, checks, model, review, start
+from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TABLE, model_number, open_study
+from pages.shell import Goal, Page, Query, keep_in_url, reopen_on, workspace
+from pages.shell.signposts import link_button, to_history, version_note
+from pages.shell.spectrum_dialog import open_dialog
+import dash_mantine_components as dmc
+from pages.shell import href
 
 _TABS = {
     "components": "Components",
-    across.TAB_NAME: "Across runs",
+    "across": "Across runs",
     "concentrations": "Concentrations",
     "model": "Response model",
     "checks": "Limits and checks",
-    "search": "Search a spectrum",
 }
-_DECONVOLUTION = [item.name for item in DeconvolutionSettings.describe()]
-
-_methods = named_methods("quant-method", "deconvolution", identification="quant-naming", components="quant-parting")
+_WITH_MODEL = ("concentrations", "model", "checks")
+_LEAD = "What the peaks of a run are: their clean spectra, RIs and names."
 
 
 def _layout(query: Query) -> Any:
-    results = workspace().results.find(KIND)
-    wanted, alignment, first_tab = query.id("result"), query.id("alignment"), "components"
+    wanted, alignment, tab = query.id("result"), query.id("alignment"), query.text("tab")
+    if tab == "search":
+        # The release had a tab for library search, which searched the selected component or a pasted spectrum.
+        if not wanted or query.id("component") is None:
+            return search.PAGE.layout(query)
+        open_dialog(open_study(wanted).shown(query.ids("component")[0]), "search")
     if wanted and (asked := workspace().results.get(wanted)).kind == aligning.KIND:
-        wanted, alignment, first_tab = aligning.deconvolution_of(asked), wanted, across.TAB_NAME
+        wanted, alignment, tab = aligning.deconvolution_of(asked), wanted, tab or "across"
+    results, tab = workspace().results.find(KIND), tab if tab in _TABS else "components"
     if wanted and wanted not in [result.id for result in results]:
         results.append(workspace().results.get(wanted, KIND))
     result = next((result for result in results if wanted in (None, result.id)), None)
-    tab = query.text("tab") if query.text("tab") in _TABS else first_tab
-    tabs = dmc.TabsList([dmc.TabsTab(title, value=value) for value, title in _TABS.items()])
+    if not wanted and start.asked_for(query):
+        result = None
+    placeholder = "Open an earlier result"
+    picker = pick_one("quant-result", None, results, result and result.id, w=470, size="xs", placeholder=placeholder)
+    # A response model can be fitted on a table alone.
+    if not result and tab != "model":
+        like = workspace().results.get(query.ids("like")[0], KIND) if query.id("like") else None
+        actions = picker if results else dmc.Anchor("Response model", href=href(PATH, tab="model"), size="sm")
+        return layout.page("Deconvolution", start.form(query, like), lead=_LEAD, actions=actions)
+    pickers = _model_pickers(query, result) if tab in _WITH_MODEL else []
+    try:
+        content = _content(query, tab, result, alignment, *(getattr(item, "value", None) for item in pickers))
+    except InputError as error:
+        content = layout.notes([error], "bad")
+    new = link_button("New deconvolution", PATH, size="xs", new="true", like=result and result.id)
     return layout.page(
         "Deconvolution",
-        _start_form(query, result),
-        _choices(query, results, result),
+        html.Div([layout.tabs("quant-tab", _TABS, tab), *pickers], className="quant-tabs"),
         version_note(result),
-        dmc.Tabs(tabs, id=TAB, value=tab),
-        dcc.Store(id=review.SELECTED, data=query.id("component")),
-        *across.stores(result, alignment, query.id("row")),
-        html.Div(id="quant-content"),
-        lead="Deconvolve runs, name their components, and estimate amounts without standards.",
-        actions=[layout.simulated_badge(result.simulated), to_history("result", result.id)] if result else None,
+        content,
+        html.Div([dcc.Store(id=RESULT, data=result and result.id), dcc.Store(id="quant-open-tab", data=tab)]),
+        actions=[layout.simulated_badge(result.simulated), picker, new, to_history("result", result.id)]
+        if result
+        else new,
     )
 
 
-def _start_form(query: Query, result: Result | None) -> Any:
-    runs, libraries = workspace().runs.find(), workspace().libraries.find()
-    if not runs:
-        return needs_runs("This page parts a GC-MS run into components, and names them from a library.")
-    used = {
-        kind: [source.id for source in result.inputs_of(kind)] if result else []
-        for kind in ("run", "library", "document")
-    }
-    record = result.settings if result else {}
-    own = {name: value for name, value in record.items() if name in _DECONVOLUTION}
-    identification = IdentificationSettings.from_record({name: record[name] for name in record.keys() - own.keys()})
-    only_library = [library.id for library in libraries] if len(libraries) == 1 else []
-    only_run = [run.id for run in runs] if len(runs) == 1 else []
-    ladder = next(iter(used["document"]), None)
-    form = dmc.Stack(
-        [
-            layout.columns(
-                pick_many("quant-runs", "Runs", runs, query.ids("run") or used["run"] or only_run),
-                pick_many(
-                    "quant-libraries", "Libraries", libraries, query.ids("library") or used["library"] or only_library
-                ),
-                pick_one(
-                    "quant-ladder", "Ladder, for indices", workspace().documents.find(LADDER), ladder, clearable=True
-                ),
-                widths=(2, 1, 1),
-            ),
-            settings_form("quant-naming", identification, columns=4),
-            layout.folded(
-                "Finding components", settings_form("quant-parting", DeconvolutionSettings.from_record(own), columns=4)
-            ),
-            dmc.Group([dmc.Button("Deconvolve", id="quant-start"), _methods()], justify="space-between"),
-        ],
-        gap="xs",
-    )
-    folded = layout.folded("Deconvolve runs", form, open=not result or bool(query.ids("run")))
-    return layout.section(None, html.Div([folded, job_panel("quant-job")]), py=6)
-
-
-def _choices(query: Query, results: list[Result], result: Result | None) -> Any:
-    models = options(workspace().documents.find(store.MODEL))
+def _model_pickers(query: Query, result: Result | None) -> list[Any]:
+    models = [{"value": PUBLISHED, "label": "Published (Bergmann 2018)"}]
+    models += options(workspace().documents.find(store.MODEL))
     chosen = query.text("model") or str(model_for(workspace(), result.id if result else None))
-    return layout.columns(
-        pick_one(RESULT, "Result", results, result.id if result else None),
-        dmc.Select(
-            id=MODEL,
-            label="Response model",
-            data=[{"value": PUBLISHED, "label": "Published, for the paper's instrument"}, *models],
-            value=chosen if chosen in [item["value"] for item in models] else PUBLISHED,
-            allowDeselect=False,
-        ),
+    tables = workspace().documents.find(store.PROPERTY_TABLE)
+
+    def inline(label: str, width: int) -> dict[str, Any]:
+        named = {"leftSection": dmc.Text(label, size="xs", c="gray.7"), "leftSectionWidth": width, "aria-label": label}
+        return named | {"leftSectionPointerEvents": "none", "size": "xs", "w": 240 + width}
+
+    value = chosen if chosen in [item["value"] for item in models] else PUBLISHED
+    data: Any = models
+    return [
+        dmc.Select(id=MODEL, data=data, value=value, allowDeselect=False, **inline("Model", 52)),
         pick_one(
-            TABLE,
-            "Table of properties",
-            workspace().documents.find(store.PROPERTY_TABLE),
-            query.id("properties"),
-            clearable=True,
+            TABLE, None, tables, query.id("properties"), clearable=True, placeholder="No table", **inline("Properties", 78)
         ),
-    )
+    ]
 
 
-@job(
-    "quant-job",
-    Input("quant-start", "n_clicks"),
-    *(State(f"quant-{name}", "value") for name in ("runs", "libraries", "ladder")),
-    form_state("quant-naming"),
-    form_state("quant-parting"),
-    page=PATH,
-    disable=["quant-start"],
-)
-def _start(_clicks: int, runs: list[str], libraries: list[str], ladder: str | None, *_forms: Any) -> Work:
-    settings = (
-        read_settings(IdentificationSettings, "quant-naming"),
-        read_settings(DeconvolutionSettings, "quant-parting"),
-    )
-    return deconvolution_work(workspace(), runs, libraries or [], *settings, ladder)
+def _content(query: Query, tab: str, result: Result | None, alignment: int | None, *chosen: str | None) -> Any:
+    if tab == "model" or not result:
+        return model.content(model_number(chosen[0]))
+    study = open_study(result.id, *chosen)
+    if tab == "components":
+        return review.content(study, query)
+    if tab == "across":
+        return across.content(study, alignment, query)
+    return amounts.content(study) if tab == "concentrations" else checks.content(study)
 
 
-@callback(
-    job_done("quant-job"), State(MODEL, "value"), State(TABLE, "value"), role=Role.VIEWER, prevent_initial_call=True
-)
-def _open(outcome: dict[str, Any] | None, chosen: str, table: str | None) -> None:
-    if outcome:
-        go_to(PATH, result=outcome["result"], model=model_number(chosen), properties=table)
-
-
-@callback(
-    Input(RESULT, "value"), State(TAB, "value"), State(TABLE, "value"), role=Role.VIEWER, prevent_initial_call=True
-)
-def _change_result(result: str | None, tab: str, table: str | None) -> None:
-    go_to(PATH, result=result, tab=tab, properties=table)
-
-
-@callback(
-    Output("quant-content", "children"),
-    *(Input(name, "value") for name in (TAB, MODEL, TABLE)),
-    State(RESULT, "value"),
-    *(State(name, "data") for name in (review.SELECTED, across.ALIGNMENT, across.ROW)),
-    role=Role.VIEWER,
-)
-def _show_tab(
-    tab: str, chosen: str, table: str | None, result: str | None, component: int | None, *aligned: int | None
-) -> Any:
-    try:
-        if tab == "model":
-            return model.content(model_number(chosen))
-        if tab == "search":
-            return search.content(open_study(result) if result else None, component)
-        if not result:
-            return layout.section(
-                None, layout.empty_state("Nothing has been deconvolved yet", "Start above, with runs and a library.")
-            )
-        study = open_study(result, chosen, table)
-        if tab == "components":
-            return review.content(study, component)
-        if tab == across.TAB_NAME:
-            return across.content(study, *aligned)
-        return amounts.content(study) if tab == "concentrations" else checks.content(study)
-    except InputError as error:
-        # Numbers from the last choice must not stay up.
-        return layout.notes([error], "bad")
-
-
-keep_in_url(
-    PATH,
-    result=Input(RESULT, "value"),
-    model=Input(MODEL, "value"),
-    properties=Input(TABLE, "value"),
-    tab=Input(TAB, "value"),
-    component=Input(review.SELECTED, "data"),
-    alignment=Input(across.ALIGNMENT, "data"),
-    row=Input(across.ROW, "data"),
-)
+keep_in_url(PATH, result=Input(RESULT, "data"), tab=Input("quant-open-tab", "data"))
+reopen_on("result", Input("quant-result", "value"), keep=["tab", "properties"])
+reopen_on("tab", Input("quant-tab", "value"))
+reopen_on("model", Input(MODEL, "value"))
+reopen_on("properties", Input(TABLE, "value"))
 
 PAGE = Page(
     PATH,

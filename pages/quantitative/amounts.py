@@ -14,27 +14,26 @@ from engine.deconvolution.flags import is_tentative
 from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.quantitative.common import CHOSEN, MODEL, PATH, RESULT, open_study
+from pages.quantitative.common import CHOSEN, MODEL, OPEN, PATH, WRAPPED, open_study
 from pages.shell import Role, callback, export, go_to, notify, uploaded_file, workspace
 
 _COLUMNS = [
-    run_column("run", minWidth=230),
-    text_column("name", "Chemical", minWidth=240),
-    number_column("concentration_pg_ul", "pg/µL", digits=3, width=96),
-    number_column("concentration_low_pg_ul", "From", digits=2, width=90),
-    number_column("concentration_high_pg_ul", "To", digits=2, width=90),
-    number_column("loq_pg_ul", "LOQ", digits=2, width=84),
-    text_column("basis", "Response", width=112),
-    flags_column(minWidth=230),
-    text_column("reason", "Remark", minWidth=220),
-    number_column("response", "Area (counts × s)", digits=3, minWidth=140),
-    text_column("property_sources", "Properties from", minWidth=220),
+    text_column("name", "Chemical", minWidth=150, flex=1.2, **WRAPPED),
+    number_column("concentration_pg_ul", "pg/µL", digits=3, width=84),
+    number_column("concentration_low_pg_ul", "From", digits=2, width=80),
+    number_column("concentration_high_pg_ul", "To", digits=2, width=80),
+    number_column("loq_pg_ul", "LOQ", digits=2, width=70),
+    text_column("basis", "Response", width=96),
+    flags_column(minWidth=130, **WRAPPED),
+    text_column("reason", "Remark", minWidth=130, **WRAPPED),
+    number_column("response", "Area", digits=3, width=96, headerTooltip="Of the base peak, in counts × s"),
+    text_column("property_sources", "Properties from", minWidth=150, flex=1.4, **WRAPPED),
 ]
 _UNSCALED = (
-    "The published coefficients hold only for the paper's instrument and its units of area, so predicted amounts can "
-    "be off by orders of magnitude. Scale or refit the model under Response model."
+    "The published coefficients hold only for the instrument of Bergmann 2018 and its units of area, so predicted "
+    "amounts can be off by orders of magnitude. Scale or refit the model under Response model."
 )
-_MEND = "Add a table of properties at the foot of this tab, or include standards among the runs."
+_MEND = "Add a table of properties at the bottom of this tab, or include standards among the runs."
 # A wider table is for export only.
 _MOST_CHEMICALS = 300
 
@@ -53,11 +52,11 @@ def content(study: StoredDeconvolution) -> Any:
             layout.section(
                 "Concentrations in the extract",
                 dmc.Text(
-                    f"Model: {model.label}. From and To are the 95% interval, in pg/µL.", size="sm", id="quant-used"
+                    f"Model: {model.label}. From and To are the 95% interval, and LOQ is the limit of quantitation, all in pg/µL.", size="sm", id="quant-used"
                 ),
                 table(
                     "quant-amounts",
-                    _COLUMNS,
+                    [run_column("run", "Sample", study.labels, minWidth=170, flex=1.4, **WRAPPED), *_COLUMNS],
                     found.iloc[is_sample.argsort(kind="stable")],
                     height=330,
                     empty="Nothing was named",
@@ -66,7 +65,7 @@ def content(study: StoredDeconvolution) -> Any:
             ),
             layout.section(
                 "Samples × chemicals (pg/µL)",
-                _cohort(study.amounts.cohort(), found),
+                _cohort(study.amounts.cohort(), found, study.labels),
                 actions=export_buttons("quant-cohort-export"),
             ),
             upload("quant-properties-upload", prompt, max_bytes=50 * 2**20),
@@ -75,19 +74,19 @@ def content(study: StoredDeconvolution) -> Any:
     )
 
 
-def _cohort(cohort: pd.DataFrame, found: pd.DataFrame) -> Any:
+def _cohort(cohort: pd.DataFrame, found: pd.DataFrame, labels: dict[str, str]) -> Any:
     # Fields go by position, since a chemical may be called anything.
     names, shown = cohort.columns[1:-3][:_MOST_CHEMICALS], cohort.set_axis(map(str, range(cohort.shape[1])), axis=1)
     places = {name: str(place) for place, name in enumerate(names, 1)}
     # The notes lie far to the right, so a number that cannot be taken as it stands is marked where it is.
     shading = {"tentative-cell": "params.data.tentative.includes(params.colDef.field)"}
     chemicals = [
-        number_column(place, name, digits=3, minWidth=150, cellClassRules=shading) for name, place in places.items()
+        number_column(place, name, digits=3, minWidth=max(100, 40 + 7 * len(name)), cellClassRules=shading) for name, place in places.items()
     ]
     tentative = found[found["flags"].map(is_tentative).astype(bool) & found["name"].isin(names)]
     marked = [[places[name] for name in tentative.loc[tentative["run"] == run, "name"]] for run in shown["0"]]
     columns = [
-        run_column("0", "Sample", pinned="left", width=260),
+        run_column("0", "Sample", labels, pinned="left", width=280, **WRAPPED),
         *chemicals,
         text_column(shown.columns[-1], "Notes", minWidth=400),
     ]
@@ -103,23 +102,24 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame) -> Any:
 @export("quant-amounts-export", *CHOSEN)
 def _export(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     study = open_study(*chosen)
-    return "concentrations", {"Concentrations": study.amounts.concentrations, "Properties": study.amounts.properties()}
+    return "concentrations", {"Concentrations": study.with_sample_names(study.amounts.concentrations), "Properties": study.amounts.properties()}
 
 
 @export("quant-cohort-export", *CHOSEN)
 def _export_cohort(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     study = open_study(*chosen)
-    return "cohort", {"Samples by chemicals": study.amounts.cohort(), "Concentrations": study.amounts.concentrations}
+    sheets = {"Samples by chemicals": study.amounts.cohort(), "Concentrations": study.amounts.concentrations}
+    return "cohort", {title: study.with_sample_names(sheet) for title, sheet in sheets.items()}
 
 
 @callback(
     uploaded("quant-properties-upload"),
-    State(RESULT, "value"),
+    OPEN,
     State(MODEL, "value"),
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
-def _take_properties(files: dict[str, Any] | None, result: str, model: str) -> None:
+def _take_properties(files: dict[str, Any] | None, result: int, model: str) -> None:
     if files:
         notes: list[str] = []
         saved = save_properties(workspace(), uploaded_file(files), notes)

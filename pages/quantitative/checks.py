@@ -17,29 +17,21 @@ from engine.response.limits import LINEAR_R2, limits_table, linearity
 from engine.spectra.identity import name_key
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.quantitative.common import CHOSEN, open_study
+from engine.wording import counted
+from pages.quantitative.common import CHOSEN, WRAPPED, open_study
 from pages.shell import Role, callback, export, link, workspace
 
 _RULES = "bergmann-2018"
 _LIMIT_COLUMNS = [
-    text_column("name", "Chemical", minWidth=170),
-    number_column("loq_variation_pg_ul", "By variation", digits=2, minWidth=125),
-    number_column("loq_extrapolation_pg_ul", "By extrapolation", digits=2, minWidth=150),
-    number_column("adjusted_r2", "Adj. R²", 4),
-    status_column("linear", "Linear", {"yes": "good", "no": "bad"}),
-    text_column("basis", "Response", minWidth=110),
-    text_column("reason", "Remark", minWidth=240),
+    text_column("name", "Chemical", minWidth=150, flex=2, **WRAPPED),
+    number_column("loq_variation_pg_ul", "By variation", digits=2, width=108),
+    number_column("loq_extrapolation_pg_ul", "By extrapolation", digits=2, width=140),
+    number_column("adjusted_r2", "Adj. R²", 4, width=80),
+    status_column("linear", "Linear", {"yes": "good", "no": "bad"}, width=76),
+    text_column("basis", "Response", width=96),
+    text_column("reason", "Remark", minWidth=150, flex=2, **WRAPPED),
 ]
 _STATUS: dict[str, Tone] = {"passed": "good", "failed": "bad", "not evaluated": "warning"}
-_QC_COLUMNS = [
-    status_column("status", "Status", _STATUS, width=140),
-    text_column("title", "Rule", flex=2),
-    run_column("injection", flex=2),
-    text_column("analyte", "Chemical"),
-    number_column("value", "Value", digits=3, width=90),
-    text_column("unit", "Unit", width=90),
-    text_column("note", "Note", flex=2),
-]
 _QC_CHOICES = ("quant-verified", "quant-rules")
 _PAIR = ("quant-first", "quant-second")
 
@@ -54,7 +46,7 @@ def _limits_of(study: StoredDeconvolution) -> pd.DataFrame:
 
 
 def _limits(study: StoredDeconvolution) -> Any:
-    title = "Limits of quantitation (pg/µL) and linearity"
+    title = "Limits of quantitation (LOQ, pg/µL) and linearity"
     if study.amounts.standards.empty:
         advice = "The LOQ by variation needs three injections at one level; the rest needs three levels."
         return layout.section(title, layout.empty_state("No standards", advice))
@@ -85,22 +77,36 @@ def _limits(study: StoredDeconvolution) -> Any:
     )
 
 
+def _labelled(study: StoredDeconvolution, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(run=frame["run"].map(lambda name: study.labels.get(name, name)))
+
+
 def _recovery(study: StoredDeconvolution) -> Any:
     recovery, factor, title = study.amounts.recovery(), study.amounts.model.factor, "Recovery by predicted responses"
     if recovery.chemicals["recovery_pct"].isna().all():
-        advice = "Label runs as standard or spike, with the concentration added, and give the chemicals' properties."
+        advice = "This needs runs of the sample type standard or spike, with the concentration that was added, and the chemicals' properties."
         return layout.section(title, layout.empty_state("No overspikes", advice))
     height = 120 + 28 * len(recovery.runs)
+    runs, chemicals = (_labelled(study, frame) for frame in (recovery.runs, recovery.chemicals))
     figures = [
         graph(
-            "quant-figure-2", response_model.detection_rates(recovery.runs, factor), height=height, name="detections"
+            "quant-figure-2", response_model.detection_rates(runs, factor), height=height, name="detections"
         ),
-        graph("quant-figure-3", response_model.recoveries(recovery.chemicals, factor), height=height, name="recovery"),
+        graph("quant-figure-3", response_model.recoveries(chemicals, factor), height=height, name="recovery"),
     ]
     return layout.section(title, layout.columns(*figures), actions=export_buttons("quant-recovery-export"))
 
 
 def _qc(study: StoredDeconvolution) -> Any:
+    columns = [
+        status_column("status", "Status", _STATUS, width=140),
+        text_column("title", "Rule", flex=2, **WRAPPED),
+        run_column("injection", "Sample", study.labels, flex=2, **WRAPPED),
+        text_column("analyte", "Chemical", **WRAPPED),
+        number_column("value", "Value", digits=3, width=90),
+        text_column("unit", "Unit", width=90),
+        text_column("note", "Note", flex=2, **WRAPPED),
+    ]
     verified = study.amounts.verification_compounds()
     names = sorted({*study.amounts.standards["name"], *verified}, key=name_key)
     rule_sets: Any = [{"value": key, "label": name} for key, name in rule_set_names(workspace()).items()]
@@ -119,15 +125,16 @@ def _qc(study: StoredDeconvolution) -> Any:
             widths=(3, 1),
         ),
         html.Div(id="quant-qc-summary"),
-        table("quant-qc", _QC_COLUMNS, height=230),
+        table("quant-qc", columns, height=230, awaited=True),
         dmc.Text(["Rule sets are edited on the ", link("LOD and QC", "/qc"), " page."], size="sm"),
         actions=export_buttons("quant-qc-export"),
     )
 
 
 def _instruments(study: StoredDeconvolution) -> Any:
+    runs: Any = [{"value": name, "label": study.labels[name]} for name in study.runs]
     pickers = [
-        dmc.Select(id=id, label=label, data=list(study.runs), searchable=True)
+        dmc.Select(id=id, label=label, data=runs, searchable=True)
         for id, label in zip(_PAIR, ("Run on the first instrument", "The same solution on the second"), strict=True)
     ]
     return layout.section(
@@ -142,12 +149,13 @@ def _instruments(study: StoredDeconvolution) -> Any:
 
 @callback(Output("quant-line", "figure"), Input("quant-limits", "selectedRows"), *CHOSEN, role=Role.VIEWER)
 def _draw_line(selected: list[dict[str, Any]] | None, *chosen: str | None) -> Any:
-    standards = open_study(*chosen).amounts.standards
+    study = open_study(*chosen)
+    standards = study.amounts.standards
     own = standards[standards["name"].map(name_key) == name_key(selected[0]["id"] if selected else "")]
     line = linearity(own)
     if line.empty:
         return empty_figure("Select a chemical that has a standard")
-    return response_model.calibration_line(own, line["slope"][0], line["intercept"][0])
+    return response_model.calibration_line(_labelled(study, own), line["slope"][0], line["intercept"][0])
 
 
 def _findings(verified: list[str] | None, rules: str, *chosen: str | None) -> pd.DataFrame:
@@ -191,7 +199,7 @@ def _show_pair(*values: str | None) -> tuple[Any, Any]:
     except InputError as error:
         return empty_figure(str(error).capitalize()), None
     worst = both.loc[both["difference_pct"].idxmax()]
-    text = f"Mean difference {both['difference_pct'].mean():.1f}% over {len(both)} chemicals; "
+    text = f"Mean difference {both['difference_pct'].mean():.1f}% over {counted(len(both), 'chemical')}; "
     text += f"largest {worst['difference_pct']:.1f}%, for {worst['name']}."
     return response_model.instrument_comparison(both), dmc.Text(text, size="sm")
 
@@ -203,13 +211,15 @@ def _export_limits(*chosen: str | None) -> tuple[str, pd.DataFrame]:
 
 @export("quant-recovery-export", *CHOSEN)
 def _export_recovery(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
-    recovery = open_study(*chosen).amounts.recovery()
-    return "recovery", {"Chemicals": recovery.chemicals, "Runs": recovery.runs}
+    study = open_study(*chosen)
+    recovery = study.amounts.recovery()
+    sheets = {"Chemicals": recovery.chemicals, "Runs": recovery.runs}
+    return "recovery", {title: study.with_sample_names(sheet) for title, sheet in sheets.items()}
 
 
 @export("quant-qc-export", *(State(name, "value") for name in _QC_CHOICES), *CHOSEN)
 def _export_qc(*values: Any) -> tuple[str, pd.DataFrame]:
-    return "qc", _findings(*values)
+    return "qc", open_study(values[2]).with_sample_names(_findings(*values), "injection")
 
 
 @export("quant-pair-export", *(State(name, "value") for name in _PAIR), *CHOSEN)

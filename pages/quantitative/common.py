@@ -1,21 +1,62 @@
 """What the page's tabs share."""
 
-from dash import State
+from collections.abc import Sequence
+from typing import Any
 
+import dash_mantine_components as dmc
+from dash import Input, State, html
+
+from components import layout
+from components.table import Column, table
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.shell import workspace
+from pages.shell import clientside, workspace
 
 PATH = "/quantitative"
-RESULT, MODEL, TABLE, TAB = "quant-result", "quant-model", "quant-properties", "quant-tab"
+RESULT, MODEL, TABLE = "quant-open", "quant-model", "quant-properties"
 PUBLISHED = "published"
 
-# The arguments of `open_study`.
-CHOSEN = State(RESULT, "value"), State(MODEL, "value"), State(TABLE, "value")
+OPEN = State(RESULT, "data")
+# The arguments of `open_study`, on the tabs that use a response model.
+CHOSEN = OPEN, State(MODEL, "value"), State(TABLE, "value")
+# For a column of names, which take a second line rather than be cut.
+WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True}
 
 
 def model_number(value: str | None) -> str | None:
     return None if value == PUBLISHED else value
 
 
-def open_study(result: str | None, model: str | None = None, table: str | None = None) -> StoredDeconvolution:
+def open_study(result: Any, model: str | None = None, table: str | None = None) -> StoredDeconvolution:
     return StoredDeconvolution(workspace(), result, model_number(model), table)
+
+
+def panel(*children: Any) -> dmc.Paper:
+    """A card as high as the window."""
+    return layout.section(None, *children, className="quant-panel", p="xs")
+
+
+def listing(id: str, columns: Sequence[Column], data: list[dict[str, Any]], first: int | None, **options: Any) -> Any:
+    """A table of which one row is selected. Each row has an `id`, and the `kinds` that `kind_filter` goes by."""
+    options["navigateToNextCell"] = {"function": "selectWithFocus(params)"}
+    selected = [] if first is None else [{"id": first}]
+    return table(id, columns, data, row_id="id", select="one", empty="None", selectedRows=selected, options=options)
+
+
+def kind_filter(id: str, kinds: Sequence[str], value: str) -> dmc.SegmentedControl:
+    data: Any = [{"value": kind, "label": kind.capitalize()} for kind in kinds]
+    return dmc.SegmentedControl(id=id, data=data, value=value, size="xs")
+
+
+def declare_filter(id: str, table_id: str) -> None:
+    clientside(f"(kind) => void window.dash_clientside.quantitative.narrow('{table_id}', kind)", Input(id, "value"))
+
+
+def heading(name: Any, facts: str, links: Sequence[Any] = ()) -> list[Any]:
+    """What the evidence is of, and a line of figures."""
+    title = dmc.Group([dmc.Text(name, flex=1), dmc.Group(list(links), gap="sm", fz="sm")], gap="xs", align="baseline")
+    return [title, dmc.Text(facts, size="sm", c="gray.8")]
+
+
+def remarks(summary: str, sentences: Sequence[str], warn: bool) -> html.Details | None:
+    """A few words, which unfold into the sentences behind them."""
+    return layout.folded(summary, layout.notes(sentences, "warning" if warn else "neutral")) if sentences else None

@@ -23,13 +23,13 @@ from engine.tasks.quantitative import stored as store
 from engine.tasks.quantitative.models import fit_work
 from engine.workspace.documents import Document
 from engine.workspace.work import Work
-from pages.quantitative.common import MODEL, PATH, RESULT, TABLE
+from pages.quantitative.common import MODEL, OPEN, PATH, TABLE
 from pages.shell import Role, callback, download, export, go_to, job, named_methods, workspace
 
 _STATISTICS = {
-    "scale": "Scale against the paper",
+    "scale": "Scale against Bergmann 2018",
     "adjusted_r2": "Adjusted R²",
-    "rmse": "RMSE",
+    "rmse": "Root mean square error (RMSE)",
     "test_rmse": "Test RMSE",
     "leave_one_out_rmse": "Leave-one-out RMSE",
     "press_rmse": "PRESS RMSE",
@@ -47,8 +47,8 @@ _methods = named_methods("quant-fit-method", "response model", model="quant-fit"
 def content(model_id: str | None) -> Any:
     saved = workspace().documents.get(model_id, store.MODEL) if model_id else None
     if saved is None:
-        warning = layout.notes(["These coefficients hold only for the paper's instrument and its units of area."])
-        return layout.columns(layout.section("The published model", *_described(PUBLISHED), warning), _form())
+        warning = layout.notes(["These coefficients hold only for the instrument of Bergmann 2018 and its units of area."])
+        return layout.columns(layout.section("The published model (Bergmann 2018, Eq. 1)", *_described(PUBLISHED), warning), _form())
     model, points = ResponseModel.from_record(saved.body["model"]), pd.DataFrame(saved.body["points"])
     json_button = dmc.Button("↓ Model", id="quant-model-json", variant="default", size="xs")
     figure = layout.section(
@@ -105,7 +105,7 @@ def _form() -> Any:
     prompt = "Or a table of standards: name, concentration_pg_ul and response, with any properties."
     return layout.section(
         "Fit a model on this lab's standards",
-        dmc.Text("The standards are the result's runs that are labelled as such, with a concentration.", size="sm"),
+        dmc.Text("It is fitted on the result's runs whose sample type is standard or calibration, and that have a concentration.", size="sm"),
         upload("quant-standards-upload", prompt, max_bytes=50 * 2**20),
         dmc.Text(id="quant-standards-name", size="sm", fw=600),
         settings_form("quant-fit", ModelSettings(), columns=2),
@@ -129,13 +129,15 @@ def _name_standards(files: dict[str, Any] | None) -> str:
 @job(
     "quant-fit-job",
     Input("quant-fit-start", "n_clicks"),
-    *(State(name, "value") for name in ("quant-model-name", RESULT, TABLE)),
+    State("quant-model-name", "value"),
+    OPEN,
+    State(TABLE, "value"),
     State("quant-standards-upload-files", "data"),
     form_state("quant-fit"),
     page=PATH,
     disable=["quant-fit-start"],
 )
-def _fit(_clicks: int, name: str, result: str | None, properties: str | None, files: Any, _form: Any) -> Work:
+def _fit(_clicks: int, name: str, result: int | None, properties: str | None, files: Any, _form: Any) -> Work:
     return fit_work(
         name, read_settings(ModelSettings, "quant-fit"), result, properties, files["token"] if files else None
     )
@@ -143,12 +145,12 @@ def _fit(_clicks: int, name: str, result: str | None, properties: str | None, fi
 
 @callback(
     job_done("quant-fit-job"),
-    State(RESULT, "value"),
+    OPEN,
     State(TABLE, "value"),
     role=Role.VIEWER,
     prevent_initial_call=True,
 )
-def _open(outcome: dict[str, Any] | None, result: str | None, properties: str | None) -> None:
+def _open(outcome: dict[str, Any] | None, result: int | None, properties: str | None) -> None:
     if outcome:
         go_to(PATH, result=result, model=outcome["model"], properties=properties, tab="model")
 

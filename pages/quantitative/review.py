@@ -1,345 +1,241 @@
-"""The Components tab: review by exception, with the tentative hits first."""
+"""The Components tab: a run's chromatogram and its peaks, the largest first, and decisions on their names."""
 
 from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, ctx, html, set_props
+from dash import Input, Output, State, ctx, dcc, html
 from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.chromatogram import Trace
-from components.deconvolution import component_map, ion_profiles
+from components.deconvolution import component_map
 from components.export import export_buttons
-from components.graph import empty_figure, graph, zoomed_range
-from components.pickers import pick_one
-from components.spectrum import mirror_spectrum, stick_spectrum
-from components.table import flags_column, number_column, rows, run_column, status_column, table, text_column
+from components.graph import graph, zoomed_range
+from components.table import Column, number_column, rows, run_column, status_column, text_column
 from components.theme import REJECT, Tone
 from engine.chromatography.preparation import prepared
-from engine.deconvolution.flags import MEANINGS, SEPARATOR, Flag
-from engine.deconvolution.table import COLUMNS
+from engine.deconvolution.table import COLUMNS, other_isomers
 from engine.errors import InputError
 from engine.formats.libraries import library_text
-from engine.spectra.comparing import merge_ions
-from engine.tasks.quantitative.deconvolving import entries_of
-from engine.tasks.quantitative.evidence import Evidence, gather_evidence
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from engine.tasks.spectra import add_to_library, library_entry
-from pages.quantitative.common import RESULT, TAB, open_study
-from pages.shell import Role, callback, download, export, link, notify, workspace
+from engine.wording import counted
+from pages.quantitative import evidence
+from pages.quantitative.common import OPEN, PATH, WRAPPED, declare_filter, kind_filter, listing, open_study, panel
+from pages.quantitative.evidence import SELECTED, SHOWN
+from pages.quantitative.start import ladder_link
+from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, notify, reopen_on, workspace
 
-SELECTED = "quant-component"
-_TABLE, _ALL_RUNS = "quant-components", "all runs"
-_TONES: dict[str, Tone] = {
-    "tentative": "warning",
-    "named": "good",
-    "accepted": "good",
-    "rejected": "bad",
-    "unknown": "neutral",
-}
-_COLUMNS = [
-    status_column("status", "Status", _TONES, width=110),
-    text_column("name", "Name", flex=2, minWidth=200),
-    run_column("run", minWidth=112),
-    number_column("rt_min", "RT (min)", 3, width=100),
-    number_column("match", "Match", 0, width=68),
-    number_column("probability", "Probability", 2, width=112),
-    number_column("retention_index", "RI", 0, width=64),
-    flags_column(minWidth=130),
-    number_column("area", "Area (counts × s)", digits=3, minWidth=140),
-    number_column("purity", "Purity", 2),
-    number_column("signal_to_noise", "S/N", 0),
-]
-_FILTERS = State("quant-run", "value"), State("quant-show", "value")
+_TABLE, _RUN, _SHOW, _DECIDED = "quant-components", "quant-run", "quant-show", "quant-decided"
+_ALL_RUNS = "all"
+_KINDS = ("all", "named", "tentative", "unknown")
+_TONES: dict[str, Tone] = {"tentative": "warning", "named": "good", "accepted": "good", "rejected": "bad"}
+_FIELDS = ("id", "run", "rt_min", "retention_index", "area", "match", "probability", "status", "comment", "revision")
 
 
-def content(study: StoredDeconvolution, component: int | None) -> Any:
-    components = study.components
-    named = components["name"] != ""
-    known = component in components.index
-    show = "named" if (named[component] if known else named.any()) else "all"
-    listed = _listed(study, _ALL_RUNS, show)
-    first = component if known else next(iter(listed["id"]), None)
-    filters = [
-        dmc.Select(
-            id="quant-run",
-            data=[_ALL_RUNS, *study.runs],
-            value=_ALL_RUNS,
-            size="xs",
-            w=220,
-            searchable=True,
-            allowDeselect=False,
-            **_named("Run"),
-        ),
-        dmc.SegmentedControl(id="quant-show", data=["named", "unknown", "all"], value=show, size="xs"),
+def content(study: StoredDeconvolution, query: Query) -> Any:
+    components, wanted = study.components, query.id("component")
+    run = _run_to_show(study, query.text("of"), wanted)
+    show = query.text("show") if query.text("show") in _KINDS else "all"
+    if wanted in components.index and show not in _kinds(components.loc[wanted]):
+        show = "all"
+    listed = _listed(study, run, show)
+    first = listed.loc[wanted] if wanted in listed.index else listed.iloc[0] if len(listed) else None
+    number = None if first is None else int(first["id"])
+    stores = [
+        dcc.Store(id=SELECTED, data=number),
+        dcc.Store(id="quant-revision", data=0 if first is None else int(first["revision"])),
+        dcc.Store(id=_DECIDED),
+        dcc.Store(id="quant-zoom"),
     ]
-    selected = [] if first is None else [{"id": int(first)}]
-    listing = layout.section(
-        None,
-        dmc.Group([dmc.Group(filters, gap="xs"), export_buttons("quant-components-export")], justify="space-between"),
-        graph("quant-map", height=190, name="components"),
-        table(
-            _TABLE,
-            _COLUMNS,
-            _rows(listed),
-            row_id="id",
-            select="one",
-            height=460,
-            empty="No components",
-            selectedRows=selected,
-        ),
-        _saving(),
+    peaks = panel(
+        _toolbar(study, run, show),
+        graph("quant-map", name="components"),
+        listing(_TABLE, _columns(study, run), _rows(_listed(study, run, "all")), number),
+        _notes(study),
     )
-    notes = workspace().results.data(study.result.id, "notes")
-    remarks = (
-        layout.folded(f"Notes on these runs ({len(notes)})", layout.notes(notes), open=len(notes) <= 3)
-        if notes
-        else None
-    )
-    return dmc.Stack([layout.columns(listing, _evidence_panel(), widths=(6, 5)), remarks], gap="xs")
+    shown = evidence.panel_with(_decision("" if first is None else first["comment"]))
+    return dmc.Stack([_warnings(study), layout.columns(peaks, shown, widths=(57, 43)), html.Div(stores)], gap="xs")
 
 
-def _named(label: str) -> dict[str, Any]:
-    return {"aria-label": label}
+def _run_to_show(study: StoredDeconvolution, asked: str, component: int | None) -> str:
+    """The value of the picker: a run's number. A sample is of more interest than a blank, a standard or the ladder."""
+    if asked == _ALL_RUNS and len(study.runs) > 1:
+        return asked
+    if component in study.components.index:
+        return str(study.runs[study.components["run"][component]].source.id)
+    ladder_run = study.ladder.source if study.ladder else None
+    ranks = {
+        str(run.source.id): (str(run.source.id) != asked, label == ladder_run, run.role != "sample")
+        for label, run in study.runs.items()
+    }
+    return min(ranks, key=lambda value: ranks[value])
 
 
-def _saving() -> Any:
-    libraries = workspace().libraries.find()
-    return layout.folded(
-        "Keep spectra",
-        dmc.Group(
-            [
-                dmc.Button("↓ Listed spectra as MSP", id="quant-msp", variant="default", size="xs"),
-                dmc.TextInput(id="quant-new-name", label="Name for the selected one", size="xs"),
-                pick_one("quant-target", "Library", libraries, size="xs", w=170),
-                dmc.Button("Add to library", id="quant-add", variant="default", size="xs"),
-            ],
-            align="end",
-            gap="xs",
-        ),
-    )
+def _label(study: StoredDeconvolution, run: str) -> str | None:
+    return next((label for label, item in study.runs.items() if str(item.source.id) == run), None)
 
 
-def _evidence_panel() -> Any:
-    decide = [
-        dmc.TextInput(
-            id="quant-comment", placeholder="Comment, saved with the decision", size="xs", flex=1, **_named("Comment")
-        ),
-        dmc.Button("Accept", id="quant-accept", size="xs"),
-        dmc.Button("Reject", id="quant-reject", size="xs", color=REJECT),
-        dmc.Button("Search library", id="quant-to-search", size="xs", variant="subtle"),
+def _toolbar(study: StoredDeconvolution, run: str, show: str) -> Any:
+    runs: Any = [{"value": str(item.source.id), "label": study.labels[label]} for label, item in study.runs.items()]
+    if len(runs) > 1:
+        runs.insert(0, {"value": _ALL_RUNS, "label": f"All {len(runs)} runs"})
+    options: dict[str, Any] = {"aria-label": "Run", "comboboxProps": {"keepMounted": False, "width": 380}}
+    controls = [
+        dmc.Select(id=_RUN, data=runs, value=run, size="xs", flex=1, searchable=True, allowDeselect=False, **options),
+        kind_filter(_SHOW, _KINDS, show),
+        dmc.Button("↓ MSP", id="quant-msp", variant="default", size="xs", px=8),
+        export_buttons("quant-components-export"),
     ]
-    return layout.section(
-        None,
-        html.Div(id="quant-about"),
-        dmc.Group(decide, gap=6),
-        graph("quant-extracted", height=200, name="extracted spectrum"),
-        graph("quant-profiles", height=190, name="ion traces"),
-        graph("quant-raw", height=200, name="raw spectrum"),
-    )
+    return dmc.Group(controls, gap=6, wrap="nowrap")
+
+
+def _columns(study: StoredDeconvolution, run: str) -> list[Column]:
+    several = run == _ALL_RUNS
+    return [
+        *([run_column("run", "Sample", study.labels, minWidth=110, **WRAPPED)] if several else []),
+        number_column("rt_min", "RT (min)", 3, width=76, filter=False),
+        number_column("retention_index", "RI", 0, width=52, filter=False, hide=not study.ladder),
+        number_column("area", "Area", digits=3, width=96, filter=False, headerTooltip="Of all its ions, in counts × s"),
+        text_column("name", "Name", flex=1.4, minWidth=110, **WRAPPED),
+        number_column("match", "Match", 0, width=60, filter=False, headerTooltip="Match factor, from 0 to 100"),
+        number_column("probability", "Probability", 2, width=94, filter=False),
+        status_column("status", "Status", _TONES, width=104, filter=False),
+    ]
+
+
+def _warnings(study: StoredDeconvolution) -> Any:
+    """What must not be overlooked among the notes."""
+    left_out = [source.name for source in study.result.inputs_of("run") if source.name not in study.runs]
+    lines: list[Any] = [f"{study.labels[name]} could not be deconvolved: see the notes." for name in left_out]
+    if study.ladder and not all(marker.sure for marker in study.ladder.markers):
+        text = "Some of the ladder's carbon numbers were in doubt, so RIs may be off by 100 or more. "
+        check = ladder_link("Check the ladder", study.result.inputs_of("document")[0].id)
+        lines.append(html.Span([text, check, ", and deconvolve again."]))
+    return html.Div([html.Div(layout.status(line, "warning")) for line in lines], className="notes warning") if lines else None
+
+
+def _notes(study: StoredDeconvolution) -> Any:
+    notes = []
+    for note in workspace().results.data(study.result.id, "notes"):
+        name, colon, rest = note.partition(": ")
+        notes.append(study.labels.get(name, name) + colon + rest)
+    title = f"{counted(len(notes), 'note')} on the runs, libraries and ladder"
+    return layout.folded(title, layout.notes(notes, "neutral")) if notes else None
+
+
+def _decision(comment: str) -> html.Fieldset:
+    """The outer fieldset is off while a decision is saved, the inner one until the selected name's evidence shows."""
+    named: dict[str, Any] = {"aria-label": "Comment", "placeholder": "Comment, saved with the decision"}
+    controls = [
+        dmc.TextInput(id="quant-comment", value=comment, size="xs", flex=1, **named),
+        dmc.Button("Accept name", id="quant-accept", size="xs"),
+        dmc.Button("Reject name", id="quant-reject", size="xs", color=REJECT),
+    ]
+    return html.Fieldset(html.Fieldset(dmc.Group(controls, gap=6), id="quant-decision", disabled=True), id="quant-saving")
+
+
+def _kinds(row: Any) -> list[str]:
+    return ["all", "named" if row["name"] else "unknown", *(["tentative"] if row["status"] == "tentative" else [])]
 
 
 def _listed(study: StoredDeconvolution, run: str, show: str) -> pd.DataFrame:
-    """Doubtful hits first, the weakest match at the top; then the other names, and unknowns by size."""
     found = study.components
-    found = found if run == _ALL_RUNS else found[found["run"] == run]
-    found = found if show == "all" else found[(found["name"] == "") == (show == "unknown")]
-    rank = found["status"].map({"tentative": 0, "unknown": 2}).fillna(1)
-    within = found["match"].where(rank == 0, -found["area"]).where(rank != 1, found["id"])
-    return found.assign(rank=rank, within=within).sort_values(["rank", "within"], kind="stable")
+    found = found if run == _ALL_RUNS else found[found["run"] == _label(study, run)]
+    found = found.loc[[show in _kinds(row) for row in found[["name", "status"]].to_dict("records")]]
+    return found.sort_values("area", ascending=False, kind="stable")
 
 
 def _rows(listed: pd.DataFrame) -> list[dict[str, Any]]:
-    shown = listed.assign(name=listed["group"].where(listed["group"] != "", listed["name"]))
-    return rows(shown[["id", "revision", *(column["field"] for column in _COLUMNS)]])
-
-
-def _number(selected: list[dict[str, Any]] | None) -> int:
-    if not selected:
-        raise InputError("select a component first")
-    return int(selected[0]["id"])
-
-
-@callback(
-    Output(_TABLE, "rowData"),
-    Input("quant-run", "value"),
-    Input("quant-show", "value"),
-    State(RESULT, "value"),
-    role=Role.VIEWER,
-    prevent_initial_call=True,
-)
-def _filter(run: str, show: str, result: str) -> list[dict[str, Any]]:
-    return _rows(_listed(open_study(result), run, show))
-
-
-@callback(
-    Input("quant-map", "clickData"), State(RESULT, "value"), *_FILTERS, role=Role.VIEWER, prevent_initial_call=True
-)
-def _pick(click: dict[str, Any] | None, result: str, run: str, show: str) -> None:
-    number = click["points"][0].get("customdata") if click else None
-    if number is None:
-        raise PreventUpdate
-    study, changes = open_study(result), {}
-    if number not in _listed(study, run, show).index:
-        changes["rowData"] = _rows(_listed(study, run, "all"))
-        set_props("quant-show", {"value": "all"})
-    set_props(_TABLE, changes | {"selectedRows": [{"id": number}], "scrollTo": {"rowId": str(number)}})
+    shown = rows(listed[[*_FIELDS, "name"]])
+    for row, group in zip(shown, listed["group"], strict=True):
+        row["kinds"] = _kinds(row)
+        if others := other_isomers(row["name"], group):
+            row["name"] += f", or {counted(len(others), 'isomer')}"
+    return shown
 
 
 @callback(
     Output("quant-map", "figure"),
-    Input(_TABLE, "selectedRows"),
-    Input("quant-run", "value"),
-    Input("quant-map", "relayoutData"),
-    State(RESULT, "value"),
+    Input(SELECTED, "data"),
+    Input("quant-zoom", "data"),
+    Input(_DECIDED, "data"),
+    State(_RUN, "value"),
+    OPEN,
     role=Role.VIEWER,
 )
-def _draw_map(selected: list[dict[str, Any]] | None, label: str, relayout: dict[str, Any] | None, result: str) -> Any:
+def _draw_map(number: int | None, relayout: dict[str, Any] | None, _decided: Any, run: str, result: int) -> Any:
     study = open_study(result)
-    row = study.components.loc[_number(selected)] if selected else None
-    if label == _ALL_RUNS:
-        label = next(iter(study.runs)) if row is None else row["run"]
-    run, zoom = prepared(workspace().runs.load(study.runs[label].source)), zoomed_range(relayout)
-    marker_s = 60 * row["rt_min"] if row is not None and row["run"] == label else None
-    own = study.components[study.components["run"] == label]
+    row = study.components.loc[number] if number in study.components.index else None
+    label = (_label(study, run) or next(iter(study.runs))) if row is None else row["run"]
+    measured, zoom = prepared(workspace().runs.load(study.runs[label].source)), zoomed_range(relayout)
     return component_map(
-        Trace(label, run.times_s, run.tic), own, marker_s, (60 * zoom[0], 60 * zoom[1]) if zoom else None
+        Trace(study.labels[label], measured.times_s, measured.tic),
+        study.components[study.components["run"] == label],
+        None if row is None else 60 * row["rt_min"],
+        (60 * zoom[0], 60 * zoom[1]) if zoom else None,
     )
 
 
 @callback(
-    Output("quant-about", "children"),
-    *(Output(f"quant-{name}", "figure") for name in ("extracted", "profiles", "raw")),
-    Output("quant-comment", "value"),
-    Input(_TABLE, "selectedRows"),
-    State(RESULT, "value"),
-    role=Role.VIEWER,
-)
-def _show_evidence(selected: list[dict[str, Any]] | None, result: str) -> tuple[Any, ...]:
-    set_props(SELECTED, {"data": _number(selected) if selected else None})
-    if not selected:
-        return None, empty_figure("Select a component to see its evidence"), empty_figure(), empty_figure(), ""
-    study = open_study(result)
-    evidence = gather_evidence(study, _number(selected))
-    row, component, decimals = evidence.row, evidence.component, 0 if evidence.tolerance.is_unit else 3
-    extracted, raw = (merge_ions(*spectrum, evidence.tolerance) for spectrum in (component.spectrum, evidence.raw))
-    if evidence.entry and evidence.library:
-        names = ("Extracted", "Raw scan at the apex")
-        spectra = [
-            mirror_spectrum(spectrum, evidence.library, (name, evidence.entry.name), decimals=decimals, notes=notes)
-            for name, spectrum, notes in zip(
-                names, (extracted, raw), (evidence.ion_notes(extracted[0]), ()), strict=True
-            )
-        ]
-    else:
-        spectra = [
-            stick_spectrum(extracted, "Extracted", decimals=decimals, relative=True),
-            mirror_spectrum(raw, extracted, ("Raw scan at the apex", "Extracted"), decimals=decimals),
-        ]
-    for figure in spectra:
-        figure.update_yaxes(title_text="Intensity (%)")
-    fitted = Trace("Extracted", component.times_s, component.shape * row["base_peak_area"])
-    profiles = ion_profiles(evidence.times_s, evidence.traces, fitted, decimals)
-    return _about(study, evidence), spectra[0], profiles, spectra[1], row["comment"]
-
-
-def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
-    row = evidence.row
-    facts = [f"purity {row['purity']:.0%}", f"S/N {row['signal_to_noise']:.0f}"]
-    facts += [f"area {row['area_method']}"] if row["area_method"] else []
-    facts += [] if pd.isna(row["retention_index"]) else [f"RI {row['retention_index']:.0f}"]
-    if row["name"]:
-        facts[:0] = [
-            f"Match {row['match']:.0f} (forward {row['forward_match']:.0f}, reverse {row['reverse_match']:.0f})"
-        ]
-        chances = {"probability": row["probability"], "of one of the group": row["group_probability"]}
-        facts[1:1] = [f"{label} {chance:.2f}" for label, chance in chances.items() if pd.notna(chance)]
-        facts += [] if pd.isna(row["rt_error_s"]) else [f"{row['rt_error_s']:+.1f} s from expected"]
-    remarks = [MEANINGS[Flag(flag)] for flag in row["flags"].split(SEPARATOR) if flag]
-    remarks += [f"Nearest entry: {row['nearest']}"] if row["nearest"] else []
-    links = [link("Run", "/runs", run=study.runs[row["run"]].source.id, time=row["rt_min"])]
-    if library_id := _library_of(study, row["name"]):
-        links.append(link("Entry", "/library", library=library_id, name=row["name"]))
-    if row["group"]:
-        remarks.append(f"The group: {row['group']}.")
-    title = dmc.Text(
-        [html.B(row["name"] or "Unknown"), " or an isomer" * bool(row["group"]), f" at {row['rt_min']:.3f} min"], flex=1
-    )
-    return [
-        dmc.Group([title, dmc.Group(links, gap="sm", fz="sm")], gap="xs", align="baseline"),
-        dmc.Text(" · ".join(facts), size="sm"),
-        layout.notes([" ".join(remarks)] if remarks else [], "warning" if row["status"] == "tentative" else "neutral"),
-    ]
-
-
-def _library_of(study: StoredDeconvolution, name: str) -> int | None:
-    """The first of the searched libraries that has this name."""
-    for source in study.result.inputs_of("library") if name else []:
-        if any(entry.name == name for entry in entries_of(study.workspace, [source])):
-            return source.id
-    return None
-
-
-@callback(
+    Output(_DECIDED, "data"),
     Input("quant-accept", "n_clicks"),
     Input("quant-reject", "n_clicks"),
-    State(_TABLE, "selectedRows"),
-    State(_TABLE, "rowData"),
+    State(SELECTED, "data"),
+    State("quant-revision", "data"),
     State("quant-comment", "value"),
-    State(RESULT, "value"),
-    *_FILTERS,
+    OPEN,
     role=Role.ANALYST,
     prevent_initial_call=True,
+    running=[(Output("quant-saving", "disabled"), True, False)],
 )
-def _decide(
-    accepts: int | None, rejects: int | None, selected: Any, seen: Any, comment: str, result: str, *filters: str
-) -> None:
+def _decide(accepts: int | None, rejects: int | None, number: int, revision: int, comment: str, result: int) -> Any:
     if not (accepts or rejects):
         raise PreventUpdate
-    number, decision = _number(selected), "accepted" if ctx.triggered_id == "quant-accept" else "rejected"
-    row = next((row for row in seen if row["id"] == number), None)
-    if not row or not row["name"]:
+    name, decision = open_study(result).components["name"].get(number), "accepted"
+    if not name:
         raise InputError("an unknown has no name to accept or reject")
-    workspace().reviews.save(result, str(number), decision, comment, revision=row["revision"])
-    notify(f"{row['name']} {decision}")
-    listed = _listed(open_study(result), *filters)
-    following = int(next(iter(listed.loc[listed["status"] == "tentative", "id"]), number))
-    set_props(
-        _TABLE, {"rowData": _rows(listed), "selectedRows": [{"id": following}], "scrollTo": {"rowId": str(following)}}
-    )
+    if ctx.triggered_id == "quant-reject":
+        decision = "rejected"
+    workspace().reviews.save(result, str(number), decision, comment, revision=revision)
+    notify(f"{name} {decision}")
+    return _rows(open_study(result).components.loc[[number]])[0]
 
 
-@callback(Input("quant-to-search", "n_clicks"), role=Role.VIEWER, prevent_initial_call=True)
-def _to_search(clicks: int | None) -> None:
-    if clicks:
-        set_props(TAB, {"value": "search"})
-
-
-@export("quant-components-export", State(RESULT, "value"))
-def _export(result: str) -> tuple[str, pd.DataFrame]:
-    return "components", open_study(result).components[[*COLUMNS, "review", "comment"]]
+@export("quant-components-export", OPEN)
+def _export(result: int) -> tuple[str, pd.DataFrame]:
+    study = open_study(result)
+    return "components", study.with_sample_names(study.components[[*COLUMNS, "review", "comment"]])
 
 
 @callback(
-    Input("quant-msp", "n_clicks"), State(RESULT, "value"), *_FILTERS, role=Role.VIEWER, prevent_initial_call=True
+    Input("quant-msp", "n_clicks"),
+    OPEN,
+    State(_RUN, "value"),
+    State(_SHOW, "value"),
+    role=Role.VIEWER,
+    prevent_initial_call=True,
 )
-def _export_spectra(clicks: int | None, result: str, run: str, show: str) -> None:
+def _export_spectra(clicks: int | None, result: int, run: str, show: str) -> None:
     if clicks:
         study = open_study(result)
         download(library_text(study.spectra(sorted(_listed(study, run, show)["id"]))), f"{show} components.msp")
 
 
-@callback(
-    Input("quant-add", "n_clicks"),
-    State(_TABLE, "selectedRows"),
-    *(State(name, "value") for name in ("quant-new-name", "quant-target", RESULT)),
-    role=Role.ANALYST,
-    prevent_initial_call=True,
+for _function, *_dependencies in (
+    ("pickRow", Input(_TABLE, "selectedRows"), State(SELECTED, "data")),
+    ("pickPeak", Input("quant-map", "clickData")),
+    ("zoom", Input("quant-map", "relayoutData")),
+    ("decided", Input(_DECIDED, "data"), State(SELECTED, "data")),
+):
+    _script = f"(value, ...rest) => {{ if (value) window.dash_clientside.quantitative.{_function}(value, ...rest); }}"
+    clientside(_script, *_dependencies, prevent_initial_call=True)
+clientside(
+    "(shown, selected) => !(shown?.named && shown.id === selected)",
+    Output("quant-decision", "disabled"),
+    Input(SHOWN, "data"),
+    Input(SELECTED, "data"),
 )
-def _add_to_library(clicks: int | None, selected: Any, name: str | None, library: str | None, result: str) -> None:
-    if clicks:
-        shown = open_study(result).shown(_number(selected))
-        entry = library_entry(shown, (name or "").strip() or shown.proposed_name, shown.entry.rt_s, None)
-        add_to_library(workspace(), entry, shown.simulated, library)
-        notify(f"Added {entry.name}")
+declare_filter(_SHOW, _TABLE)
+keep_in_url(PATH, component=Input(SELECTED, "data"), show=Input(_SHOW, "value"))
+reopen_on("of", Input(_RUN, "value"), keep=["result", "show", "model", "properties", "alignment"])

@@ -92,7 +92,7 @@ def deconvolve_runs(
     text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_tentative, named['flags'])):,} to review"
     result = workspace.results.save(
         KIND,
-        f"Deconvolution of {runs[0]['label'] if len(runs) == 1 else f'{len(runs)} runs'}",
+        f"Deconvolution of {workspace.runs.get(runs[0]['id']).label if len(runs) == 1 else f'{len(runs)} runs'}",
         settings=chosen[0].to_record() | chosen[1].to_record(),
         inputs=[*(record.source for record in records), *libraries, *([ladder.source] if ladder else [])],
         payload={"components": table, "runs": runs, "notes": notes} | _arrays(findings),

@@ -14,6 +14,7 @@ from engine.response.model import ResponseModel
 from engine.response.properties import PROPERTIES, overlaid
 from engine.response.screen import SPIKE_ROLES, STANDARD_ROLES, QuantitativeScreen, ScreenedRun
 from engine.response.standards import in_pg_ul
+from engine.retention import Ladder
 from engine.spectra.entry import Entry
 from engine.tasks.quantitative.deconvolving import KIND, entries_of, stored_components
 from engine.tasks.spectra import ShownSpectrum, SpectrumKind
@@ -66,6 +67,25 @@ class StoredDeconvolution:
             labels = source.details["role"], level, run["missed"]
             runs[run["label"]] = StoredRun(*labels, source, Tolerance.parse(run["tolerance"]))
         return runs
+
+    @cached_property
+    def sample_names(self) -> dict[str, str]:
+        return self.workspace.runs.sample_names(self.result.inputs)
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return self.workspace.runs.labels(self.result.inputs)
+
+    def with_sample_names(self, table: pd.DataFrame, runs: str = "run") -> pd.DataFrame:
+        """For export, with `sample_name` as the last column."""
+        return table.assign(sample_name=table[runs].map(self.sample_names).fillna(""))
+
+    @cached_property
+    def ladder(self) -> Ladder | None:
+        """As it was when the runs were deconvolved."""
+        for source in self.result.inputs_of("document"):
+            return Ladder.from_record(self.workspace.documents.get(source.id, revision=source.details["revision"]).body)
+        return None
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -128,8 +148,8 @@ class StoredDeconvolution:
     def notes(self) -> list[str]:
         """What a reader of the concentrations has to know."""
         notes = [
-            f"{label} is a {run.role.replace('_', ' ')} without a concentration in a unit such as pg/µL, so it "
-            "is not used as one. Label it on the Runs page and deconvolve again."
+            f"{self.labels[label]} is a {run.role.replace('_', ' ')} without a concentration in a unit such as pg/µL, "
+            "so it is not used as one. Give its concentration on the Runs page and deconvolve again."
             for label, run in self.runs.items()
             if run.role in (*STANDARD_ROLES, *SPIKE_ROLES, "check") and not run.level_pg_ul
         ]
