@@ -18,6 +18,7 @@ from engine.screening.reverse_match import IonState
 from engine.screening.search import make_context, query_of, screen
 from engine.screening.settings import ScreenSettings
 from engine.separation.components import Component, purity
+from engine.separation.settings import DeconvolutionSettings
 
 _FEWEST_IONS = 4
 _MOST_IONS = 150
@@ -37,6 +38,7 @@ def guided_components(
     entries: Sequence[int],
     naming: Naming,
     drift: RetentionDrift | None,
+    minimum: DeconvolutionSettings,
 ) -> list[Component]:
     """A component for each of these entries that the co-elution rule finds where deconvolution gave it none.
 
@@ -50,8 +52,10 @@ def guided_components(
     context = make_context(run, settings)
     fitter, added = PeakSearch(context.run, context.profile), []
     found = dict(zip(wanted, screening.hits, strict=True))
+    # By compound, since replicate entries may go by different names.
+    compound = {index.entries[entry].name: int(search.compound[entry]) for entry in wanted}
     taken = {
-        index.entries[hit.candidate.entry].name: components[number].rt_s
+        int(search.compound[hit.candidate.entry]): components[number].rt_s
         for number, hit in naming.hits.items()
         if not _disturbed(components[number], hit.candidate, found[hit.candidate.entry])
     }
@@ -64,14 +68,17 @@ def guided_components(
         if hit.apex_s is None or hit.sigmas_s is None or not (_convincing(hit) or either):
             continue
         # Rivals for one peak share one component, and naming settles whose it is.
-        if any(_in_peak(taken.get(name, np.inf), hit) for name in (hit.name, *hit.rivals)):
+        if any(_in_peak(taken.get(compound[name], np.inf), hit) for name in (hit.name, *hit.rivals)):
             continue
-        taken[hit.name] = hit.apex_s
+        taken[compound[hit.name]] = hit.apex_s
         query = query_of(
             context, fitter, index.entries[entry if hit.entry is None else wanted[hit.entry]], hit, screening.drift
         )
-        added.append(_component(fitter, query, hit.apex_s, hit.sigmas_s))
-    return [component for component in added if np.count_nonzero(component.certain) >= _FEWEST_IONS]
+        component, signal_to_noise = _component(fitter, query, hit.apex_s, hit.sigmas_s)
+        enough_ions = np.count_nonzero(component.certain) >= max(_FEWEST_IONS, 0 if run.is_sim else minimum.min_ions)
+        if enough_ions and signal_to_noise >= minimum.min_signal_to_noise:
+            added.append(component)
+    return added
 
 
 def _in_peak(time_s: float, hit: Hit) -> bool:
@@ -102,7 +109,10 @@ def _expectation(search: Search, entry: int, drift: RetentionDrift | None) -> Ex
     return Expectation(time_s, window_s=window_s)
 
 
-def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[float, float]) -> Component:
+def _component(
+    fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[float, float]
+) -> tuple[Component, float]:
+    """With its S/N as `separate` takes it: the root sum of squares of its own ions' heights over their errors."""
     run, (front, tail) = fitter.run, sigmas_s
     peak = fitter.at(query, apex_s, sigmas_s, _MOST_IONS)
     fits, state = peak.ions, peak.ions["state"]
@@ -119,7 +129,7 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
     span = np.sqrt(np.pi / 2) * (front + tail)
     shape = np.exp(-0.5 * ((times - apex_s) / np.where(times < apex_s, front, tail)) ** 2) / span
     areas, certain = heights[seen] * span, certain[seen]
-    return Component(
+    component = Component(
         rt_s=apex_s,
         width_s=peak.fwhm_s,
         mz=mz,
@@ -133,6 +143,7 @@ def _component(fitter: PeakSearch, query: Query, apex_s: float, sigmas_s: tuple[
         least_area=float(3 * np.median(fits["error"]) * span),
         guided=True,
     )
+    return component, float(np.linalg.norm((heights[seen] / fits["error"][seen])[certain]))
 
 
 def without_ions_of(search: Search, components: Sequence[Component], added: Sequence[Component]) -> list[Component]:

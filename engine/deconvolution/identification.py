@@ -28,7 +28,7 @@ from engine.spectra.matching import combined
 from engine.spectra.run import Run
 from engine.tolerance import UNIT, Tolerance
 
-# A near miss within this many points of the least match is reported with the unknown.
+# A near miss within this many points of the minimum match factor is reported with the unknown.
 _NEAR_MISS = 10.0
 _MOST_CANDIDATES = 25
 # What a component must show of an entry for a closer look.
@@ -126,7 +126,7 @@ def deconvolve(
     naming = assign_names(search, hits)
     if identification.guided and (hinted := _hinted(search, pairs, naming)):
         progress(0.85, "Separating by the library")
-        added = guided_components(search, components, hinted, naming, drift)
+        added = guided_components(search, components, hinted, naming, drift, settings or DeconvolutionSettings())
         unchanged = {id(component): number for number, component in enumerate(components)}
         parted = [*without_ions_of(search, components, added), *added]
         parted = [item if id(item) in unchanged else measured(run, item, window) for item in parted]
@@ -287,9 +287,9 @@ def _not_searched(search: Search) -> dict[int, str]:
     recorded, pauses = namer.recorded(start), prepared(run).pauses_s.tolist()
     for entry, time_s in enumerate(search.expected_s.tolist()):
         if time_s < start or time_s > end:
-            reasons[entry] = "its expected time lies outside the run"
+            reasons[entry] = "its expected RT lies outside the run"
         elif any(first < time_s < last for first, last in pauses):
-            reasons[entry] = "the run has no scans at its expected time"
+            reasons[entry] = "the run has no scans at its expected RT"
         elif (fixed or np.isfinite(time_s)) and not namer.shows(entry, recorded if fixed else namer.recorded(time_s)):
             reasons[entry] = "its main ions were not recorded"
     return reasons
@@ -302,5 +302,5 @@ def _notes(search: Search, skipped: dict[int, str], settings: IdentificationSett
         for reason in dict.fromkeys(reasons)
     ]
     if settings.use_retention and (untimed := int(np.isnan(search.expected_s).sum())):
-        notes.append(f"{untimed} of {count} entries have no expected time, and are matched by spectrum alone")
+        notes.append(f"{untimed} of {count} entries have no expected RT, and are matched by spectrum alone")
     return tuple(notes)

@@ -7,6 +7,7 @@ from engine.deconvolution.settings import IdentificationSettings
 from engine.deconvolution.table import components_table
 from engine.retention.expectation import Expectation
 from engine.retention.ladder import Ladder, Marker
+from engine.separation.settings import DeconvolutionSettings
 from tests.support import make_entry, make_run
 
 XYLENE = {51: 10, 77: 14, 91: 100, 105: 25, 106: 55}
@@ -77,6 +78,25 @@ def test_the_library_parts_an_exact_coelution_at_accurate_mass_and_counts_nothin
     assert row.flags == "library_guided"
     assert row.base_peak_area == pytest.approx(3193, rel=0.1)
     assert guided.area.sum() == pytest.approx(blind.area.sum(), rel=0.002)
+
+
+@pytest.mark.parametrize("settings", [{"min_signal_to_noise": 100}, {"min_ions": 7}])
+def test_what_the_library_parts_must_meet_the_minimum_like_any_component(settings):
+    oil = OIL | {127.1481: 12, 141.1638: 8}
+    run = make_run([(oil, 100, 1e6), (CHLORINATED, 100, 200)], seed=1, scatter_ppm=2)
+    entries = [make_entry("a", CHLORINATED, rt_s=100)]
+    assert sorted(components_table(deconvolve(run, entries)).name) == ["", "a"]
+    assert components_table(deconvolve(run, entries, DeconvolutionSettings(**settings))).name.tolist() == [""]
+
+
+def test_a_peak_that_a_replicate_of_another_name_fits_is_not_parted_again():
+    skewed = CHLORINATED | {110.9996: 60, 75.0229: 5}
+    entries = [
+        make_entry("1,4-dichlorobenzene", skewed, rt_s=100, cas="106-46-7"),
+        make_entry("p-DCB", CHLORINATED, rt_s=100, cas="106-46-7"),
+    ]
+    (row,) = table_of([(CHLORINATED, 100, 1e4)], entries, True).itertuples()
+    assert (row.name, row.flags, row.match) == ("1,4-dichlorobenzene", "", pytest.approx(100, abs=1))
 
 
 def test_masses_that_are_off_by_the_instrument_s_calibration_still_match():
