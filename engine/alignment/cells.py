@@ -40,7 +40,7 @@ MEANINGS = {
     Found.ONE_ION: "measured again, but too weak to show a second ion",
     Found.ABSENT: "no peak",
     Found.INTERFERENCE: "another compound has this ion here",
-    Found.NOT_RECORDED: "this ion or time was not recorded",
+    Found.NOT_RECORDED: "this ion or RT was not recorded",
 }
 
 

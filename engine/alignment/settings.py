@@ -7,9 +7,11 @@ from engine.settings import Settings, setting
 
 @dataclass(frozen=True)
 class AlignmentSettings(Settings):
-    min_runs: int = setting(2, "Fewest runs", "An unknown is listed if it is a component in so many.", minimum=1)
+    min_runs: int = setting(
+        2, "Minimum number of runs", "An unknown is listed if it is a component in this many runs.", minimum=1
+    )
     blank_factor: float = setting(
-        5.0, "Blank factor", "A sample is above the blanks at so many times their largest area.", minimum=1
+        5.0, "Blank factor", "A sample is above the blanks if its area is this many times their largest.", minimum=1
     )
     min_similarity: float = setting(
         0.75,
@@ -33,7 +35,7 @@ class AlignmentSettings(Settings):
     max_drift_s: float = setting(
         30.0,
         "Largest drift",
-        "Of retention times between runs. At 0 they are not corrected.",
+        "How far RTs may have moved between runs. At 0 they are not corrected.",
         unit="s",
         minimum=0,
         maximum=600,

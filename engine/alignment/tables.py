@@ -249,7 +249,7 @@ def _notes(alignment: Alignment) -> list[str]:
     reference = alignment.grouping.reference
     lost = [run.label for n, run in enumerate(runs) if n != reference and not alignment.grouping.landmarks[n]]
     if lost and alignment.settings.max_drift_s:
-        notes.append(f"No peak shows the drift of {listed(lost)}: the times were taken as they are.")
+        notes.append(f"No peak shows the drift of {listed(lost)}: the RTs were taken as they are.")
     drifts = alignment.grouping.drifts
     rough = [
         run.label

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from engine.tolerance import Tolerance
 
 _TABLE_HELP = "Also write a row per compound or recurring unknown, with a column of areas per run."
-_CELLS_HELP = "With --aligned: a row per compound and run, with its time and how it was found."
+_CELLS_HELP = "With --aligned: a row per compound and run, with its RT and how it was found."
 _SPECTRA_HELP = "With --aligned: each row's best spectrum, as a library: .msp or .msl."
 _BLANK_HELP = "With --aligned: a blank run, which the samples are compared with. May be repeated."
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _LIBRARY_HELP = "A spectral library; may be repeated. Without one, every component is an unknown."
 _SPECTRA_HELP = "Also write every component's spectrum, in the order of the rows: .msp or .msl."
-_LADDER_HELP = "Gives each component its index, and places indexed entries: a table, an AMDIS .cal, or a ladder's run."
+_LADDER_HELP = "Gives each component its RI, and places entries by theirs: a table, an AMDIS .cal, or a ladder's run."
 
 
 @with_settings

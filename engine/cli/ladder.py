@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.formats.libraries import LibraryFileSettings
 from engine.retention.settings import LadderSettings
 
-_LIBRARY_HELP = "A library measured with the ladder's method, whose entries are to get indices."
+_LIBRARY_HELP = "A library measured with the ladder's method, whose entries are to get RIs."
 _INDEXED_HELP = "Where to write that library, as .msp or .msl."
 
 

@@ -19,12 +19,16 @@ class IdentificationSettings(Settings):
     """The first two defaults are those of Bergmann et al. 2018."""
 
     min_match: float = setting(
-        60.0, "Minimum match factor", "From 0 to 100, after the penalty.", minimum=1, maximum=100
+        60.0,
+        "Minimum match factor",
+        "From 0 to 100, after points are taken off for an RT that is not as expected.",
+        minimum=1,
+        maximum=100,
     )
     rt_window_s: float = setting(
         45.0,
         "Retention window",
-        "How far, either way, the apex may lie from the expected time.",
+        "How far, either way, the apex may lie from the expected RT.",
         unit="s",
         minimum=0.01,
         flag="--rt-window",
@@ -40,7 +44,7 @@ class IdentificationSettings(Settings):
         flag="--qualifier",
     )
     use_retention: bool = setting(
-        True, "Use retention", "Turn off for a library that was measured with another method.", advanced=True
+        True, "Use library RTs and RIs", "Turn off for a library that was measured with another method.", advanced=True
     )
     guided: bool = setting(
         True,

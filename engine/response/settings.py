@@ -23,7 +23,7 @@ class ModelSettings(Settings):
     loq_confidence: float = setting(
         0.95,
         "LOQ confidence",
-        "Of the one-tailed t. The paper's 1.9 standard deviations are 0.95; EPA's MDL takes 0.99.",
+        "Of the one-tailed t. Bergmann 2018 used 1.9 standard deviations, which is 0.95. EPA's MDL takes 0.99.",
         minimum=0.5,
         maximum=0.9999,
         advanced=True,

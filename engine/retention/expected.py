@@ -12,7 +12,7 @@ from engine.retention.settings import Lines, RetentionSettings
 from engine.spectra.entry import Entry
 
 _DEFAULTS = RetentionSettings()
-_NEEDS_LADDER = "the entry has a retention index but no time: give a ladder"
+_NEEDS_LADDER = "the entry has an RI but no RT: give a ladder"
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ def expected_times(
         try:
             model = fit_model(on_this_method(standards or entries, ladder, settings), settings.lines is Lines.PER_CLASS)
         except InputError as error:
-            notes.append(f"No time was predicted from a boiling point: {error}.")
+            notes.append(f"No RT was predicted from a boiling point: {error}.")
         else:
             for number in waiting:
                 expected[number] = predicted(entries[number], model, expected[number].note)
             notes += _model_notes(model, [entries[number] for number in waiting])
     if anywhere := sum(item.time_s is None for item in expected):
-        notes.append(f"{anywhere:,} of the suspects have no expected time, and were looked for in the whole run.")
+        notes.append(f"{anywhere:,} of the suspects have no expected RT, and were looked for in the whole run.")
     return ExpectedTimes(tuple(expected), tuple(notes), model)
 
 
@@ -84,12 +84,12 @@ def _measured(
     if ladder is not None:
         expected, notes = converted_times(entries, mode, ladder, settings)
         if all(entry.retention_index is None for entry in entries):
-            notes.insert(0, "No entry has a retention index, so the ladder was not used to place any.")
+            notes.insert(0, "No entry has an RI, so the ladder was not used to place any.")
         return expected, [*ladder.warnings, *notes]
     stranded = [entry.rt_s is None and entry.retention_index is not None for entry in entries]
     reason = _NEEDS_LADDER if mode is Mode.TARGET else ""
     expected = [Expectation(e.rt_s, note=reason if flag else "") for e, flag in zip(entries, stranded, strict=True)]
-    note = f"{sum(stranded):,} of the entries have a retention index but no time: a ladder would place them."
+    note = f"{sum(stranded):,} of the entries have an RI but no RT: a ladder would place them."
     return expected, [note] if any(stranded) else []
 
 
@@ -101,7 +101,7 @@ def _model_notes(model: BoilingPointModel, suspects: Sequence[Entry]) -> list[st
         for name, line in lines.items()
         if id(line) in used
     ]
-    notes = [f"{len(suspects):,} of the times were predicted from boiling points, by {' and '.join(fits)}."]
+    notes = [f"{len(suspects):,} of the RTs were predicted from boiling points, by {' and '.join(fits)}."]
     if beyond := sum(not model.line_for(entry).spans(entry.boiling_point_c or 0) for entry in suspects):
         notes.append(f"{beyond:,} of those boiling points lie outside the line's range, and were extrapolated.")
     return [*notes, *model.notes]

@@ -29,20 +29,20 @@ def converted_times(
         index, scale = _index_and_scale(entry, unstated or ladder.scale)
         if scale != ladder.scale.label:
             refused[scale] += 1
-            expected.append(Expectation(None, note=f"its index is on the {scale} scale, not the ladder's"))
+            expected.append(Expectation(None, note=f"its RI is on the {scale} scale, not the ladder's"))
             continue
         # An index that names no scale is an n-alkane index by custom, so only the other guess is flagged on each row.
         guessed = unstated is None and ladder.scale is Scale.FAME and _is_unstated(entry)
-        cautions = (ladder.caution(index), "its index was taken to be on the FAME scale" if guessed else "")
+        cautions = (ladder.caution(index), "its RI was taken to be on the FAME scale" if guessed else "")
         window_s = _window_s(ladder, index, mode, settings)
         expected.append(Expectation(ladder.time_at(index), "index", window_s, "; ".join(filter(None, cautions))))
     for scale, count in refused.items():
         notes.append(
-            f"{count:,} of the indices are on the {scale} scale and were not used: the ladder is on the "
+            f"{count:,} of the RIs are on the {scale} scale and were not used: the ladder is on the "
             f"{ladder.scale.label} scale."
         )
     if beyond := sum("extrapolated" in item.note for item in expected):
-        notes.append(f"{beyond:,} of the indices lie outside the ladder ({ladder.span}), so their windows are wider.")
+        notes.append(f"{beyond:,} of the RIs lie outside the ladder ({ladder.span}), so their windows are wider.")
     return _with_library_times(entries, expected, settings, notes), notes
 
 
@@ -61,14 +61,14 @@ def with_indices(entries: Sequence[Entry], ladder: Ladder, overwrite: bool = Fal
         else:
             entry = replace(entry, retention_index=index, index_scale=ladder.scale.value)
         result.append(entry)
-    notes = [f"{kept:,} of the entries already have an index, which was kept."] if kept else []
+    notes = [f"{kept:,} of the entries already have an RI, which was kept."] if kept else []
     if outside:
         names = ", ".join(outside[:5]) + (", …" if len(outside) > 5 else "")
         notes.append(f"{len(outside):,} of the entries lie outside the ladder ({ladder.span}) and were left: {names}.")
     if untimed := sum(entry.rt_s is None for entry in entries):
-        notes.append(f"{untimed:,} of the entries have no retention time.")
+        notes.append(f"{untimed:,} of the entries have no RT.")
     if not all(marker.sure for marker in ladder.markers):
-        notes.append("The ladder's numbering is unsure, and so are these indices.")
+        notes.append("The ladder's numbering is unsure, and so are these RIs.")
     return result, notes
 
 
@@ -79,7 +79,7 @@ def _is_unstated(entry: Entry) -> bool:
 def _unstated_scale(
     entries: Sequence[Entry], ladder: Ladder, settings: RetentionSettings
 ) -> tuple[Scale | None, list[str]]:
-    """The scale of the indices that state none; None if nothing shows it."""
+    """The scale of the RIs that state none; None if nothing shows it."""
     count = sum(map(_is_unstated, entries))
     if not count:
         return None, []
@@ -89,10 +89,10 @@ def _unstated_scale(
         conflict = shown and shown is not settings.library_scale
         note = f"The library's scale was set to {settings.library_scale.label}, although {markers}."
         return settings.library_scale, [note] if conflict else []
-    lead = f"{count:,} of the indices do not state their scale."
+    lead = f"{count:,} of the RIs do not state their scale."
     if shown:
-        return shown, [f"{lead} They were read as {shown.label} indices, because {markers}."]
-    return None, [f"{lead} They were taken to be {ladder.scale.label} indices, like the ladder's: check that they are."]
+        return shown, [f"{lead} They were read as {shown.label} RIs, because {markers}."]
+    return None, [f"{lead} They were taken to be {ladder.scale.label} RIs, like the ladder's: check that they are."]
 
 
 def _index_and_scale(entry: Entry, unstated: Scale) -> tuple[float, str]:
@@ -127,20 +127,20 @@ def _with_library_times(
     # With an index on another scale, the entry is from a method with another ladder.
     distrusted = {n for n in waiting if not settings.trust_times and (offset_s > TARGET_S or expected[n].note)}
     for number in waiting:
-        cause = expected[number].note or "it has no index"
+        cause = expected[number].note or "it has no RI"
         if number in distrusted:
-            expected[number] = Expectation(None, note=f"{cause}, and its library time may be from another method")
+            expected[number] = Expectation(None, note=f"{cause}, and its library RT may be from another method")
         else:
-            expected[number] = Expectation(pairs[number][0], note=f"library time, not converted: {cause}")
+            expected[number] = Expectation(pairs[number][0], note=f"library RT, not converted: {cause}")
     if distrusted:
-        proof = f": the library's other times are typically {offset_s:.0f} s off" if offset_s > TARGET_S else ""
+        proof = f": the library's other RTs are typically {offset_s:.0f} s off" if offset_s > TARGET_S else ""
         notes.append(
-            f"{len(distrusted):,} of the entries have a time but no usable index, and that time was not used{proof}. "
-            "If it is from this method, turn on 'Trust library times'."
+            f"{len(distrusted):,} of the entries have an RT but no usable RI, and that RT was not used{proof}. "
+            "If it is from this method, turn on 'Trust library RTs'."
         )
     if trusted := len(waiting) - len(distrusted):
         notes.append(
-            f"{trusted:,} of the entries have no usable index and keep their library time, which is right only if it "
+            f"{trusted:,} of the entries have no usable RI and keep their library RT, which is right only if it "
             "was measured with this method."
         )
     return expected

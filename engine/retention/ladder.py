@@ -30,7 +30,7 @@ class Marker:
 
     @property
     def label(self) -> str:
-        return f"C{self.carbons}" if self.carbons else f"index {self.retention_index:g}"
+        return f"C{self.carbons}" if self.carbons else f"RI {self.retention_index:g}"
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Ladder:
     scale: Scale = Scale.ALKANE
     # The run or file that it came from.
     source: str = ""
-    # What was assumed or doubted, for the user.
+    # What was assumed or is uncertain, for the user.
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -78,13 +78,13 @@ class Ladder:
     def caution(self, index: float) -> str:
         """Why a conversion at this index is less certain than usual, if it is."""
         if not self.spans(index):
-            return f"index {index:.0f} is extrapolated past the ladder ({self.span})"
+            return f"RI {index:.0f} is extrapolated past the ladder ({self.span})"
         around = self._around([marker.retention_index for marker in self.markers], index)
         used = [marker for marker in around if marker.retention_index == index] or around
         if not all(marker.sure for marker in used):
-            return f"the ladder's numbering is unsure near index {index:.0f}"
+            return f"the ladder's numbering is unsure near RI {index:.0f}"
         if used[-1].retention_index - used[0].retention_index > 100 * _WIDEST_GAP:
-            return f"index {index:.0f} lies in a wide gap of the ladder ({used[0].label} to {used[-1].label})"
+            return f"RI {index:.0f} lies in a wide gap of the ladder ({used[0].label} to {used[-1].label})"
         return ""
 
     @property
@@ -119,9 +119,9 @@ def check_markers(markers: Sequence[Marker], file: str | None = None, places: Se
     placed = list(zip(markers, places or [""] * len(markers), strict=True))
     for marker, place in placed:
         if not (0 < marker.retention_index < math.inf and 0 < marker.rt_s < math.inf):
-            raise InputError("a marker's number and its time must both be above zero", file, place)
+            raise InputError("an RI marker's number and its RT must both be above zero", file, place)
     if len(markers) < 2:
-        raise InputError(f"a ladder needs at least two markers, and this has {len(markers)}", file)
+        raise InputError(f"a ladder needs at least two RI markers, and this has {len(markers)}", file)
     placed.sort(key=lambda pair: pair[0].retention_index)
     for (lower, lower_place), (upper, place) in pairwise(placed):
         other = f" ({lower_place})" if lower_place else ""

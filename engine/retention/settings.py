@@ -30,23 +30,23 @@ class RetentionSettings(Settings):
     lines: Lines = setting(
         Lines.ONE,
         "Boiling-point line",
-        "For suspects with no time or index: one line, a line per compound class, or none.",
+        "For suspects with no RT or RI: one line, a line per compound class, or none.",
         flag="--boiling-point-line",
     )
     library_scale: Scale | None = setting(
-        None, "Library's index scale", "For entries that do not state theirs.", advanced=True
+        None, "Library's RI scale", "For entries that do not state theirs.", advanced=True
     )
     index_window: float | None = setting(
         None,
-        "Index window",
-        "How far, either way, an index may be off. A retention window overrules it.",
+        "RI window",
+        "How far, either way, an RI may be off. A retention window overrules it.",
         minimum=0.1,
         advanced=True,
     )
     trust_times: bool = setting(
         False,
-        "Trust library times",
-        "With a ladder, use the time of an entry that has no index, even if the library's other times do not fit.",
+        "Trust library RTs",
+        "With a ladder, use the RT of an entry that has no RI, even if the library's other RTs do not fit.",
         advanced=True,
     )
 

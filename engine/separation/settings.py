@@ -9,12 +9,12 @@ from engine.settings import Settings, setting
 class DeconvolutionSettings(Settings):
     min_signal_to_noise: float = setting(
         10.0,
-        "Minimum significance",
-        "Of a component: the root sum of squares of its ions' heights over their errors.",
+        "Minimum S/N",
+        "Of a whole component: the S/N of its ions, added as a root sum of squares.",
         minimum=3,
         flag="--min-sn",
     )
-    min_ions: int = setting(3, "Fewest ions", "That a full-scan component must have.", minimum=1)
+    min_ions: int = setting(3, "Minimum number of ions", "A component of a full scan must have this many.", minimum=1)
     peak_width_s: float | None = setting(
         None,
         "Peak width",

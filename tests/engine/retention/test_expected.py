@@ -70,7 +70,7 @@ def test_a_line_that_cannot_be_fitted_names_the_cause(points, cause):
     with pytest.raises(InputError, match=cause):
         fit_model(measured(*points))
     expected, notes = placed([*measured(*points), entry(boiling_point_c=150)], Mode.SUSPECT)
-    assert expected[-1].time_s is None and "No time was predicted" in notes and "whole run" in notes
+    assert expected[-1].time_s is None and "No RT was predicted" in notes and "whole run" in notes
 
 
 def test_a_suspect_gets_the_line_and_its_interval():
@@ -143,7 +143,7 @@ def test_an_amdis_library_of_alkanes_is_not_used_with_fames(data):
 
 def test_a_scale_that_nothing_shows_is_assumed_aloud():
     unstated = [entry(retention_index=1100)]
-    assert "taken to be n-alkane indices" in placed(unstated, ladder=ALKANES)[1]
+    assert "taken to be n-alkane RIs" in placed(unstated, ladder=ALKANES)[1]
     assert "taken to be on the FAME scale" in placed(unstated, ladder=FAMES)[0][0].note
     assert placed(unstated, ladder=FAMES, library_scale="alkane")[0][0].time_s is None
     assert placed([entry(retention_index=1100, index_scale="Lee")], ladder=ALKANES)[0][0].time_s is None

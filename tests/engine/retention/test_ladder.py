@@ -105,7 +105,7 @@ def test_a_file_of_fames_is_on_their_scale(text):
         ("#x\n5 1000 1 1 a\n4 1100 1 1 b\n", "line 3: the ladder is out of order"),
         ("5 1000 1 1 a\n6 1100 1 1 b\n7 12", "line 3: a line of an AMDIS calibration needs"),
         ("carbons,rt_min\n10,5\n10,6\n", "line 3: C10 is already in the ladder"),
-        ("carbons,rt_min\n10,5\n", "at least two markers"),
+        ("carbons,rt_min\n10,5\n", "at least two RI markers"),
         ("carbons,rt_min\n10,-5\n11,6\n", "line 2: .* above zero"),
         ("carbons,rt_min\n10.5,5\n11,6\n", "line 2, column carbons: '10.5' is not a carbon number"),
         ("carbons,ri,rt_min\n16,1926,5\n18,2128,6\n", "C16 has the index 1600, not 1926"),
