@@ -5,6 +5,13 @@
   const set = (id, properties) => window.dash_clientside.set_props(id, properties);
   const grid = (id) => window.dash_ag_grid.getApiAsync(id);
 
+  // The address names the result from the start, so that a newer one never takes its place.
+  function arrive(path, result, tab, searching) {
+    window.dash_clientside.shell.keepInUrl(path, ["result", "tab"], [result, tab]);
+    if (searching) set("quant-spectrum-search", { n_clicks: 1 });
+    return window.dash_clientside.no_update;
+  }
+
   function listed(api) {
     const nodes = [];
     api.forEachNodeAfterFilterAndSort((node) => nodes.push(node));
@@ -25,11 +32,13 @@
   }
 
   // Lists the rows of one kind, and selects the first if the selected row is not among them.
-  async function narrow(id, kind) {
+  async function narrow(id, kind, selected) {
     const api = await grid(id);
     filter(api, kind);
     const nodes = listed(api);
-    if (nodes.length) select(api, nodes.find((node) => node.isSelected()) ?? nodes[0]);
+    const chosen = nodes.find((node) => node.data.id === selected) ?? nodes[0];
+    if (chosen) select(api, chosen);
+    return window.dash_clientside.no_update;
   }
 
   function open(row) {
@@ -50,6 +59,7 @@
     set("quant-map", { clickData: null });
     const api = await grid(COMPONENTS);
     const node = api.getRowNode(String(number));
+    open(node.data);
     if (!listed(api).includes(node)) {
       filter(api, "all");
       set("quant-show", { value: "all" });
@@ -71,7 +81,7 @@
 
   function pickCell(selected, cell, bar, lastRow, lastRun) {
     const row = selected?.[0]?.id ?? lastRow;
-    let run = row === lastRow ? lastRun : null;
+    let run = row === lastRow ? (lastRun ?? null) : null;
     if (bar) {
       run = Math.round(bar.points[0].x);
       set("quant-aligned-areas", { clickData: null });
@@ -82,7 +92,7 @@
       set(ALIGNED, { cellClicked: null });
     }
     if (row !== lastRow) set("quant-aligned-row", { data: row });
-    if (run !== lastRun) set("quant-aligned-run", { data: run });
+    if (run !== (lastRun ?? null)) set("quant-aligned-run", { data: run });
   }
 
   function zoom(relayout) {
@@ -97,6 +107,6 @@
     },
   });
 
-  const quantitative = { narrow, pickRow, pickPeak, decided, pickCell, zoom };
+  const quantitative = { arrive, narrow, pickRow, pickPeak, decided, pickCell, zoom };
   window.dash_clientside = Object.assign(window.dash_clientside || {}, { quantitative });
 })();

@@ -48,6 +48,7 @@ def component_map(
     for status, (colour, symbol, size) in _MARKS.items():
         if len(rows := components[components["status"] == status]):
             add(rows, np.ones(1), name=status.capitalize(), marker={"color": colour, "symbol": symbol, "size": size})
+    figure.update_shapes(line={"color": SKY, "width": 9}, opacity=0.4)
     return figure.update_layout(hoverdistance=30)
 
 

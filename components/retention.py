@@ -20,8 +20,8 @@ def ladder_on_trace(markers: Sequence[Marker], trace: Trace, keep_zoom: str) -> 
     """Each marker as a label above the trace. An unsure one has a question mark and an open marker."""
     figure = chromatogram([trace], keep_zoom=keep_zoom)
     for sure, name, symbol, colour in (
-        (True, "Carbons", "triangle-down", INK),
-        (False, "Unsure", "diamond-open", VERMILION),
+        (True, "RI markers", "triangle-down", INK),
+        (False, "Carbon number in doubt", "diamond-open", VERMILION),
     ):
         own = [marker for marker in markers if marker.sure == sure]
         if own:
@@ -42,9 +42,9 @@ def ladder_on_trace(markers: Sequence[Marker], trace: Trace, keep_zoom: str) -> 
 
 
 def ladder_curve(markers: Sequence[Marker]) -> go.Figure:
-    """Index against time: a misnumbered marker shows as a kink."""
+    """RI against RT: a misnumbered marker shows as a kink."""
     ordered = sorted(markers, key=lambda marker: marker.rt_s)
-    return new_figure("Retention time (min)", "Retention index").add_scatter(
+    return new_figure("RT (min)", "RI", margin={"t": 12}).add_scatter(
         x=[marker.rt_s / 60 for marker in ordered],
         y=[marker.retention_index for marker in ordered],
         name="Ladder",
@@ -57,7 +57,7 @@ def ladder_curve(markers: Sequence[Marker]) -> go.Figure:
 
 def boiling_line(model: BoilingPointModel, points: pd.DataFrame, suspects: pd.DataFrame) -> go.Figure:
     """Both tables are from `predictions_table`: what the line was fitted on, and the entries that it places."""
-    figure = new_figure(_BOILING_POINT, "Retention time (min)", showlegend=True)
+    figure = new_figure(_BOILING_POINT, "RT (min)", showlegend=True)
     for number, (name, line) in enumerate(_lines(model, points, suspects)):
         own = points[points.line == name]
         x = np.linspace(line.lowest_c, line.highest_c, 40)

@@ -39,7 +39,7 @@ def ladder_work(workspace: Workspace, run_id: Id, settings: LadderSettings) -> W
 
 
 def keep_ladder(workspace: Workspace, found: dict[str, Any]) -> Document:
-    """Save the outcome of `search_for_ladder`. A ladder that was saved for that run stands: it may have been corrected."""
+    """Save the outcome of `search_for_ladder`. One that was saved for that run stands: it may have been corrected."""
     with workspace.transaction():
         for record in reversed(workspace.documents.find(LADDER)):
             if (saved := workspace.documents.get(record.id)).body.get("run") == found["run"]:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from dash import Input, dcc, html
+import dash_mantine_components as dmc
+from dash import Input, Output, State, dcc, html
 
 from components import layout
 from components.pickers import options, pick_one
@@ -15,11 +16,8 @@ from engine.workspace.results import Result
 from pages import search
 from pages.quantitative import across, amounts, checks, model, review, start
 from pages.quantitative.common import MODEL, PATH, PUBLISHED, RESULT, TABLE, model_number, open_study
-from pages.shell import Goal, Page, Query, keep_in_url, reopen_on, workspace
+from pages.shell import Goal, Page, Query, clientside, href, reopen_on, workspace
 from pages.shell.signposts import link_button, to_history, version_note
-from pages.shell.spectrum_dialog import open_dialog
-import dash_mantine_components as dmc
-from pages.shell import href
 
 _TABS = {
     "components": "Components",
@@ -34,11 +32,10 @@ _LEAD = "What the peaks of a run are: their clean spectra, RIs and names."
 
 def _layout(query: Query) -> Any:
     wanted, alignment, tab = query.id("result"), query.id("alignment"), query.text("tab")
-    if tab == "search":
-        # The release had a tab for library search, which searched the selected component or a pasted spectrum.
-        if not wanted or query.id("component") is None:
-            return search.PAGE.layout(query)
-        open_dialog(open_study(wanted).shown(query.ids("component")[0]), "search")
+    # The release had a tab that searched a library for the selected component, or else for a pasted spectrum.
+    searching = tab == "search"
+    if searching and (not wanted or query.id("component") is None):
+        return search.PAGE.layout(query)
     if wanted and (asked := workspace().results.get(wanted)).kind == aligning.KIND:
         wanted, alignment, tab = aligning.deconvolution_of(asked), wanted, tab or "across"
     results, tab = workspace().results.find(KIND), tab if tab in _TABS else "components"
@@ -47,8 +44,8 @@ def _layout(query: Query) -> Any:
     result = next((result for result in results if wanted in (None, result.id)), None)
     if not wanted and start.asked_for(query):
         result = None
-    placeholder = "Open an earlier result"
-    picker = pick_one("quant-result", None, results, result and result.id, w=470, size="xs", placeholder=placeholder)
+    number, placeholder = result.id if result else None, "Open an earlier result"
+    picker = pick_one("quant-result", None, results, number, w=470, size="xs", placeholder=placeholder)
     # A response model can be fitted on a table alone.
     if not result and tab != "model":
         like = workspace().results.get(query.ids("like")[0], KIND) if query.id("like") else None
@@ -59,13 +56,13 @@ def _layout(query: Query) -> Any:
         content = _content(query, tab, result, alignment, *(getattr(item, "value", None) for item in pickers))
     except InputError as error:
         content = layout.notes([error], "bad")
-    new = link_button("New deconvolution", PATH, size="xs", new="true", like=result and result.id)
+    new = link_button("New deconvolution", PATH, size="xs", new="true", like=number)
     return layout.page(
         "Deconvolution",
         html.Div([layout.tabs("quant-tab", _TABS, tab), *pickers], className="quant-tabs"),
         version_note(result),
         content,
-        html.Div([dcc.Store(id=RESULT, data=result and result.id), dcc.Store(id="quant-open-tab", data=tab)]),
+        html.Div([dcc.Store(id=RESULT, data=number), dcc.Store(id="quant-arrival", data=[tab, searching])]),
         actions=[layout.simulated_badge(result.simulated), picker, new, to_history("result", result.id)]
         if result
         else new,
@@ -87,7 +84,13 @@ def _model_pickers(query: Query, result: Result | None) -> list[Any]:
     return [
         dmc.Select(id=MODEL, data=data, value=value, allowDeselect=False, **inline("Model", 52)),
         pick_one(
-            TABLE, None, tables, query.id("properties"), clearable=True, placeholder="No table", **inline("Properties", 78)
+            TABLE,
+            None,
+            tables,
+            query.id("properties"),
+            clearable=True,
+            placeholder="No table",
+            **inline("Properties", 78),
         ),
     ]
 
@@ -103,7 +106,13 @@ def _content(query: Query, tab: str, result: Result | None, alignment: int | Non
     return amounts.content(study) if tab == "concentrations" else checks.content(study)
 
 
-keep_in_url(PATH, result=Input(RESULT, "data"), tab=Input("quant-open-tab", "data"))
+# Only a callback with an output is called when its page opens.
+clientside(
+    f"(result, arrival) => window.dash_clientside.quantitative.arrive('{PATH}', result, ...arrival)",
+    Output("quant-arrival", "clear_data"),
+    Input(RESULT, "data"),
+    State("quant-arrival", "data"),
+)
 reopen_on("result", Input("quant-result", "value"), keep=["tab", "properties"])
 reopen_on("tab", Input("quant-tab", "value"))
 reopen_on("model", Input(MODEL, "value"))

@@ -12,7 +12,7 @@ from components.export import export_buttons
 from components.graph import graph
 from components.job_panel import job_done, job_panel
 from components.settings_form import form_state, read_settings, settings_form
-from components.table import Column, flags_column, number_column, rows, run_column, table, text_column
+from components.table import WRAPPED, Column, flags_column, number_column, rows, run_column, table, text_column
 from engine.alignment.settings import AlignmentSettings
 from engine.formats.libraries import library_text
 from engine.tasks.quantitative.aligning import StoredAlignment, alignment_work, alignments_of, deconvolution_of
@@ -20,7 +20,7 @@ from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.workspace.work import Work
 from pages.quantitative import across_evidence
 from pages.quantitative.across_evidence import ALIGNMENT, AREAS, CELL, ROW
-from pages.quantitative.common import OPEN, PATH, WRAPPED, declare_filter, kind_filter, listing, open_study, panel
+from pages.quantitative.common import OPEN, PATH, declare_filter, kind_filter, listing, open_study, panel
 from pages.shell import Query, Role, callback, clientside, download, export, go_to, job, keep_in_url, link, workspace
 
 _TABLE, _SHOW = "quant-aligned", "quant-aligned-show"
@@ -51,7 +51,7 @@ def content(study: StoredDeconvolution, wanted: int | None, query: Query) -> Any
         dcc.Store(id=CELL, data=query.id("cell") if query.id("cell") in aligned.runs.index else None),
     ]
     controls = [
-        dmc.Text(aligned.result.summary["text"], size="sm", fw=600, flex=1),
+        dmc.Text(aligned.result.summary["text"], size="xs", flex=1),
         kind_filter(_SHOW, kinds, show if row and show in row["kinds"] else "all"),
         dmc.Button("↓ MSP", id="quant-aligned-msp", variant="default", size="xs", px=8),
         export_buttons("quant-aligned-export"),
@@ -89,7 +89,9 @@ def _drift(study: StoredDeconvolution, aligned: StoredAlignment) -> Any:
         run_column("run", "Sample", study.labels, flex=3),
         text_column("type", "Sample type"),
         number_column("components", "Components", 0),
-        number_column("landmarks", "Landmarks", 0, headerTooltip="Clearly matched peaks, from which the drift is fitted"),
+        number_column(
+            "landmarks", "Landmarks", 0, headerTooltip="Clearly matched peaks, from which the drift is fitted"
+        ),
         number_column("drift_s", "Drift (s)", 2),
         number_column("scatter_s", "Scatter (s)", 2),
     ]
@@ -99,17 +101,17 @@ def _drift(study: StoredDeconvolution, aligned: StoredAlignment) -> Any:
 def _columns(study: StoredDeconvolution, aligned: StoredAlignment) -> list[Column]:
     nominal = aligned.tolerance.is_unit
     columns = [
-        text_column("name", "Name", pinned="left", width=150, **WRAPPED),
+        text_column("name", "Name", pinned="left", width=140, **WRAPPED),
         number_column("rt_min", "RT (min)", 3, width=76, filter=False),
         number_column("retention_index", "RI", 0, width=52, filter=False, hide=not study.ladder),
         number_column("mz", "m/z", 0 if nominal else 4, width=50 if nominal else 80, filter=False),
-        flags_column(minWidth=100, **WRAPPED),
+        flags_column(minWidth=150, **WRAPPED),
     ]
     for number, name in enumerate(aligned.runs["run"]):
         label = study.labels[name]
         # The heading has two lines.
-        width = max(106, 30 + 8 * max(len(name), len(study.sample_names[name])))
-        heading = {"wrapHeaderText": True, "headerTooltip": f"{label}: area of this ion, in counts × s"}
+        width = max(106, 22 + 8 * max(len(name) + 2, len(study.sample_names[name])))
+        heading: Column = {"wrapHeaderText": True, "headerTooltip": f"{label}: area of this ion, in counts × s"}
         columns.append(number_column(f"run{number}", label, digits=3, minWidth=width, filter=False, **heading))
     return columns
 
@@ -160,7 +162,9 @@ def _export(alignment_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
     }
 
 
-@callback(Input("quant-aligned-msp", "n_clicks"), _SHOWN, State(_SHOW, "value"), role=Role.VIEWER, prevent_initial_call=True)
+@callback(
+    Input("quant-aligned-msp", "n_clicks"), _SHOWN, State(_SHOW, "value"), role=Role.VIEWER, prevent_initial_call=True
+)
 def _export_spectra(clicks: int | None, alignment_id: int, show: str) -> None:
     if clicks:
         aligned = StoredAlignment(workspace(), alignment_id)
@@ -177,7 +181,11 @@ clientside(
     State(CELL, "data"),
     prevent_initial_call=True,
 )
-declare_filter(_SHOW, _TABLE)
+declare_filter(_SHOW, _TABLE, ROW)
 keep_in_url(
-    PATH, alignment=Input(ALIGNMENT, "data"), row=Input(ROW, "data"), cell=Input(CELL, "data"), rows=Input(_SHOW, "value")
+    PATH,
+    alignment=Input(ALIGNMENT, "data"),
+    row=Input(ROW, "data"),
+    cell=Input(CELL, "data"),
+    rows=Input(_SHOW, "value"),
 )

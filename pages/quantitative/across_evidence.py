@@ -35,7 +35,9 @@ def lay_out() -> Any:
         layout.awaited("quant-aligned-about"),
         html.Div(id="quant-aligned-cell"),
         graph("quant-aligned-spectrum", name="spectrum"),
-        dmc.Group([dmc.Text("Best spectrum:", size="sm"), spectrum_buttons("quant-aligned-best")], justify="end", gap=6),
+        dmc.Group(
+            [dmc.Text("Best spectrum:", size="sm"), spectrum_buttons("quant-aligned-best")], justify="end", gap=6
+        ),
         graph("quant-aligned-traces", name="ion traces"),
     )
 

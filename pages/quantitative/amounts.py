@@ -8,13 +8,13 @@ from dash import State
 
 from components import layout
 from components.export import export_buttons
-from components.table import flags_column, number_column, rows, run_column, table, text_column
+from components.table import WRAPPED, flags_column, number_column, rows, run_column, table, text_column
 from components.upload import upload, uploaded
 from engine.deconvolution.flags import is_tentative
 from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.quantitative.common import CHOSEN, MODEL, OPEN, PATH, WRAPPED, open_study
+from pages.quantitative.common import CHOSEN, MODEL, OPEN, PATH, open_study
 from pages.shell import Role, callback, export, go_to, notify, uploaded_file, workspace
 
 _COLUMNS = [
@@ -52,7 +52,10 @@ def content(study: StoredDeconvolution) -> Any:
             layout.section(
                 "Concentrations in the extract",
                 dmc.Text(
-                    f"Model: {model.label}. From and To are the 95% interval, and LOQ is the limit of quantitation, all in pg/µL.", size="sm", id="quant-used"
+                    f"Model: {model.label}. From and To are the 95% interval, "
+                    "and LOQ is the limit of quantitation, all in pg/µL.",
+                    size="sm",
+                    id="quant-used",
                 ),
                 table(
                     "quant-amounts",
@@ -81,7 +84,8 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame, labels: dict[str, str]) -
     # The notes lie far to the right, so a number that cannot be taken as it stands is marked where it is.
     shading = {"tentative-cell": "params.data.tentative.includes(params.colDef.field)"}
     chemicals = [
-        number_column(place, name, digits=3, minWidth=max(100, 40 + 7 * len(name)), cellClassRules=shading) for name, place in places.items()
+        number_column(place, name, digits=3, minWidth=max(100, 40 + 7 * len(name)), cellClassRules=shading)
+        for name, place in places.items()
     ]
     tentative = found[found["flags"].map(is_tentative).astype(bool) & found["name"].isin(names)]
     marked = [[places[name] for name in tentative.loc[tentative["run"] == run, "name"]] for run in shown["0"]]
@@ -102,7 +106,10 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame, labels: dict[str, str]) -
 @export("quant-amounts-export", *CHOSEN)
 def _export(*chosen: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     study = open_study(*chosen)
-    return "concentrations", {"Concentrations": study.with_sample_names(study.amounts.concentrations), "Properties": study.amounts.properties()}
+    return "concentrations", {
+        "Concentrations": study.with_sample_names(study.amounts.concentrations),
+        "Properties": study.amounts.properties(),
+    }
 
 
 @export("quant-cohort-export", *CHOSEN)

@@ -9,7 +9,7 @@ from dash import Input, Output, State, html
 from components import layout, response_model
 from components.export import export_buttons
 from components.graph import empty_figure, graph
-from components.table import number_column, rows, run_column, status_column, table, text_column
+from components.table import WRAPPED, number_column, rows, run_column, status_column, table, text_column
 from components.theme import Tone
 from engine.errors import InputError
 from engine.quantitation.qc.findings import qc_table
@@ -18,7 +18,7 @@ from engine.spectra.identity import name_key
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.wording import counted
-from pages.quantitative.common import CHOSEN, WRAPPED, open_study
+from pages.quantitative.common import CHOSEN, open_study
 from pages.shell import Role, callback, export, link, workspace
 
 _RULES = "bergmann-2018"
@@ -84,14 +84,12 @@ def _labelled(study: StoredDeconvolution, frame: pd.DataFrame) -> pd.DataFrame:
 def _recovery(study: StoredDeconvolution) -> Any:
     recovery, factor, title = study.amounts.recovery(), study.amounts.model.factor, "Recovery by predicted responses"
     if recovery.chemicals["recovery_pct"].isna().all():
-        advice = "This needs runs of the sample type standard or spike, with the concentration that was added, and the chemicals' properties."
+        advice = "This needs standards or spikes with the concentration that was added, and the chemicals' properties."
         return layout.section(title, layout.empty_state("No overspikes", advice))
     height = 120 + 28 * len(recovery.runs)
     runs, chemicals = (_labelled(study, frame) for frame in (recovery.runs, recovery.chemicals))
     figures = [
-        graph(
-            "quant-figure-2", response_model.detection_rates(runs, factor), height=height, name="detections"
-        ),
+        graph("quant-figure-2", response_model.detection_rates(runs, factor), height=height, name="detections"),
         graph("quant-figure-3", response_model.recoveries(chemicals, factor), height=height, name="recovery"),
     ]
     return layout.section(title, layout.columns(*figures), actions=export_buttons("quant-recovery-export"))

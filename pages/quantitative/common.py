@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, State, html
+from dash import Input, Output, State, html
 
 from components import layout
 from components.table import Column, table
@@ -18,8 +18,6 @@ PUBLISHED = "published"
 OPEN = State(RESULT, "data")
 # The arguments of `open_study`, on the tabs that use a response model.
 CHOSEN = OPEN, State(MODEL, "value"), State(TABLE, "value")
-# For a column of names, which take a second line rather than be cut.
-WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True}
 
 
 def model_number(value: str | None) -> str | None:
@@ -47,8 +45,10 @@ def kind_filter(id: str, kinds: Sequence[str], value: str) -> dmc.SegmentedContr
     return dmc.SegmentedControl(id=id, data=data, value=value, size="xs")
 
 
-def declare_filter(id: str, table_id: str) -> None:
-    clientside(f"(kind) => void window.dash_clientside.quantitative.narrow('{table_id}', kind)", Input(id, "value"))
+def declare_filter(id: str, table_id: str, selected: str) -> None:
+    """`selected` is the store with the selected row's `id`. The output has it called when the page opens, too."""
+    script = f"(...values) => window.dash_clientside.quantitative.narrow('{table_id}', ...values)"
+    clientside(script, Output(id, "className"), Input(id, "value"), State(selected, "data"))
 
 
 def heading(name: Any, facts: str, links: Sequence[Any] = ()) -> list[Any]:

@@ -12,6 +12,7 @@ from components.chromatogram import Trace
 from components.deconvolution import ion_profiles
 from components.graph import empty_figure, graph
 from components.spectrum import mirror_spectrum, stick_spectrum
+from engine.chromatography.measurement import AreaMethod
 from engine.deconvolution.flags import MEANINGS, SEPARATOR, Flag, in_words
 from engine.deconvolution.table import other_isomers
 from engine.errors import InputError
@@ -26,11 +27,10 @@ from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 # The component that the person chose, and the one whose evidence has arrived.
 SELECTED, SHOWN = "quant-component", "quant-shown"
-_SPECTRA: Any = [{"value": "extracted", "label": "Deconvolved"}, {"value": "raw", "label": "Raw scan"}]
 
 
 def panel_with(decision: Any) -> Any:
-    which = dmc.SegmentedControl(id="quant-which", data=_SPECTRA, value="extracted", size="xs")
+    which = dmc.Checkbox(id="quant-raw", label="Raw scan", checked=False, size="xs")
     return panel(
         layout.awaited("quant-about"),
         decision,
@@ -47,11 +47,11 @@ def panel_with(decision: Any) -> Any:
     Output("quant-profiles", "figure"),
     Output(SHOWN, "data"),
     Input(SELECTED, "data"),
-    Input("quant-which", "value"),
+    Input("quant-raw", "checked"),
     OPEN,
     role=Role.VIEWER,
 )
-def _show(number: int | None, which: str, result: int) -> tuple[Any, ...]:
+def _show(number: int | None, raw: bool, result: int) -> tuple[Any, ...]:
     if number is None:
         return None, empty_figure("Click a peak or a row to see its spectrum"), empty_figure(), None
     study = open_study(result)
@@ -60,7 +60,7 @@ def _show(number: int | None, which: str, result: int) -> tuple[Any, ...]:
     fitted = Trace("Deconvolved", component.times_s, component.shape * row["base_peak_area"])
     return (
         _about(study, evidence),
-        _spectrum(evidence, which == "raw", decimals).update_yaxes(title_text="Intensity (%)"),
+        _spectrum(evidence, raw, decimals).update_yaxes(title_text="Intensity (%)"),
         ion_profiles(evidence.times_s, evidence.traces, fitted, decimals),
         {"id": number, "named": bool(row["name"])},
     )
@@ -84,19 +84,25 @@ def _about(study: StoredDeconvolution, evidence: Evidence) -> Any:
     if library_id := _library_of(study, row["name"]):
         links.append(link("Entry", "/library", library=library_id, name=row["name"]))
     index = "" if pd.isna(row["retention_index"]) else f", RI {row['retention_index']:.0f}"
-    name = [html.B(row["name"] or "Unknown"), " or an isomer" * bool(row["group"]), f" at {row['rt_min']:.3f} min{index}"]
+    name = [
+        html.B(row["name"] or "Unknown"),
+        " or an isomer" * bool(row["group"]),
+        f" at {row['rt_min']:.3f} min{index}",
+    ]
     return [*heading(name, " · ".join(_facts(row)), links), _remarks(study, row)]
 
 
 def _facts(row: "pd.Series[Any]") -> list[str]:
-    facts = []
+    facts, modelled = [], row["area_method"] not in ("", AreaMethod.MEASURED)
     if row["name"]:
-        facts.append(f"Match {row['match']:.0f} (forward {row['forward_match']:.0f}, reverse {row['reverse_match']:.0f})")
+        facts.append(
+            f"Match {row['match']:.0f} (forward {row['forward_match']:.0f}, reverse {row['reverse_match']:.0f})"
+        )
         chances = {"probability": row["probability"], "of any of the isomers": row["group_probability"]}
         facts += [f"{label} {chance:.2f}" for label, chance in chances.items() if pd.notna(chance)]
         facts += [] if pd.isna(row["rt_error_s"]) else [f"RT {row['rt_error_s']:+.1f} s from expected"]
     facts += [] if pd.isna(row["signal_to_noise"]) else [f"S/N {row['signal_to_noise']:.0f}"]
-    return [*facts, f"purity {row['purity']:.0%}", *([f"area {row['area_method']}"] if row["area_method"] else [])]
+    return [*facts, f"purity {row['purity']:.0%}", *([f"area {row['area_method']}"] if modelled else [])]
 
 
 def _remarks(study: StoredDeconvolution, row: "pd.Series[Any]") -> Any:
@@ -109,7 +115,9 @@ def _remarks(study: StoredDeconvolution, row: "pd.Series[Any]") -> Any:
     if row["nearest"]:
         said["why it has no name"] = f"The nearest entry is {row['nearest']}."
     words, tentative = ", ".join(said), row["status"] == "tentative"
-    return remarks(f"Tentative ({words})" if tentative else words[:1].upper() + words[1:], list(said.values()), tentative)
+    return remarks(
+        f"Tentative ({words})" if tentative else words[:1].upper() + words[1:], list(said.values()), tentative
+    )
 
 
 def _library_of(study: StoredDeconvolution, name: str) -> int | None:

@@ -47,8 +47,12 @@ _methods = named_methods("quant-fit-method", "response model", model="quant-fit"
 def content(model_id: str | None) -> Any:
     saved = workspace().documents.get(model_id, store.MODEL) if model_id else None
     if saved is None:
-        warning = layout.notes(["These coefficients hold only for the instrument of Bergmann 2018 and its units of area."])
-        return layout.columns(layout.section("The published model (Bergmann 2018, Eq. 1)", *_described(PUBLISHED), warning), _form())
+        warning = layout.notes(
+            ["These coefficients hold only for the instrument of Bergmann 2018 and its units of area."]
+        )
+        return layout.columns(
+            layout.section("The published model (Bergmann 2018, Eq. 1)", *_described(PUBLISHED), warning), _form()
+        )
     model, points = ResponseModel.from_record(saved.body["model"]), pd.DataFrame(saved.body["points"])
     json_button = dmc.Button("↓ Model", id="quant-model-json", variant="default", size="xs")
     figure = layout.section(
@@ -105,7 +109,10 @@ def _form() -> Any:
     prompt = "Or a table of standards: name, concentration_pg_ul and response, with any properties."
     return layout.section(
         "Fit a model on this lab's standards",
-        dmc.Text("It is fitted on the result's runs whose sample type is standard or calibration, and that have a concentration.", size="sm"),
+        dmc.Text(
+            "It uses the result's runs that have the sample type standard or calibration, and a concentration.",
+            size="sm",
+        ),
         upload("quant-standards-upload", prompt, max_bytes=50 * 2**20),
         dmc.Text(id="quant-standards-name", size="sm", fw=600),
         settings_form("quant-fit", ModelSettings(), columns=2),

@@ -12,7 +12,7 @@ from components.chromatogram import Trace
 from components.deconvolution import component_map
 from components.export import export_buttons
 from components.graph import graph, zoomed_range
-from components.table import Column, number_column, rows, run_column, status_column, text_column
+from components.table import WRAPPED, Column, number_column, rows, run_column, status_column, text_column
 from components.theme import REJECT, Tone
 from engine.chromatography.preparation import prepared
 from engine.deconvolution.table import COLUMNS, other_isomers
@@ -21,7 +21,7 @@ from engine.formats.libraries import library_text
 from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.wording import counted
 from pages.quantitative import evidence
-from pages.quantitative.common import OPEN, PATH, WRAPPED, declare_filter, kind_filter, listing, open_study, panel
+from pages.quantitative.common import OPEN, PATH, declare_filter, kind_filter, listing, open_study, panel
 from pages.quantitative.evidence import SELECTED, SHOWN
 from pages.quantitative.start import ladder_link
 from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, notify, reopen_on, workspace
@@ -91,16 +91,18 @@ def _toolbar(study: StoredDeconvolution, run: str, show: str) -> Any:
 
 
 def _columns(study: StoredDeconvolution, run: str) -> list[Column]:
-    several = run == _ALL_RUNS
+    several, no_names = run == _ALL_RUNS, not study.result.inputs_of("library")
     return [
-        *([run_column("run", "Sample", study.labels, minWidth=110, **WRAPPED)] if several else []),
+        *([run_column("run", "Sample", study.labels, flex=1.2, minWidth=116, **WRAPPED)] if several else []),
         number_column("rt_min", "RT (min)", 3, width=76, filter=False),
         number_column("retention_index", "RI", 0, width=52, filter=False, hide=not study.ladder),
-        number_column("area", "Area", digits=3, width=96, filter=False, headerTooltip="Of all its ions, in counts × s"),
-        text_column("name", "Name", flex=1.4, minWidth=110, **WRAPPED),
-        number_column("match", "Match", 0, width=60, filter=False, headerTooltip="Match factor, from 0 to 100"),
-        number_column("probability", "Probability", 2, width=94, filter=False),
-        status_column("status", "Status", _TONES, width=104, filter=False),
+        number_column("area", "Area", digits=3, width=92, filter=False, headerTooltip="Of all its ions, in counts × s"),
+        text_column("name", "Name", minWidth=110, hide=no_names, **WRAPPED),
+        number_column(
+            "match", "Match", 0, width=60, hide=no_names, filter=False, headerTooltip="Match factor, from 0 to 100"
+        ),
+        number_column("probability", "Probability", 2, width=98, hide=no_names, filter=False),
+        status_column("status", "Status", _TONES, filter=False, **({} if no_names else {"width": 102})),
     ]
 
 
@@ -112,7 +114,11 @@ def _warnings(study: StoredDeconvolution) -> Any:
         text = "Some of the ladder's carbon numbers were in doubt, so RIs may be off by 100 or more. "
         check = ladder_link("Check the ladder", study.result.inputs_of("document")[0].id)
         lines.append(html.Span([text, check, ", and deconvolve again."]))
-    return html.Div([html.Div(layout.status(line, "warning")) for line in lines], className="notes warning") if lines else None
+    return (
+        html.Div([html.Div(layout.status(line, "warning")) for line in lines], className="notes warning")
+        if lines
+        else None
+    )
 
 
 def _notes(study: StoredDeconvolution) -> Any:
@@ -132,7 +138,11 @@ def _decision(comment: str) -> html.Fieldset:
         dmc.Button("Accept name", id="quant-accept", size="xs"),
         dmc.Button("Reject name", id="quant-reject", size="xs", color=REJECT),
     ]
-    return html.Fieldset(html.Fieldset(dmc.Group(controls, gap=6), id="quant-decision", disabled=True), id="quant-saving")
+    return html.Fieldset(
+        html.Fieldset(dmc.Group(controls, gap=6), id="quant-decision", disabled=True, className="switch"),
+        id="quant-saving",
+        className="switch",
+    )
 
 
 def _kinds(row: Any) -> list[str]:
@@ -236,6 +246,6 @@ clientside(
     Input(SHOWN, "data"),
     Input(SELECTED, "data"),
 )
-declare_filter(_SHOW, _TABLE)
+declare_filter(_SHOW, _TABLE, SELECTED)
 keep_in_url(PATH, component=Input(SELECTED, "data"), show=Input(_SHOW, "value"))
 reopen_on("of", Input(_RUN, "value"), keep=["result", "show", "model", "properties", "alignment"])

@@ -135,7 +135,9 @@ def _describe_ladder(ladder_id: str | None) -> Any:
     unsure = sum(not marker.sure for marker in ladder.markers)
     if unsure:
         text += f"The carbon numbers of {unsure} are in doubt, so RIs may be off by 100 or more. "
-    summary = layout.status(html.Span([text, ladder_link("Check the ladder", ladder_id)]), "warning" if unsure else "good")
+    summary = layout.status(
+        html.Span([text, ladder_link("Check the ladder", ladder_id)]), "warning" if unsure else "good"
+    )
     return [dmc.Text(summary, size="sm", mb=4), layout.notes(ladder.warnings, "warning" if unsure else "neutral")]
 
 

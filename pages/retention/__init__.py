@@ -2,16 +2,16 @@
 
 from typing import Any
 
-import dash_mantine_components as dmc
+from dash import Input
 
 from components import layout
 from engine.errors import InputError
 from engine.tasks.retention import VALIDATION
 from pages.retention import boiling, ladders, validation
-from pages.shell import Goal, Page, Query, href
+from pages.shell import Goal, Page, Query, reopen_on
 
 _VIEWS = {
-    "ladder": ("Ladder", "Retention indices move a library between instruments.", ladders.view),
+    "ladder": ("RI ladder", "Retention indices (RI) move a library between instruments.", ladders.view),
     "line": ("Boiling-point line", "Where a suspect with no standard should elute.", boiling.view),
     "validation": ("Validation", "Does suspect screening find what target screening finds?", validation.view),
 }
@@ -24,24 +24,18 @@ def _layout(query: Query) -> Any:
         content = view(query)
     except InputError as error:
         content = layout.notes([error], "bad")
-    buttons = [
-        dmc.Anchor(
-            dmc.Button(
-                label, id=f"retention-view-{name}", variant="filled" if name == chosen else "default", size="xs"
-            ),
-            href=href("/retention", view=name),
-        )
-        for name, (label, _, _) in _VIEWS.items()
-    ]
-    return layout.page("Retention", content, lead=lead, actions=buttons)
+    tabs = layout.tabs("retention-view", {name: title for name, (title, _, _) in _VIEWS.items()}, chosen)
+    return layout.page("Retention", tabs, content, lead=lead)
 
+
+reopen_on("view", Input("retention-view", "value"), keep=[])
 
 PAGE = Page(
     "/retention",
     "Retention",
     8,
     _layout,
-    "find a ladder of n-alkanes or FAMEs, and predict a suspect's time from its boiling point.",
+    "find a ladder of n-alkanes or FAMEs, and predict a suspect's RT from its boiling point.",
     result_kinds=(VALIDATION,),
     goal=Goal.BUILD,
 )

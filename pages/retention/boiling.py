@@ -16,7 +16,7 @@ from components.graph import empty_figure, graph
 from components.job_panel import job_done, job_panel
 from components.pickers import pick_one
 from components.retention import boiling_line, residuals
-from components.table import choice_column, number_column, rows, table, text_column
+from components.table import WRAPPED, choice_column, number_column, rows, table, text_column
 from components.upload import upload, uploaded
 from engine.errors import InputError
 from engine.retention.boiling_line import BoilingPointModel, fit_model
@@ -30,7 +30,8 @@ from engine.spectra.entry import Entry
 from engine.tasks.retention import change_library, look_up_boiling_points
 from engine.workspace.libraries import StoredEntry
 from engine.workspace.work import Work
-from pages.shell import Query, Role, callback, export, job, keep_in_url, link, notify, uploaded_file, workspace
+from pages.shell import Query, Role, callback, export, job, keep_in_url, notify, uploaded_file, workspace
+from pages.shell.signposts import needs_library
 
 _BOILING_POINT = Setting("c", float, True, None, Description("Boiling point", "", "°C", -273, HIGHEST_C))
 _CHANGED = "retention-library-changed"
@@ -59,11 +60,11 @@ _ENTRY_COLUMNS = [
         "typed", "Boils at (°C)", editable=True, width=140, type="rightAligned", comparator={"function": "byNumber"}
     ),
     choice_column("estimated", "Estimate", ("yes", "no"), width=116),
-    number_column("rt_min", "Time (min)", 2, width=112),
-    number_column("predicted_min", "Predicted (min)", 2, width=140),
-    number_column("window_s", "± s", 0, width=72),
+    number_column("rt_min", "RT (min)", 2, width=90),
+    number_column("predicted_min", "Predicted (min)", 2, width=132),
+    number_column("window_s", "Window (± s)", 0, width=116),
     number_column("residual_s", "Residual (s)", 1, width=120),
-    text_column("note", "Note", flex=2),
+    text_column("note", "Note", flex=2, **WRAPPED),
 ]
 
 
@@ -80,24 +81,26 @@ class _Fitted:
 def view(query: Query) -> Any:
     libraries, ladders = workspace().libraries.find(), workspace().documents.find(LADDER)
     if not libraries:
-        advice = "The line is fitted on a library's entries that have a retention time and a boiling point."
-        return layout.empty_state("No library yet", advice, link("Build or import one", "/library"))
+        advice = "The line is fitted on a library's entries that have an RT and a boiling point."
+        return needs_library(advice)
     optional: dict[str, Any] = {"clearable": True, "placeholder": "None"}
     choices = layout.columns(
         pick_one("retention-library", "Library", libraries, query.id("library") or libraries[0].id),
         pick_one("retention-standards", "Fit on another library", libraries, query.id("standards"), **optional),
-        pick_one("retention-line-ladder", "Times from a ladder", ladders, query.id("ladder"), **optional),
+        pick_one("retention-line-ladder", "RTs from a ladder", ladders, query.id("ladder"), **optional),
         dmc.Checkbox(id="retention-classes", label="A line per class", checked=query.flag("classes"), mt=32),
         widths=(3, 3, 3, 2),
     )
     figures = layout.columns(graph("retention-line", height=290), graph("retention-residuals", height=290))
-    lines = table("retention-lines", _LINE_COLUMNS, height=136, empty="No line")
+    lines = table("retention-lines", _LINE_COLUMNS, height=136, empty="No line", awaited=True)
     sources = layout.columns(
-        upload("retention-boiling-file", "Import a table: boiling_point_c, by cas or name", max_bytes=2**26),
+        upload(
+            "retention-boiling-file", "Drop a table with the columns boiling_point_c, and cas or name", max_bytes=2**26
+        ),
         html.Div([job_panel("retention-look-up-job"), html.Div(id="retention-boiling-notes")]),
     )
     look_up = dmc.Button("Look up missing ones by CAS", id="retention-look-up", variant="default", size="xs")
-    entries = table("retention-entries", _ENTRY_COLUMNS, row_id="id", height=380)
+    entries = table("retention-entries", _ENTRY_COLUMNS, row_id="id", height=380, awaited=True)
     return dmc.Stack(
         [
             layout.section(None, choices, html.Div(id="retention-line-notes"), figures, lines),
@@ -144,7 +147,7 @@ def _show(library_id: str | None, standards_id: str | None, ladder_id: str | Non
         return empty_figure("No line yet"), empty_figure(), [], shown, layout.notes([fitted.problem], "bad")
     suspects, notes = entries[entries.rt_min.isna() & entries.predicted_min.notna()], list(model.notes)
     if beyond := suspects.note.str.contains("extrapolated").sum():
-        notes.append(f"{beyond:,} of the suspects boil outside the line's range, so their times are extrapolated.")
+        notes.append(f"{beyond:,} of the suspects boil outside the line's range, so their RTs are extrapolated.")
     figures = boiling_line(model, fitted.points, suspects), residuals(model, fitted.points)
     return *figures, rows(lines_table(model)), shown, layout.notes(notes)
 

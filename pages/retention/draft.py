@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from dash import Output, html
+
 from engine.errors import InputError
 from engine.retention.ladder import Ladder, Marker
 from engine.settings import Description, Setting
@@ -12,7 +14,17 @@ DRAFT = "retention-draft"
 Draft = dict[str, Any]
 
 CARBONS = Setting("carbons", int, False, None, Description("Carbons", minimum=1, maximum=200))
-MINUTES = Setting("rt_min", float, False, None, Description("Time", unit="min", minimum=0.001, maximum=10_000))
+MINUTES = Setting("rt_min", float, False, None, Description("RT", unit="min", minimum=0.001, maximum=10_000))
+
+
+# A button that is pressed before the last change has come back would act on the ladder as it was before.
+_GUARDED = ("saving", "placing", "numbering", "writing")
+WHILE_CHANGING = [(Output(f"retention-{name}", "disabled"), True, False) for name in _GUARDED]
+
+
+def guarded(name: str, controls: Any) -> html.Fieldset:
+    """Controls that are off while a callback runs `WHILE_CHANGING`."""
+    return html.Fieldset(controls, id=f"retention-{name}", className="switch")
 
 
 def blank_draft() -> Draft:

@@ -23,11 +23,25 @@ from engine.tasks.retention import change_library, ladder_work
 from engine.workspace.documents import Document
 from engine.workspace.work import Work
 from pages.retention import correcting
-from pages.retention.draft import DRAFT, MINUTES, Draft, blank_draft, ladder_of
-from pages.shell import Query, Role, callback, export, go_to, job, named_methods, notify, uploaded_file, workspace
+from pages.retention.draft import DRAFT, MINUTES, Draft, blank_draft, guarded, ladder_of
+from pages.shell import (
+    Query,
+    Role,
+    callback,
+    clientside,
+    export,
+    go_to,
+    job,
+    named_methods,
+    notify,
+    uploaded_file,
+    workspace,
+)
+from pages.shell.inputs import run_input
 
-_INDEX = Setting("index", float, False, None, Description("Index", minimum=1, maximum=20_000))
+_INDEX = Setting("index", float, False, None, Description("RI", minimum=1, maximum=20_000))
 
+_run = run_input("retention-run", "/retention", many=False)
 _methods = named_methods("retention-find-method", "ladder", ladder="retention-find")
 
 
@@ -47,7 +61,7 @@ def _sources(saved: list[Any], document: Document | None, run_id: int | None) ->
     return layout.section(
         None,
         pick_one("retention-saved", "Saved ladder", saved, document.id if document else None),
-        pick_one("retention-run", "Or find one in a run", workspace().runs.find(), run_id),
+        _run([run_id] if run_id else [], label="Or find one in a run"),
         settings_form("retention-find", LadderSettings(), columns=1),
         layout.folded("Saved settings", _methods()),
         dmc.Group(
@@ -58,39 +72,41 @@ def _sources(saved: list[Any], document: Document | None, run_id: int | None) ->
             gap="xs",
         ),
         job_panel("retention-find-job"),
-        upload("retention-ladder-file", "Or drop a table or an AMDIS .cal", max_bytes=2**24),
+        upload("retention-ladder-file", "Or drop a table or an AMDIS .cal", max_bytes=2**24, slim=True),
     )
 
 
-def _saving(document: Document | None) -> list[Any]:
+def _saving(document: Document | None) -> Any:
     name = document.name if document else ""
-    return [
+    controls = [
         dmc.TextInput(id="retention-name", value=name, placeholder="Name", size="xs", w=260),
         dmc.Button("Save", id="retention-save", size="xs"),
         dmc.Button("Delete", id="retention-delete", variant="default", size="xs"),
         export_buttons("retention-ladder-export"),
     ]
+    return guarded("saving", dmc.Group(controls, gap="xs"))
 
 
 def _uses() -> Any:
     return layout.section(
-        "Use it",
+        "Convert between RT and RI",
         layout.columns(
-            dmc.TextInput(id="retention-time-in", label="Time (min)", debounce=True),
-            dmc.TextInput(id="retention-index-in", label="Index", debounce=True),
+            dmc.TextInput(id="retention-time-in", label="RT (min)", debounce=True),
+            dmc.TextInput(id="retention-index-in", label="RI", debounce=True),
         ),
         html.Div(id="retention-converted"),
-        pick_one("retention-index-library", "Library measured with this method", workspace().libraries.find()),
-        dmc.Checkbox(id="retention-overwrite", label="Replace the indices that it has", checked=False),
-        dmc.Button("Write indices", id="retention-write", variant="default"),
+        pick_one("retention-index-library", "A library measured with this GC method", workspace().libraries.find()),
+        dmc.Checkbox(id="retention-overwrite", label="Replace the RIs that it has", checked=False),
+        guarded("writing", dmc.Button("Give its entries RIs", id="retention-write", variant="default", fullWidth=True)),
         html.Div(id="retention-written"),
     )
 
 
-@callback(Input("retention-saved", "value"), role=Role.VIEWER, prevent_initial_call=True)
-def _open(ladder_id: str | None) -> None:
-    if ladder_id:
-        go_to("/retention", ladder=ladder_id)
+clientside(
+    "(ladder) => { if (ladder) window.dash_clientside.shell.reopen('ladder', ladder, []); }",
+    Input("retention-saved", "value"),
+    prevent_initial_call=True,
+)
 
 
 @job(
@@ -99,7 +115,7 @@ def _open(ladder_id: str | None) -> None:
     State("retention-run", "value"),
     form_state("retention-find"),
     page="/retention",
-    disable=["retention-find"],
+    disable=["retention-find", "retention-name"],
 )
 def _find(_clicks: int, run_id: str | None, _form: Any) -> Work:
     if not run_id:
@@ -117,7 +133,7 @@ def _fresh() -> list[Output]:
 def _found(outcome: dict[str, Any] | None) -> tuple[Any, ...]:
     if not outcome:
         raise PreventUpdate
-    return outcome["ladder"] | {"run": outcome["run"]}, outcome["ladder"]["source"], None, None
+    return outcome["ladder"] | {"run": outcome["run"]}, workspace().runs.get(outcome["run"]).label, None, None
 
 
 @callback(
@@ -174,7 +190,7 @@ def _delete(_clicks: int, opened: dict[str, int] | None) -> None:
     if not opened:
         raise InputError("This ladder has not been saved")
     workspace().documents.delete(opened["id"], revision=opened["revision"])
-    notify("Moved to the bin. Results that used it keep their times.")
+    notify("Moved to the recycle bin. Results that used it keep their RIs.")
     go_to("/retention")
 
 
@@ -199,7 +215,7 @@ def _convert(time_min: str | None, index: str | None, draft: Draft) -> Any:
         indices += [_INDEX.parse(index)] if index else []
     except InputError as error:
         return layout.notes([error], "bad")
-    answers = [dmc.Text(f"{ladder.time_at(value) / 60:.3f} min is index {value:.1f}", size="sm") for value in indices]
+    answers = [dmc.Text(f"{ladder.time_at(value) / 60:.3f} min is RI {value:.1f}", size="sm") for value in indices]
     return [*answers, layout.notes(filter(None, map(ladder.caution, indices)))]
 
 
@@ -217,6 +233,6 @@ def _write(_clicks: int, draft: Draft, library_id: str | None, overwrite: bool) 
     ladder = ladder_of(draft)
     if not library_id:
         raise InputError("Choose a library first")
-    reason = f"Index from the {ladder.scale.label} ladder {ladder.source} ({ladder.span})"
+    reason = f"RI from the {ladder.scale.label} ladder {ladder.source} ({ladder.span})"
     count, notes = change_library(workspace(), library_id, lambda old: with_indices(old, ladder, overwrite), reason)
-    return [layout.notes([f"Indices written: {count:,}."], "good" if count else "neutral"), layout.notes(notes)]
+    return [layout.notes([f"RIs written: {count:,}."], "good" if count else "neutral"), layout.notes(notes)]

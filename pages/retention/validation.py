@@ -9,9 +9,9 @@ from dash import Input, State, dcc
 from components import layout
 from components.export import export_buttons
 from components.job_panel import job_done, job_panel
-from components.pickers import pick_many, pick_one
+from components.pickers import pick_one
 from components.settings_form import form_state, read_settings, settings_form
-from components.table import number_column, status_column, table, text_column
+from components.table import WRAPPED, number_column, run_column, status_column, table, text_column
 from components.theme import Tone
 from engine.retention.settings import ValidationSettings
 from engine.screening.settings import ScreenSettings
@@ -19,7 +19,8 @@ from engine.screening.validation import EXTRA, MISSED, OTHER_PEAK, OUTCOMES, PAP
 from engine.tasks.retention import VALIDATION, validation_work
 from engine.workspace.results import Result
 from engine.workspace.work import Work
-from pages.shell import Query, Role, callback, export, go_to, job, workspace
+from pages.shell import Query, Role, callback, export, go_to, job, reopen_on, workspace
+from pages.shell.inputs import library_input, run_input
 
 _TONES: dict[str, Tone] = {MISSED: "warning", EXTRA: "bad", OTHER_PEAK: "bad"}
 _ROUND_COLUMNS = [
@@ -30,18 +31,24 @@ _ROUND_COLUMNS = [
     number_column("agreement_percent", "Agree (%)", 1, width=100, filter=False),
 ]
 _COLUMNS = [
-    number_column("round", "Round", 0, width=80, filter=False),
-    text_column("run", "Run", flex=2),
-    text_column("name", "Suspect", flex=2),
+    number_column("round", "Round", 0, width=70, filter=False),
+    text_column("name", "Suspect", flex=2, **WRAPPED),
     status_column("outcome", "Outcome", _TONES, width=144),
     text_column("suspect_verdict", "Verdict", width=116),
     number_column("prediction_error_s", "Off by (s)", 0, width=96, filter=False),
     number_column("window_s", "± s", 0, width=60, filter=False),
-    text_column("reason", "Reason", flex=2),
+    text_column("reason", "Reason", flex=2, **WRAPPED),
 ]
 _ADVICE = (
-    "In each round, some entries drawn at random keep their times. The others become suspects, placed by a "
-    "boiling-point line through those. For the published setting, choose the paper rule and a window of 30 s."
+    "Each round draws some library entries at random, and fits a boiling-point line on their RTs. The other entries "
+    "are searched for as suspects, at the RT that the line predicts, and again as targets, at their own RT. To repeat "
+    "Samanipour 2016, choose the rule called paper and a window of 30 s."
+)
+
+
+_runs, _library = (
+    run_input("retention-check-runs", "/retention"),
+    library_input("retention-check-library", "/retention"),
 )
 
 
@@ -56,15 +63,15 @@ def view(query: Query) -> Any:
 
 
 def _form(result: Result | None) -> Any:
-    libraries, runs = workspace().libraries.find(), workspace().runs.find()
+    libraries = workspace().libraries.find()
     stored = result.settings if result else {}
     library_ids = [item.id for item in (result.inputs_of("library") if result else libraries)]
     run_ids = [item.id for item in (result.inputs_of("run") if result else workspace().runs.find("sample")[:3])]
     search = ScreenSettings.from_record(stored.get("search", {}))
     return layout.section(
         None,
-        pick_one("retention-check-library", "Library", libraries, next(iter(library_ids), None)),
-        pick_many("retention-check-runs", "Runs", runs, run_ids),
+        _library(library_ids[:1], label="Library"),
+        _runs(run_ids, label="Runs"),
         settings_form("retention-check", ValidationSettings.from_record(stored.get("validation", {})), columns=2),
         settings_form("retention-search", search, columns=1, omit=["mode"]),
         dmc.Checkbox(id="retention-check-classes", label="A line per class", checked=stored.get("per_class", False)),
@@ -82,6 +89,7 @@ def _report(result: Result, earlier: list[Result]) -> Any:
         _figure(PAPER_AGREEMENT, "on presence in Samanipour et al. 2016, on their own samples", "paper"),
     ]
     differing = comparisons[~comparisons.agrees]
+    sample = run_column("run", "Sample", workspace().runs.labels(result.inputs), flex=2, **WRAPPED)
     picker = pick_one("retention-check-result", None, earlier, result.id, size="xs", w=440)
     return layout.section(
         "Agreement",
@@ -89,7 +97,7 @@ def _report(result: Result, earlier: list[Result]) -> Any:
         layout.notes(results.data(result.id, "notes")),
         table("retention-rounds", _ROUND_COLUMNS, results.frame(result.id, "rounds"), height=200),
         dmc.Title("Disagreements", order=3, size="h6"),
-        table("retention-disagreements", _COLUMNS, differing, height=230, empty="None"),
+        table("retention-disagreements", [sample, *_COLUMNS], differing, height=230, empty="None"),
         dcc.Store(id="retention-check-shown", data=result.id),
         actions=[layout.simulated_badge(result.simulated), picker, export_buttons("retention-check-export")],
     )
@@ -124,13 +132,14 @@ def _done(outcome: dict[str, Any] | None) -> None:
         go_to("/retention", result=outcome["result"])
 
 
-@callback(Input("retention-check-result", "value"), role=Role.VIEWER, prevent_initial_call=True)
-def _open(result_id: str | None) -> None:
-    if result_id:
-        go_to("/retention", result=result_id)
+reopen_on("result", Input("retention-check-result", "value"), keep=[])
 
 
 @export("retention-check-export", State("retention-check-shown", "data"))
 def _export(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
-    parts = ("comparisons", "rounds")
-    return "validation", {part.capitalize(): workspace().results.frame(result_id, part) for part in parts}
+    comparisons, rounds = (workspace().results.frame(result_id, part) for part in ("comparisons", "rounds"))
+    names = workspace().runs.sample_names(workspace().results.get(result_id).inputs)
+    return "validation", {
+        "Comparisons": comparisons.assign(sample_name=comparisons["run"].map(names)),
+        "Rounds": rounds,
+    }

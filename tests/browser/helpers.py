@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import expect
@@ -109,6 +110,18 @@ def click_graph(page, id, x, y):
     page.wait_for_function("plot => plot._hoverdata?.length", arg=plot.element_handle())
     page.mouse.click(left, top)
     settle(page)
+
+
+@contextmanager
+def late_answers(page):
+    """The server does its work at once, but its answers are held back. On leaving they arrive, the newest first."""
+    held = []
+    page.route("**/_dash-update-component*", lambda route: held.append((route, route.fetch())))
+    yield held
+    while held:
+        route, response = held.pop()
+        route.fulfill(response=response)
+    page.unroute("**/_dash-update-component*")
 
 
 def notice(page):

@@ -21,7 +21,7 @@ def test_every_page_opens_on_the_demo_and_fits_the_screen(page, demo_server):
 
 
 def test_a_component_leads_to_its_entry_and_a_result_to_its_history(page, demo_server):
-    visit(page, demo_server, "/quantitative")
+    visit(page, demo_server, "/quantitative?show=named")
     name = page.locator("#quant-about b").first.inner_text()
     page.get_by_role("link", name="Entry").click()
     expect(page.locator("#library-library")).to_have_value("Wristband screen (simulated) · 49 entries")

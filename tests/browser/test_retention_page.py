@@ -12,6 +12,7 @@ from tests.browser.helpers import (
     click_graph,
     download,
     edit_cell,
+    late_answers,
     notice,
     setting,
     settle,
@@ -33,7 +34,7 @@ def test_the_demo_opens_on_its_ladder_and_line(page, demo_server):
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C10 to C35")
     straight = [item.rt_s / 60 for item in standards() if item.formula[-1] != "O" and item.retention_index % 100 == 0]
     assert markers_drawn(page) == pytest.approx(straight, abs=0.02)
-    page.locator("#retention-view-line").click()
+    page.get_by_role("tab", name="Boiling-point line").click()
     expect(cell(page, "retention-lines", "all entries", "points")).to_have_text("48")
     page.locator("#retention-classes").check()
     expect(cell(page, "retention-lines", "alkylphenol", "points")).to_have_text("20")
@@ -51,6 +52,10 @@ def test_a_ladder_is_found_corrected_saved_and_written_into_a_library(page, demo
     page.locator("#retention-find").click()
     expect(page.locator("#retention-name")).to_have_value("ladder.mzML")
     expect(cell(page, "retention-markers", "1000", "rt_min")).to_have_text("1.557")
+
+    cell(page, "retention-markers", "1200", "index").click()
+    expect(page.locator("#retention-spectrum")).to_contain_text("C12 at 2.257 min")
+    expect(page.locator("#retention-marker-search")).to_be_visible()
 
     page.get_by_text("removes one").click()
     click_graph(page, "retention-trace", 3.27, 1e5)
@@ -75,7 +80,7 @@ def test_a_ladder_is_found_corrected_saved_and_written_into_a_library(page, demo
 
     choose(page, "retention-index-library", "Mine")
     page.locator("#retention-write").click()
-    expect(page.locator("#retention-written")).to_contain_text("Indices written: 1")
+    expect(page.locator("#retention-written")).to_contain_text("RIs written: 1")
     (entry,) = workspace.libraries.load(library.id)
     assert (entry.retention_index, entry.index_scale) == (pytest.approx(1150, abs=1), "alkane")
     page.locator("#retention-delete").click()
@@ -91,8 +96,11 @@ def test_a_ladder_is_read_from_a_file_and_renumbered(page, demo_server, data, tm
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C8 to C34")
     page.locator("#retention-index-in").fill("1250")
     page.keyboard.press("Enter")
-    expect(page.locator("#retention-converted")).to_have_text("3.085 min is index 1250.0")
-    page.locator("#retention-up").click()
+    expect(page.locator("#retention-converted")).to_have_text("3.085 min is RI 1250.0")
+    with late_answers(page):
+        page.locator("#retention-up").click()
+        # It would save the numbers as they were.
+        expect(page.locator("#retention-save")).to_be_disabled()
     expect(page.locator("#retention-title")).to_have_text("n-alkanes, C9 to C35")
     cell(page, "retention-markers", "0.866", "index").click()
     page.locator("#retention-remove").click()
@@ -108,7 +116,7 @@ def test_a_ladder_is_read_from_a_file_and_renumbered(page, demo_server, data, tm
     expect(page.locator("#retention-title")).to_have_text("Ladder")
     page.locator("#retention-add").click()
     expect(page.locator("#retention-title")).to_have_text("FAMEs")
-    expect(page.locator("#retention-ladder-notes")).to_contain_text("at least two markers")
+    expect(page.locator("#retention-ladder-notes")).to_contain_text("at least two RI markers")
 
 
 def test_boiling_points_are_typed_imported_and_looked_up(page, demo_server, tmp_path):

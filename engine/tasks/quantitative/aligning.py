@@ -125,6 +125,8 @@ class StoredAlignment:
     @cached_property
     def entries(self) -> list[Entry]:
         entries = self.workspace.snapshots.load(self.workspace.results.data(self.result.id, "entries"))
+        study = StoredDeconvolution(self.workspace, deconvolution_of(self.result))
+        entries = [study.with_index(entry, entry.retention_index) for entry in entries]
         return (
             [replace(item, source=f"{item.source} (simulated)") for item in entries]
             if self.result.simulated

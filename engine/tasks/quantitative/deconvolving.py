@@ -14,6 +14,7 @@ from engine.progress import Progress, part
 from engine.retention import LADDER, Ladder
 from engine.separation.settings import DeconvolutionSettings
 from engine.spectra.entry import Entry
+from engine.wording import counted
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Source
 from engine.workspace.runs import RunRecord
@@ -92,7 +93,7 @@ def deconvolve_runs(
     text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_tentative, named['flags'])):,} to review"
     result = workspace.results.save(
         KIND,
-        f"Deconvolution of {workspace.runs.get(runs[0]['id']).label if len(runs) == 1 else f'{len(runs)} runs'}",
+        f"Deconvolution of {records[0].label if len(records) == 1 else counted(len(runs), 'run')}",
         settings=chosen[0].to_record() | chosen[1].to_record(),
         inputs=[*(record.source for record in records), *libraries, *([ladder.source] if ladder else [])],
         payload={"components": table, "runs": runs, "notes": notes} | _arrays(findings),

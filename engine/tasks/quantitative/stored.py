@@ -112,10 +112,15 @@ class StoredDeconvolution:
     def spectra(self, rows: Sequence[int]) -> list[Entry]:
         table, stored = self.components.loc[list(rows)], stored_components(self.workspace, self.result.id, rows)
         names = table["name"].where(table["review"] != "rejected", "")
-        return [
-            spectrum_entry(run, rt_min, name, *component.spectrum)
-            for run, rt_min, name, component in zip(table["run"], table["rt_min"], names, stored, strict=True)
-        ]
+        places = zip(table["run"].map(self.labels), table["rt_min"], names, stored, strict=True)
+        entries = [spectrum_entry(run, rt_min, name, *component.spectrum) for run, rt_min, name, component in places]
+        return [self.with_index(*pair) for pair in zip(entries, table["retention_index"], strict=True)]
+
+    def with_index(self, entry: Entry, index: float | None) -> Entry:
+        """An RI means nothing in a library without the series of its ladder."""
+        if not self.ladder or index is None or pd.isna(index):
+            return entry
+        return replace(entry, retention_index=float(index), index_scale=self.ladder.scale.value)
 
     def shown(self, row: int) -> ShownSpectrum:
         """A component's spectrum, to search for or to add to a library."""

@@ -36,7 +36,7 @@ def test_a_library_moves_to_another_method_through_a_run_of_its_ladder(ionsieve,
     hits = pd.read_csv(tmp_path / "hits.csv").query("verdict == 'detected'")
     found = dict(zip(hits.name.str.extract(r"C(\d+)")[0].astype(int), hits.rt_min, strict=True))
     assert set(range(8, 30, 2)) <= set(found) and found[16] == pytest.approx(17.671, abs=0.02)
-    assert "read as FAME indices" in outcome.err
+    assert "read as FAME RIs" in outcome.err
 
 
 def test_a_suspect_is_placed_by_an_imported_boiling_point(ionsieve, tmp_path):
