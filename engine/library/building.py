@@ -138,7 +138,7 @@ def build_library(
     view = RunView(run, settings or ExtractionSettings())
     progress(0.0, "Calibrating masses")
     if view.unit_mass:
-        calibration = Calibration("Masses were not calibrated: the spectra are at unit mass.")
+        calibration = Calibration("Masses were not calibrated: the spectra are at nominal mass.")
     else:
         calibration = fit_calibration(run, calibration_settings or CalibrationSettings())
     check = FormulaCheck(view, calibration)
@@ -149,7 +149,7 @@ def build_library(
     for number, (standard, placement) in enumerate(zip(standards, placements, strict=True)):
         progress(0.4 + 0.4 * number / len(standards), f"Cleaning {standard.name}")
         chosen.append(_best_cleaning(check, standard, placement, clean))
-    progress(0.8, "Parting co-eluting standards")
+    progress(0.8, "Separating co-eluting standards")
     placements, chosen = part_crowds(check, standards, placements, chosen, peaks)
     extractions = []
     for standard, placement, cleaning in zip(standards, placements, chosen, strict=True):

@@ -15,34 +15,37 @@ _SCALED = "Left empty: {} at 2 Hz, scaled to the scan rate and peak width."
 
 @dataclass(frozen=True)
 class ExtractionSettings(Settings):
-    detect_peaks: bool = setting(True, "1. Find the peak", "Off: the listed time is taken as the apex.")
+    detect_peaks: bool = setting(True, "1. Find the peak", "Off: the listed RT is taken as the apex.")
     average: bool = setting(True, "2. Average at the apex", "Off: the apex scan alone is used.")
     subtract_background: bool = setting(True, "3. Subtract the background")
     select_ions: bool = setting(True, "4. Select unique ions", "Those that peak with the standard.")
     rt_window_s: float = setting(
         15.0,
-        "Retention window",
-        "How far, either way, a peak may lie from its listed time.",
+        "RT window",
+        "How far, either way, a peak may lie from its listed RT.",
         unit="s",
         minimum=0.01,
         maximum=3600,
         flag="--rt-window",
     )
     tolerance: Tolerance | None = setting(
-        None, "Mass tolerance", "Such as 10mDa, 5ppm or unit. Left empty, it is measured from the run.", advanced=True
+        None,
+        "Mass tolerance",
+        "Such as 10mDa, 5ppm, or unit for nominal mass. Left empty, it is measured from the run.",
+        advanced=True,
     )
     find_from_ions: bool = setting(
-        True, "Find peaks that the TIC hides", "Off: only peaks of the TIC count, as in the paper.", advanced=True
+        True, "Find peaks that the TIC hides", "Off: only peaks of the TIC count, as in Samanipour 2016.", advanced=True
     )
     separate_neighbours: bool = setting(
         True,
         "Separate neighbours",
-        "Leave neighbours out of the background and split shared ions by peak shape. Off: as in the paper.",
+        "Leave neighbours out of the background and split shared ions by peak shape. Off: as in Samanipour 2016.",
         advanced=True,
     )
     part_by_formula: bool = setting(
         True,
-        "Part by formula",
+        "Separate by formula",
         "At accurate mass, give each ion of co-eluting standards to the one whose formula and shape fit it.",
         advanced=True,
     )
@@ -60,7 +63,7 @@ class ExtractionSettings(Settings):
         None, "Apex window", _SCALED.format("± 2"), unit="scans", minimum=1, maximum=1000, advanced=True
     )
     signal_to_noise: float = setting(
-        4.0, "Lowest S/N of an ion", "Weaker ions are removed as noise in step 4.", minimum=0, advanced=True
+        4.0, "Minimum S/N of an ion", "Weaker ions are removed as noise in step 4.", minimum=0, advanced=True
     )
 
     def __post_init__(self) -> None:

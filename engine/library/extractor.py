@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Bools, Floats, Ints
+from engine.chromatography.tops import smoothed
 from engine.library.ion_status import IonStatus
 from engine.library.peak_finding import Peak, ion_peaks, peak_limits, tic_limits
 from engine.library.peak_shapes import Shapes, fit_shapes, share, without_baseline
@@ -21,6 +22,10 @@ _LASTING_SHARE, _LASTING_WIDTHS = 0.4, 0.6
 _QUIET_SDS = 3
 # The middle of a lopsided top lies this share of the difference of its half widths from the apex.
 _LOPSIDED = 0.32
+# A top is read with this share of the usual smoothing, which would move it towards the gentler flank.
+_LIGHT_SMOOTHING = 0.5
+# Scans that differ by less than this share of the height, beyond the noise, are both on the top.
+_CLEARLY_HIGHER = 0.02
 # A mass is averaged above this share of the peak. A background needs so many scans, and pulls it by at most this share.
 _MASS_SHARE, _FEWEST_QUIET, _MOST_PULL = 0.2, 8, 0.8
 
@@ -58,8 +63,9 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
     """Clean a peak's spectrum. `given` is the apex, or the apex, start and end, in scans, where a person set them."""
     settings, run = view.settings, view.run
     shapes = fit_shapes(view, [peak, *neighbours])
-    apex = given[0] if given else _fitted_apex(shapes, peak)
-    start, end, in_tic = boundaries(view, shapes, apex, given)
+    fitted = given[0] if given else _fitted_apex(shapes, peak)
+    apex = fitted if given else measured_apex(view, shapes, fitted, _own_signal(view, shapes))
+    start, end, in_tic = boundaries(view, shapes, fitted, given)
     (low, high), background_scans = scans_used(view, apex, start, end)
     first, stop = min(background_scans[0], shapes.first, low), max(background_scans[1], shapes.stop, high)
 
@@ -72,7 +78,7 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
 
     sides = (scans >= background_scans[0]) & (scans < start), (scans > end) & (scans < background_scans[1])
     # An ion seen in only a scan or two is noise, and most ions of a TOF spectrum are.
-    near = np.abs(scans - apex) <= max(_LASTING_WIDTHS * shapes.width(0), 1.5)
+    near = np.abs(scans - fitted) <= max(_LASTING_WIDTHS * shapes.width(0), 1.5)
     lasting = np.count_nonzero(traces[:, near], axis=1) >= min(max(_LASTING_SHARE * near.sum(), 3), shapes.width(0))
     background = _mean_background(traces, sides)
     if settings.separate_neighbours:
@@ -80,7 +86,7 @@ def clean_peak(view: RunView, peak: Peak, neighbours: Sequence[Peak], given: tup
     subtracted = np.maximum(averaged - background, 0) if settings.subtract_background else averaged
 
     status, own_share = np.full(len(mz), IonStatus.NOISE, "i1"), np.ones(len(mz))
-    status[lasting], own_share[lasting], own = _select(view, shapes, traces[lasting], first, apex, at_apex)
+    status[lasting], own_share[lasting], own = _select(view, shapes, traces[lasting], first, fitted, at_apex)
     has_signal = bool(np.any(status <= IonStatus.SHARED))
     clean = subtracted.copy()
     if settings.select_ions:
@@ -118,6 +124,37 @@ def net_heights(view: RunView, mz: Floats, apex: float) -> Floats:
 def _fitted_apex(shapes: Shapes, peak: Peak) -> float:
     apex = float(shapes.parameters[0, 0])
     return apex if abs(apex - peak.position) <= 0.5 * peak.width else peak.position
+
+
+def _own_signal(view: RunView, shapes: Shapes) -> Floats:
+    """The summed trace of the fit's ions that are the first peak's alone."""
+    own = shapes.heights[0] > (1 - SMALLEST_SHARE / 2) * shapes.heights.sum(axis=0)
+    return view.traces(shapes.mz, shapes.first, shapes.stop)[0][own].sum(axis=0)
+
+
+def measured_apex(view: RunView, shapes: Shapes, fitted: float, signal: Floats) -> float:
+    """The fitted apex, unless the peak's own `signal`, over the scans of the fit, is clearly higher at another scan.
+
+    The shape is two halves of bell curves. On a peak of another shape, such as the triangle of an overloaded column,
+    they meet beside the top.
+    """
+    curve = shapes.curves(np.arange(shapes.first, shapes.stop, dtype=float))[0]
+    model = share(without_baseline(curve[None]), without_baseline(signal[None]))[0, 0] * curve
+    # Less its straight baseline, whose slope would move the top.
+    net = smoothed(model + without_baseline(signal - model), _LIGHT_SMOOTHING * shapes.width(0))
+    upper, here = np.flatnonzero(curve > 0.5), view.scan(fitted) - shapes.first
+    if not len(upper):
+        return fitted
+    top = int(upper[np.argmax(net[upper])])
+    if not 0 < top < len(net) - 1 or net[top] <= max(net[top - 1], net[top + 1]):
+        return fitted
+    noise = float(view.noise_sd(net[top], signal[top] - net[top]))
+    lower = net[top] - np.interp(fitted - shapes.first, np.arange(len(net)), net)
+    if top == here or lower <= _CLEARLY_HIGHER * net[top] + _QUIET_SDS * noise:
+        return fitted
+    before, highest, after = net[top - 1 : top + 2]
+    # The vertex of the parabola through the three highest scans.
+    return shapes.first + top + float((after - before) / (2 * (2 * highest - before - after)))
 
 
 def scans_used(view: RunView, apex: float, start: int, end: int) -> tuple[tuple[int, int], tuple[int, int]]:

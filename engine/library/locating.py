@@ -84,6 +84,8 @@ class _Locator:
                 ].problem = f"{_minutes(standard.rt_s)} is outside the run ({first / 60:.2f} to {last / 60:.2f} min)."
             elif standard.limits_s or not view.settings.detect_peaks:
                 self._place_as_given(index, view.position(standard.rt_s))
+            elif standard.picked:
+                self._place_picked(index, view.position(standard.rt_s))
             else:
                 timed[index] = standard.rt_s
         # A shoulder on a neighbour is likelier to be the standard than a small peak nearby is.
@@ -110,6 +112,15 @@ class _Locator:
 
     def _time(self, peak: Peak) -> float:
         return self.view.time_s(peak.position)
+
+    def _place_picked(self, index: int, position: float) -> None:
+        """Of the compounds under a top of the TIC, the person means the one that makes it."""
+        reach = self.view.windows(position).apex
+        under = [peak for peak in self.peaks if abs(peak.position - position) <= max(reach, peak.width / 2)]
+        if under:
+            self.placements[index].peak = max(under, key=lambda peak: peak.height)
+        else:
+            self._place_as_given(index, position)
 
     def _place_as_given(self, index: int, position: float) -> None:
         nearest = min(self.peaks, key=lambda peak: abs(peak.position - position), default=None)

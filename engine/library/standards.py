@@ -48,6 +48,8 @@ class Standard:
     limits_s: tuple[float, float] | None = None
     # The names of the runs that hold it; empty if it may be in any.
     run: str = ""
+    # A person pointed at the peak at `rt_s`, so no other is considered.
+    picked: bool = False
 
     def __post_init__(self) -> None:
         if not self.name.strip():

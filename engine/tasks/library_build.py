@@ -187,7 +187,7 @@ def limits_work(workspace: Workspace, result_id: Id, number: int, limits_s: Sequ
     runs, shown = result.inputs, workspace.results.data(result.id, "details")[number].get("run", 0)
     # Limits belong to the run that they were drawn on.
     run = runs[shown].name if len(runs) > 1 else standards[number].run
-    standards[number] = replace(standards[number], rt_s=apex, limits_s=(start, end), run=run)
+    standards[number] = replace(standards[number], rt_s=apex, limits_s=(start, end), run=run, picked=False)
     notes = workspace.results.data(result.id, "notes")
     return build_work(workspace, [item.id for item in runs], standards, settings, calibration, notes)
 

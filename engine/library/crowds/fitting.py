@@ -10,7 +10,7 @@ from engine.arrays import Floats, Ints
 from engine.chemistry import composition
 from engine.library.crowds.apportioning import Shares, apportion
 from engine.library.crowds.ions import CrowdIons, Fragments, best_odds
-from engine.library.extractor import SMALLEST_SHARE, Cleaning, boundaries, scans_used
+from engine.library.extractor import SMALLEST_SHARE, Cleaning, boundaries, measured_apex, scans_used
 from engine.library.ion_status import IonStatus
 from engine.library.peak_finding import Peak
 from engine.library.peak_shapes import ShapePrior, Shapes, refine_shapes, without_baseline
@@ -101,12 +101,13 @@ class CrowdFit:
 
     def cleaning(self, member: int) -> Cleaning:
         """One member's ions through the extractor's steps."""
-        view, ions, apex = self.view, self.ions, self.apex(member)
+        view, ions, fitted, status = self.view, self.ions, self.apex(member), self._status(member)
         own = Shapes(ions.first, ions.stop, self.parameters[[member]], self.tail_power, *np.empty((3, 0)))
-        start, end, in_tic = boundaries(view, own, apex)
+        apex = measured_apex(view, own, fitted, ions.traces[status == IonStatus.KEPT].sum(axis=0))
+        start, end, in_tic = boundaries(view, own, fitted)
         (low, high), background_scans = scans_used(view, apex, start, end)
         at_apex = (ions.scans >= low) & (ions.scans < high)
-        status, averaged = self._status(member), ions.traces[:, at_apex].mean(axis=1)
+        averaged = ions.traces[:, at_apex].mean(axis=1)
         clean = self.shares.height[member] * (status <= IonStatus.SHARED) * self.curves[member, at_apex].mean()
         mz = np.where(clean > 0, self.shares.mz[member], ions.mz)
         shown = np.flatnonzero((averaged > 0) | (clean > 0))

@@ -12,6 +12,7 @@ from engine.library.building import Status, build_library
 from engine.library.extraction_settings import ExtractionSettings, Windows
 from engine.library.ion_status import IonStatus
 from engine.library.peak_finding import derivative_peaks
+from engine.library.picking import peak_tops
 from engine.library.standards import Standard, read_standards
 from engine.spectra.comparing import cosine
 from engine.tolerance import UNIT, Tolerance
@@ -269,3 +270,42 @@ def test_spiked_spectra_are_clean_and_accurate(spiked):
     assert np.median(cosines) > 0.98
     assert np.mean(np.array(cosines) > 0.9) > 0.92
     assert np.median(errors) < 0.001
+
+
+@pytest.mark.parametrize("accurate", [False, True])
+@pytest.mark.parametrize("stretch", [1, 1.5])
+def test_the_apex_of_an_overloaded_peak_is_its_top(accurate, stretch):
+    run = mixture(background=dict.fromkeys(TOLUENE, 50), accurate_mass=accurate)
+    shape = np.interp((run.times_s - 100) / stretch, [-7, 0, 0.5, 1, 1.5, 2.5, 8], [0, 1, 0.94, 0.72, 0.47, 0.2, 0])
+    added = sum(500 * share * (np.abs(run.mz - mz) < 0.01) for mz, share in TOLUENE.items())
+    run = run.changed(intensity=run.intensity + added * np.repeat(shape, np.diff(run.offsets)))
+    (item,) = extract(run, Standard("Toluene", 100), average_scans=3)
+    top = run.scan_at(100)
+    assert (item.rt_s, item.cleaning.averaged_scans) == (pytest.approx(100, abs=0.25), (top - 1, top + 2))
+
+
+def test_the_fronting_peak_of_etizolam_is_averaged_around_its_highest_scan(data):
+    run = read_run(data / "gc" / "etizolam" / "220223007.D")
+    (item,) = extract(run, Standard("Etizolam", 10.287 * 60))
+    top = int(np.argmax(run.tic * (np.abs(run.times_s - item.rt_s) < 10)))
+    assert item.cleaning.averaged_scans == (top - 1, top + 2)
+    assert item.rt_s == pytest.approx(run.times_s[top], abs=run.scan_interval_s / 2)
+
+
+def test_a_picked_peak_is_not_given_up_for_a_larger_one_nearby():
+    run = mixture((TOLUENE, 100, 1500), (DECANE, 108, 60_000))
+    (listed,), (picked,) = (extract(run, Standard("x", 100.3, picked=picked)) for picked in (False, True))
+    assert (listed.rt_s, picked.rt_s) == pytest.approx((108, 100), abs=0.15)
+    assert_spectrum(picked, TOLUENE, mda=2)
+
+
+def test_a_click_anywhere_on_a_peak_means_its_top():
+    run = make_run([(TOLUENE, 100, 5000), (DECANE, 108, 60_000)], background=PFTBA, seed=1)
+    tops = peak_tops(run)
+    assert run.times_s[tops[[run.scan_at(time) for time in (98, 101.5, 105.5, 110, 30)]]].tolist() == [
+        100,
+        100,
+        108,
+        108,
+        30,
+    ]
