@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import plotly.graph_objects as go
 
-from components.graph import new_figure, plain
+from components.graph import new_figure, plain, shortened
 from components.theme import GREY, line_style
 from engine.arrays import Floats, Ints
 
 _POINTS_PER_FIGURE = 60_000
 _POINTS_PER_TRACE = 4_000
+# The legend of so many traces lies above the plot, and that of more beside it. Names are cut to these lengths.
+_MOST_ABOVE, _LONGEST_ABOVE, _LONGEST_BESIDE = 6, 70, 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,10 @@ def chromatogram(
     """
     figure = new_figure("RT (min)", y_title, showlegend=True, uirevision=keep_zoom, hoverdistance=-1)
     limit = max(min(_POINTS_PER_TRACE, _POINTS_PER_FIGURE // max(len(traces), 1)), 500)
+    beside = len(traces) > _MOST_ABOVE
+    if beside:
+        # It scrolls there, where above the plot it would take a line for every few traces.
+        figure.update_layout(legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}})
     for number, trace in enumerate(traces):
         shown = decimate(trace.intensity, limit)
         if detail_s:
@@ -54,10 +60,10 @@ def chromatogram(
         figure.add_scatter(
             x=trace.times_s[shown] / 60,
             y=trace.intensity[shown],
-            name=plain(trace.name),
+            name=plain(shortened(trace.name, _LONGEST_BESIDE if beside else _LONGEST_ABOVE)),
             mode="lines",
             line=line_style(number),
-            hovertemplate="%{x:.3f} min<br>%{y:.4~g}",
+            hovertemplate=f"%{{x:.3f}} min<br>%{{y:.4~g}}<extra>{plain(trace.name)}</extra>",
         )
     if marker_s is not None:
         at = marker_s / 60

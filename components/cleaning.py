@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ def step_figure(ions: pd.DataFrame, step: Step, decimals: int) -> go.Figure:
         draw((mz, -removed), "▼ Background", colour=VERMILION, dash="dash", labels=6)
     else:
         draw(_spectrum(kept, "clean"), "▲ Kept")
-        _add_by_fate(draw, remains.assign(removed=remains.left - ions.clean), "removed", -1)
+        _add_by_status(draw, remains.assign(removed=remains.left - ions.clean), "removed", -1)
     return figure.update_yaxes(zeroline=True, zerolinecolor=GREY)
 
 
@@ -106,17 +107,11 @@ def _spectrum(ions: pd.DataFrame, column: str, masses: str = "mz") -> tuple[Floa
 def _drawing(figure: go.Figure, ions: pd.DataFrame, decimals: int) -> Callable[..., None]:
     """Adds sticks on an axis that ends with the ions large enough to see."""
     visible = ions.mz[ions.averaged >= 0.01 * ions.averaged.max()]
-    ends = np.array([visible.min() - 15, visible.max() + 15])
-    figure.update_xaxes(range=ends)
-
-    def draw(spectrum: tuple[Floats, Floats], name: str, **style: Any) -> None:
-        # Labels are spaced for the spectrum's own span, so it is stretched to the whole axis.
-        add_sticks(figure, (np.r_[spectrum[0], ends], np.r_[spectrum[1], 0, 0]), name, decimals=decimals, **style)
-
-    return draw
+    figure.update_xaxes(range=[visible.min() - 15, visible.max() + 15])
+    return partial(add_sticks, figure, decimals=decimals)
 
 
-def _add_by_fate(draw: Callable[..., None], ions: pd.DataFrame, column: str, scale: float) -> None:
+def _add_by_status(draw: Callable[..., None], ions: pd.DataFrame, column: str, scale: float) -> None:
     for status, (colour, dash) in _STATUS_STYLES.items():
         mz, heights = _spectrum(ions[ions.fate == status], column)
         if len(mz):
@@ -130,7 +125,7 @@ def _overview(ions: pd.DataFrame, decimals: int) -> go.Figure:
     frame = mirror_spectrum(_spectrum(ions, "averaged"), _spectrum(ions, "clean"))
     figure = go.Figure(layout=frame.layout)
     draw = _drawing(figure, ions, decimals)
-    _add_by_fate(draw, ions, "averaged", 100 / (ions.averaged.max() or 1))
+    _add_by_status(draw, ions, "averaged", 100 / (ions.averaged.max() or 1))
     mz, clean = _spectrum(ions, "clean", "calibrated_mz")
     draw((mz, -100 * clean / clean.max(initial=1e-30)), "▼ Clean", colour=INK)
     return figure
@@ -152,7 +147,7 @@ def residual_figure(residuals: pd.DataFrame, against: str) -> go.Figure:
     """Calibrant errors before and after, against "mz" or "rt_min": the mean, with the readings' standard deviation."""
     if residuals.empty:
         return empty_figure("No calibrant ions were measured")
-    figure = new_figure("m/z" if against == "mz" else "Retention time (min)", "Mass error (ppm)", showlegend=True)
+    figure = new_figure("m/z" if against == "mz" else "RT (min)", "Mass error (ppm)", showlegend=True)
     groups = residuals.groupby("ion" if against == "mz" else pd.cut(residuals.rt_min, 25), observed=True)
     for column, name, colour, symbol in (
         ("before_ppm", "Before", VERMILION, "x"),

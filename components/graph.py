@@ -16,6 +16,11 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "%&#123;")
 
 
+def shortened(text: str, most: int) -> str:
+    """A name for a legend, cut in its middle: names differ at their starts and ends."""
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
 def new_figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
     """An empty figure. Axis titles carry their units."""
     figure = go.Figure(layout={"xaxis": {"title": {"text": x_title}}, "yaxis": {"title": {"text": y_title}}})

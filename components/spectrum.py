@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from components.graph import new_figure, plain
+from components.graph import new_figure, plain, shortened
 from components.theme import BLUE, GREY, VERMILION
 from engine.arrays import Floats, Ints
 from engine.tolerance import Tolerance
@@ -15,6 +15,9 @@ Spectrum = tuple[Floats, Floats]
 """m/z and intensities."""
 
 _LABELS = 10
+_WEAKEST_LABELLED = 0.02
+# A longer name would run out of a narrow plot.
+_LONGEST_NAME = 56
 # About the share of the axis that one digit of a label takes.
 _DIGIT_WIDTH = 0.0115
 
@@ -25,7 +28,7 @@ def mass_decimals(tolerance: Tolerance) -> int:
 
 
 def stick_spectrum(spectrum: Spectrum, name: str = "", *, decimals: int = 4, relative: bool = False) -> go.Figure:
-    """One spectrum, with its strongest ions labelled. Give `decimals=1` or 0 at unit mass."""
+    """One spectrum, with its strongest ions labelled. `mass_decimals` gives the `decimals`."""
     mz, intensity = spectrum
     heights = _percent(intensity) if relative else intensity
     figure = new_figure("m/z", "Relative intensity (%)" if relative else "Intensity (counts)", showlegend=bool(name))
@@ -45,11 +48,13 @@ def mirror_spectrum(
 ) -> go.Figure:
     """Two spectra head to tail, each scaled to its base peak. `notes` show on pointing at the upper one's ions."""
     figure = new_figure("m/z", "Relative intensity (%)", showlegend=True)
-    add_sticks(figure, (upper[0], _percent(upper[1])), f"▲ {names[0]}", decimals=decimals, notes=notes)
-    add_sticks(figure, (lower[0], -_percent(lower[1])), f"▼ {names[1]}", colour=VERMILION, decimals=decimals)
+    figure.update_xaxes(range=_span(np.r_[upper[0], lower[0]]))
+    above, below = (f"{sign} {shortened(name, _LONGEST_NAME)}" for sign, name in zip("▲▼", names, strict=True))
+    add_sticks(figure, (upper[0], _percent(upper[1])), above, decimals=decimals, notes=notes)
+    add_sticks(figure, (lower[0], -_percent(lower[1])), below, colour=VERMILION, decimals=decimals)
     ticks = [-100, -50, 0, 50, 100]
     figure.update_yaxes(range=[-135, 135], tickvals=ticks, ticktext=[str(abs(tick)) for tick in ticks])
-    return figure.update_yaxes(zeroline=True, zerolinecolor=GREY).update_xaxes(range=_span(np.r_[upper[0], lower[0]]))
+    return figure.update_yaxes(zeroline=True, zerolinecolor=GREY)
 
 
 def add_sticks(
@@ -63,7 +68,10 @@ def add_sticks(
     labels: int = _LABELS,
     notes: Sequence[str] = (),
 ) -> None:
-    """Draw ions on a figure, downwards where their heights are negative. A click on a tip gives its m/z as `x`."""
+    """Draw ions on a figure, downwards where their heights are negative. A click on a tip gives its m/z as `x`.
+
+    Set the range of the m/z axis first where it is wider than these ions, so that their labels are spaced for it.
+    """
     mz, heights = (np.asarray(values, float) for values in spectrum)
     shared: dict[str, Any] = {"name": plain(name), "legendgroup": plain(name)}
     x, y = stick_points(mz, heights)
@@ -82,12 +90,15 @@ def add_sticks(
         showlegend=False,
         **shared,
     )
-    named = _labelled(mz, np.abs(heights), labels, _DIGIT_WIDTH * max(4 + decimals, 5))
+    low, high = figure.layout.xaxis.range or _span(mz)
+    named = _labelled(mz, np.abs(heights), labels, _DIGIT_WIDTH * (4 + decimals) * (high - low))
     figure.add_scatter(
         x=mz[named],
         y=heights[named],
         text=[f"{value:.{decimals}f}" for value in mz[named]],
         mode="text",
+        # The width of the plot is known only in the browser, where assets/spectra.js hides labels that still meet.
+        meta="ion labels",
         textposition=["bottom center" if height < 0 else "top center" for height in heights[named]],
         textfont={"size": 11},
         hoverinfo="skip",
@@ -111,12 +122,13 @@ def _span(mz: Floats) -> list[float]:
     return [low - margin, high + margin]
 
 
-def _labelled(mz: Floats, heights: Floats, count: int, spacing: float) -> Ints:
-    low, high = _span(mz)
+def _labelled(mz: Floats, heights: Floats, count: int, width: float) -> Ints:
+    """The strongest ions whose label, `width` wide in m/z, meets no other label and no higher stick."""
     chosen: list[int] = []
     for ion in np.argsort(-heights)[:300]:
-        if len(chosen) == count or heights[ion] < 0.02 * heights.max():
+        if len(chosen) == count or heights[ion] < _WEAKEST_LABELLED * heights.max():
             break
-        if np.all(np.abs(mz[chosen] - mz[ion]) > spacing * (high - low)):
+        away = np.abs(mz - mz[ion])
+        if np.all(away[chosen] > width) and not np.any(heights[away < width / 2] > heights[ion]):
             chosen.append(int(ion))
     return np.array(chosen, int)
