@@ -12,11 +12,14 @@ import plotly.graph_objects as go
 from components.chromatogram import Trace, chromatogram
 from components.graph import empty_figure, new_figure, plain
 from components.spectrum import add_sticks, mirror_spectrum, stick_spectrum
-from components.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
-from engine.arrays import Floats
+from components.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, line_style
+from engine.arrays import Floats, Ints
 from engine.library.ion_status import IonStatus
+from engine.spectra.run import Run
 
 LIMIT_NAMES = ("start", "apex", "end")
+# Further from the trace, a double click resets the zoom and picks nothing.
+_CLICK_REACH_PX = 30
 
 
 class Step(StrEnum):
@@ -29,7 +32,7 @@ class Step(StrEnum):
 
 
 STEP_LABELS = {
-    Step.OVERVIEW: "Raw against clean",
+    Step.OVERVIEW: "Raw and clean",
     Step.APEX: "1 Apex scan",
     Step.AVERAGE: "2 Averaged",
     Step.BACKGROUND: "3 Less background",
@@ -47,9 +50,28 @@ _STATUS_STYLES = {
 }
 
 
-def peak_figure(tic: Floats, own: Floats | None, details: Mapping[str, Any], limits_s: Sequence[float]) -> go.Figure:
+def picking_figure(name: str, run: Run, tops: Ints) -> go.Figure:
+    """A TIC whose points carry the time of their peak's top, and a second trace for the picked peaks to go in."""
+    figure = new_figure("RT (min)", "TIC (counts)", showlegend=True, hoverdistance=_CLICK_REACH_PX)
+    minutes = np.round(run.times_s / 60, 4)
+    figure.add_scatter(
+        # Lists, which the browser can look a pick up in.
+        x=minutes.tolist(),
+        y=run.tic.round().tolist(),
+        customdata=minutes[tops].tolist(),
+        name=plain(name),
+        mode="lines",
+        line=line_style(0),
+        hovertemplate="Pick the peak at %{customdata:.3f} min<extra></extra>",
+    )
+    marker = {"color": VERMILION, "symbol": "triangle-down", "size": 11}
+    figure.add_scatter(x=[], y=[], name="Picked", mode="markers", marker=marker, hoverinfo="skip", cliponaxis=False)
+    return figure.update_yaxes(range=[0, 1.08 * run.tic.max(initial=1)])
+
+
+def peak_figure(tic: Floats, own: Floats | None, details: Mapping[str, Any]) -> go.Figure:
     """A standard's peak, with its start, apex and end as the first three shapes. Traces are (times, values)."""
-    start, apex, end = details["limits_s"]
+    start, apex, end = limits_s = details["limits_s"]
     low, high = details.get("background_s") or (apex - 6 * (end - start), apex + 6 * (end - start))
     view_s = (min(low, *limits_s) - 1, max(high, *limits_s) + 1)
     inside = tic[1, (tic[0] >= view_s[0]) & (tic[0] <= view_s[1])]
@@ -64,8 +86,11 @@ def peak_figure(tic: Floats, own: Floats | None, details: Mapping[str, Any], lim
         _shade(figure, "Averaged", [details["averaged_s"]], top, SKY)
     for name, time_s in zip(LIMIT_NAMES, limits_s, strict=True):
         at, line = time_s / 60, {"color": INK, "width": 2, "dash": "solid" if name == "apex" else "dot"}
-        figure.add_shape(type="line", x0=at, x1=at, yref="paper", y0=0, y1=0.91, line=line)
-        figure.add_annotation(x=at, yref="paper", y=1, text=name, showarrow=False, font={"size": 11})
+        figure.add_shape(type="line", x0=at, x1=at, yref="paper", y0=0, y1=0.85, line=line)
+        # The outer names stand beside their lines and below the apex's, so a narrow peak has room for all three.
+        side = {"start": "right", "apex": "center", "end": "left"}[name]
+        place = {"x": at, "y": 1 if name == "apex" else 0.85, "yref": "paper", "xanchor": side, "yanchor": "top"}
+        figure.add_annotation(text=name, showarrow=False, font={"size": 11}, **place)
     return figure.update_xaxes(range=[view_s[0] / 60, view_s[1] / 60]).update_yaxes(range=[0, top])
 
 

@@ -10,6 +10,7 @@ from engine.chromatography.subtraction import Subtraction
 from engine.spectra.run import Run
 from engine.tolerance import Tolerance
 
+NO_PEAK = "There is no peak at this time, so what is left is mostly noise."
 # So much of the trace is shown beyond the background scans, to choose others from.
 _MARGIN_S = 15.0
 

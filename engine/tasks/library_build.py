@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from engine.chromatography.mass_calibration import Calibration
     from engine.library.building import Extraction
     from engine.library.run_view import RunView
+    from engine.tasks.spectra import ShownSpectrum
 
 BUILD = "library build"
 # Stored columns, and the fields that they hold.
@@ -177,6 +178,22 @@ def built_with(workspace: Workspace, result: Result) -> tuple[list[Standard], Ex
         ExtractionSettings.from_record(result.settings["extraction"]),
         CalibrationSettings.from_record(result.settings["calibration"]),
     )
+
+
+def built_spectrum(workspace: Workspace, result_id: Id, number: int) -> "ShownSpectrum":
+    """The clean spectrum of one standard of a build."""
+    from engine.tasks.spectra import ShownSpectrum, SpectrumKind
+
+    result = workspace.results.get(result_id, BUILD)
+    details = workspace.results.data(result.id, "details")
+    if not details[number]["built"]:
+        raise InputError(
+            f"{workspace.results.frame(result.id, 'table').name[number]} was not built, so it has no spectrum"
+        )
+    entries = workspace.snapshots.load(workspace.results.data(result.id, "entries"))
+    entry = entries[sum(item["built"] for item in details[:number])]
+    shown = ShownSpectrum.of_entry(entry, SpectrumKind.CLEANED, result.simulated)
+    return replace(shown, run=result.inputs[details[number].get("run", 0)])
 
 
 def limits_work(workspace: Workspace, result_id: Id, number: int, limits_s: Sequence[float]) -> Work:

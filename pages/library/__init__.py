@@ -2,14 +2,15 @@
 
 from typing import Any
 
-import dash_mantine_components as dmc
+from dash import Input
 
 from components import layout
 from engine.errors import InputError
 from engine.tasks.library_build import BUILD
 from engine.tasks.library_import import IMPORT
 from pages.library import browsing, building, importing, review
-from pages.shell import Goal, Page, Query, href, workspace
+from pages.shell import Goal, Page, Query, workspace
+from pages.shell.urls import reopen_on
 
 _VIEWS = {"entries": "Entries", "build": "Build from standards", "import": "Import"}
 _LEADS = {
@@ -20,30 +21,26 @@ _LEADS = {
 
 
 def _layout(query: Query) -> Any:
-    view = query.text("view") if query.text("view") in _VIEWS else "entries"
+    view = "build" if query.flag("new") else query.text("view") if query.text("view") in _VIEWS else "entries"
+    actions = None
     try:
-        view, content = _content(view, query)
+        result = workspace().results.get(result_id) if (result_id := query.id("result")) else None
+        if result and result.kind != IMPORT:
+            result = workspace().results.get(result.id, BUILD)
+            view, content, actions = "build", review.view(result, query), review.actions(result)
+        elif result or view == "import":
+            view, content = "import", importing.view(result)
+        elif view == "build":
+            content, actions = building.view(query), review.build_picker(None)
+        else:
+            content = browsing.view(query)
     except InputError as error:
         content = layout.notes([error], "bad")
-    buttons = [
-        dmc.Anchor(
-            dmc.Button(label, id=f"library-view-{name}", variant="filled" if name == view else "default", size="xs"),
-            href=href("/library", view=name),
-        )
-        for name, label in _VIEWS.items()
-    ]
-    return layout.page("Library", content, lead=_LEADS[view], actions=buttons)
+    tabs = layout.tabs("library-view", _VIEWS, view)
+    return layout.page("Library", tabs, content, lead="" if query.id("result") else _LEADS[view], actions=actions)
 
 
-def _content(view: str, query: Query) -> tuple[str, Any]:
-    if result_id := query.id("result"):
-        result = workspace().results.get(result_id)
-        if result.kind == IMPORT:
-            return "import", importing.view(result)
-        return "build", review.view(workspace().results.get(result_id, BUILD), query)
-    if view == "import":
-        return view, importing.view(None)
-    return view, building.view(query) if view == "build" else browsing.view(query)
+reopen_on("view", Input("library-view", "value"), keep=())
 
 
 PAGE = Page(

@@ -8,7 +8,7 @@ from dash import Input, Output, State, ctx, dcc
 
 from components import layout
 from components.export import export_buttons
-from components.pickers import pick_one
+from components.pickers import options, pick_one
 from components.table import number_column, table, text_column
 from engine.formats.libraries import export_notes, library_text
 from engine.spectra.entry import Entry
@@ -16,24 +16,25 @@ from engine.workspace.libraries import StoredEntry
 from pages.library import editing, entry_panel
 from pages.shell import Query, Role, callback, clientside, download, export, keep_in_url, notify, workspace
 from pages.shell.signposts import link_button
+from pages.shell.spectrum_dialog import ADDED
 
 PAGE_SIZE = 100
 
 # The table holds one page, so sorting or filtering it in the browser would mislead.
 _FIXED: dict[str, Any] = {"sortable": False, "filter": False}
 _COLUMNS = [
-    text_column("name", "Name", flex=3, **_FIXED),
-    text_column("formula", "Formula", width=104, **_FIXED),
-    text_column("cas", "CAS", width=104, **_FIXED),
-    number_column("rt_min", "Time (min)", 3, width=104, **_FIXED),
-    number_column("retention_index", "Index", 0, width=68, **_FIXED),
+    text_column("name", "Name", flex=3, wrapText=True, autoHeight=True, cellClass="wrapped-name", **_FIXED),
+    text_column("formula", "Formula", width=124, **_FIXED),
+    text_column("cas", "CAS", width=112, **_FIXED),
+    number_column("rt_min", "RT (min)", 3, width=88, **_FIXED),
+    number_column("retention_index", "RI", 0, width=60, **_FIXED),
 ]
 _ORDERS = {
     "id": "As added",
     "-id": "Newest first",
     "name": "By name",
-    "rt_s": "By time",
-    "retention_index": "By index",
+    "rt_s": "By RT",
+    "retention_index": "By RI",
     "formula": "By formula",
     "cas": "By CAS",
     "compound_class": "By class",
@@ -46,7 +47,7 @@ def view(query: Query) -> Any:
     library_id = asked.library_id if asked else query.id("library")
     if not libraries:
         ways = [
-            link_button("Build one from a run of standards", "/library", view="build"),
+            link_button("Build one from a run of standards", "/library", new="true"),
             link_button("Import one", "/library", view="import"),
         ]
         advice = "A library holds the spectra and retention times that runs are searched for."
@@ -90,11 +91,19 @@ def view(query: Query) -> Any:
             gap="xs",
         ),
         dmc.Group(finding, gap="xs"),
-        table("library-entries", _COLUMNS, row_id="id", select="one", height=440, empty="No entry matches"),
+        table(
+            "library-entries",
+            _COLUMNS,
+            row_id="id",
+            select="one",
+            height="max(260px, 100vh - 366px)",
+            empty="No entry matches",
+            awaited=True,
+        ),
         dmc.Group(paging, justify="space-between"),
         dmc.Group(_export_buttons(), gap=6),
     )
-    gone = ["That library is in the bin, or is not in this workspace."] if library_id and not present else []
+    gone = ["That library is in the recycle bin, or is not in this workspace."] if library_id and not present else []
     parts = [
         layout.notes(gone),
         layout.columns(listing, entry_panel.section(query), widths=(6, 7)),
@@ -144,11 +153,12 @@ def _facts(entry: Entry) -> dict[str, Any]:
     Input("library-sort", "value"),
     Input("library-page", "value"),
     Input("library-changed", "data"),
+    Input(ADDED, "data"),
     State("library-entry", "data"),
     role=Role.VIEWER,
 )
 def _list(
-    library_id: str, text: str | None, order: str, page: int, _changed: Any, shown: int | None
+    library_id: str, text: str | None, order: str, page: int, _changed: Any, _added: Any, shown: int | None
 ) -> tuple[Any, ...]:
     def search(page: int) -> Any:
         how: dict[str, Any] = {"sort": order.lstrip("-"), "descending": order.startswith("-"), "limit": PAGE_SIZE}
@@ -166,6 +176,11 @@ def _list(
     count = f"{first + 1:,} to {first + len(ids):,} of {found.total:,}" if ids else "0 entries"
     rows = [{"id": stored.id, **_facts(stored.entry)} for stored in found.entries]
     return rows, [{"id": id} for id in selected], count, pages, page
+
+
+@callback(Output("library-library", "data"), Input(ADDED, "data"), role=Role.VIEWER, prevent_initial_call=True)
+def _list_libraries(_added: str) -> list[Any]:
+    return options(workspace().libraries.find())
 
 
 clientside(

@@ -7,14 +7,16 @@ from dash import Input, Output, State, dcc, html
 
 from components import layout
 from components.graph import empty_figure, graph
-from components.spectrum import mirror_spectrum, stick_spectrum
-from engine.spectra.comparing import cosine
+from components.spectrum import mass_decimals, mirror_spectrum, stick_spectrum
+from engine.errors import InputError
+from engine.spectra.comparing import cosine, merge_ions
 from engine.spectra.entry import Entry
-from engine.tolerance import UNIT, Tolerance
+from engine.spectra.library_search import USUAL_TOLERANCE
+from engine.tasks.spectra import ShownSpectrum, SpectrumKind
+from engine.tolerance import UNIT
 from pages.shell import Query, Role, callback, clientside, workspace
 from pages.shell.signposts import to_history
-
-_ACCURATE = Tolerance(10, "mDa")
+from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 
 def section(query: Query) -> Any:
@@ -22,7 +24,8 @@ def section(query: Query) -> Any:
     pinned = query.id("compare")
     return layout.section(
         html.Span(id="library-entry-name"),
-        graph("library-entry-spectrum", height=350, name="spectrum"),
+        spectrum_buttons("library-entry-spectrum", background=False),
+        graph("library-entry-spectrum", height="max(260px, 100vh - 490px)", name="spectrum"),
         html.Div(id="library-comparison"),
         html.Div(id="library-facts"),
         dcc.Store(id="library-pinned", data=workspace().libraries.entry(pinned).id if pinned else None),
@@ -42,9 +45,9 @@ def _facts(entry: Entry) -> Any:
         "Formula": entry.formula,
         "CAS number": entry.cas,
         "Exact mass (cation)": _number(entry.exact_mass, ".4f"),
-        "Ions": f"{len(entry.mz)}, {'accurate' if entry.accurate_mass else 'unit'} mass",
-        "Retention time": _number(None if entry.rt_s is None else entry.rt_s / 60, ".3f", "min"),
-        "Retention index": _number(entry.retention_index, "g", f"({entry.index_scale})" * bool(entry.index_scale)),
+        "Ions": f"{len(entry.mz)}, {'accurate' if entry.accurate_mass else 'nominal'} mass",
+        "RT": _number(None if entry.rt_s is None else entry.rt_s / 60, ".3f", "min"),
+        "RI": _number(entry.retention_index, "g", f"({entry.index_scale})" * bool(entry.index_scale)),
         "Boiling point": _number(entry.boiling_point_c, ".4g", "°C" + estimated),
         "log Kow": _number(entry.log_kow, ".3g"),
         "Class": entry.compound_class,
@@ -67,11 +70,11 @@ def _fact(name: str, value: str) -> html.Div:
 
 
 def _comparison(entry: Entry, pinned: Entry) -> tuple[Any, Any]:
-    accurate = entry.accurate_mass and pinned.accurate_mass
-    spectra = (entry.mz, entry.intensity), (pinned.mz, pinned.intensity)
-    figure = mirror_spectrum(*spectra, (entry.name, pinned.name), decimals=4 if accurate else 1)
-    score = cosine(*spectra, _ACCURATE if accurate else UNIT)
-    how = f"within {_ACCURATE.value:g} mDa" if accurate else "at unit mass"
+    tolerance = USUAL_TOLERANCE if entry.accurate_mass and pinned.accurate_mass else UNIT
+    upper, lower = (merge_ions(item.mz, item.intensity, tolerance) for item in (entry, pinned))
+    figure = mirror_spectrum(upper, lower, (entry.name, pinned.name), decimals=mass_decimals(tolerance))
+    score = cosine(upper, lower, tolerance)
+    how = "at nominal mass" if tolerance.is_unit else f"within {tolerance.value:g} mDa"
     return figure, layout.notes([f"Cosine against {pinned.name}: {score:.3f}, with ions matched {how}."], "neutral")
 
 
@@ -96,11 +99,23 @@ def _show(entry_id: int | None, pinned_id: int | None, _changed: Any) -> tuple[A
     if pinned_id and pinned_id != entry_id:
         figure, note = _comparison(entry, libraries.entry(pinned_id).entry)
     else:
-        figure = stick_spectrum((entry.mz, entry.intensity), decimals=4 if entry.accurate_mass else 0, relative=True)
+        shown = ShownSpectrum.of_entry(entry, SpectrumKind.LIBRARY)
+        figure = stick_spectrum(shown.ions, decimals=mass_decimals(shown.tolerance), relative=True)
         note = layout.notes(["Pinned. Now choose another entry, in any library."] if pinned_id else [], "neutral")
-    deleted = layout.notes(["This entry has been deleted."] if stored.deleted_at or library.deleted_at else [], "bad")
+    deleted = layout.notes(
+        ["This entry is in the recycle bin."] if stored.deleted_at or library.deleted_at else [], "bad"
+    )
     facts = [*_facts(entry), to_history("library entry", stored.id)]
     return [entry.name, " ", layout.simulated_badge(library.simulated)], figure, [deleted, note], facts, pin
+
+
+@spectrum_actions("library-entry-spectrum", State("library-entry", "data"))
+def _shown(entry_id: int | None) -> ShownSpectrum:
+    if not entry_id:
+        raise InputError("Choose an entry first")
+    stored = workspace().libraries.entry(entry_id)
+    library = workspace().libraries.get(stored.library_id)
+    return ShownSpectrum.of_entry(stored.entry, SpectrumKind.LIBRARY, library.simulated)
 
 
 clientside(

@@ -1,10 +1,10 @@
-"""One standard of a build: its peak with limits that can be set by hand, and its spectrum at each step."""
+"""One standard of a build: its peak with boundaries that can be set by hand, and its spectrum at each step."""
 
 from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, ctx, html
+from dash import Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
 from components import layout
@@ -15,15 +15,17 @@ from components.job_panel import job_done, job_panel
 from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.library.ion_status import IonStatus
-from engine.tasks.library_build import limits_work, part_of_run
+from engine.tasks.library_build import built_spectrum, limits_work, part_of_run
+from engine.tasks.spectra import ShownSpectrum
+from engine.workspace.results import Result
 from engine.workspace.work import Work
-from pages.shell import Query, Role, callback, export, go_to, job, keep_in_url, workspace
+from pages.shell import Query, Role, callback, clientside, export, go_to, job, keep_in_url, workspace
+from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 _ION_COLUMNS = [
-    number_column("calibrated_mz", "m/z", 4, width=88),
-    number_column("averaged", "Raw", digits=3, width=76, headerTooltip="Counts, averaged at the apex"),
-    number_column("clean", "Clean", digits=3, width=76, headerTooltip="Counts, after cleaning"),
-    text_column("fate", "What became of it"),
+    number_column("averaged", "Raw", digits=3, width=92, headerTooltip="Counts, averaged at the apex"),
+    number_column("clean", "Clean", digits=3, width=92, headerTooltip="Counts, after cleaning"),
+    text_column("fate", "Ion status"),
 ]
 _LIMITS = [f"library-limit-{name}" for name in LIMIT_NAMES]
 _SELECTION = State("library-result", "data"), State("library-standard", "data")
@@ -35,32 +37,37 @@ def peak_section() -> Any:
     for id, name in zip(_LIMITS, LIMIT_NAMES, strict=True):
         label = f"{name.capitalize()} (min)"
         controls += [dmc.Text(label, size="xs"), dmc.NumberInput(id=id, **field, **{"aria-label": label})]
-    controls.append(dmc.Button("Clean with these limits", id="library-limits-apply", variant="default", size="xs"))
+    controls.append(dmc.Button("Clean again", id="library-limits-apply", variant="default", size="xs"))
     return layout.section(
         html.Span(id="library-standard-name"),
         html.Div(id="library-standard-notes"),
-        graph("library-peak", height=262, name="peak", edits={"shapePosition": True}),
+        graph("library-peak", height=232, name="peak", edits={"shapePosition": True}),
         dmc.Group(controls, gap="xs"),
         job_panel("library-limits-job"),
+        dcc.Store(id="library-peak-found"),
         actions=dmc.Text("Drag a line, or click to move the nearest one", size="xs", c="gray.7"),
     )
 
 
-def spectrum_section(query: Query) -> Any:
-    choices: Any = [{"value": step.value, "label": label} for step, label in STEP_LABELS.items()]
+def spectrum_section(result: Result, query: Query) -> Any:
     step = query.text("step") if query.text("step") in STEP_LABELS else Step.OVERVIEW.value
+    columns = [number_column("calibrated_mz", "m/z", _decimals(result), width=88), *_ION_COLUMNS]
+    tabs = layout.tabs("library-step", {step.value: label for step, label in STEP_LABELS.items()}, step)
+    buttons = dmc.Group([spectrum_buttons("library-clean"), export_buttons("library-ions-export")], gap=6)
     return layout.section(
-        "Cleaning steps",
+        None,
+        dmc.Group([tabs, buttons], justify="space-between", gap="xs"),
         layout.columns(
-            graph("library-spectrum", height=340, name="cleaning"),
-            table("library-ions", _ION_COLUMNS, height=340, empty="No spectrum"),
-            widths=(5, 3),
+            graph("library-spectrum", height=300, name="cleaning"),
+            table("library-ions", columns, height=300, empty="No spectrum", awaited=True),
+            widths=(3, 2),
         ),
-        actions=[
-            dmc.SegmentedControl(id="library-step", data=choices, value=step, size="xs"),
-            export_buttons("library-ions-export"),
-        ],
+        id="library-cleaning",
     )
+
+
+def _decimals(result: Result) -> int:
+    return 0 if result.summary["unit_mass"] else 4
 
 
 def _details(result_id: int, number: int) -> dict[str, Any]:
@@ -96,58 +103,40 @@ def _ion_table(result_id: int, number: int) -> pd.DataFrame:
 def _show_standard(number: int, result_id: int) -> tuple[Any, ...]:
     details = _details(result_id, number)
     notes = layout.notes(details["messages"], "warning" if details["built"] else "bad")
-    shown = _ion_table(result_id, number).filter([column["field"] for column in _ION_COLUMNS])
+    shown = _ion_table(result_id, number).filter(["calibrated_mz", *(column["field"] for column in _ION_COLUMNS)])
     runs = workspace().results.get(result_id).inputs
-    where = f" in {runs[details['run']].name}" if len(runs) > 1 else ""
+    where = f" in {workspace().runs.get(runs[details['run']].id).label}" if len(runs) > 1 else ""
     return _name(result_id, number) + where, notes, rows(shown)
 
 
 @callback(
-    Output("library-peak", "figure"),
-    *(Output(id, "value") for id in _LIMITS),
+    Output("library-peak-found", "data"),
     Input("library-standard", "data"),
-    Input("library-peak", "relayoutData"),
-    Input("library-peak", "clickData"),
-    *(Input(id, "value") for id in _LIMITS),
     State("library-result", "data"),
     role=Role.VIEWER,
 )
-def _show_peak(
-    number: int, dragged: dict[str, Any] | None, clicked: dict[str, Any] | None, *values: Any
-) -> tuple[Any, ...]:
-    *typed, result_id = values
+def _show_peak(number: int, result_id: int) -> Any:
     results, details = workspace().results, _details(result_id, number)
-    found = [round(time_s / 60, 4) for time_s in details["limits_s"]]
-    limits = [value if isinstance(value, int | float) else old for value, old in zip(typed, found, strict=True)]
-    changed = set(ctx.triggered_prop_ids)
-    if "library-standard.data" in changed:
-        limits = found
-    elif "library-peak.clickData" in changed and clicked:
-        at = clicked["points"][0]["x"]
-        limits[min(range(3), key=lambda line: abs(limits[line] - at))] = round(at, 4)
-    elif "library-peak.relayoutData" in changed and None not in typed:
-        limits = _after_drag(limits, dragged or {})
     own = results.array(result_id, f"trace {number}") if "averaged_s" in details else None
-    figure = peak_figure(
-        results.array(result_id, part_of_run("tic", details.get("run", 0))),
-        own,
-        details,
-        [60 * limit for limit in limits],
-    )
-    return figure.update_xaxes(uirevision=f"{result_id} {number}").update_yaxes(
-        uirevision=f"{result_id} {number}"
-    ), *limits
+    figure = peak_figure(results.array(result_id, part_of_run("tic", details.get("run", 0))), own, details)
+    return figure.update_layout(uirevision=f"{result_id} {number}")
 
 
-def _after_drag(limits: list[float], dragged: dict[str, Any]) -> list[float]:
-    moved = list(limits)
-    for line, old in enumerate(limits):
-        # A line may have been taken by one end only.
-        ends = [dragged.get(f"shapes[{line}].x{end}", old) for end in (0, 1)]
-        moved[line] = round(max(ends, key=lambda at: abs(at - old)), 4)
-    if moved == limits:
-        raise PreventUpdate
-    return moved
+clientside(
+    # In the browser, so that no late answer overwrites a time that is being typed.
+    "(...values) => window.dash_clientside.library.boundaries(...values)",
+    Output("library-peak", "figure"),
+    *(Output(id, "value") for id in _LIMITS),
+    Input("library-peak-found", "data"),
+    Input("library-peak", "relayoutData"),
+    Input("library-peak", "clickData"),
+    *(Input(id, "value") for id in _LIMITS),
+)
+
+
+@spectrum_actions("library-clean", *_SELECTION)
+def _shown(result_id: int, number: int) -> ShownSpectrum:
+    return built_spectrum(workspace(), result_id, number)
 
 
 @callback(
@@ -160,8 +149,8 @@ def _after_drag(limits: list[float], dragged: dict[str, Any]) -> list[float]:
 def _show_step(number: int, step: str, result_id: int) -> Any:
     ions = _ions(result_id, number)
     if ions is None or ions.empty:
-        return empty_figure("No peak was found. If you can see it, set its limits above.")
-    return step_figure(ions, Step(step), 0 if workspace().results.get(result_id).summary["unit_mass"] else 4)
+        return empty_figure("No peak was found. If you can see it, set its start, apex and end above.")
+    return step_figure(ions, Step(step), _decimals(workspace().results.get(result_id)))
 
 
 @job(

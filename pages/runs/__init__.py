@@ -5,9 +5,9 @@ from typing import Any
 import dash_mantine_components as dmc
 
 from components import layout
+from engine.errors import InputError
 from pages.runs import importing, listing, viewer
 from pages.shell import Page, Query, workspace
-from pages.shell.studies import chosen_study
 
 
 def _layout(query: Query) -> Any:
@@ -15,14 +15,21 @@ def _layout(query: Query) -> Any:
     present = [record.id for record in records]
     wanted = query.ids("run") or present[:1]
     chosen = [id for id in wanted if id in present]
-    place = "study" if chosen_study() else "workspace"
     left = dmc.Stack([importing.section(), listing.section(records, chosen)], gap="sm")
     return layout.page(
         "Runs",
-        layout.notes(f"Run number {id} is in the bin or not in this {place}" for id in wanted if id not in present),
-        layout.columns(left, viewer.sections(query), widths=(7, 8)),
-        lead="Import and label runs. Tick several to overlay them, and click a time for its spectrum.",
+        layout.notes(_absence(id) for id in wanted if id not in present),
+        layout.columns(left, viewer.sections(query), widths=(55, 45)),
+        lead="Import runs and say what they are. Tick several to overlay them, and click a peak for its spectrum.",
     )
+
+
+def _absence(id: int) -> str:
+    try:
+        run = workspace().runs.get(id)
+    except InputError:
+        return "The link names a run that is not in this workspace"
+    return f"{run.label} is {'in the recycle bin' if run.deleted_at else 'not in this study'}"
 
 
 PAGE = Page("/runs", "Runs", 1, _layout, "import and label files, overlay chromatograms, and look at spectra.")

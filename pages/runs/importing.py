@@ -25,17 +25,22 @@ from pages.shell.service import service
 
 def section() -> Any:
     open_folders = service().import_folders.roots
-    browse = dmc.Button("From the server…", id="runs-browse", variant="default", size="xs") if open_folders else None
-    prompt = "Drop ANDI, mzML, .raw, .D or zip"
+    browse = (
+        dmc.Button("From the server…", id="runs-browse", variant="subtle", size="compact-xs") if open_folders else None
+    )
+    prompt = "Drop runs here: ANDI, mzML, .raw, .D, zip or a folder"
+    every_kind = dmc.Checkbox(
+        id="runs-every-kind", label="Every kind of scan (SIM, ion trap…) as its own run", size="xs"
+    )
     return layout.section(
-        "Import",
-        upload("runs-upload", prompt, multiple=True, folders=True, max_bytes=MAX_FILE_BYTES),
-        dmc.Checkbox(id="runs-every-kind", label="Every kind of scan (SIM, ion trap…) as its own run", size="xs"),
+        None,
+        upload("runs-upload", prompt, multiple=True, folders=True, max_bytes=MAX_FILE_BYTES, slim=True),
+        dmc.Group([every_kind, browse], justify="space-between"),
         job_panel("runs-import"),
         html.Div(id="runs-import-report"),
         dcc.Store(id="runs-places"),
         _browser() if open_folders else None,
-        actions=browse,
+        className="job-input",
     )
 
 

@@ -6,48 +6,74 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, dcc
+from dash import ALL, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.export import export_buttons
-from components.table import choice_column, number_column, run_column, table, text_column
+from components.table import choice_column, number_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.tasks.run_uses import uses_of_runs
-from engine.wording import listed
+from engine.wording import counted, listed
 from engine.workspace import ConflictError
 from engine.workspace.runs import ROLES, RunRecord
-from pages.shell import Role, callback, clientside, export, notify, workspace
+from pages.shell import Goal, Role, callback, clientside, export, href, notify, workspace
+from pages.shell.page import all_pages
 
 _MOST_USES = 8
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
+_FILTERED: dict[str, Any] = {"floatingFilter": True, "suppressFloatingFilterButton": True}
+_NAME: dict[str, Any] = {
+    "editable": True,
+    "wrapText": True,
+    "autoHeight": True,
+    "cellClass": "wrapped-name",
+    **_FILTERED,
+}
 _COLUMNS = [
-    run_column("name", editable=True, minWidth=220),
-    choice_column("role", "Role", ROLES, width=104),
+    text_column("sample_name", "Sample name", minWidth=146, flex=3, **_NAME),
+    text_column("name", "Run", minWidth=114, flex=3, **_NAME),
+    choice_column(
+        "role",
+        "Sample type",
+        ROLES,
+        width=176,
+        wrapText=True,
+        autoHeight=True,
+        cellClass="wrapped-name",
+        valueFormatter={"function": "sampleType(params)"},
+        filterValueGetter={"function": "params.data.sample_type"},
+        cellClassRules={"tentative-cell": "params.data.role_proposed"},
+        **_FILTERED,
+    ),
+    text_column("sequence", "Sequence", width=104, **_NAME),
     # Edited as text: a number editor would turn a slip such as "1,5" into another number, or into nothing.
     text_column(
-        "concentration", "Conc.", editable=True, width=76, type="rightAligned", comparator={"function": "byNumber"}
+        "concentration", "Conc.", editable=True, width=72, type="rightAligned", comparator={"function": "byNumber"}
     ),
-    text_column("concentration_unit", "Unit", editable=True, width=72),
-    choice_column("mass", "Mass", ("accurate", "unit"), width=84),
+    text_column("concentration_unit", "Unit", editable=True, width=66),
+    choice_column("mass", "Mass accuracy", ("accurate", "nominal"), width=140),
     text_column("polarity", "Polarity", width=90),
     text_column("mode", "Mode", width=90),
     number_column("scans", "Scans", 0, width=80),
     number_column("rt_end_min", "End (min)", 2, width=96),
-    text_column("acquired", "Acquired", width=170),
+    text_column("acquired", "Acquired", width=210),
     text_column("comment", "Comment", editable=True, width=220),
 ]
-_SHOWN = {column["field"] for column in _COLUMNS}
+_SHOWN = {column["field"] for column in _COLUMNS} | {"role_proposed"}
 
 
 def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
     roles: Any = [{"value": role, "label": role.replace("_", " ")} for role in ROLES]
-    actions = [
-        dmc.Select(id="runs-role", data=roles, placeholder="Label ticked as…", size="xs", w=156),
-        dmc.Button("Delete", id="runs-delete", variant="default", size="xs"),
-        export_buttons("runs-export"),
+    lists: dict[str, Any] = {"size": "xs", "flex": 1, "comboboxProps": {"keepMounted": False}}
+    small: dict[str, Any] = {"variant": "default", "size": "xs"}
+    tools = [
+        dmc.Select(id="runs-sequence", data=[], placeholder="Tick a sequence…", searchable=True, **lists),
+        dmc.Select(id="runs-role", data=roles, placeholder="Set sample type…", **lists),
+        dmc.Button("Confirm types", id="runs-confirm", **small),
+        dmc.Button("Delete", id="runs-delete", **small),
     ]
     grid = table(
         "runs-table",
@@ -55,16 +81,36 @@ def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
         [_row(record) for record in records],
         row_id="id",
         select="many",
-        height=405,
+        height="max(260px, 100vh - 362px)",
         empty="No runs yet: drop some files above",
         selectedRows=selection(chosen),
         scrollTo={"rowId": str(chosen[0])} if chosen else None,
-        options={"selectionColumnDef": {"width": 38}},
+        options={"selectionColumnDef": {"width": 34}, "floatingFiltersHeight": 34},
     )
     hint = dmc.Text("Double-click a cell under ✎ to change it.", size="xs", c="gray.7")
-    return layout.section(
-        "Runs", grid, hint, dcc.Store(id="runs-chosen", data=chosen), _confirmation(), actions=actions
+    stores = (
+        dcc.Store(id="runs-chosen", data=chosen),
+        dcc.Store(id="runs-revised", data=sum(r.revision for r in records)),
     )
+    return layout.section(
+        html.Span("Runs", id="runs-count"),
+        dmc.Group(tools, gap=6, wrap="nowrap"),
+        grid,
+        _onward(),
+        *stores,
+        _confirmation(),
+        actions=[hint, export_buttons("runs-export")],
+    )
+
+
+def _onward() -> Any:
+    """A link to the first page of each job. assets/runs.js adds the ticked runs to it."""
+    pages = {page.goal: page for page in reversed(all_pages())}
+    links = [
+        dmc.Anchor(goal, id={"runs-job": pages[goal].path}, href=href(pages[goal].path, new="true"), size="sm")
+        for goal in Goal
+    ]
+    return html.Div(links, id="runs-jobs", title="Start a job with the ticked runs")
 
 
 def _confirmation() -> dmc.Modal:
@@ -87,12 +133,14 @@ def current_rows() -> list[dict[str, Any]]:
 def _row(record: RunRecord) -> dict[str, Any]:
     concentration = "" if record.concentration is None else repr(record.concentration).removesuffix(".0")
     facts = {name: value for name, value in _facts(record).items() if name in _SHOWN}
+    facts |= {"mass": "accurate" if record.accurate_mass else "nominal", "sample_type": record.sample_type}
     return facts | {"id": record.id, "revision": record.revision, "concentration": concentration}
 
 
 def _facts(record: RunRecord) -> dict[str, Any]:
     labels = ("name", "role", "concentration", "concentration_unit", "comment", "simulated", "polarity")
-    contents = ("scans", "points", "mz_min", "mz_max", "format", "file_name", "checksum")
+    contents: tuple[str, ...] = ("scans", "points", "mz_min", "mz_max", "format", "file_name", "checksum")
+    contents += ("sample_name", "sequence", "role_proposed")
     return {
         **{name: getattr(record, name) for name in labels},
         "mass": "accurate" if record.accurate_mass else "unit",
@@ -104,10 +152,42 @@ def _facts(record: RunRecord) -> dict[str, Any]:
     }
 
 
+def _script(name: str) -> str:
+    return f"(...values) => window.dash_clientside.runs.{name}(...values)"
+
+
+_ROWS, _CHOSEN = ("runs-table", "rowData"), ("runs-chosen", "data")
+
 clientside(
-    "(rows) => rows.map((row) => row.id)",
-    Output("runs-chosen", "data"),
+    _script("ticked"),
+    Output(*_CHOSEN),
     Input("runs-table", "selectedRows"),
+    State(*_CHOSEN),
+    prevent_initial_call=True,
+)
+clientside(
+    # Labels bear on what is drawn. This stands in for the table, which is too large to send with every redraw.
+    _script("revised"),
+    Output("runs-revised", "data"),
+    Input(*_ROWS),
+    State("runs-revised", "data"),
+    prevent_initial_call=True,
+)
+clientside(
+    _script("describe"),
+    Output("runs-count", "children"),
+    Output("runs-sequence", "data"),
+    Output({"runs-job": ALL}, "href"),
+    Input(*_ROWS),
+    Input(*_CHOSEN),
+    State({"runs-job": ALL}, "href"),
+)
+clientside(
+    _script("tickSequence"),
+    Output("runs-table", "selectedRows", allow_duplicate=True),
+    Output("runs-sequence", "value"),
+    Input("runs-sequence", "value"),
+    State(*_ROWS),
     prevent_initial_call=True,
 )
 
@@ -125,7 +205,7 @@ def _edit(changes: list[dict[str, Any]] | None) -> list[dict[str, Any]]:
             workspace().runs.update(row["id"], revision=row["revision"], **_label(change["colId"], change.get("value")))
         except InputError as error:
             # Caught here, so that the cell goes back to what is stored.
-            notify(f"Not saved. {error}", "bad")
+            notify(f"{row['name']} was not changed. {error}", "bad")
     return current_rows()
 
 
@@ -161,6 +241,24 @@ def _label_ticked(role: str | None, chosen: list[int], shown: list[dict[str, Any
     return current_rows(), None
 
 
+@callback(
+    Output("runs-table", "rowData", allow_duplicate=True),
+    Input("runs-confirm", "n_clicks"),
+    State("runs-chosen", "data"),
+    State("runs-table", "rowData"),
+    role=Role.ANALYST,
+    prevent_initial_call=True,
+)
+def _confirm_types(_clicks: int, chosen: list[int], shown: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    proposed = _as_shown(_ticked(chosen), [row for row in shown if row["role_proposed"]])
+    with _all_or_none():
+        for id, revision in proposed:
+            workspace().runs.update(id, revision=revision, role_proposed=False, reason="sample type confirmed")
+        confirmed = f"Confirmed the sample type of {counted(len(proposed), 'run')}"
+        notify(confirmed if proposed else "No ticked run has a proposed sample type", "good" if proposed else "neutral")
+    return current_rows()
+
+
 def _as_shown(chosen: list[int], shown: list[dict[str, Any]]) -> list[tuple[int, int]]:
     """Each ticked run with the revision that the person saw."""
     ticked = set(chosen)
@@ -186,7 +284,7 @@ def _all_or_none() -> Iterator[None]:
     prevent_initial_call=True,
 )
 def _ask_to_delete(_clicks: int, chosen: list[int]) -> tuple[bool, str]:
-    what = workspace().runs.get(chosen[0]).name if len(_ticked(chosen)) == 1 else f"these {len(chosen)} runs"
+    what = workspace().runs.get(chosen[0]).label if len(_ticked(chosen)) == 1 else f"these {len(chosen)} runs"
     uses = uses_of_runs(workspace(), chosen)
     used = (
         f"Used by {listed(uses, _MOST_USES)}. These keep their evidence." if uses else "No batch or result uses this."

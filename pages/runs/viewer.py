@@ -1,5 +1,6 @@
 """Chromatograms of the ticked runs, and the spectrum at a clicked time."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,63 +14,73 @@ from components import layout
 from components.chromatogram import Trace, chromatogram
 from components.export import export_buttons
 from components.graph import empty_figure, graph
-from components.spectrum import stick_spectrum
+from components.spectrum import mass_decimals, stick_spectrum
+from components.subtraction import NO_PEAK, shade_background
 from engine.chromatography.preparation import as_measured, preparation_notes
 from engine.chromatography.profile import run_profile
+from engine.chromatography.subtraction import Subtraction
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.spectra.run import Run
-from engine.tasks.spectra import ShownSpectrum, scan_spectrum
+from engine.tasks.spectra import ShownSpectrum, less_background, scan_spectrum
 from engine.tolerance import UNIT, Tolerance
+from engine.workspace.records import Recent
 from engine.workspace.runs import RunRecord
 from pages.shell import Query, Role, callback, clientside, export, keep_in_url, workspace
 from pages.shell.signposts import to_history
 from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
-_MAX_OVERLAID = 24
+_MAX_OVERLAID = 60
 _MAX_IONS = 6
+_HEIGHT = "max(220px, 50vh - 140px)"
 _IONS = Setting("mz", tuple, False, (), Description("m/z", minimum=1, maximum=100_000))
 _TOLERANCE = Setting("tolerance", Tolerance, True, None, Description("Window"))
 
 
 @dataclass(frozen=True)
 class _Line:
-    run_id: int
-    run_name: str
+    run: RunRecord
     signal: str
     trace: Trace
     warning: str = ""
 
 
+# A sequence has more runs than stay open, and each click draws it again. The times are copies, so that runs can close.
+_traced: Recent[list[_Line]] = Recent(2 * _MAX_OVERLAID)
+
+
 def sections(query: Query) -> Any:
     field: dict[str, Any] = {"size": "xs", "debounce": True}
     controls = [
-        dmc.TextInput(id="runs-mz", value=query.text("mz"), placeholder="m/z, then Enter", w=120, **field),
-        dmc.TextInput(id="runs-tolerance", value=query.text("window"), placeholder="Window: auto", w=105, **field),
+        dmc.TextInput(
+            id="runs-mz", value=query.text("mz"), placeholder="Ions to trace: m/z, then Enter", flex=1, **field
+        ),
+        dmc.TextInput(id="runs-tolerance", value=query.text("window"), placeholder="Window: auto", w=115, **field),
         dmc.Checkbox(id="runs-scaled", label="Same height", checked=query.flag("scaled"), size="xs"),
-        export_buttons("runs-traces"),
     ]
     stepping = [
-        dmc.Button("← Scan", id="runs-earlier", variant="default", size="xs"),
-        dmc.Button("Scan →", id="runs-later", variant="default", size="xs"),
-        spectrum_buttons("runs-spectrum"),
-        export_buttons("runs-ions"),
+        dmc.Button("← Scan", id="runs-earlier", variant="default", size="xs", px=8),
+        dmc.Button("Scan →", id="runs-later", variant="default", size="xs", px=8),
+        dmc.Checkbox(id="runs-subtract", label="Subtract background", checked=query.flag("subtract"), size="xs"),
+        html.Div(spectrum_buttons("runs-spectrum", background=False), style={"marginLeft": "auto"}),
     ]
     upper = layout.section(
         "Chromatogram",
-        graph("runs-chromatogram", height=275, name="chromatogram"),
+        dmc.Group(controls, gap="xs"),
+        graph("runs-chromatogram", height=_HEIGHT, name="chromatogram"),
         html.Div(id="runs-trace-notes"),
-        actions=controls,
+        actions=export_buttons("runs-traces"),
     )
     lower = layout.section(
-        "Spectrum",
-        dmc.Text(id="runs-scan", size="sm"),
-        graph("runs-spectrum", height=200, name="spectrum"),
+        html.Span("Spectrum", id="runs-scan"),
+        dmc.Group(stepping, gap=6),
+        graph("runs-spectrum", height=f"calc({_HEIGHT} - 50px)", name="spectrum"),
         html.Div(id="runs-details"),
-        actions=stepping,
+        actions=export_buttons("runs-ions"),
+        id="runs-spectrum-panel",
     )
     stores = [dcc.Store(id="runs-time", data=query.number("time")), dcc.Store(id="runs-shown", data=query.id("shown"))]
-    stores += [dcc.Store(id="runs-zoom"), dcc.Store(id="runs-revised")]
+    stores += [dcc.Store(id="runs-zoom")]
     return dmc.Stack([upper, lower, *stores], gap="sm")
 
 
@@ -79,24 +90,30 @@ def _lines(chosen: list[int], ions_text: str | None, tolerance_text: str | None)
         raise InputError("write decimals with a point, and put a space between ions", place="m/z")
     if len(ions) > _MAX_IONS:
         raise InputError(f"give at most {_MAX_IONS} ions", place="m/z")
-    lines = []
-    for id in chosen:
-        run = as_measured(workspace().runs.load(id))
-        traced = [_ion_line(id, run, mz, tolerance) for mz in ions]
-        lines += traced or [_Line(id, run.name, "TIC", Trace(run.name, run.times_s, run.tic))]
-    return lines
+    return [line for id in chosen for line in _lines_of(workspace().runs.get(id), ions, tolerance)]
 
 
-def _ion_line(id: int, run: Run, mz: float, tolerance: Tolerance | None) -> _Line:
+def _lines_of(record: RunRecord, ions: tuple[float, ...], tolerance: Tolerance | None) -> list[_Line]:
+    def trace() -> list[_Line]:
+        run = as_measured(workspace().runs.load(record.id))
+        lines = [_ion_line(record, run, mz, tolerance) for mz in ions]
+        return lines or [_Line(record, "TIC", Trace(record.label, np.array(run.times_s), run.tic))]
+
+    return _traced.get((workspace().folder, record.id, record.revision, ions, tolerance), trace)
+
+
+def _ion_line(record: RunRecord, run: Run, mz: float, tolerance: Tolerance | None) -> _Line:
     # Whoever types a whole number means the nominal mass, whatever the instrument.
     window = tolerance or (run_profile(run).tolerance if run.accurate_mass and not mz.is_integer() else UNIT)
     signal = f"m/z {mz:.10g}" + (" (nominal)" if window.is_unit else f" ± {window}")
     ion, warning = np.array([mz]), ""
     if not any(run.covers(ion, time_s)[0] for time_s in np.r_[run.times_s[0], run.monitored[:, 1]]):
-        warning = f"{run.name} did not record m/z {mz:.10g}"
+        warning = f"{record.label} did not record m/z {mz:.10g}"
     elif not run.accurate_mass and not window.is_unit:
-        warning = f"{run.name} has unit mass, so a window of {window} may miss the ion"
-    return _Line(id, run.name, signal, Trace(f"{run.name}, {signal}", run.times_s, run.traces(ion, window)[0]), warning)
+        warning = f"{record.label} has nominal masses, so a window of {window} may miss the ion"
+    return _Line(
+        record, signal, Trace(f"{record.label}, {signal}", np.array(run.times_s), run.traces(ion, window)[0]), warning
+    )
 
 
 def _scaled(trace: Trace) -> Trace:
@@ -113,20 +130,21 @@ def _scan(chosen: list[int] | None, shown: int | None, time_min: float | None) -
 
 
 _SELECTION = ("runs-chosen", "data"), ("runs-shown", "data"), ("runs-time", "data")
+_SPECTRUM = *_SELECTION, ("runs-subtract", "checked")
 
-clientside(
-    # Labels bear on what is drawn. This stands in for the table, which is too large to send with every redraw.
-    "(rows) => rows.reduce((sum, row) => sum + row.revision, 0)",
-    Output("runs-revised", "data"),
-    Input("runs-table", "rowData"),
-    prevent_initial_call=True,
-)
+
+def _spectrum(
+    chosen: list[int], shown: int | None, time_min: float | None, subtract: bool
+) -> tuple[ShownSpectrum, Subtraction | None]:
+    id, run, scan = _scan(chosen, shown, time_min)
+    recorded = scan_spectrum(workspace(), workspace().runs.get(id).source, run.times_s[scan])
+    return less_background(workspace(), recorded) if subtract else (recorded, None)
 
 
 @callback(
     Output("runs-chromatogram", "figure"),
     Output("runs-trace-notes", "children"),
-    *(Input(*item) for item in _SELECTION),
+    *(Input(*item) for item in _SPECTRUM),
     Input("runs-mz", "value"),
     Input("runs-tolerance", "value"),
     Input("runs-scaled", "checked"),
@@ -138,6 +156,7 @@ def _draw_chromatogram(
     chosen: list[int],
     shown: int | None,
     time_min: float | None,
+    subtract: bool,
     ions: str,
     tolerance: str,
     scaled: bool,
@@ -151,7 +170,7 @@ def _draw_chromatogram(
     except InputError as error:
         return empty_figure(), layout.notes([error], "bad")
     _, run, scan = _scan(chosen, shown, time_min)
-    signal = "Intensity" if _IONS.parse(ions) else "Total ion current"
+    signal = "Intensity" if _IONS.parse(ions) else "TIC"
     figure = chromatogram(
         [_scaled(line.trace) if scaled else line.trace for line in lines],
         y_title=f"{signal} ({'% of highest' if scaled else 'counts'})",
@@ -160,7 +179,11 @@ def _draw_chromatogram(
         keep_zoom="runs",
     )
     for drawn, line in zip(figure.data, lines, strict=True):
-        drawn.meta = line.run_id
+        drawn.meta = line.run.id
+    # The spectrum's panel says why there is no background.
+    with suppress(InputError):
+        if done := _spectrum(chosen, shown, time_min, subtract)[1]:
+            shade_background(figure, done, run.scan_interval_s)
     # Heights start afresh with other traces, while the time range stays.
     figure.update_yaxes(uirevision=f"{chosen} {ions} {tolerance} {scaled}")
     warnings = [line.warning for line in lines if line.warning]
@@ -186,7 +209,7 @@ clientside(
     prevent_initial_call=True,
 )
 clientside(
-    "({points: [point]}) => point.x.toFixed(4)",
+    "({points: [point]}) => String(Number(point.x.toFixed(4)))",
     Output("runs-mz", "value"),
     Input("runs-spectrum", "clickData"),
     prevent_initial_call=True,
@@ -211,26 +234,36 @@ def _step(_earlier: int, _later: int, chosen: list[int], shown: int | None, time
     Output("runs-spectrum", "figure"),
     Output("runs-scan", "children"),
     Output("runs-details", "children"),
-    *(Input(*item) for item in _SELECTION),
+    *(Input(*item) for item in _SPECTRUM),
     Input("runs-revised", "data"),
     role=Role.VIEWER,
 )
-def _draw_spectrum(chosen: list[int], shown: int | None, time_min: float | None, _revised: int) -> tuple[Any, ...]:
+def _draw_spectrum(
+    chosen: list[int], shown: int | None, time_min: float | None, subtract: bool, _revised: int
+) -> tuple[Any, ...]:
     if not chosen:
-        return empty_figure("Click a time in a chromatogram to see its spectrum"), None, None
+        return empty_figure("Click a peak in a chromatogram to see its spectrum"), "Spectrum", None
     id, run, scan = _scan(chosen, shown, time_min)
-    spectrum = run.spectrum(scan)
-    figure = stick_spectrum(spectrum, decimals=4 if run.accurate_mass else 1)
-    caption = f"{run.name} at {run.times_s[scan] / 60:.3f} min, scan {scan + 1} of {run.scans}"
-    shown_figure = figure if len(spectrum[0]) else empty_figure("This scan is empty")
-    return shown_figure, caption, _details(workspace().runs.get(id))
+    record = workspace().runs.get(id)
+    caption = f"{record.label} at {run.times_s[scan] / 60:.3f} min"
+    details = _details(record, scan)
+    try:
+        spectrum, done = _spectrum(chosen, shown, time_min, subtract)
+    except InputError as error:
+        return empty_figure(), caption, [layout.notes([error], "bad"), *details]
+    if not len(spectrum.entry.mz):
+        return empty_figure("This scan is all background" if done else "This scan is empty"), caption, details
+    figure = stick_spectrum(spectrum.ions, decimals=mass_decimals(spectrum.tolerance))
+    noise = layout.notes([NO_PEAK] if done and not done.in_peak else [])
+    return figure.update_yaxes(title="Counts"), caption, [noise, *details]
 
 
-def _details(record: RunRecord) -> Any:
-    mass = {True: "accurate", False: "unit"}
+def _details(record: RunRecord, scan: int) -> list[Any]:
+    mass = {True: "accurate", False: "nominal"}
     facts = {
         "File": f"{record.file_name} ({record.format})",
-        "Time": f"{record.rt_start_s / 60:.2f} to {record.rt_end_s / 60:.2f} min in {record.scans:,} scans",
+        "RT": f"{record.rt_start_s / 60:.2f} to {record.rt_end_s / 60:.2f} min",
+        "Scan on show": f"{scan + 1:,} of {record.scans:,}",
         "m/z": f"{record.mz_min:.2f} to {record.mz_max:.2f} in {record.points:,} points",
         **{name.replace("_", " ").capitalize(): value for name, value in record.metadata.items()},
         "Imported": f"{layout.when(record.created_at)} by {record.author}",
@@ -258,24 +291,21 @@ def _export_traces(chosen: list[int], ions: str, tolerance: str) -> tuple[str, p
 
 def _trace_table(line: _Line) -> pd.DataFrame:
     trace = line.trace
-    return pd.DataFrame(
-        {"run": line.run_name, "signal": line.signal, "rt_min": trace.times_s / 60, "intensity": trace.intensity}
-    )
+    columns = {"run": line.run.name, "signal": line.signal, "rt_min": trace.times_s / 60, "intensity": trace.intensity}
+    return pd.DataFrame(columns).assign(sample_name=line.run.sample_name)
 
 
-@spectrum_actions("runs-spectrum", *(State(*item) for item in _SELECTION))
-def _shown(chosen: list[int], shown: int | None, time_min: float | None) -> ShownSpectrum:
-    id, run, scan = _scan(chosen, shown, time_min)
-    return scan_spectrum(workspace(), workspace().runs.get(id).source, run.times_s[scan])
+@spectrum_actions("runs-spectrum", *(State(*item) for item in _SPECTRUM))
+def _shown(*selection: Any) -> ShownSpectrum:
+    return _spectrum(*selection)[0]
 
 
-@export("runs-ions", *(State(*item) for item in _SELECTION))
-def _export_spectrum(chosen: list[int], shown: int | None, time_min: float | None) -> tuple[str, pd.DataFrame]:
-    _, run, scan = _scan(chosen, shown, time_min)
-    mz, intensity = run.spectrum(scan)
-    return "spectrum", pd.DataFrame(
-        {"run": run.name, "rt_min": run.times_s[scan] / 60, "mz": mz, "intensity": intensity}
-    )
+@export("runs-ions", *(State(*item) for item in _SPECTRUM))
+def _export_spectrum(*selection: Any) -> tuple[str, pd.DataFrame]:
+    spectrum, done = _spectrum(*selection)
+    record, entry = workspace().runs.get(_scan(*selection[:3])[0]), spectrum.entry
+    ions = {"run": record.name, "rt_min": (entry.rt_s or 0) / 60, "mz": entry.mz, "intensity": entry.intensity}
+    return "spectrum", pd.DataFrame(ions).assign(sample_name=record.sample_name, background_subtracted=bool(done))
 
 
 keep_in_url(
@@ -286,4 +316,5 @@ keep_in_url(
     mz=Input("runs-mz", "value"),
     window=Input("runs-tolerance", "value"),
     scaled=Input("runs-scaled", "checked"),
+    subtract=Input("runs-subtract", "checked"),
 )

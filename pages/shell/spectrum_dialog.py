@@ -13,7 +13,7 @@ from components import layout
 from components.graph import empty_figure, graph
 from components.pickers import pick_one
 from components.spectrum import mass_decimals, mirror_spectrum, stick_spectrum
-from components.subtraction import background_scans
+from components.subtraction import NO_PEAK, background_scans
 from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.library.editing import EntryFields
@@ -40,6 +40,8 @@ from pages.shell.service import workspace
 
 VIEWS = {"background": "Subtract background", "search": "Search library", "add": "Add to library"}
 
+# A store that changes whenever the dialog has added an entry, for a page that lists libraries.
+ADDED = "spectrum-added-entry"
 _DIALOG, _SHOWN = "spectrum-dialog", "spectrum-shown"
 _KINDS = {
     SpectrumKind.CLEANED: "Cleaned",
@@ -64,6 +66,7 @@ def closed_dialog() -> list[Any]:
     """Every page has this."""
     return [
         dcc.Store(id=_SHOWN),
+        dcc.Store(id=ADDED),
         dmc.Modal(id=_DIALOG, size=1240, yOffset=56, closeButtonProps={"aria-label": "Close"}),
     ]
 
@@ -226,12 +229,12 @@ def _draw_background(view: str, background_at: str | None, held: dict[str, Any])
     assert shown.run
     present = done.background > 0
     share = done.background.clip(max=done.intensity).sum() / done.intensity.sum()
-    names = "Background subtracted", f"Background ({share:.0%} of the scan)"
+    names = "Background subtracted", f"Background ({share:.1%} of the scan)"
     removed = done.mz[present], done.background[present]
     return (
         background_scans(prepared(workspace().runs.load(shown.run)), done, shown.tolerance),
         mirror_spectrum(shown.ions, removed, names, decimals=mass_decimals(shown.tolerance)),
-        layout.notes([] if done.in_peak else ["There is no peak at this time, so what is left is mostly noise."]),
+        layout.notes([] if done.in_peak else [NO_PEAK]),
     )
 
 
@@ -281,5 +284,6 @@ def _add(
     except InputError as error:
         return layout.notes([error], "bad")
     set_props(_DIALOG, {"opened": False})
+    set_props(ADDED, {"data": library.checksum})
     notify(f"Added {entry.name} to {library.name}")
     return None

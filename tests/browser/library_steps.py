@@ -13,7 +13,7 @@ def import_runs(page, server, *paths):
 
 def build(page, server, run_name, standards):
     """Build from a run or several and a list, as pasted text or the path of a file. Ends on the build's review."""
-    visit(page, server, "/library?view=build")
+    visit(page, server, "/library?new=true")
     # The likeliest run is chosen already.
     page.locator("#library-run").press("Backspace")
     choose(page, "library-run", *([run_name] if isinstance(run_name, str) else run_name))

@@ -82,6 +82,36 @@ def test_build_review_set_limits_save_and_export(page, server, tmp_path):
     expect(notice(page)).to_contain_text("whole masses")
 
 
+def test_from_an_empty_workspace_standards_are_picked_by_their_peaks(page, server, tmp_path):
+    peaks = [(TOLUENE, 60, 4000), (CRESOL, 70, 40_000), (NAPHTHALENE, 180, 20_000)]
+    write_andi(make_run(peaks, background={207.0324: 300}, seed=1), tmp_path / "mix.cdf")
+    visit(page, server, "/library?new=true")
+    upload(page, "library-run-upload", tmp_path / "mix.cdf")
+    expect(page.locator("#library-pick-chromatogram")).to_contain_text("mix.cdf")
+    # On a flank of the first, and twice on the last, which takes it back.
+    for place in (1.02, 4500), (1.167, 80_000), (3, 24_000), (3, 24_000):
+        click_graph(page, "library-pick-chromatogram", *place)
+    assert named(page, "library-pick-chromatogram", "Picked")["x"] == [1, 1.1667]
+    cell(page, "library-picks", "1.167", "remove").click()
+    cell(page, "library-picks", "1.000", "name").click()
+    page.keyboard.type("Toluene")
+    page.locator("#library-list").fill("name,rt_min\nNaphthalene,3.0")
+    page.locator("#library-build").click()
+    expect(page.locator("#library-build-summary")).to_contain_text("2 of 2 standards built")
+    cell(page, "library-standards", "Toluene", "name").click()
+    expect(page.locator("#library-standard-name")).to_have_text("Toluene")
+
+    page.locator("#library-clean-add").click()
+    expect(page.locator("#spectrum-remark")).to_contain_text("cleaned spectrum")
+    page.locator("#spectrum-new-library").fill("Solvents")
+    page.locator("#spectrum-save").click()
+    expect(notice(page)).to_contain_text("Added Toluene to Solvents")
+    (entry,) = server.workspace.libraries.load(1)
+    assert (entry.rt_s, *entry.mz) == pytest.approx((60, *TOLUENE), abs=0.1)
+    page.get_by_text("New build").click()
+    expect(cell(page, "library-picks", "Toluene", "rt_min")).to_have_text("1.000")
+
+
 def drag_line(page, id, number, pixels):
     box = page.locator(f"#{id} .shapelayer path[data-index='{number}']").first.bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
@@ -154,7 +184,7 @@ def test_import_search_compare_edit_and_delete(page, server, tmp_path):
     page.locator("#library-delete-confirm").click()
     expect(page.locator("#library-library")).to_have_value("many · 249 entries")
     visit(page, server, "/library?entry=99999")
-    expect(page.get_by_role("alert")).to_contain_text("99999")
+    expect(page.locator("#shell-page").get_by_role("alert")).to_contain_text("entry")
 
 
 def test_a_build_from_sub_mixes_shows_each_standard_in_its_own_run(page, server):

@@ -33,8 +33,7 @@ def test_from_upload_to_spectrum_trace_and_export(page, server, tmp_path):
     write_andi(mixture(), tmp_path / "first.cdf")
     write_andi(mixture(2), tmp_path / "second.cdf")
     (tmp_path / "cut.cdf").write_bytes((tmp_path / "first.cdf").read_bytes()[:-2000])
-    visit(page, server)
-    page.get_by_role("button", name="Import runs").click()
+    visit(page, server, "/runs")
 
     upload(page, "runs-upload", tmp_path / "first.cdf", tmp_path / "cut.cdf", tmp_path / "second.cdf")
     report = page.locator("#runs-import-report")
@@ -47,6 +46,10 @@ def test_from_upload_to_spectrum_trace_and_export(page, server, tmp_path):
     expect(page.locator("#runs-scan")).to_contain_text("second.cdf at 1.000 min")
     spectrum = pd.read_csv(download(page, "runs-ions-csv"))
     assert spectrum.intensity.tolist() == [2000, 1200, 20]
+    page.locator("#runs-subtract").check()
+    expect(page.locator("#runs-chromatogram")).to_contain_text("Background scans")
+    spectrum = pd.read_csv(download(page, "runs-ions-csv"))
+    assert spectrum.intensity.tolist() == pytest.approx([2000, 1200], rel=0.01)
 
     page.locator("#runs-mz").fill("92")
     page.keyboard.press("Enter")
@@ -77,8 +80,8 @@ def test_labels_conflicts_and_deleting(page, module_server):
     expect(page.locator("#runs-chromatogram .legendtext")).to_have_text(name)
 
     edit_cell(page, "runs-table", name, "concentration", "2.5")
-    edit_cell(page, "runs-table", name, "mass", "unit")
-    expect(page.locator("#runs-details")).to_contain_text("Set to unit mass")
+    edit_cell(page, "runs-table", name, "mass", "nominal")
+    expect(page.locator("#runs-details")).to_contain_text("Set to nominal mass")
     choose(page, "runs-role", "standard")
     expect(cell(page, "runs-table", name, "role")).to_have_text("standard")
     assert (runs.get(run.id).concentration, runs.load(run.id).accurate_mass) == (2.5, False)
@@ -98,6 +101,39 @@ def test_labels_conflicts_and_deleting(page, module_server):
     page.locator("#runs-delete-confirm").click()
     expect(table_rows(page, "runs-table").filter(has_text=name)).to_have_count(0)
     assert module_server.workspace.history.find("run", run.id)[0].reason == "wrong vial"
+
+
+def test_a_sequence_is_ticked_confirmed_drawn_and_taken_to_a_job(page, server):
+    runs = server.workspace.runs
+    for number in range(46):
+        labels = {"sample_name": f"Solvent blank {number}", "sequence": "March", "role": "blank", "role_proposed": True}
+        runs.add(make_run([(TOLUENE, 10, 1000 + number)], seconds=20, name=f"{number:03}.D"), **labels)
+    other = runs.add(mixture(name="other.cdf"), role="check", role_proposed=True)
+    asked = []
+    page.on("request", lambda request: asked.append(request.post_data or ""))
+    visit(page, server, f"/runs?run={other.id}")
+    expect(cell(page, "runs-table", "other.cdf", "role")).to_have_text("check (proposed)")
+    assert len(traces(page, "runs-chromatogram")) == 1
+    assert [
+        sum(f'"output":"..runs-{name}.figure' in body for body in asked) for name in ("chromatogram", "spectrum")
+    ] == [1, 1]
+
+    choose(page, "runs-sequence", "March")
+    expect(page.locator("#runs-chromatogram .legendtext")).to_have_count(46)
+    legend, plot = (page.locator(f"#runs-chromatogram {part}").bounding_box() for part in (".legend .bg", ".nsewdrag"))
+    assert legend["x"] >= plot["x"] + plot["width"] and legend["height"] < 1.5 * plot["height"] and plot["height"] > 120
+    page.locator("#runs-confirm").click()
+    expect(notice(page)).to_contain_text("46 runs")
+    assert [run.name for run in runs.find() if run.role_proposed] == ["other.cdf"]
+    assert pd.read_csv(download(page, "runs-traces-csv")).sample_name.nunique() == 46
+    assert page.locator("#runs-jobs a").first.get_attribute("href").count("run=") == 46
+
+    page.get_by_label("Sample name Filter Input").fill("blank 45")
+    expect(table_rows(page, "runs-table")).to_have_count(1)
+    edit_cell(page, "runs-table", "045.D", "sample_name", "Field blank 45")
+    expect(page.locator("#runs-chromatogram .legendtext").last).to_have_text("Field blank 45 (045.D)")
+    page.locator("#runs-jobs").get_by_text("Build a library").click()
+    expect(page.locator(".job-input .mantine-MultiSelect-pill")).to_contain_text("Field blank 45")
 
 
 def test_agilent_folders_from_the_browser_and_the_server(page, module_server, data):
