@@ -34,7 +34,7 @@ def lab(make_app, demo_folder, tmp_path_factory):
     # Work under way, and what its owner's browser polls it with.
     every, screen = callbacks(app), Screen(app, clients[Role.ADMINISTRATOR])
     screen.properties["runs-upload-files"]["data"] = {"token": token, "names": ["a.cdf"]}
-    importing = screen.request(next(item for item in every if "runs-import-outcome" in item.key), 0)
+    importing = screen.request(next(item for item in every if item.key.startswith("..runs-import-outcome")), 1)
     handles = clients[Role.ANALYST].post(CALLBACKS, json=importing).json
     [job] = workspace.jobs.find(Status.QUEUED)
     for id, properties in screen.properties.items():
