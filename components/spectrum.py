@@ -16,6 +16,8 @@ Spectrum = tuple[Floats, Floats]
 
 _LABELS = 10
 _WEAKEST_LABELLED = 0.02
+# About the share of the base peak that a label is high, in a low plot.
+_LABEL_HEIGHT = 0.2
 # A longer name would run out of a narrow plot.
 _LONGEST_NAME = 56
 # About the share of the axis that one digit of a label takes.
@@ -129,6 +131,7 @@ def _labelled(mz: Floats, heights: Floats, count: int, width: float) -> Ints:
         if len(chosen) == count or heights[ion] < _WEAKEST_LABELLED * heights.max():
             break
         away = np.abs(mz - mz[ion])
-        if np.all(away[chosen] > width) and not np.any(heights[away < width / 2] > heights[ion]):
+        clear = (away[chosen] > width) | (heights[chosen] - heights[ion] > _LABEL_HEIGHT * heights.max())
+        if clear.all() and not np.any(heights[away < width / 2] > heights[ion]):
             chosen.append(int(ion))
     return np.array(chosen, int)

@@ -43,8 +43,8 @@ def _layout(query: Query) -> Any:
     )
     found = layout.section(
         "Hits",
-        *hit_table("search", 262, wide=True),
-        hit_mirror("search", 320),
+        *hit_table("search", "max(220px, 34vh)", wide=True),
+        hit_mirror("search", "max(260px, 66vh - 190px)"),
         actions=[spectrum_buttons("search-spectrum", background=False, search=False), hit_exports("search")],
     )
     lead = "Which compounds a spectrum could be. Retention plays no part."

@@ -53,7 +53,7 @@ def view(query: Query) -> Any:
     }
     pasted = [
         dmc.Textarea(id="library-list", label="Or paste a list", description=_COLUMNS, placeholder=_EXAMPLE, **field),
-        upload("library-list-upload", "Or drop CSV or Excel", max_bytes=_LARGEST_LIST_BYTES, slim=True),
+        upload("library-list-upload", "Or drop a table", max_bytes=_LARGEST_LIST_BYTES, slim=True),
         html.Div(id="library-list-notes"),
         settings_form("library-table", TableSettings(), columns=1, omit=["date_order"]),
     ]

@@ -254,8 +254,9 @@ def _draw_spectrum(
     if not len(spectrum.entry.mz):
         return empty_figure("This scan is all background" if done else "This scan is empty"), caption, details
     figure = stick_spectrum(spectrum.ions, decimals=mass_decimals(spectrum.tolerance))
-    noise = layout.notes([NO_PEAK] if done and not done.in_peak else [])
-    return figure.update_yaxes(title="Counts"), caption, [noise, *details]
+    if done and not done.in_peak:
+        figure.update_layout(title={"text": NO_PEAK, "font": {"size": 12}, "y": 0.98}, margin={"t": 26})
+    return figure.update_yaxes(title="Counts"), caption, details
 
 
 def _details(record: RunRecord, scan: int) -> list[Any]:

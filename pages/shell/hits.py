@@ -24,7 +24,7 @@ _COLUMNS = [
     number_column("probability", "Probability", 2, width=106),
     number_column("match", "Match", 0, width=70),
     number_column("reverse_match", "Reverse", 0, width=84),
-    text_column("formula", "Formula", width=116),
+    text_column("formula", "Formula", width=116, wrapText=True, autoHeight=True, cellClass="wrapped-name"),
     number_column("retention_index", "RI", 0, width=58),
 ]
 _MORE_COLUMNS = [
@@ -34,13 +34,13 @@ _MORE_COLUMNS = [
 ]
 
 
-def hit_table(id: str, height: int, *, wide: bool = False) -> list[Any]:
+def hit_table(id: str, height: int | str, *, wide: bool = False) -> list[Any]:
     columns = _COLUMNS + _MORE_COLUMNS * wide
     grid = table(f"{id}-hits", columns, row_id="id", select="one", height=height, empty="No hits", awaited=True)
     return [html.Div(id=f"{id}-problem"), grid]
 
 
-def hit_mirror(id: str, height: int) -> Any:
+def hit_mirror(id: str, height: int | str) -> Any:
     return graph(f"{id}-mirror", height=height, name="library search")
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from engine.errors import InputError
 from engine.formats.libraries.read import read_library
 from engine.formats.libraries.records import ProblemKind, shorten
+from engine.formats.tables import read_table
 from engine.formats.text import NETCDF_SIGNATURES, NamedContent, Source, load, read_text
 from engine.spectra.entry import Entry
 
@@ -13,6 +14,8 @@ _HEADER = "Name: spectrum\nNum Peaks:\n"
 _FIELD = re.compile(r"[A-Za-z]\s*[:=]")
 # A table's first line, such as "m/z,Intensity".
 _HEADINGS = re.compile(r"\A(\s*)[\"'#\s]*(?:m/?z|mass)\b[^\n]*", re.IGNORECASE)
+# A spectrum as the Runs page exports it, with other columns before its ions.
+_TABLE = re.compile(r"[^\n:]+[,;\t]mz[,;\t]intensity\b")
 
 
 def read_spectrum(source: Source) -> tuple[Entry, list[str]]:
@@ -20,6 +23,10 @@ def read_spectrum(source: Source) -> tuple[Entry, list[str]]:
     loaded = load(source)
     is_binary = isinstance(loaded.content, bytes) and loaded.content.startswith(NETCDF_SIGNATURES)
     text = "" if is_binary else read_text(loaded).content
+    if _TABLE.match(text):
+        table = read_table(loaded, {"mz": (), "intensity": ()}, required=["mz", "intensity"])
+        ions = zip(table.numbers("mz").tolist(), table.numbers("intensity").tolist(), strict=True)
+        return _pairs("\n".join(f"{mz} {intensity}" for mz, intensity in ions), loaded.name), []
     if not is_binary and not _FIELD.search(text) and text.strip():
         return _pairs(text, loaded.name), []
     # Pasted text seldom has a last line end, and its lack is no sign of damage.

@@ -87,6 +87,7 @@ def test_only_the_masses_that_the_run_recorded_count(workspace):
         '"m/z","Intensity"\n91,100\n92,60',
         "91,0;100\n92,0;60",
         "91:100 92:60",
+        "run,rt_min,mz,intensity,sample_name\na.cdf,1.5,91.0,100.0,Std: 1\na.cdf,1.5,92.0,60.0,Std: 1",
         "Name: x\nNum Peaks: 2\n91 100; 92 60",
     ],
 )
