@@ -19,6 +19,8 @@ BACKGROUND_SCANS = 3
 _IONS_TRIED = 60
 # Where there is no peak, the background is read so many peak widths away.
 _WIDTHS_WITHOUT_PEAK = 2
+# An ion within so many standard deviations of its background is all background: a calibrant would leave its flicker.
+_ABOVE_BACKGROUND_SDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ def subtract_background(run: PreparedRun, time_s: float, background_s: float | N
     # An ion that was not recorded on one side, as when a SIM group changes, does not read zero there.
     weights = np.array([run.covers(mz, time) for time in times]) / (np.abs(times - run.times_s[scan])[:, None] + 1e-9)
     background = (weights * levels).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+    noise = run_profile(run).noise.sd(background) * (background > 0)
+    background = np.where(intensity - background > _ABOVE_BACKGROUND_SDS * noise, background, intensity)
     periods = [(float(run.times_s[group[0]]), float(run.times_s[group[-1]])) for group in groups]
     return Subtraction(scan, mz, intensity, background, periods, leading, in_peak)
 

@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.export import export_buttons
-from components.table import choice_column, number_column, table, text_column
+from components.table import Column, choice_column, number_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.tasks.run_uses import uses_of_runs
@@ -22,6 +22,7 @@ from pages.shell import Goal, Role, callback, clientside, export, href, notify, 
 from pages.shell.page import all_pages
 
 _MOST_USES = 8
+_LETTER_PX, _WIDEST_NAME_PX = 7.4, 240
 _CONCENTRATION = Setting("concentration", float, True, None, Description("Concentration", minimum=0))
 
 _FILTERED: dict[str, Any] = {"floatingFilter": True, "suppressFloatingFilterButton": True}
@@ -34,7 +35,7 @@ _NAME: dict[str, Any] = {
 }
 _COLUMNS = [
     text_column("sample_name", "Sample name", minWidth=146, flex=3, **_NAME),
-    text_column("name", "Run", minWidth=114, flex=3, **_NAME),
+    text_column("name", "Run", flex=3, **_NAME),
     choice_column(
         "role",
         "Sample type",
@@ -77,7 +78,7 @@ def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
     ]
     grid = table(
         "runs-table",
-        _COLUMNS,
+        _fitted_columns(records),
         [_row(record) for record in records],
         row_id="id",
         select="many",
@@ -101,6 +102,15 @@ def section(records: Sequence[RunRecord], chosen: Sequence[int]) -> Any:
         _confirmation(),
         actions=[hint, export_buttons("runs-export")],
     )
+
+
+def _fitted_columns(records: Sequence[RunRecord]) -> list[Column]:
+    """A file's name has no spaces to wrap at, so it gets the room that "(proposed)" does not need."""
+    longest = max((len(record.name) for record in records), default=0)
+    widths = {"name": {"minWidth": min(max(round(_LETTER_PX * longest) + 16, 114), _WIDEST_NAME_PX)}}
+    if records and not any(record.role_proposed for record in records):
+        widths["role"] = {"minWidth": 126, "width": 126}
+    return [column | widths.get(column["field"], {}) for column in _COLUMNS]
 
 
 def _onward() -> Any:

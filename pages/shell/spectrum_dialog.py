@@ -228,7 +228,7 @@ def _draw_background(view: str, background_at: str | None, held: dict[str, Any])
         return no_update, empty_figure(), layout.notes([error], "bad")
     assert shown.run
     present = done.background > 0
-    share = done.background.clip(max=done.intensity).sum() / done.intensity.sum()
+    share = done.background.sum() / done.intensity.sum()
     names = "Background subtracted", f"Background ({share:.1%} of the scan)"
     removed = done.mz[present], done.background[present]
     return (

@@ -55,6 +55,13 @@ def test_a_sloping_background_is_read_off_the_line_between_both_sides(workspace)
     assert as_dict(less_background(workspace, scan_spectrum(workspace, source, 60))[0]).get(207, 0) < 1
 
 
+def test_the_noise_of_a_strong_background_is_seldom_left_as_ions(workspace):
+    bleed = {float(mz): 50_000 for mz in range(200, 300)}
+    net, _ = less_background(workspace, scan(workspace, background=bleed, seed=1))
+    # Half of them lie above their background by chance.
+    assert TOLUENE.keys() <= as_dict(net).keys() and len(as_dict(net)) < len(TOLUENE) + 15
+
+
 def test_a_peak_at_the_end_of_a_run_is_not_its_own_background(workspace):
     net, done = less_background(workspace, scan(workspace, 238.5, [(TOLUENE, 238.5, 10_000)]))
     assert (len(done.periods_s), as_dict(net)[91]) == (1, pytest.approx(10_000, rel=0.02))
