@@ -2,6 +2,7 @@
 (function () {
   const COMPONENTS = "quant-components";
   const ALIGNED = "quant-aligned";
+  const WIDE_PX = 1800;
   const set = (id, properties) => window.dash_clientside.set_props(id, properties);
   const grid = (id) => window.dash_ag_grid.getApiAsync(id);
 
@@ -34,6 +35,7 @@
   // Lists the rows of one kind, and selects the first if the selected row is not among them.
   async function narrow(id, kind, selected) {
     const api = await grid(id);
+    if (id === COMPONENTS) api.setColumnsVisible(["flags", "signal_to_noise", "purity"], innerWidth >= WIDE_PX);
     filter(api, kind);
     const nodes = listed(api);
     const chosen = nodes.find((node) => node.data.id === selected) ?? nodes[0];

@@ -8,7 +8,7 @@ window.dashAgGridFunctions = Object.assign(window.dashAgGridFunctions || {}, {
     if (size !== 0 && (size < 1e-4 || size >= 1e9)) return value.toExponential(digits - 1);
     return size >= 10 ** digits ? value.toFixed(0) : String(Number(value.toPrecision(digits)));
   },
-  words: (value) => (value || "").replaceAll("_", " ").replace(/\b(lo[dq]|rt)\b/g, (limit) => limit.toUpperCase()),
+  words: (value) => (value || "").replaceAll("_", " ").replace(/\blo[dq]\b/g, (limit) => limit.toUpperCase()),
   byNumber: (a, b) => Number(a || -Infinity) - Number(b || -Infinity) || 0,
 });
 

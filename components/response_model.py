@@ -45,7 +45,11 @@ def measured_against_predicted(points: pd.DataFrame, bands: pd.DataFrame) -> go.
 
 def detection_rates(runs: pd.DataFrame, factor: float) -> go.Figure:
     """Figure 2, with a row for each run."""
-    titles = {"detections": "Detections", "poor_pct": "Poor peaks (%)", "within_pct": f"Within {factor:.2g}× (%)"}
+    titles = {
+        "detections": "Detections",
+        "poor_pct": "Poorly<br>integrated (%)",
+        "within_pct": f"Within {factor:.2g}× (%)",
+    }
     figure = make_subplots(cols=len(titles), shared_yaxes=True, horizontal_spacing=0.08)
     for position, (column, title) in enumerate(titles.items(), 1):
         values = runs[column]
@@ -60,7 +64,10 @@ def recoveries(chemicals: pd.DataFrame, factor: float) -> go.Figure:
     figure = new_figure("Estimated over added amount (%)", "", showlegend=True)
     figure.add_vrect(x0=100 / factor, x1=100 * factor, fillcolor=_SHADE.format(0.13), line_width=0, layer="below")
     figure.add_vline(x=100, line={"color": GREY, "dash": "dashdot", "width": 1})
-    for poor, name, symbol, colour in ((False, "Sound peak", "circle-open", BLUE), (True, "Poor peak", "x", ORANGE)):
+    for poor, name, symbol, colour in (
+        (False, "Well integrated", "circle-open", BLUE),
+        (True, "Poorly integrated", "x", ORANGE),
+    ):
         rows = chemicals[chemicals["poor"] == poor]
         _points(figure, rows["recovery_pct"], map(plain, rows["run"]), rows["name"], name, symbol, colour)
     figure.update_traces(hovertemplate="%{text}<br>%{x:.0f}%<extra></extra>")

@@ -65,14 +65,19 @@ MEANINGS = {
     Flag.OTHER_BASE_PEAK: "The library's base peak was not recorded, so the strongest recorded ion is measured.",
     Flag.LIBRARY_GUIDED: "It was separated from a co-eluting compound with the help of the library spectrum.",
 }
+_WORDS = {
+    "poor_peak": "poorly integrated peak",
+    "no_retention": "spectrum only",
+    "off_time": "unexpected RT",
+    "rt_spread": "RT spread",
+}
 # These inform; any other flag puts a hit up for review.
 _HARMLESS = {Flag.SHARED, Flag.OTHER_BASE_PEAK, Flag.LIBRARY_GUIDED, ""}
 
 
-def in_words(flag: str) -> str:
-    return {Flag.POOR_PEAK.value: "poorly integrated peak", Flag.NO_RETENTION.value: "spectrum only"}.get(
-        flag, flag.replace("_", " ").replace("rt ", "RT ")
-    )
+def in_words(flags: str) -> str:
+    """A flag, or a row's flags, as a page says them."""
+    return SEPARATOR.join(_WORDS.get(flag, flag.replace("_", " ")) for flag in flags.split(SEPARATOR))
 
 
 def has_flag(flags: str, flag: Flag) -> bool:

@@ -14,6 +14,7 @@ from components.job_panel import job_done, job_panel
 from components.settings_form import form_state, read_settings, settings_form
 from components.table import WRAPPED, Column, flags_column, number_column, rows, run_column, table, text_column
 from engine.alignment.settings import AlignmentSettings
+from engine.deconvolution.flags import in_words
 from engine.formats.libraries import library_text
 from engine.tasks.quantitative.aligning import StoredAlignment, alignment_work, alignments_of, deconvolution_of
 from engine.tasks.quantitative.stored import StoredDeconvolution
@@ -105,7 +106,8 @@ def _columns(study: StoredDeconvolution, aligned: StoredAlignment) -> list[Colum
         number_column("rt_min", "RT (min)", 3, width=76, filter=False),
         number_column("retention_index", "RI", 0, width=52, filter=False, hide=not study.ladder),
         number_column("mz", "m/z", 0 if nominal else 4, width=50 if nominal else 80, filter=False),
-        flags_column(minWidth=150, **WRAPPED),
+        flags_column(minWidth=110, **WRAPPED),
+        number_column("largest", "Largest area", digits=3, width=88, filter=False, wrapHeaderText=True),
     ]
     for number, name in enumerate(aligned.runs["run"]):
         label = study.labels[name]
@@ -126,9 +128,9 @@ def _rows(aligned: StoredAlignment) -> list[dict[str, Any]]:
         for name, above in zip(found["name"], found["samples_above_blank"].fillna(0), strict=True)
     ]
     names = found["name"].where(found["name"] != "", "Unknown " + found["row"].astype(str))
-    shown = pd.concat([found[["rt_min", "retention_index", "mz", "flags"]], areas], axis=1)
-    listed = rows(shown.assign(id=found["row"], name=names))
-    return [listed[at] | {"kinds": kinds[at]} for at in (-areas.max(axis=1).fillna(0)).argsort(kind="stable")]
+    shown, largest = pd.concat([found[["rt_min", "retention_index", "mz"]], areas], axis=1), areas.max(axis=1)
+    listed = rows(shown.assign(id=found["row"], name=names, largest=largest, flags=found["flags"].map(in_words)))
+    return [listed[at] | {"kinds": kinds[at]} for at in (-largest.fillna(0)).argsort(kind="stable")]
 
 
 @job(

@@ -86,7 +86,7 @@ def _about_cell(aligned: StoredAlignment, evidence: CellEvidence, label: str) ->
     cell = evidence.cell
     facts = [FOUND[Found(cell["found"])]]
     facts += [f"area {cell['area']:,.0f}, {cell['area_method']}"] if pd.notna(cell["area"]) else []
-    facts += [in_words(flag) for flag in cell["flags"].split(SEPARATOR) if flag]
+    facts += [in_words(cell["flags"])] if cell["flags"] else []
     links = [link("Run", "/runs", run=evidence.source.id, time=cell["rt_min"], mz=next(iter(evidence.traces)))]
     if cell["component"] >= 0:
         links.append(link("Component", PATH, result=deconvolution_of(aligned.result), component=int(cell["component"])))

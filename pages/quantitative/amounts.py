@@ -10,24 +10,24 @@ from components import layout
 from components.export import export_buttons
 from components.table import WRAPPED, flags_column, number_column, rows, run_column, table, text_column
 from components.upload import upload, uploaded
-from engine.deconvolution.flags import is_tentative
+from engine.deconvolution.flags import in_words, is_tentative
 from engine.response.settings import ModelKind
 from engine.tasks.quantitative.models import save_properties
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.quantitative.common import CHOSEN, MODEL, OPEN, PATH, open_study
+from pages.quantitative.common import CHOSEN, MODEL, OPEN, PATH, open_study, review_link
 from pages.shell import Role, callback, export, go_to, notify, uploaded_file, workspace
 
 _COLUMNS = [
-    text_column("name", "Chemical", minWidth=150, flex=1.2, **WRAPPED),
+    text_column("name", "Chemical", minWidth=170, flex=1.2, **WRAPPED),
     number_column("concentration_pg_ul", "pg/µL", digits=3, width=84),
     number_column("concentration_low_pg_ul", "From", digits=2, width=80),
     number_column("concentration_high_pg_ul", "To", digits=2, width=80),
     number_column("loq_pg_ul", "LOQ", digits=2, width=70),
     text_column("basis", "Response", width=96),
-    flags_column(minWidth=130, **WRAPPED),
-    text_column("reason", "Remark", minWidth=130, **WRAPPED),
+    flags_column(minWidth=150, flex=1.4, **WRAPPED),
+    text_column("reason", "Remark", minWidth=110, **WRAPPED),
     number_column("response", "Area", digits=3, width=96, headerTooltip="Of the base peak, in counts × s"),
-    text_column("property_sources", "Properties from", minWidth=150, flex=1.4, **WRAPPED),
+    text_column("property_sources", "Properties from", minWidth=140, **WRAPPED),
 ]
 _UNSCALED = (
     "The published coefficients hold only for the instrument of Bergmann 2018 and its units of area, so predicted "
@@ -45,10 +45,11 @@ def content(study: StoredDeconvolution) -> Any:
     if missing := int(found["concentration_pg_ul"].isna().sum()):
         notes.append(f"{missing:,} of {len(found):,} hits have no concentration for want of a property. {_MEND}")
     is_sample = found["run"].map(lambda label: study.runs[label].role != "sample")
-    prompt = "A table of properties: name or cas, with logp and psa, or smiles; mw or formula if the library has none."
+    prompt = "Drop a table of properties: name or cas; logp and psa, or smiles; mw or formula if the library has none."
     return dmc.Stack(
         [
             layout.notes(notes),
+            review_link(study),
             layout.section(
                 "Concentrations in the extract",
                 dmc.Text(
@@ -59,8 +60,8 @@ def content(study: StoredDeconvolution) -> Any:
                 ),
                 table(
                     "quant-amounts",
-                    [run_column("run", "Sample", study.labels, minWidth=170, flex=1.4, **WRAPPED), *_COLUMNS],
-                    found.iloc[is_sample.argsort(kind="stable")],
+                    [run_column("run", "Sample", study.labels, minWidth=230, flex=1.5, **WRAPPED), *_COLUMNS],
+                    found.assign(flags=found["flags"].map(in_words)).iloc[is_sample.argsort(kind="stable")],
                     height=330,
                     empty="Nothing was named",
                 ),
@@ -84,7 +85,7 @@ def _cohort(cohort: pd.DataFrame, found: pd.DataFrame, labels: dict[str, str]) -
     # The notes lie far to the right, so a number that cannot be taken as it stands is marked where it is.
     shading = {"tentative-cell": "params.data.tentative.includes(params.colDef.field)"}
     chemicals = [
-        number_column(place, name, digits=3, minWidth=max(100, 40 + 7 * len(name)), cellClassRules=shading)
+        number_column(place, name, digits=3, minWidth=max(100, 32 + 8 * len(name)), cellClassRules=shading)
         for name, place in places.items()
     ]
     tentative = found[found["flags"].map(is_tentative).astype(bool) & found["name"].isin(names)]

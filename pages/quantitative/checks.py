@@ -4,7 +4,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, html
+from dash import Input, Output, State, dcc, html
 
 from components import layout, response_model
 from components.export import export_buttons
@@ -18,14 +18,14 @@ from engine.spectra.identity import name_key
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.quantitative.stored import StoredDeconvolution
 from engine.wording import counted
-from pages.quantitative.common import CHOSEN, open_study
-from pages.shell import Role, callback, export, link, workspace
+from pages.quantitative.common import CHOSEN, open_study, review_link
+from pages.shell import Role, callback, clientside, export, link, workspace
 
 _RULES = "bergmann-2018"
 _LIMIT_COLUMNS = [
     text_column("name", "Chemical", minWidth=150, flex=2, **WRAPPED),
-    number_column("loq_variation_pg_ul", "By variation", digits=2, width=108),
-    number_column("loq_extrapolation_pg_ul", "By extrapolation", digits=2, width=140),
+    number_column("loq_variation_pg_ul", "By variation", digits=2, width=118),
+    number_column("loq_extrapolation_pg_ul", "By extrapolation", digits=2, width=150),
     number_column("adjusted_r2", "Adj. R²", 4, width=80),
     status_column("linear", "Linear", {"yes": "good", "no": "bad"}, width=76),
     text_column("basis", "Response", width=96),
@@ -37,7 +37,14 @@ _PAIR = ("quant-first", "quant-second")
 
 
 def content(study: StoredDeconvolution) -> Any:
-    sections = [layout.notes(study.notes()), _limits(study), _recovery(study), _qc(study), _instruments(study)]
+    sections = [
+        layout.notes(study.notes()),
+        review_link(study),
+        _limits(study),
+        _recovery(study),
+        _qc(study),
+        _instruments(study),
+    ]
     return dmc.Stack(sections, gap="xs")
 
 
@@ -73,6 +80,7 @@ def _limits(study: StoredDeconvolution) -> Any:
         title,
         dmc.Text(summary, size="sm", id="quant-limits-summary"),
         layout.columns(grid, graph("quant-line", height=280, name="linearity"), widths=(2, 1)),
+        dcc.Store(id="quant-chemical", data=next(iter(limits["name"]), None)),
         actions=export_buttons("quant-limits-export"),
     )
 
@@ -100,7 +108,7 @@ def _qc(study: StoredDeconvolution) -> Any:
         status_column("status", "Status", _STATUS, width=140),
         text_column("title", "Rule", flex=2, **WRAPPED),
         run_column("injection", "Sample", study.labels, flex=2, **WRAPPED),
-        text_column("analyte", "Chemical", **WRAPPED),
+        text_column("analyte", "Chemical", flex=1.5, **WRAPPED),
         number_column("value", "Value", digits=3, width=90),
         text_column("unit", "Unit", width=90),
         text_column("note", "Note", flex=2, **WRAPPED),
@@ -145,11 +153,21 @@ def _instruments(study: StoredDeconvolution) -> Any:
     )
 
 
-@callback(Output("quant-line", "figure"), Input("quant-limits", "selectedRows"), *CHOSEN, role=Role.VIEWER)
-def _draw_line(selected: list[dict[str, Any]] | None, *chosen: str | None) -> Any:
+# The grid reports its first selection again when it is drawn, which would draw the line twice.
+clientside(
+    """(rows, name) => {
+        if (rows?.length && rows[0].id !== name) dash_clientside.set_props('quant-chemical', {data: rows[0].id});
+    }""",
+    Input("quant-limits", "selectedRows"),
+    State("quant-chemical", "data"),
+)
+
+
+@callback(Output("quant-line", "figure"), Input("quant-chemical", "data"), *CHOSEN, role=Role.VIEWER)
+def _draw_line(chemical: str | None, *chosen: str | None) -> Any:
     study = open_study(*chosen)
     standards = study.amounts.standards
-    own = standards[standards["name"].map(name_key) == name_key(selected[0]["id"] if selected else "")]
+    own = standards[standards["name"].map(name_key) == name_key(chemical or "")]
     line = linearity(own)
     if line.empty:
         return empty_figure("Select a chemical that has a standard")

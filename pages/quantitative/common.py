@@ -9,7 +9,7 @@ from dash import Input, Output, State, html
 from components import layout
 from components.table import Column, table
 from engine.tasks.quantitative.stored import StoredDeconvolution
-from pages.shell import clientside, workspace
+from pages.shell import clientside, link, workspace
 
 PATH = "/quantitative"
 RESULT, MODEL, TABLE = "quant-open", "quant-model", "quant-properties"
@@ -26,6 +26,14 @@ def model_number(value: str | None) -> str | None:
 
 def open_study(result: Any, model: str | None = None, table: str | None = None) -> StoredDeconvolution:
     return StoredDeconvolution(workspace(), result, model_number(model), table)
+
+
+def review_link(study: StoredDeconvolution) -> Any:
+    """To the tentative names of all runs, if there are any."""
+    if not (study.components["status"] == "tentative").any():
+        return None
+    query = {"result": study.result.id, "of": "all", "show": "tentative", "model": study.saved and study.saved.id}
+    return dmc.Text(link("Review the tentative names", PATH, **query), size="sm")
 
 
 def panel(*children: Any) -> dmc.Paper:

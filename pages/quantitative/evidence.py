@@ -100,7 +100,7 @@ def _facts(row: "pd.Series[Any]") -> list[str]:
         )
         chances = {"probability": row["probability"], "of any of the isomers": row["group_probability"]}
         facts += [f"{label} {chance:.2f}" for label, chance in chances.items() if pd.notna(chance)]
-        facts += [] if pd.isna(row["rt_error_s"]) else [f"RT {row['rt_error_s']:+.1f} s from expected"]
+        facts += [] if pd.isna(row["rt_error_s"]) else [f"RT {row['rt_error_s']:+z.1f} s from expected"]
     facts += [] if pd.isna(row["signal_to_noise"]) else [f"S/N {row['signal_to_noise']:.0f}"]
     return [*facts, f"purity {row['purity']:.0%}", *([f"area {row['area_method']}"] if modelled else [])]
 

@@ -12,9 +12,10 @@ from components.chromatogram import Trace
 from components.deconvolution import component_map
 from components.export import export_buttons
 from components.graph import graph, zoomed_range
-from components.table import WRAPPED, Column, number_column, rows, run_column, status_column, text_column
+from components.table import WRAPPED, Column, flags_column, number_column, rows, run_column, status_column, text_column
 from components.theme import REJECT, Tone
 from engine.chromatography.preparation import prepared
+from engine.deconvolution.flags import in_words
 from engine.deconvolution.table import COLUMNS, other_isomers
 from engine.errors import InputError
 from engine.formats.libraries import library_text
@@ -30,7 +31,7 @@ _TABLE, _RUN, _SHOW, _DECIDED = "quant-components", "quant-run", "quant-show", "
 _ALL_RUNS = "all"
 _KINDS = ("all", "named", "tentative", "unknown")
 _TONES: dict[str, Tone] = {"tentative": "warning", "named": "good", "accepted": "good", "rejected": "bad"}
-_FIELDS = ("id", "run", "rt_min", "retention_index", "area", "match", "probability", "status", "comment", "revision")
+_NUMBERS = ("rt_min", "retention_index", "area", "match", "probability", "signal_to_noise", "purity")
 
 
 def content(study: StoredDeconvolution, query: Query) -> Any:
@@ -103,6 +104,10 @@ def _columns(study: StoredDeconvolution, run: str) -> list[Column]:
         ),
         number_column("probability", "Probability", 2, width=98, hide=no_names, filter=False),
         status_column("status", "Status", _TONES, filter=False, **({} if no_names else {"width": 102})),
+        # A wide window shows these too.
+        flags_column(hide=True, **WRAPPED),
+        number_column("signal_to_noise", "S/N", 0, width=70, hide=True),
+        number_column("purity", "Purity", 2, width=72, hide=True),
     ]
 
 
@@ -157,9 +162,9 @@ def _listed(study: StoredDeconvolution, run: str, show: str) -> pd.DataFrame:
 
 
 def _rows(listed: pd.DataFrame) -> list[dict[str, Any]]:
-    shown = rows(listed[[*_FIELDS, "name"]])
+    shown = rows(listed[["id", "run", "name", "status", "comment", "revision", "flags", *_NUMBERS]])
     for row, group in zip(shown, listed["group"], strict=True):
-        row["kinds"] = _kinds(row)
+        row |= {"kinds": _kinds(row), "flags": in_words(row["flags"])}
         if others := other_isomers(row["name"], group):
             row["name"] += f", or {counted(len(others), 'isomer')}"
     return shown

@@ -53,7 +53,7 @@ _LINE_COLUMNS = [
     number_column("highest_c", "To (°C)", 0),
 ]
 _ENTRY_COLUMNS = [
-    text_column("name", "Entry", flex=2, minWidth=180),
+    text_column("name", "Entry", flex=2, minWidth=210, **WRAPPED),
     text_column("cas", "CAS", width=110),
     text_column("class", "Class", editable=True, width=120),
     text_column(
@@ -61,8 +61,8 @@ _ENTRY_COLUMNS = [
     ),
     choice_column("estimated", "Estimate", ("yes", "no"), width=116),
     number_column("rt_min", "RT (min)", 2, width=90),
-    number_column("predicted_min", "Predicted (min)", 2, width=132),
-    number_column("window_s", "Window (± s)", 0, width=116),
+    number_column("predicted_min", "Predicted (min)", 2, width=142),
+    number_column("window_s", "Window (± s)", 0, width=126),
     number_column("residual_s", "Residual (s)", 1, width=120),
     text_column("note", "Note", flex=2, **WRAPPED),
 ]
@@ -89,13 +89,16 @@ def view(query: Query) -> Any:
         pick_one("retention-standards", "Fit on another library", libraries, query.id("standards"), **optional),
         pick_one("retention-line-ladder", "RTs from a ladder", ladders, query.id("ladder"), **optional),
         dmc.Checkbox(id="retention-classes", label="A line per class", checked=query.flag("classes"), mt=32),
-        widths=(3, 3, 3, 2),
+        widths=(4, 3, 3, 2),
     )
     figures = layout.columns(graph("retention-line", height=290), graph("retention-residuals", height=290))
     lines = table("retention-lines", _LINE_COLUMNS, height=136, empty="No line", awaited=True)
     sources = layout.columns(
         upload(
-            "retention-boiling-file", "Drop a table with the columns boiling_point_c, and cas or name", max_bytes=2**26
+            "retention-boiling-file",
+            "Drop a table with the columns boiling_point_c, and cas or name",
+            max_bytes=2**26,
+            slim=True,
         ),
         html.Div([job_panel("retention-look-up-job"), html.Div(id="retention-boiling-notes")]),
     )

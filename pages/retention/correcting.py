@@ -39,7 +39,7 @@ _COLUMNS = [
     number_column("index", "RI", width=64, filter=False),
     text_column("rt_min", "RT (min)", width=100, filter=False, **_NUMBER),
     status_column("status", "Numbering", {"sure": "good", "unsure": "warning"}, width=108, filter=False),
-    text_column("evidence", "Based on", filter=False, **WRAPPED),
+    text_column("evidence", "Based on", minWidth=110, filter=False, **WRAPPED),
 ]
 _CLICKS: Any = [{"value": "place", "label": "places a marker"}, {"value": "remove", "label": "removes one"}]
 
@@ -74,7 +74,7 @@ def sections(saving: Any) -> list[Any]:
         ),
         layout.section(
             ["RI markers", dmc.Text("Click one to see its spectrum", span=True, size="xs", c="gray.7", ml="sm")],
-            layout.columns(grid, html.Div(beside), widths=(3, 2)),
+            layout.columns(grid, html.Div(beside), widths=(5, 4)),
             actions=guarded("numbering", dmc.Group(edits, gap="xs")),
         ),
     ]

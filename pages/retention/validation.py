@@ -21,12 +21,13 @@ from engine.workspace.results import Result
 from engine.workspace.work import Work
 from pages.shell import Query, Role, callback, export, go_to, job, reopen_on, workspace
 from pages.shell.inputs import library_input, run_input
+from pages.shell.signposts import link_button
 
 _TONES: dict[str, Tone] = {MISSED: "warning", EXTRA: "bad", OTHER_PEAK: "bad"}
 _ROUND_COLUMNS = [
     number_column("round", "Round", 0, width=80, filter=False),
     number_column("r_squared", "R²", 4, width=80, filter=False),
-    number_column("window_s", "± s", 0, width=70, filter=False),
+    number_column("window_s", "Window (± s)", 0, width=124, filter=False),
     *(number_column(name.replace(" ", "_"), name.capitalize(), 0, flex=len(name), filter=False) for name in OUTCOMES),
     number_column("agreement_percent", "Agree (%)", 1, width=100, filter=False),
 ]
@@ -36,8 +37,8 @@ _COLUMNS = [
     status_column("outcome", "Outcome", _TONES, width=144),
     text_column("suspect_verdict", "Verdict", width=116),
     number_column("prediction_error_s", "Off by (s)", 0, width=96, filter=False),
-    number_column("window_s", "± s", 0, width=60, filter=False),
-    text_column("reason", "Reason", flex=2, **WRAPPED),
+    number_column("window_s", "Window (± s)", 0, width=124, filter=False),
+    text_column("reason", "Reason", flex=4, **WRAPPED),
 ]
 _ADVICE = (
     "Each round draws some library entries at random, and fits a boiling-point line on their RTs. The other entries "
@@ -54,28 +55,34 @@ _runs, _library = (
 
 def view(query: Query) -> Any:
     earlier = workspace().results.find(VALIDATION)
-    wanted = query.id("result") or max((result.id for result in earlier), default=None)
-    result = workspace().results.get(wanted, VALIDATION) if wanted else None
-    shown = (
-        _report(result, earlier) if result else layout.section(None, layout.empty_state("Not validated yet", _ADVICE))
+    wanted = query.id("result") or (None if query.flag("new") else max((item.id for item in earlier), default=None))
+    if wanted:
+        return _report(workspace().results.get(wanted, VALIDATION), earlier)
+    return _form(workspace().results.get(query.ids("like")[0], VALIDATION) if query.id("like") else None)
+
+
+def _form(like: Result | None) -> Any:
+    stored = like.settings if like else {}
+    library_ids = [item.id for item in (like.inputs_of("library") if like else workspace().libraries.find())]
+    run_ids = [item.id for item in (like.inputs_of("run") if like else workspace().runs.find("sample")[:3])]
+    settings = layout.columns(
+        settings_form("retention-check", ValidationSettings.from_record(stored.get("validation", {})), columns=2),
+        settings_form("retention-search", ScreenSettings.from_record(stored.get("search", {})), omit=["mode"]),
+        widths=(2, 3),
     )
-    return layout.columns(_form(result), shown, widths=(1, 3))
-
-
-def _form(result: Result | None) -> Any:
-    libraries = workspace().libraries.find()
-    stored = result.settings if result else {}
-    library_ids = [item.id for item in (result.inputs_of("library") if result else libraries)]
-    run_ids = [item.id for item in (result.inputs_of("run") if result else workspace().runs.find("sample")[:3])]
-    search = ScreenSettings.from_record(stored.get("search", {}))
+    classes = dmc.Checkbox(
+        id="retention-check-classes", label="A line per class", checked=stored.get("per_class", False)
+    )
     return layout.section(
         None,
-        _library(library_ids[:1], label="Library"),
-        _runs(run_ids, label="Runs"),
-        settings_form("retention-check", ValidationSettings.from_record(stored.get("validation", {})), columns=2),
-        settings_form("retention-search", search, columns=1, omit=["mode"]),
-        dmc.Checkbox(id="retention-check-classes", label="A line per class", checked=stored.get("per_class", False)),
-        dmc.Button("Validate", id="retention-validate"),
+        dmc.Text(_ADVICE, size="sm"),
+        layout.columns(
+            layout.step(1, "Runs", _runs(run_ids)),
+            layout.step(2, "Library, with RTs and boiling points", _library(library_ids[:1])),
+            widths=(3, 2),
+        ),
+        layout.step(3, "Settings", settings, classes),
+        dmc.Group(dmc.Button("Validate", id="retention-validate")),
         job_panel("retention-validate-job"),
     )
 
@@ -88,18 +95,20 @@ def _report(result: Result, earlier: list[Result]) -> Any:
         _figure(result.summary["on_presence"], "agree on presence", "presence"),
         _figure(PAPER_AGREEMENT, "on presence in Samanipour et al. 2016, on their own samples", "paper"),
     ]
+    rounds = results.frame(result.id, "rounds")
     differing = comparisons[~comparisons.agrees]
     sample = run_column("run", "Sample", workspace().runs.labels(result.inputs), flex=2, **WRAPPED)
     picker = pick_one("retention-check-result", None, earlier, result.id, size="xs", w=440)
+    again = link_button("New validation", "/retention", size="xs", view="validation", new="true", like=result.id)
     return layout.section(
         "Agreement",
         layout.columns(*figures),
         layout.notes(results.data(result.id, "notes")),
-        table("retention-rounds", _ROUND_COLUMNS, results.frame(result.id, "rounds"), height=200),
+        table("retention-rounds", _ROUND_COLUMNS, rounds, height=min(42 + 32 * len(rounds), 200)),
         dmc.Title("Disagreements", order=3, size="h6"),
-        table("retention-disagreements", [sample, *_COLUMNS], differing, height=230, empty="None"),
+        table("retention-disagreements", [sample, *_COLUMNS], differing, height=300, empty="None"),
         dcc.Store(id="retention-check-shown", data=result.id),
-        actions=[layout.simulated_badge(result.simulated), picker, export_buttons("retention-check-export")],
+        actions=[layout.simulated_badge(result.simulated), picker, again, export_buttons("retention-check-export")],
     )
 
 
