@@ -22,6 +22,7 @@ from engine.workspace.demo import build_demo
 from engine.workspace.import_folders import ImportFolders
 from engine.workspace.runner import Runner
 from pages.accounts import forms
+from pages.mass_accuracy import reading
 from pages.screening import reviewing
 from pages.shell import frame, gate, job_status, listening, transfer
 from pages.shell.callbacks import register_callbacks, report_fault
@@ -67,7 +68,7 @@ def create_app(
     app.index_string = app.index_string.replace("{%favicon%}", icon).replace("<html>", '<html lang="en">')
     Service(workspace, Runner(workspace), folders, network or Network()).attach(app.server)
     gate.install(app)
-    for routes in transfer.routes, job_status.routes, reviewing.routes, forms.routes:
+    for routes in transfer.routes, job_status.routes, reviewing.routes, reading.routes, forms.routes:
         app.server.register_blueprint(routes, url_prefix=url_prefix.rstrip("/"))
     frame.register_pages()
     register_callbacks(app)

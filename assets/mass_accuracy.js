@@ -2,81 +2,103 @@
 (function () {
   const REST_MS = 500;
   // An answer that never comes must not freeze the slider.
-  const PATIENCE_MS = 2000;
+  const PATIENCE_MS = 20000;
+  const NO_ANSWER = "The server did not answer. Move the slider to try again.";
   let wanted = null;
-  let asked = null;
-  let askedAt = -Infinity;
+  let busy = false;
   let resting;
   let settling;
   // For each plot, what its last full drawing had besides data.
   const frames = new WeakMap();
 
-  function set(id, data) {
-    if (document.getElementById("mass-accuracy-slider")) window.dash_clientside.set_props(id, { data });
+  const part = (name) => document.getElementById(`mass-accuracy-${name}`);
+
+  // Sets a property, unless the person has moved on to another study or page since `slider` was moved.
+  function set(slider, name, properties) {
+    if (slider.isConnected) window.dash_clientside.set_props(`mass-accuracy-${name}`, properties);
   }
 
-  // Dash drops an answer once a newer question is under way, so a steady drag would draw nothing until it stopped.
-  // One width is therefore asked for at a time, and the latest follows when its answer has come.
+  // The slider's frame holds the route, the compound and the bins.
   function ask() {
-    if (wanted === null || wanted === asked || performance.now() - askedAt < PATIENCE_MS) return;
-    [asked, askedAt] = [wanted, performance.now()];
-    set("mass-accuracy-width", wanted);
-  }
-
-  function moved(position) {
-    wanted = Number((10 ** -position).toPrecision(2));
-    ask();
+    const slider = part("asking");
+    const { route, compound, bins } = slider.dataset;
+    const position = Number(slider.querySelector("[role=slider]").getAttribute("aria-valuenow"));
+    const width = Number((10 ** -position).toPrecision(2));
+    wanted = { slider, address: `${route}&${new URLSearchParams({ compound, width, bins })}` };
     clearTimeout(resting);
-    resting = setTimeout(rest, REST_MS);
-  }
-
-  function rest() {
-    if (wanted !== asked) set("mass-accuracy-width", (asked = wanted));
-    set("mass-accuracy-rested", wanted);
-  }
-
-  function drawn(answer) {
-    if (!answer) return;
-    askedAt = -Infinity;
-    // A fresh page has a width of its own.
-    if (wanted === asked) wanted = asked = answer.width;
-    ask();
     clearTimeout(settling);
-    const swapped = Object.entries(answer.figures).filter(([name, figure]) => !draw(`mass-accuracy-${name}`, figure));
-    // Dash has to learn of swapped data in the end, or its next drawing would bring back an earlier width.
-    settling = setTimeout(() => {
-      for (const [name, figure] of swapped) drawFully(`mass-accuracy-${name}`, figure);
-    }, REST_MS);
+    resting = setTimeout(() => set(slider, "rested", { data: width }), REST_MS);
+    if (!busy) follow();
+  }
+
+  function choose(compound, bins) {
+    if (!part("asking")) return;
+    Object.assign(part("asking").dataset, { compound, bins });
+    ask();
+  }
+
+  // The thumb is watched directly, since Dash would pass its position on a frame later.
+  new MutationObserver((changes) => {
+    if (changes.some(({ target }) => target.closest("#mass-accuracy-asking"))) ask();
+  }).observe(document.documentElement, { subtree: true, attributeFilter: ["aria-valuenow"] });
+
+  // One width is asked for at a time, and the latest follows when its answer has come.
+  async function follow() {
+    busy = true;
+    try {
+      while (wanted) {
+        const { slider, address } = wanted;
+        wanted = null;
+        const answer = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) })
+          .then((response) => response.json())
+          .catch(() => ({ error: NO_ANSWER }));
+        if (slider.isConnected) show(slider, answer.error ? failure(answer.error) : answer);
+      }
+    } finally {
+      busy = false;
+    }
+  }
+
+  // The numbers of an earlier width must not pass for this one's.
+  function failure(sentence) {
+    const blank = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } };
+    const texts = { "width-text": "–", contrast: "–", sign: "!", verdict: "No answer", sentence };
+    return { texts, tone: "warning", figures: { trace: blank, mirror: blank, inside: blank } };
+  }
+
+  function show(slider, { texts, tone, figures }) {
+    // No callback writes to these, and each change through Dash would wake every component of the page.
+    for (const [name, text] of Object.entries(texts)) part(name).textContent = text;
+    part("tone").className = `status ${tone}`;
+    for (const [name, figure] of Object.entries(figures)) draw(slider, name, figure);
+    // Dash has to learn of the figures in the end, or its next drawing would bring back an earlier width.
+    clearTimeout(settling);
+    settling = setTimeout(() => Object.entries(figures).forEach(([name, figure]) => set(slider, name, { figure })), REST_MS);
   }
 
   // Axes and legends take most of a drawing's time, so where they stay the same, only the data are swapped.
-  // Returns whether the figure was drawn in full.
-  function draw(id, figure) {
-    const graph = document.getElementById(id);
-    if (!graph) return true;
-    const plot = graph.querySelector(".js-plotly-plot");
-    const frame = JSON.stringify([figure.layout, figure.data.map((trace) => [trace.name, trace.fill])]);
-    if (figure.data.length && plot?.data?.length === figure.data.length && frames.get(graph) === frame) {
+  function draw(slider, name, figure) {
+    const plot = part(name).querySelector(".js-plotly-plot");
+    const { data, layout } = structuredClone(figure);
+    if (!plot?.data) return set(slider, name, { figure: { data, layout } });
+    const frame = JSON.stringify([layout, data.map((trace) => [trace.name, trace.fill])]);
+    if (data.length && frames.get(plot) === frame) {
       const atOnce = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
       // The promise is rejected if the next width overtakes this one.
-      window.Plotly.animate(plot, { data: structuredClone(figure.data) }, atOnce).catch(() => {});
-      return false;
+      window.Plotly.animate(plot, { data }, atOnce).catch(() => {});
+    } else {
+      frames.set(plot, frame);
+      window.Plotly.react(plot, data, { ...layout, autosize: true });
     }
-    frames.set(graph, frame);
-    drawFully(id, figure);
-    return true;
   }
 
-  function drawFully(id, figure) {
-    if (document.getElementById(id)) window.dash_clientside.set_props(id, { figure: structuredClone(figure) });
-  }
-
-  // Lays the page out again with another study, and keeps the compounds and widths that the address holds.
-  function reopen(values) {
+  // Opens a finished study, and keeps the compounds and widths that the address holds.
+  function reopen(result) {
     const shell = window.dash_clientside.shell;
-    shell.keepInUrl("/mass-accuracy", Object.keys(values), Object.values(values));
+    if (!part("job")) return;
+    shell.keepInUrl("/mass-accuracy", ["result", "new", "like", "run", "library"], [result]);
     shell.goTo({});
   }
 
-  window.dash_clientside = Object.assign(window.dash_clientside || {}, { massAccuracy: { moved, drawn, reopen } });
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { massAccuracy: { choose, reopen } });
 })();

@@ -1,66 +1,66 @@
 """How soon the Mass accuracy page answers its slider, on a simulated sample of full length."""
 
-import os
 import shutil
 import sys
-import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
 
 from app import create_app
+from benchmarks.browser import dashboard
 from benchmarks.common import report, spiked_set
 from engine.binning.settings import OddsSettings
 from engine.formats.libraries import read_library
 from engine.tasks.mass_accuracy import study_work
 from engine.workspace import Workspace
 from engine.workspace.work import perform
+from pages.mass_accuracy.reading import ROUTE
 from pages.shell.service import service
-from tests.browser.conftest import FLAGS, NAMES
 from tests.browser.helpers import TIMEOUT_MS, settle
 from tests.browser.server import Server
 
-GOAL_MS = 200
+GOAL_MS = 100
 # From 0.01 Da out to 1 Da, and back in to 0.001 Da.
 KEYS = ["ArrowLeft"] * 20 + ["ArrowRight"] * 30
-# From the key press until all three figures have been drawn again and the browser has painted them.
+# From the key press until the server has answered, all three figures have been drawn again, and the browser has
+# painted them. The page keeps no earlier answers, so every move takes the whole way.
 TIMED_MOVE = """async (key) => {
     const plots = ["trace", "mirror", "inside"]
         .map((name) => document.querySelector(`#mass-accuracy-${name} .js-plotly-plot`));
+    const state = () => [document.getElementById("mass-accuracy-width-text").textContent, plots[2]._fullData[0].x[0]];
+    const before = state();
     const events = ["plotly_afterplot", "plotly_transitioned"];
-    const drawn = plots.map((plot) => new Promise((done) => events.forEach((event) => plot.once(event, done))));
+    const drawn = plots.map((plot) => new Promise((done) => events.forEach((event) => plot.once(event, () => {
+        if (state()[0] !== before[0]) done();
+    }))));
     const start = performance.now();
     const slider = document.querySelector("#mass-accuracy-slider [role=slider]");
     slider.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
     await Promise.all(drawn);
     await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-    return performance.now() - start;
+    const passed = performance.now() - start;
+    if (state()[1] === before[1]) throw new Error("the bins were not drawn at the new width");
+    return passed;
 }"""
 
 
-def prepare(folder: Path, spiked: Path) -> float:
+def prepare(workspace: Workspace, spiked: Path) -> float:
     """Fill a workspace and study its sample. Returns the CPU seconds of the study."""
-    workspace = Workspace(folder)
     run = workspace.runs.import_file(spiked / "sample.cdf", simulated=True).runs[0]
     library = workspace.libraries.create("Spiked", read_library(spiked / "library.msp").entries)
     start = time.process_time()
     perform(workspace, study_work(workspace, run.id, library.id, None, OddsSettings()))
-    seconds = time.process_time() - start
-    workspace.close()
-    return seconds
+    return time.process_time() - start
 
 
-def in_browser(page: Page, server: Server) -> tuple[list[float], list[float], list[Any]]:
-    """For each move: the time that passes, the CPU time of the page's thread, and the request that it makes."""
+def in_browser(page: Page, server: Server) -> tuple[list[float], list[float], list[str]]:
+    """For each move: the time that passes, the CPU time of the page's thread, and the address that it asks for."""
     page.set_default_timeout(TIMEOUT_MS)
     page.goto(server.url + "/mass-accuracy")
-    page.wait_for_selector("#mass-accuracy-odds-sample .scatterlayer")
+    page.wait_for_selector("#mass-accuracy-inside .scatterlayer .trace")
     settle(page)
-    requests: list[Any] = []
-    page.on("request", lambda sent: "mass-accuracy-drawn" in (sent.post_data or "") and requests.append(sent))
     tools = page.context.new_cdp_session(page)
     tools.send("Performance.enable", {"timeDomain": "threadTicks"})
 
@@ -70,54 +70,45 @@ def in_browser(page: Page, server: Server) -> tuple[list[float], list[float], li
         )
 
     passed, busy = [], []
+    page.evaluate("performance.clearResourceTimings()")
     for key in KEYS:
         before = busy_ms()
         passed.append(page.evaluate(TIMED_MOVE, key))
         busy.append(busy_ms() - before)
-    return passed, busy, [sent.post_data_json for sent in requests]
+    asked = page.evaluate("performance.getEntriesByType('resource').map((entry) => entry.name)")
+    return passed, busy, [address.removeprefix(server.url) for address in asked if ROUTE in address]
 
 
-def in_callback(folder: Path, requests: list[Any]) -> list[float]:
-    """The CPU time of answering the same requests, with Dash's own work and the encoding."""
+def in_server(folder: Path, addresses: list[str]) -> list[float]:
+    """The CPU time of answering the same requests, with the encoding."""
     app, times = create_app(folder), []
     client = app.server.test_client()
-    for body in [requests[0], *requests]:
+    for address in [addresses[0], *addresses]:
         start = time.process_time()
-        answer = client.post("/_dash-update-component", json=body)
+        answer = client.get(address)
         times.append(1000 * (time.process_time() - start))
-        assert "mass-accuracy-drawn" in answer.json["response"]
+        assert "figures" in answer.json
     service(app.server).close()
     return times[1:]
 
 
-def measure(page: Page, instrument: str) -> list[bool]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        study_s = prepare(folder / "workspace", spiked_set(instrument))
-        server = Server(folder)
-        try:
-            passed, busy, requests = in_browser(page, server)
-            page.goto("about:blank")
-        finally:
-            server.stop()
-        answering = in_callback(folder / "workspace", requests)
+def measure(instrument: str) -> bool:
+    with dashboard() as (page, server):
+        study_s = prepare(server.workspace, spiked_set(instrument))
+        passed, busy, addresses = in_browser(page, server)
+        page.goto("about:blank")
+        copy = shutil.copytree(server.workspace.folder, server.import_folder / "copy")
+        answering = in_server(copy, addresses)
     print(f"\n{instrument}, seed 1 (simulated): {len(KEYS)} moves of the slider")
-    return [
-        report("key press to three painted figures, median", float(np.median(passed)), "ms", at_most=GOAL_MS),
-        report("  90th percentile", float(np.quantile(passed, 0.9)), "ms"),
-        report("CPU time in the browser's page thread, median", float(np.median(busy)), "ms"),
-        report("CPU time in the callback, median", float(np.median(answering)), "ms", at_most=GOAL_MS),
-        report("  longest", max(answering), "ms"),
-        report("CPU time of the study that opens the page", study_s, "s"),
-    ]
+    met = report("key press to three painted figures, median", float(np.median(passed)), "ms", at_most=GOAL_MS)
+    report("  90th percentile", float(np.quantile(passed, 0.9)), "ms")
+    report("CPU time in the browser's page thread, median", float(np.median(busy)), "ms")
+    report("CPU time in the server, median", float(np.median(answering)), "ms")
+    report("  longest", max(answering), "ms")
+    report("CPU time of the study", study_s, "s")
+    return met
 
 
 if __name__ == "__main__":
-    path = os.environ.get("IONSIEVE_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
-    if not path:
-        sys.exit("This benchmark needs Chromium on the PATH or in IONSIEVE_CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
-        viewport: Any = {"width": 1366, "height": 768}
-        goals = [measure(browser.new_page(viewport=viewport), name) for name in sys.argv[1:] or ("tof", "orbitrap")]
-    sys.exit(not all(map(all, goals)))
+    goals = [measure(name) for name in sys.argv[1:] or ("tof", "orbitrap")]
+    sys.exit(not all(goals))

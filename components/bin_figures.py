@@ -54,13 +54,13 @@ def width_text(width_da: float) -> str:
     return f"{np.format_float_positional(width_da, 8, trim='-')} Da"
 
 
-def trace_figure(subject: Subject, readings: Sequence[Reading], shown: Reading, top: float) -> Figure:
+def trace_figure(subject: Subject, traces: Mapping[Placement, Floats], shown: Reading, top: float) -> Figure:
     """The similarity trace under each placement of the bins. The axis reaches `top`, so that lost signal shows."""
     minutes, data = subject.times_s / 60, []
-    for reading in readings:
-        placement, chosen = reading.bins.placement, reading is shown
+    for placement, trace in traces.items():
+        chosen = placement is shown.bins.placement
         data.append(
-            {"x": minutes, "y": reading.trace, "name": PLACEMENT_NAMES[placement].split()[0], "mode": "lines"}
+            {"x": minutes, "y": trace, "name": PLACEMENT_NAMES[placement].split()[0], "mode": "lines"}
             | {"line": PLACEMENT_STYLES[placement] | {"width": 3 if chosen else 1.5}}
             | {"fill": "tozeroy" if chosen else "none", "fillcolor": TINT, "hovertemplate": "%{x:.3f} min<br>%{y:.3~g}"}
         )
@@ -70,12 +70,12 @@ def trace_figure(subject: Subject, readings: Sequence[Reading], shown: Reading, 
         | {"mode": "markers+text", "textposition": "top right", "textfont": {"size": 15}, "showlegend": False}
         | {"marker": {"color": INK, "size": 8}, "hovertemplate": "Apex: %{y:.3~g}<extra></extra>"}
     )
-    highest = max(shown.background, *(reading.trace.max() for reading in readings))
+    highest = max(shown.background, *(trace.max() for trace in traces.values()))
     top = 1.2 * (top if highest < 1.15 * top else highest)
     return figure(
         data,
-        xaxis=axis("Retention time (min)", range=[minutes[0], minutes[-1]], automargin=False),
-        yaxis=axis("Similarity (Eq. 1)", range=[0, top], tickformat=".2~g", automargin=False),
+        xaxis=axis("RT (min)", range=[minutes[0], minutes[-1]], automargin=False),
+        yaxis=axis("Similarity", range=[0, top], tickformat=".2~g", automargin=False),
         margin={"l": 72},
         legend={"x": -0.12},
         uirevision=subject.query.entry.name,
@@ -98,15 +98,19 @@ def mirror_figure(subject: Subject, reading: Reading, apex: BinnedApex) -> Figur
     mixed = apex.matrix > 0
     strong = np.array(reading.query.strongest(_MARKED_EMPTY))
     empty = strong[total[strong] == 0]
-    data = [
+    place = f"m/z %{{x:.{0 if subject.query.tolerance.is_unit else 4}f}}"
+    sticks = [
         _sticks("Other", apex.other_mz[others], scale * apex.other[others], "#D3D9E0", 1),
         _sticks("Matrix", mz[mixed], scale * total[mixed], ORANGE, 3.5),
         _sticks("Own", mz, scale * apex.own, BLUE, 2),
         _sticks("Library", mz, -100 * reading.query.share, INK, 2) | {"showlegend": False},
+    ]
+    data = [trace | {"hovertemplate": place} for trace in sticks]
+    data.append(
         {"x": mz[empty], "y": np.full(len(empty), 6), "name": "Empty", "mode": "markers"}
         | {"marker": {"symbol": "x-thin", "size": 7, "line": {"width": 1.5, "color": INK}}}
-        | {"hovertemplate": "Nothing in the bin at m/z %{x:.4f}<extra></extra>"},
-    ]
+        | {"hovertemplate": f"Nothing in the bin at {place}<extra></extra>"}
+    )
     ticks = {"tickvals": [-100, -50, 0, 50, 100], "ticktext": ["100", "50", "0", "50", "100"]}
     return figure(
         _steady(data),
@@ -121,7 +125,7 @@ def _sticks(name: str, mz: Floats, tips: Floats, colour: str, width: float) -> d
     """One unbroken line that returns to the axis: with gaps, the browser would make an element for every stick."""
     heights = np.outer(tips, [0, 1, 0]).ravel()
     points = {"x": np.repeat(mz, 3), "y": heights.round(2), "name": name, "mode": "lines"}
-    return points | {"line": {"color": colour, "width": width, "simplify": False}, "hovertemplate": "m/z %{x:.4f}"}
+    return points | {"line": {"color": colour, "width": width, "simplify": False}}
 
 
 def inside_figure(subject: Subject, reading: Reading, points: ApexPoints) -> Figure:

@@ -38,7 +38,7 @@ def error_figure(errors: pd.DataFrame, against: str, tolerance_mda: float) -> Fi
     reach = 2.5 * tolerance_mda
     return figure(
         data,
-        xaxis=axis("m/z" if against == "mz" else "Retention time (min)"),
+        xaxis=axis("m/z" if against == "mz" else "RT (min)"),
         yaxis=axis("Measured − true (mDa)", range=[-reach, reach], zeroline=True, zerolinecolor=GREY),
         shapes=[band | {"fillcolor": TINT, "line": {"width": 0}, "layer": "below"}],
         legend={"itemsizing": "constant"},
@@ -54,13 +54,13 @@ def odds_figure(odds: Odds, background: str) -> Figure:
     scores = np.concatenate([odds.pure, *(item.similarity.ravel() for item in odds.trials.values())])
     top = max(scores.max(), *(odds.measured if odds.measured is not None else [0]))
     bottom = min([top / 1000, *(item.minimum_threshold for item in odds.trials.values() if item.minimum_threshold)])
-    data = [_scans(trials, ions), _curve("Pure", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
+    data = [_scans(trials, ions), _curve("Library spectrum", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
     if odds.measured is not None:
         data.append(_curve("Sample's apex", ions, odds.measured, {"color": BLUE}))
     false = np.where(trials.above_threshold | trials.ratios_fit, trials.similarity, 0).max(axis=1)
     passing = (trials.above_threshold | trials.ratios_fit).sum(axis=1)
     data.append(
-        {"x": ions[passing > 0], "y": false[passing > 0], "text": passing[passing > 0], "name": "Passes"}
+        {"x": ions[passing > 0], "y": false[passing > 0], "text": passing[passing > 0], "name": "False positive"}
         | {"mode": "markers", "marker": {"color": VERMILION, "symbol": "x", "size": 8}}
         | {"hovertemplate": "%{text} scans pass with %{x} ions<extra></extra>"}
     )
@@ -74,7 +74,9 @@ def odds_figure(odds: Odds, background: str) -> Figure:
     return figure(
         data,
         xaxis=axis("Ions used, strongest first", range=[0.5, len(ions) + 0.5], tickformat="d"),
-        yaxis=axis("Similarity (Eq. 1)", type="log", dtick=1, range=[np.log10(bottom / 3), np.log10(3 * top)]),
+        yaxis=axis(
+            "Similarity (Samanipour 2016, Eq. 1)", type="log", dtick=1, range=[np.log10(bottom / 3), np.log10(3 * top)]
+        ),
         shapes=shapes,
         annotations=notes,
         showlegend=True,
@@ -85,7 +87,7 @@ def _scans(trials: Trials, ions: np.ndarray) -> dict[str, Any]:
     """All curves as one trace, with gaps between them and where a score is zero."""
     scores = trials.similarity[:, decimate(trials.similarity.max(axis=0), _MOST_CURVES)].T
     scores = np.c_[np.where(scores > 0, scores, np.nan), np.full(len(scores), np.nan)]
-    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free"}
+    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free scans"}
     return points | {"mode": "lines", "line": {"color": PALE, "width": 1}, "hovertemplate": "%{x} ions<br>%{y:.3~g}"}
 
 

@@ -77,14 +77,18 @@ def _add_panel(
     data.append(background_line(minutes, reading) | on_upper)
     data.append(
         {"type": "heatmap", "x": minutes, "z": _matrix_rows(reading, mz), "xaxis": f"x{x}", "yaxis": f"y{lower}"}
-        | {"y": [f"{ion:.3f}" for ion in mz], "zmin": 0, "zmax": max(_matrix_rows(r, mz).max() for r in in_row) or 1}
+        | {
+            "y": [f"{ion:.{0 if subject.query.tolerance.is_unit else 3}f}" for ion in mz],
+            "zmin": 0,
+            "zmax": max(_matrix_rows(r, mz).max() for r in in_row) or 1,
+        }
         | {"colorscale": [[0, "#FFFFFF"], [0.15, "#A6CFE9"], [0.5, BLUE], [1, "#14293A"]], "showscale": False}
         | {"hovertemplate": "%{x:.3f} min<br>bin of m/z %{y}<br>%{z:.3~g}<extra></extra>"}
     )
     top = 1.05 * max(max(other.trace.max(), other.background) for other in in_row)
     shared = {"anchor": f"x{x}", "showticklabels": leading, "automargin": False}
     time = {"domain": span, "anchor": f"y{lower}", "range": [minutes[0], minutes[-1]], "automargin": False}
-    layout[f"xaxis{x}"] = {"title": {"text": "Time (min)", "standoff": 2}, "nticks": 5, "showgrid": False, **time}
+    layout[f"xaxis{x}"] = {"title": {"text": "RT (min)", "standoff": 2}, "nticks": 5, "showgrid": False, **time}
     scale = {"domain": [heights[2], heights[1]], "range": [0, top], "tickformat": ".2~g", "nticks": 4}
     layout[f"yaxis{upper}"] = axis("Similarity" if leading else "", **scale, **shared)
     ends = sorted({0, len(mz) // 2, len(mz) - 1})
@@ -122,7 +126,7 @@ def compound_contrast(table: pd.DataFrame, width_da: float) -> Figure:
 
 
 def library_contrast(summary: pd.DataFrame, width_da: float) -> Figure:
-    """The median among the compounds that screening finds, and the middle half of them on the paper's grid."""
+    """The median among the compounds that screening finds, and the middle half of them on the grid."""
     if summary["median_contrast"].isna().all():
         return message("screening finds none of the library's compounds")
     grid = summary[summary["placement"] == Placement.GRID]

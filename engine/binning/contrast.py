@@ -28,8 +28,8 @@ _LEAST_RISE_SD = 3.0
 _FEWEST_TRACES = 3
 _FLAT_TOP = 0.2
 
-UNIT_RUN = "this is a unit-mass run, so bins narrower than 1 Da mean nothing"
-UNIT_ENTRY = "the library's spectrum has unit masses, so bins narrower than 1 Da mean nothing"
+UNIT_RUN = "this is a nominal-mass run, so bins narrower than 1 Da mean nothing"
+UNIT_ENTRY = "the library's spectrum has nominal masses, so bins narrower than 1 Da mean nothing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,13 +109,18 @@ def make_subject(run: Run, entry: Entry, place: Place) -> Subject | str:
     return subject
 
 
-def read_at(subject: Subject, bins: Bins) -> Reading:
-    """Eq. 1 of Samanipour et al. 2016 with both spectra in these bins, as in their Figure 7."""
+def similarity_at(subject: Subject, bins: Bins) -> tuple[Query, Floats, Floats]:
+    """Samanipour 2016, Eq. 1, with both spectra in these bins: the binned ions, their terms by scan, and the trace."""
     query = binned(subject.query, bins)
     grid = Grid(float(bins.width_da), bins.edge)
     sample = scan_weights(subject.context.run, query.mz, query.low, query.high, grid, subject.first, subject.stop)
     matrix = sample * eq1_weights(query.mz, query.share)[:, None]
-    trace = np.maximum(smooth(subject.context, matrix.sum(axis=0), subject.fwhm_s), 0)
+    return query, matrix, np.maximum(smooth(subject.context, matrix.sum(axis=0), subject.fwhm_s), 0)
+
+
+def read_at(subject: Subject, bins: Bins) -> Reading:
+    """The similarity trace, as in Samanipour 2016, Figure 7, with its background and the verdict."""
+    query, matrix, trace = similarity_at(subject, bins)
     apex = int(np.argmax(np.where(subject.at_apex, trace, -1)))
     background = max(float(np.median(trace[subject.in_background])), _least_background(subject, query, bins, apex))
     failure = _failure(subject, query, trace, apex, background)
@@ -142,7 +147,7 @@ def _failure(subject: Subject, query: Query, trace: Floats, apex: int, backgroun
     # Eq. 1 is blind to amount, so where nothing else elutes the peak has a flat top and no apex.
     flat = trace[~subject.in_background].max() - trace[subject.at_apex].min() <= _FLAT_TOP * (trace[apex] - background)
     if not (flat or subject.at_apex[apexes(trace, width)].any()):
-        return "no apex at the compound's time"
+        return "no apex at the compound's RT"
     ions = paper_traces(context, query)
     low, high = np.array([(ion.low, ion.high) for ion in ions]).T
     traces = smooth(context, context.run.index.traces(low, high, subject.first, subject.stop), subject.fwhm_s)

@@ -80,14 +80,16 @@ def recommend(run: Run, errors: pd.DataFrame) -> Advice:
     default = run_profile(run).tolerance
     usual = str(default)
     if default.is_unit:
-        return Advice(usual, usual, "This is a unit-mass run: compare ions at nominal mass.")
+        return Advice(usual, usual, "This is a nominal-mass run, so ions are compared as whole numbers.")
     for source in (LIBRARY, CALIBRANT):
         own = errors[errors["source"] == source]
         if own.groupby(["name", "mz"]).ngroups >= (_FEWEST_IONS if source == LIBRARY else 2):
             advice = _advice(default, own, source, int((errors["source"] == INTERFERED).sum()))
             return replace(advice, caution=_heavy_ion_caution(errors, Tolerance.parse(advice.tolerance)))
     cause = "A SIM run's masses are set, not measured" if run.is_sim else "Too few ions of known mass were found"
-    return Advice(usual, usual, f"{cause}, so this is Screening's own choice, and systematic error is unchecked.")
+    return Advice(
+        usual, usual, f"{cause}, so this is the default of Screening for this run. Systematic error was not checked."
+    )
 
 
 def _advice(default: Tolerance, errors: pd.DataFrame, source: str, interfered: int) -> Advice:
@@ -100,12 +102,12 @@ def _advice(default: Tolerance, errors: pd.DataFrame, source: str, interfered: i
         "the library." if source == LIBRARY else "the calibrant's masses, as too few library ions could be checked."
     )
     if needed <= default.value:
-        tolerance, reason = default, f"{basis} {held}, and is also Screening's own choice."
+        tolerance, reason = default, f"{basis} {held}, and is also the default of Screening for this run."
     else:
         tolerance = Tolerance(next((step for step in _STEPS_MDA if step >= needed), _STEPS_MDA[-1]), "mDa")
         reason = (
-            f"{basis} Screening's own choice rests on the scatter alone, and relies on learning the drift from clear "
-            f"hits: without that, {held}. This one also covers the systematic error."
+            f"{basis} The default of Screening covers only the scatter, and leaves the systematic error to its drift "
+            f"correction: without that, {held}. The recommended tolerance covers both."
         )
     if interfered:
         reason += f" Another {interfered:,} lie far off, as overlapped or saturated ions do, and are left out."

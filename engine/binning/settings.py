@@ -30,7 +30,7 @@ class BinSettings(Settings):
         flag="--widths",
     )
     placement: Placement = setting(
-        Placement.GRID, "Bins", "The paper's centred grid, that grid shifted by half a bin, or a window on each ion."
+        Placement.GRID, "Bins", "The grid of Samanipour 2016, that grid shifted by half a bin, or a window on each ion."
     )
 
     def __post_init__(self) -> None:
@@ -44,8 +44,8 @@ class BinSettings(Settings):
 class PlaceSettings(Settings):
     rt_window_s: float | None = setting(
         None,
-        "Retention window",
-        "How far, either way, the apex may lie from the library's time. Left empty, it suits the run.",
+        "RT window",
+        "How far, either way, the apex may lie from the library's RT. Left empty, it suits the run.",
         unit="s",
         minimum=0.01,
         flag="--rt-window",
@@ -54,7 +54,13 @@ class PlaceSettings(Settings):
 
 @dataclass(frozen=True)
 class OddsSettings(Settings):
-    scans: int = setting(50, "Random scans", "From each run. The paper draws 5.", minimum=1, maximum=1000)
+    scans: int = setting(
+        50,
+        "Random scans",
+        "Drawn from each run, to count false positives. Samanipour 2016 draws 5.",
+        minimum=1,
+        maximum=1000,
+    )
     seed: int = setting(1, "Seed", "The same seed draws the same scans.", minimum=0, maximum=2**31)
     few_ions: int = setting(
         3, "Ions of a few-ion match", "A quantifier and its qualifiers, taken strongest first.", minimum=1, maximum=20

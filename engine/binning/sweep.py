@@ -7,7 +7,7 @@ import pandas as pd
 
 from engine.arrays import thread_map
 from engine.binning.bins import Bins
-from engine.binning.contrast import UNIT_RUN, Subject, make_subject, read_at
+from engine.binning.contrast import Subject, make_subject, read_at
 from engine.binning.places import Place
 from engine.progress import Progress, silent
 from engine.screening.hits import Verdict
@@ -43,18 +43,6 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
         rows.append((placement, width, *group["contrast"][present].quantile([0.25, 0.5, 0.75]), *counts))
     columns = ["placement", "width", "lower_quartile", "median_contrast", "upper_quartile"]
     return pd.DataFrame(rows, columns=[*columns, "found_by_screening", "detected", "unconfirmed"])
-
-
-def cautions(run: Run, entries: Sequence[Entry]) -> list[str]:
-    """What limits the meaning of any width for this run and library."""
-    notes = []
-    if not run.accurate_mass:
-        notes.append(f"T{UNIT_RUN[1:]}.")
-    elif nominal := sum(not entry.accurate_mass for entry in entries if len(entry.mz)):
-        notes.append(f"{nominal:,} of the entries have unit-mass spectra: for them, narrow bins mean nothing.")
-    if run.is_sim:
-        notes.append("This is a SIM run: its masses are set, not measured, and its scans hold no other ions to match.")
-    return notes
 
 
 def _rows(subject: Subject | str, place: Place, choices: Sequence[Bins]) -> list[dict[str, Any]]:

@@ -26,8 +26,9 @@ def bins(
 ) -> None:
     """Show how far each compound stands out of the background. Writes a row per compound and bin width."""
     from engine.binning.bins import Bins
+    from engine.binning.cautions import cautions
     from engine.binning.places import find_places
-    from engine.binning.sweep import cautions, sweep
+    from engine.binning.sweep import sweep
     from engine.formats.libraries import read_library
     from engine.formats.tables import write_table
     from engine.screening.samples import calibrated
@@ -36,7 +37,7 @@ def bins(
     compounds = read_library(library, library_file)
     warn(compounds.summary(), library.name)
     sample, notes = calibrated(load_run(run, reading), calibration)
-    warn([*sample.findings, *notes, *cautions(sample, compounds.entries)], sample.name)
     places = find_places(sample, compounds.entries, placing)
+    warn([*sample.findings, *notes, *cautions(sample, compounds.entries, places)], sample.name)
     choices = [Bins(width, settings.placement) for width in settings.widths_da]
     write_table(sweep(sample, compounds.entries, places, choices), output)

@@ -9,7 +9,7 @@ from engine.binning.mass_errors import mass_errors, recommend
 from engine.binning.odds import Odds, background, compound_odds, draw_scans, odds_tables
 from engine.binning.places import Place, find_places
 from engine.binning.settings import OddsSettings, Placement, PlaceSettings
-from engine.binning.sweep import cautions, sweep
+from engine.binning.sweep import sweep
 from engine.chromatography.preparation import prepared
 from engine.errors import InputError
 from engine.progress import Progress
@@ -47,16 +47,13 @@ def study_mass_accuracy(
     odds = _all_odds(runs, scans, entries, places[SAMPLE], Tolerance.parse(advice.tolerance))
     compounds, rates = odds_tables(odds, chosen)
 
-    notes = [*run.findings, *cautions(run, entries)]
-    notes += [f"The {label} has no analyte-free scan to try." for label, drawn in scans.items() if not drawn]
     findings = {"places": [asdict(place) for place in places[SAMPLE]], "advice": asdict(advice), "scans": scans}
     result = workspace.results.save(
         KIND,
-        f"Mass accuracy of {run.name}",
+        f"Mass accuracy of {workspace.runs.labels(sources)[sources[0].name]}",
         settings=chosen,
         inputs=[*sources, library],
-        payload={"findings": findings | {"notes": notes}, "contrasts": contrasts, "errors": errors}
-        | {"odds": compounds, "rates": rates},
+        payload={"findings": findings, "contrasts": contrasts, "errors": errors} | {"odds": compounds, "rates": rates},
         summary={"text": f"Recommended tolerance: {advice.tolerance}"},
     )
     return {"result": result.id}
@@ -85,7 +82,7 @@ def study_work(
     if not library.size:
         raise InputError(f"the library '{library.name}' has no entries")
     if blank and not _comparable(run, blank):
-        raise InputError(f"the blank '{blank.name}' differs from the run in polarity or mass accuracy")
+        raise InputError(f"the blank '{blank.label}' differs from '{run.label}' in polarity or mass accuracy")
     arguments = {"run_id": run.id, "library_id": library.id, "blank_id": blank and blank.id, "settings": settings}
     inputs = [record.source for record in (run, blank, library) if record]
     return Work(study_mass_accuracy, "Mass accuracy study", arguments, cache_on=inputs)
@@ -108,7 +105,7 @@ def latest_study(workspace: Workspace, run: Source, library: Source) -> Result |
 
 
 def add_demo_study(workspace: Workspace, progress: Progress) -> None:
-    """The demo's step: the total extract, which is the sample of the paper's Figures 6 and 7."""
+    """The demo's step: the total extract, which is the sample of Samanipour 2016, Figures 6 and 7."""
     run = next((run for run in workspace.runs.find(SAMPLE) if "total_extract" in run.name), None)
     libraries = workspace.libraries.find()
     # An older demo takes this step late, and its user may have deleted these.

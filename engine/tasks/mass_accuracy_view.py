@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.binning.bins import Bins
+from engine.binning.cautions import cautions
 from engine.binning.contents import ApexPoints, apex_points
 from engine.binning.contrast import Reading, Subject, make_subject, read_at
 from engine.binning.mass_errors import Advice
@@ -49,7 +50,6 @@ class StoredSweep:
         )
         self.run = self._runs[SAMPLE]
         findings = workspace.results.data(result.id, "findings")
-        self.notes: list[str] = findings["notes"]
         self.advice = Advice(**findings["advice"])
         self.tolerance = Tolerance.parse(self.advice.tolerance)
         # An earlier version counted the empty scans that this one leaves out.
@@ -60,6 +60,9 @@ class StoredSweep:
         self.places = {label: Place(**place) for label, place in zip(labels, findings["places"], strict=True)}
         self._focus: Recent[Focus | str] = Recent(16)
         self._curves: Recent[pd.DataFrame] = Recent(16)
+        aliases = _names_of_run(workspace, result.inputs[0].id)
+        self.notes = [*self.run.findings, *cautions(self.run, entries, list(self.places.values()), aliases)]
+        self.notes += [f"The {key} has no analyte-free scan to try." for key, scans in self._scans.items() if not scans]
 
     def frame(self, name: str) -> pd.DataFrame:
         return self._results.frame(self.result.id, name)
@@ -74,6 +77,7 @@ class StoredSweep:
     def summary(self) -> pd.DataFrame:
         return summarise(self.contrasts)
 
+    @cached_property
     def examples(self) -> list[str]:
         """Of the compounds found, the one that gains most from a narrow bin, and a typical one."""
         table = self.contrasts[self.contrasts["placement"] == Placement.GRID]
@@ -127,6 +131,12 @@ _opened: Recent[StoredSweep] = Recent(8)
 def open_study(workspace: Workspace, result_id: Id) -> StoredSweep:
     result = workspace.results.get(result_id, KIND)
     return _opened.get((workspace, result.id), lambda: StoredSweep(workspace, result))
+
+
+def _names_of_run(workspace: Workspace, run_id: int) -> set[str]:
+    """A library may have been built from the file, or before the run was renamed."""
+    run = workspace.runs.get(run_id)
+    return {run.name, run.file_name, *(change.name for change in workspace.history.find("run", run_id))}
 
 
 def _labels(names: Sequence[str]) -> list[str]:

@@ -2,56 +2,54 @@
 
 from typing import Any
 
-import dash_mantine_components as dmc
 import pandas as pd
 from dash import dcc, html
 
 from components import layout
 from components.error_figures import error_figure
-from components.export import export_buttons
 from engine.tasks.mass_accuracy_view import StoredSweep
-from pages.mass_accuracy.common import STUDY, captioned, readout, study
-from pages.shell import export, href
+from pages.mass_accuracy.common import STUDY, caption, captioned, readout, run_labels, study, with_export, with_sample
+from pages.shell import Query, export, href
 
 
-def _tolerance_text(opened: StoredSweep) -> str:
-    return "unit mass" if opened.tolerance.is_unit else f"±{opened.tolerance.value:g} mDa"
+def summary(opened: StoredSweep) -> Any:
+    """The page's answer."""
+    advice, run, library = opened.advice, opened.result.inputs[0], opened.result.inputs[-1]
+    text = "nominal mass" if opened.tolerance.is_unit else f"±{opened.tolerance.value:g} mDa"
+    address = href("/screening", run=run.id, library=library.id, tolerance=advice.tolerance)
+    basis = [html.B(run_labels(opened)[0]), " against ", html.B(library.name), f". {advice.reason} "]
+    if advice.needed_mda is not None:
+        basis.append(f"As a bin, the recommended tolerance is {2 * opened.tolerance.value / 1000:g} Da wide.")
+    parts = [
+        html.Div(readout("Recommended tolerance", text, id="recommended"), className="bin-readout"),
+        html.Div([html.Div(basis), layout.status(advice.caution, "warning") if advice.caution else None]),
+        dcc.Link(f"Screen at {text} →", address, id="mass-accuracy-screen", className="hand-over"),
+    ]
+    return layout.section(None, html.Div(parts, className="bin-advice"), py=8)
 
 
-def hand_over(opened: StoredSweep, id: str) -> Any:
-    run, library = opened.result.inputs[0], opened.result.inputs[-1]
-    address = href("/screening", run=run.id, library=library.id, tolerance=opened.advice.tolerance)
-    return dcc.Link(f"Screen at {_tolerance_text(opened)} →", address, id=id, className="hand-over")
-
-
-def section(opened: StoredSweep) -> Any:
+def errors_view(opened: StoredSweep, _query: Query) -> list[Any]:
     advice, errors = opened.advice, opened.frame("errors")
-    numbers = [readout("Recommended", _tolerance_text(opened), id="recommended")]
-    if advice.needed_mda is not None:
-        numbers.append(readout("95% of centroids within", f"±{advice.needed_mda:.1f} mDa"))
-    parts: list[Any] = [html.Div(numbers, className="bin-readout")]
-    if advice.needed_mda is not None:
-        sizes = f"Scatter from scan to scan: {advice.scatter_mda:.2f} mDa (SD). Systematic error: "
-        sizes += f"{advice.systematic_mda:.2f} mDa (RMS), {advice.offset_mda:+.2f} mDa at the median."
-        parts.append(dmc.Text(sizes, size="sm"))
-    window = f"As a bin, that is {2 * opened.tolerance.value / 1000:g} Da wide." if advice.needed_mda else ""
-    parts += [dmc.Text(f"{advice.reason} {window}", size="sm"), layout.notes(filter(None, [advice.caution]))]
-    parts.append(hand_over(opened, "mass-accuracy-screen-below"))
-    text = dmc.Stack(parts, gap="xs", align="start")
     if errors.empty:
-        return layout.section("Mass error and tolerance", text)
+        return [layout.empty_state("No mass error could be measured", advice.reason)]
+    sizes = ""
+    if advice.needed_mda is not None:
+        sizes = (
+            f"95% of the centroids lie within ±{advice.needed_mda:.1f} mDa. Scatter from scan to scan: "
+            f"{advice.scatter_mda:.2f} mDa (SD). Systematic error: {advice.systematic_mda:.2f} mDa (RMS), "
+            f"{advice.offset_mda:+.2f} mDa at the median."
+        )
     by_mass, by_time = (error_figure(errors, column, opened.tolerance.value) for column in ("mz", "rt_min"))
-    return layout.section(
-        "Mass error and tolerance",
+    return [
+        with_export(caption(None, sizes), "mass-accuracy-errors-export"),
         layout.columns(
-            text,
             captioned("errors-by-mass", "Across the masses", "The band is the recommended tolerance.", by_mass),
-            captioned("errors-by-time", "Along the run", "A slope is drift.", by_time),
+            captioned("errors-by-time", "Along the run", "A slope means that the masses drift.", by_time),
         ),
-        actions=export_buttons("mass-accuracy-errors-export"),
-    )
+    ]
 
 
 @export("mass-accuracy-errors-export", STUDY)
 def _export(result_id: int) -> tuple[str, pd.DataFrame]:
-    return "mass errors", study(result_id).frame("errors")
+    opened = study(result_id)
+    return "mass errors", with_sample(opened, opened.frame("errors"))

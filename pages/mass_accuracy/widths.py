@@ -8,7 +8,6 @@ from dash import Input, Output, State, html
 
 from components import layout
 from components.bin_figures import message, width_text
-from components.export import export_buttons
 from components.graph import graph
 from components.table import number_column, status_column, table, text_column
 from components.width_figures import ROW_HEIGHT, compound_contrast, detections, library_contrast, side_by_side
@@ -16,56 +15,69 @@ from engine.binning.bins import Bins
 from engine.binning.settings import PAPER_WIDTHS_DA, BinSettings, Placement
 from engine.errors import InputError
 from engine.tasks.mass_accuracy_view import StoredSweep
-from pages.mass_accuracy.common import COMPOUND, NO_COMPOUND, PLACEMENT, RESTED_WIDTH, STUDY, captioned, study
-from pages.shell import Query, Role, callback, export
+from pages.mass_accuracy.common import (
+    COMPOUND,
+    MOST_COMPOUNDS,
+    PATH,
+    PLACEMENT,
+    RESTED_WIDTH,
+    STUDY,
+    caption,
+    captioned,
+    chosen_compounds,
+    compound_options,
+    study,
+    with_export,
+    with_sample,
+)
+from pages.shell import Query, Role, callback, clientside, export, keep_in_url
 
 _MOST_WIDTHS = 6
 _USUAL_WIDTHS = ", ".join(f"{width:g}" for width in PAPER_WIDTHS_DA)
 _TONES: Any = {"detected": "good", "ambiguous": "warning", "not detected": "neutral", "not searched": "neutral"}
 
 
-def side_by_side_section(query: Query) -> Any:
-    field = dmc.TextInput(
-        id="mass-accuracy-widths", value=query.text("widths", _USUAL_WIDTHS), debounce=True, size="xs", w=220
+def side_by_side_view(opened: StoredSweep, query: Query) -> list[Any]:
+    others = dmc.MultiSelect(
+        id="mass-accuracy-compounds",
+        label="Compare with",
+        value=chosen_compounds(opened, query)[1:],
+        maxValues=MOST_COMPOUNDS - 1,
+        size="xs",
+        className="pick-many",
+        **compound_options(opened),
     )
-    return layout.section(
-        "Widths side by side",
-        html.Div(
-            "Each trace is the sum of the similarity matrix below it, where a row is one library ion and darker is "
-            "more similar. The dashed line is the background. A compound's panels share one scale.",
-            className="figure-caption",
-        ),
+    typed = query.text("widths", _USUAL_WIDTHS)
+    field = dmc.TextInput(id="mass-accuracy-widths", label="Widths (Da)", value=typed, debounce=True, size="xs")
+    advice = caption(
+        None,
+        "Each trace is the sum of the rows below it, where a row is one library ion and darker is more similar. The "
+        "dashed line is the background.",
+    )
+    return [
+        layout.columns(others, field, with_export(advice, "mass-accuracy-panels-export"), widths=(2, 1, 4)),
         html.Div(id="mass-accuracy-widths-problem"),
         graph("mass-accuracy-panels", height=ROW_HEIGHT),
-        actions=[
-            html.Label("Widths (Da)", htmlFor="mass-accuracy-widths", className="figure-caption"),
-            field,
-            export_buttons("mass-accuracy-panels-export"),
-        ],
-    )
+    ]
 
 
-def contrast_section(opened: StoredSweep) -> Any:
+def contrast_view(opened: StoredSweep, _query: Query) -> list[Any]:
     columns = [text_column("label", "Compound", flex=2), status_column("screening", "Screening", _TONES)]
     for number, width in enumerate(PAPER_WIDTHS_DA):
         columns.append(number_column(f"contrast_{number}", f"Contrast at {width_text(width)}", 1))
-    return layout.section(
-        "Contrast against width",
-        html.Div(
-            "Where a grid falls below the window, its edges cut through ions. The upright line is the slider's width.",
-            className="figure-caption",
+    advice = "Where a grid's curve falls below the window's, a bin edge cuts through an ion. "
+    return [
+        with_export(
+            caption(None, advice + "The upright line is the slider's width."), "mass-accuracy-contrasts-export"
         ),
         layout.columns(
-            captioned("curve", html.Span(id="mass-accuracy-curve-title"), "Filled where detected."),
-            captioned("library-curve", "Whole library", "The band holds the middle half, on the grid."),
+            captioned("curve", "This compound", "A mark is filled where it is detected."),
+            captioned("library-curve", "Whole library", "The band holds half of the compounds."),
             captioned("detections", "Detections", "Of the compounds that screening finds."),
         ),
-        layout.folded(
-            "Every compound, as a table: click one to look at it",
-            table("mass-accuracy-contrasts", columns, _contrast_rows(opened), row_id="label", select="one"),
-        ),
-        actions=export_buttons("mass-accuracy-contrasts-export"),
-    )
+        caption("Every compound", "Click one to look at it."),
+        table("mass-accuracy-contrasts", columns, _contrast_rows(opened), row_id="label", select="one"),
+    ]
 
 
 def _contrast_rows(opened: StoredSweep) -> pd.DataFrame:
@@ -88,33 +100,25 @@ def _choices(text: str, placement: str) -> list[Bins]:
     Output("mass-accuracy-panels", "figure"),
     Output("mass-accuracy-panels", "style"),
     Output("mass-accuracy-widths-problem", "children"),
+    COMPOUND,
     Input("mass-accuracy-compounds", "value"),
     Input("mass-accuracy-widths", "value"),
     PLACEMENT,
     STUDY,
     role=Role.VIEWER,
 )
-def _draw_panels(labels: list[str], text: str, placement: str, result_id: int) -> tuple[Any, ...]:
+def _draw_panels(shown: str, others: list[str], text: str, placement: str, result_id: int) -> tuple[Any, ...]:
     try:
         choices = _choices(text, placement)
     except InputError as error:
         return message("correct the widths"), {"height": 120}, layout.notes([error], "bad")
-    if not labels:
-        return message(NO_COMPOUND), {"height": 120}, None
-    rows = [(label, *study(result_id).readings(label, choices)) for label in labels]
+    rows = [(label, *study(result_id).readings(label, choices)) for label in dict.fromkeys([shown, *others])]
     return side_by_side(rows, [bins.width_da for bins in choices]), {"height": ROW_HEIGHT * len(rows)}, None
 
 
-@callback(
-    Output("mass-accuracy-curve", "figure"),
-    Output("mass-accuracy-curve-title", "children"),
-    COMPOUND,
-    RESTED_WIDTH,
-    STUDY,
-    role=Role.VIEWER,
-)
-def _draw_curve(label: str | None, width: float, result_id: int) -> tuple[Any, str]:
-    return (compound_contrast(study(result_id).curves(label), width), label) if label else (message(NO_COMPOUND), "")
+@callback(Output("mass-accuracy-curve", "figure"), COMPOUND, RESTED_WIDTH, STUDY, role=Role.VIEWER)
+def _draw_curve(label: str, width: float, result_id: int) -> Any:
+    return compound_contrast(study(result_id).curves(label), width)
 
 
 @callback(
@@ -131,16 +135,38 @@ def _draw_library(width: float, result_id: int) -> tuple[Any, Any]:
 
 @export(
     "mass-accuracy-panels-export",
+    State("mass-accuracy-compound", "value"),
     State("mass-accuracy-compounds", "value"),
     State("mass-accuracy-widths", "value"),
     State("mass-accuracy-placement", "value"),
     STUDY,
 )
-def _export_panels(labels: list[str], text: str, placement: str, result_id: int) -> tuple[str, pd.DataFrame]:
-    return "bin widths", study(result_id).sweep(labels, _choices(text, placement))
+def _export_panels(
+    shown: str, others: list[str], text: str, placement: str, result_id: int
+) -> tuple[str, pd.DataFrame]:
+    opened, labels = study(result_id), list(dict.fromkeys([shown, *others]))
+    return "bin widths", with_sample(opened, opened.sweep(labels, _choices(text, placement)))
 
 
 @export("mass-accuracy-contrasts-export", STUDY)
 def _export_contrasts(result_id: int) -> tuple[str, dict[str, pd.DataFrame]]:
     opened = study(result_id)
-    return "contrast against width", {"Compounds": opened.frame("contrasts"), "Library": opened.summary}
+    tables = {"Compounds": opened.frame("contrasts"), "Library": opened.summary}
+    return "contrast against width", {name: with_sample(opened, frame) for name, frame in tables.items()}
+
+
+clientside(
+    """(rows) => {
+        if (!rows?.length) return;
+        window.scrollTo({top: 0, behavior: "smooth"});
+        window.dash_clientside.set_props("mass-accuracy-compound", {value: rows[0].label});
+    }""",
+    Input("mass-accuracy-contrasts", "selectedRows"),
+    prevent_initial_call=True,
+)
+clientside(
+    "(others) => window.dash_clientside.set_props('mass-accuracy-compared', {data: others})",
+    Input("mass-accuracy-compounds", "value"),
+    prevent_initial_call=True,
+)
+keep_in_url(PATH, widths=Input("mass-accuracy-widths", "value"))

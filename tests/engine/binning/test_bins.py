@@ -135,5 +135,5 @@ def test_what_cannot_be_looked_at_is_not_searched():
     table = sweep(run, entries, find_places(run, entries, PlaceSettings()), [Bins(1), Bins(0.01)])
     assert table.verdict.tolist() == ["not_searched"] * 6 + ["detected"] * 3 + ["not_searched"]
     assert table[table.verdict == "not_searched"].contrast.isna().all()
-    for row, cause in {0: "outside the run", 2: "no spectrum", 4: "no retention time", 9: "unit masses"}.items():
+    for row, cause in {0: "outside the run", 2: "no spectrum", 4: "no retention time", 9: "nominal masses"}.items():
         assert cause in table.reason[row]

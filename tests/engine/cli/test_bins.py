@@ -23,7 +23,7 @@ def test_narrow_bins_of_a_unit_mass_run_give_a_warning_and_no_number(ionsieve, d
     run, library = (next(path for path in folder.iterdir() if path.suffix.lower() == end) for end in (".cdf", ".msl"))
     outcome = ionsieve("bins", run, "--library", library, "-o", output)
     assert outcome.status == 0
-    assert "unit-mass run, so bins narrower than 1 Da mean nothing" in outcome.err
+    assert "nominal-mass run, so bins narrower than 1 Da mean nothing" in outcome.err
     table = pd.read_csv(output)
     assert set(table[table.width < 1].verdict) == {"not_searched"}
     assert table[table.width < 1].contrast.isna().all()
