@@ -1,30 +1,50 @@
 """One non-target feature: its traces in all runs, and its isotope pattern beside its candidates'."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from components.chromatogram import Trace, chromatogram
 from components.graph import empty_figure, new_figure, plain
-from components.theme import DASHES, GREY, GRID, MARKERS, PALETTE
+from components.theme import GREY, GRID, MARKERS, PALETTE, line_style
+
+# With the rest in grey, the legend takes at most three lines of a narrow plot.
+NAMED_GROUPS, _LONGEST_NAME = 5, 24
+_OTHERS = {"color": "#B8C1CB", "dash": "solid", "width": 1}
+
+
+def grouped_looks(groups: Sequence[str], sizes: Sequence[float]) -> list[dict[str, Any]]:
+    """The line and legend entry of each run. Replicates share both, and of many groups only the largest are named."""
+    names = list(dict.fromkeys(groups))
+    largest = list(dict.fromkeys(groups[run] for run in np.argsort(-np.asarray(sizes), kind="stable")))
+    named = names if len(names) <= NAMED_GROUPS + 1 else [name for name in names if name in largest[:NAMED_GROUPS]]
+    looks, seen = [], set()
+    for group in groups:
+        number = named.index(group) if group in named else -1
+        name, line = (
+            (_short(group), line_style(number)) if group in named else (f"{len(names) - len(named)} others", _OTHERS)
+        )
+        looks.append({"name": plain(name), "line": line, "legendgroup": str(number), "showlegend": number not in seen})
+        seen.add(number)
+    return looks
+
+
+def _short(name: str) -> str:
+    """Names may differ at either end."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]}…{name[1 - _LONGEST_NAME // 2 :]}"
 
 
 def feature_traces(traces: Sequence[Trace], groups: Sequence[str], limits_s: tuple[float, float]) -> go.Figure:
-    """Replicates share a look and a line of the legend. The band is the feature's usual start and end."""
-    figure, names = chromatogram(traces), list(dict.fromkeys(groups))
-    for position, (line, group) in enumerate(zip(figure.data, groups, strict=True)):
-        number = names.index(group)
-        line.update(
-            line={"color": PALETTE[number % len(PALETTE)], "dash": DASHES[number % len(DASHES)]},
-            hovertemplate=f"{line.name}<br>{line.hovertemplate}<extra></extra>",
-            name=plain(group),
-            legendgroup=str(number),
-            showlegend=groups.index(group) == position,
-        )
+    """The band is the feature's usual start and end."""
+    figure, looks = chromatogram(traces), grouped_looks(groups, [trace.intensity.max(initial=0) for trace in traces])
+    for line, trace, look in zip(figure.data, traces, looks, strict=True):
+        line.update(hovertemplate=f"{plain(trace.name)}<br>{line.hovertemplate}<extra></extra>", **look)
     band = {"type": "rect", "x0": limits_s[0] / 60, "x1": limits_s[1] / 60, "yref": "paper", "y0": 0, "y1": 1}
     figure.add_shape(band, fillcolor=GRID, opacity=0.6, line_width=0, layer="below")
-    return figure.update_xaxes(title_text="Aligned retention time (min)")
+    return figure.update_xaxes(title_text="Aligned RT (min)")
 
 
 def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
@@ -35,7 +55,7 @@ def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
     legend = {"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}}
     figure = new_figure(
         "",
-        "Height (% of M)",
+        "% of M",
         showlegend=True,
         legend=legend,
         margin={"t": 10, "b": 28},
@@ -43,7 +63,9 @@ def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
         scattergap=0.4,
     )
     if "measured" in heavy:
-        figure.add_bar(x=heavy.index, y=heavy.measured, name="measured", marker={"color": GREY, "opacity": 0.45})
+        figure.add_bar(
+            x=heavy.index, y=heavy.measured, name="measured isotopes", marker={"color": GREY, "opacity": 0.45}
+        )
     for number, formula in enumerate(heavy.columns.drop("measured", errors="ignore")):
         marker = {"color": PALETTE[number], "symbol": MARKERS[number], "size": 9}
         figure.add_scatter(

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from components.feature_evidence import NAMED_GROUPS, grouped_looks
 from components.graph import empty_figure, new_figure, plain
-from components.theme import BLUE, GREY, INK, MARKERS, PALETTE, VERMILION, line_style
+from components.theme import BLUE, GREY, INK, MARKERS, PALETTE, VERMILION
 from engine.nontarget.lookup import FOLD, HIGHER, LOWER, SIMILAR
 
 # Columns of the feature table, and their axis titles.
 AXES = {
-    "map": (("rt_min", "Retention time (min)"), ("mz", "m/z")),
+    "map": (("rt_min", "RT (min)"), ("mz", "m/z")),
     "krevelen": (("o_c", "O/C (atoms)"), ("h_c", "H/C (atoms)")),
     "kendrick": (("neutral_mass", "Neutral mass (Da)"), ("kendrick_defect", "Kendrick mass defect ({unit})")),
-    "dbe": (("C", "Carbon atoms"), ("dbe_minus_o", "DBE − O")),
+    "dbe": (("C", "Carbon atoms"), ("dbe_minus_o", "Double-bond equivalents − O atoms")),
 }
 # A browser without graphics hardware slows down beyond this.
 _MOST_POINTS = 6000
-_MOST_ANCHORS, _MOST_CALIBRANTS = 150, 1000
+_MOST_LANDMARKS, _MOST_CALIBRANTS = 150, 1000
 
 
 def _add_features(figure: go.Figure, rows: pd.DataFrame, x: str, y: str, name: str, style: Mapping[str, Any]) -> None:
@@ -125,17 +126,19 @@ def mass_errors(calibrants: pd.DataFrame, features: pd.DataFrame) -> go.Figure:
     return figure.update_yaxes(zeroline=True, zerolinecolor=GREY)
 
 
-def alignment_figure(names: Sequence[str], warps: pd.DataFrame, anchors: pd.DataFrame) -> go.Figure:
-    """Each run's shift, and some of the pairs that it rests on."""
-    if anchors.empty:
+def alignment_figure(
+    names: Sequence[str], groups: Sequence[str], warps: pd.DataFrame, landmarks: pd.DataFrame
+) -> go.Figure:
+    """Each run's shift, and some of the landmarks that it rests on."""
+    if landmarks.empty:
         return empty_figure("No run had enough features in common with another to be shifted")
-    legend = {"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}}
-    figure = new_figure("Retention time (min)", "Shift applied (s)", showlegend=True, legend=legend)
-    for number, pairs in anchors.groupby("injection"):
-        curve, style = warps[warps.injection == number], line_style(number)
-        shown = pairs.iloc[:: len(pairs) // _MOST_ANCHORS + 1]
-        shared = {"name": plain(names[number]), "legendgroup": str(number)}
-        dots = {"color": style["color"], "size": 3, "opacity": 0.35}
+    figure = new_figure("RT (min)", "Shift applied (s)", showlegend=True)
+    shifted = list(landmarks.groupby("injection"))
+    legend = [(names if len(shifted) <= NAMED_GROUPS else groups)[number] for number, _ in shifted]
+    looks = grouped_looks(legend, [pairs.shift_s.abs().median() for _, pairs in shifted])
+    for (number, pairs), look in zip(shifted, looks, strict=True):
+        curve, shown = warps[warps.injection == number], pairs.iloc[:: len(pairs) // _MOST_LANDMARKS + 1]
+        dots = {"color": look["line"]["color"], "size": 3, "opacity": 0.35}
         figure.add_scatter(
             x=shown.rt_s / 60,
             y=shown.shift_s,
@@ -143,9 +146,8 @@ def alignment_figure(names: Sequence[str], warps: pd.DataFrame, anchors: pd.Data
             marker=dots,
             hoverinfo="skip",
             showlegend=False,
-            **shared,
+            legendgroup=look["legendgroup"],
         )
-        figure.add_scatter(
-            x=curve.rt_s / 60, y=curve.shift_s, mode="lines", line=style, hovertemplate="%{y:.1f} s", **shared
-        )
+        hover = f"{plain(names[number])}<br>%{{y:.1f}} s<extra></extra>"
+        figure.add_scatter(x=curve.rt_s / 60, y=curve.shift_s, mode="lines", hovertemplate=hover, **look)
     return figure.update_yaxes(zeroline=True, zerolinecolor=GREY)

@@ -29,7 +29,7 @@ def funnel_figure(stages: Sequence[Stage], chosen: str = "") -> go.Figure:
     notes, before = [], None
     for stage in stages:
         starts = stage.of_peaks != before
-        text = f"{stage.left:,}" if starts else "skipped" if stage.skipped else _counts(stage)
+        text = f"{stage.left:,}" if starts else _counts(stage)
         place = {"x": 1, "xref": "paper", "xanchor": "left", "y": stage.step, "showarrow": False, "xshift": 4}
         notes.append(place | {"text": f"<b>{text}</b>" if stage.step == chosen else text, "font": {"color": INK}})
         before = stage.of_peaks

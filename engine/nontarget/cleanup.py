@@ -55,8 +55,8 @@ class Cleanup:
     main_ion: Ints
     compound: Ints
     qc_cv: Floats
-    # The steps that lacked their input altogether.
-    skipped: set[str]
+    # The steps that lacked their input altogether, and what it was.
+    skipped: dict[str, str]
     notes: list[str]
 
     @property
@@ -105,7 +105,7 @@ def clean(study: FeatureTable, settings: CleanupSettings) -> Cleanup:
     if (removed_by == SQUARE).sum() > len(features) / 4:
         notes.append("Area/height removed over a quarter of the features: raise its limit if your peaks are broad")
     return Cleanup(
-        removed_by, groups, settings, area, widths, masses, partner, main_ion, compound, qc_cv, set(skipped), notes
+        removed_by, groups, settings, area, widths, masses, partner, main_ion, compound, qc_cv, skipped, notes
     )
 
 

@@ -54,7 +54,7 @@ class Detection:
 def check_suitable(run: Run) -> None:
     """Refuse a run that non-target analysis cannot use."""
     if not run.accurate_mass:
-        raise InputError("is a unit-mass run, and non-target analysis needs accurate masses", run.name)
+        raise InputError("is a nominal-mass run, and non-target analysis needs accurate masses", run.name)
     if run.is_sim:
         raise InputError("is a SIM run, and non-target analysis needs full scans", run.name)
     if run.scans < _FEWEST_SCANS or not run.points:
@@ -130,7 +130,7 @@ def _preset_notes(run: Run, settings: ExtractionSettings, parameters: Parameters
         notes.append("most strong peaks lack their isotope peaks, as in a filtered file, so that refutes no formula")
     if not (steps == "").any():
         if run.intensity.max() < parameters.min_height:
-            cause = f"no point reaches the least peak height of {parameters.min_height:.3g}"
+            cause = f"no point reaches the minimum peak height of {parameters.min_height:.3g}"
         else:
             cause = "every peak was removed" if len(steps) else "no signal rises and falls as a peak does"
         notes.append(f"no features were found: {cause}")

@@ -126,10 +126,15 @@ def _raw_signal(study: FeatureTable, wanted: dict[str, float], reach: float, loa
         trace = run.traces(np.array([wanted[injection.polarity]]), Tolerance(1e3 * reach, "mDa"))[0]
         if trace.max() > highest:
             highest = trace.max()
-            why = f"under the least height of {least:.3g}" if highest < least else "but not as a clear peak"
+            why = f"under the minimum peak height of {least:.3g}" if highest < least else "but not as a clear peak"
             where = f"{injection.name} at {run.times_s[trace.argmax()] / 60:.2f} min"
             best = Finding(f"No peak was picked: the signal reaches {highest:.3g} in {where}, {why}")
     return best
+
+
+def warp_of(study: FeatureTable, injection: int) -> Warp:
+    knots = study.evidence["warps"][study.evidence["warps"].injection == injection]
+    return Warp(knots.rt_s.to_numpy(), knots.shift_s.to_numpy())
 
 
 def feature_trace(study: FeatureTable, row: int, injection: int, run: Run) -> tuple[Floats, Floats]:
@@ -137,8 +142,8 @@ def feature_trace(study: FeatureTable, row: int, injection: int, run: Run) -> tu
     feature, evidence = study.features.iloc[row], study.evidence
     # The top of an overloaded peak would else drop out of its window.
     run = prepare(run, ExtractionSettings()).run if study.saturated[row, injection] else run
-    knots, lines = (evidence[name][evidence[name].injection == injection] for name in ("warps", "corrections"))
-    times = Warp(knots.rt_s.to_numpy(), knots.shift_s.to_numpy()).aligned(run.times_s)
+    lines = evidence["corrections"][evidence["corrections"].injection == injection]
+    times = warp_of(study, injection).aligned(run.times_s)
     margin = max(1.5 * (feature.end_s - feature.start_s), 10)
     first, stop = np.searchsorted(times, [feature.start_s - margin, feature.end_s + margin])
     mz = feature.mz * (1 + 1e-6 * np.interp(feature.mz, lines.mz, lines.error_ppm))

@@ -49,15 +49,19 @@ class TimeUnit(StrEnum):
 class ExtractionSettings(Settings):
     """A setting that is None comes from the preset, and the adaptive preset measures it on each run."""
 
-    preset: Preset = setting(Preset.ADAPTIVE, "Preset", "Adaptive takes noise and peak width from each run.")
+    preset: Preset = setting(
+        Preset.ADAPTIVE,
+        "Preset",
+        "'adaptive' measures noise and peak width on each run. The others are the settings of Verkh 2018.",
+    )
     noise_level: float | None = setting(
         None, "Noise level", "Weaker points are left out.", unit="counts", minimum=1e-6, advanced=True
     )
-    min_height: float | None = setting(None, "Least peak height", unit="counts", minimum=0, advanced=True)
+    min_height: float | None = setting(None, "Minimum peak height", unit="counts", minimum=0, advanced=True)
     peak_width_s: float | None = setting(
         None,
         "Peak width",
-        "At half height. The paper's presets do not use it.",
+        "At half height. The presets of Verkh 2018 do not use it.",
         unit="s",
         minimum=0.1,
         maximum=300,
@@ -78,13 +82,13 @@ class ExtractionSettings(Settings):
     standard_ppm: float | None = setting(
         None, "Standards' mass tolerance", unit="ppm", minimum=0.5, maximum=200, advanced=True
     )
-    standard_window_min: float = setting(0.3, "Standards' time tolerance", unit="min", minimum=0.001, advanced=True)
+    standard_window_min: float = setting(0.3, "Standards' RT tolerance", unit="min", minimum=0.001, advanced=True)
     standard_times: TimeUnit | None = setting(
-        None, "Unit of the lists' times", "For a list whose heading does not give it.", advanced=True
+        None, "Unit of the lists' RTs", "For a list whose heading does not give it.", advanced=True
     )
-    max_shift_min: float = setting(2.0, "Largest shift between runs", unit="min", minimum=0.001, advanced=True)
+    max_shift_min: float = setting(2.0, "Largest RT shift between runs", unit="min", minimum=0.001, advanced=True)
     align_window_min: float | None = setting(
-        None, "Time tolerance after alignment", unit="min", minimum=0.001, advanced=True
+        None, "RT tolerance after alignment", unit="min", minimum=0.001, advanced=True
     )
     require_isotope: bool | None = setting(
         None, "Drop peaks without an isotope peak", "Otherwise they are marked.", advanced=True
@@ -100,23 +104,32 @@ class ExtractionSettings(Settings):
 @dataclass(frozen=True)
 class FormulaSettings(Settings):
     elements: str = setting(
-        ELEMENT_PRESETS["organic"], "Elements", "Ranges, also of P, F, I and Si; or pfas, or halogenated."
+        ELEMENT_PRESETS["organic"],
+        "Elements",
+        "How many atoms of each a formula may have. P, F, I and Si can be added. Or type pfas or halogenated.",
     )
     formula_ppm: float | None = setting(
-        None, "Formula tolerance", "Follows the error left by calibration.", unit="ppm", minimum=0.1, maximum=50
+        None,
+        "Formula tolerance",
+        "Left empty, it follows the mass error that remains after calibration.",
+        unit="ppm",
+        minimum=0.1,
+        maximum=50,
     )
-    min_dbe: float = setting(0.0, "Least DBE", minimum=-5, advanced=True)
-    max_dbe: float = setting(40.0, "Greatest DBE", minimum=0, advanced=True)
+    min_dbe: float = setting(
+        0.0, "Minimum DBE", "Double-bond equivalents: rings plus double bonds.", minimum=-5, advanced=True
+    )
+    max_dbe: float = setting(40.0, "Maximum DBE", minimum=0, advanced=True)
     max_h_c: float = setting(3.2, "H/C below", minimum=0.1, advanced=True)
     max_o_c: float = setting(1.2, "O/C below", minimum=0.001, advanced=True)
     max_n_c: float = setting(1.3, "N/C below", minimum=0.001, advanced=True)
     max_s_c: float = setting(0.8, "S/C below", minimum=0.001, advanced=True)
     max_mass_da: float = setting(1000.0, "Neutral mass below", unit="Da", minimum=10, maximum=2000, advanced=True)
-    min_isotope_score: float = setting(60.0, "Least isotope score", unit="%", minimum=0, maximum=100, advanced=True)
+    min_isotope_score: float = setting(60.0, "Minimum isotope score", unit="%", minimum=0, maximum=100, advanced=True)
     ranking: Ranking | None = setting(
         None,
         "Choice of formula",
-        "The paper's rule compares two candidates; extended compares all that score alike.",
+        "'paper' compares the best two candidates, as Verkh 2018 does. 'extended' compares all that score alike.",
         advanced=True,
     )
 
@@ -124,7 +137,7 @@ class FormulaSettings(Settings):
         super().__post_init__()
         self.ranges()
         if self.min_dbe > self.max_dbe:
-            raise InputError("is above the greatest", place="Least DBE")
+            raise InputError("is above the maximum", place="Minimum DBE")
 
     def ranges(self) -> tuple[tuple[int, int], ...]:
         """The least and greatest count of each of `ELEMENTS`. Ranges after a preset's name overrule the preset's."""
@@ -157,14 +170,18 @@ def _ranges(text: str) -> dict[str, tuple[int, int]]:
 @dataclass(frozen=True)
 class CleanupSettings(Settings):
     max_area_height_s: float = setting(
-        30.0, "Area/height up to", "Wider features are taken for artefacts.", unit="s", minimum=0.001
+        30.0, "Max. area/height", "Wider features are taken for artefacts.", unit="s", minimum=0.001
     )
-    max_cv: float = setting(30.0, "Replicate CV up to", unit="%", minimum=0)
-    min_blank_ratio: float = setting(3.0, "Sample/blank from", minimum=0)
+    max_cv: float = setting(
+        30.0, "Max. replicate CV", "The coefficient of variation of the areas.", unit="%", minimum=0
+    )
+    min_blank_ratio: float = setting(
+        3.0, "Min. sample/blank", "The mean area in a group over that in the blanks.", minimum=0
+    )
     max_blank_cv: float = setting(30.0, "Subtract blanks of CV under", unit="%", minimum=0, advanced=True)
     merge_ppm: float = setting(5.0, "Merge polarities within", unit="ppm", minimum=0, maximum=100, advanced=True)
     merge_window_min: float = setting(0.5, "Merge polarities within", unit="min", minimum=0, advanced=True)
-    max_qc_cv: float = setting(30.0, "Pooled QC CV up to", unit="%", minimum=0, advanced=True)
+    max_qc_cv: float = setting(30.0, "Max. pooled QC CV", unit="%", minimum=0, advanced=True)
     normalise: Normalisation = setting(
         Normalisation.NONE,
         "Normalise by internal standards",

@@ -17,6 +17,7 @@ from engine.nontarget.sample_sheet import Listed
 from engine.nontarget.settings import CleanupSettings, ExtractionSettings, FormulaSettings
 from engine.nontarget.standards import InternalStandard
 from engine.progress import Progress, part
+from engine.wording import listed
 from engine.workspace import Workspace
 from engine.workspace.records import Id, Recent, Source
 from engine.workspace.results import Result
@@ -45,8 +46,9 @@ def extract(
     settings, rules = ExtractionSettings.from_record(extraction), FormulaSettings.from_record(formulas)
     standards, list_source = _standards(workspace, standards_id)
     sources, detected = [workspace.runs.get(row["id"]).source for row in sheet], []
+    labels = workspace.runs.labels(sources)
     for number, (row, source) in enumerate(zip(sheet, sources, strict=True)):
-        part(progress, 0, 2)(number / len(sheet), f"{source.name}: finding peaks")
+        part(progress, 0, 2)(number / len(sheet), f"{labels[source.name]}: finding peaks")
         (run,) = runs_to_use([workspace.runs.load(source)], row["polarity"], settings.preset)
         injection, found = _injection(source.name, row, run.polarity), detect(run, settings, standards, rules)
         detected.append(Detected(injection, found, partial(workspace.runs.load, source)))
@@ -62,8 +64,12 @@ def extraction_work(
     standards_id: Id | None = None,
 ) -> Work:
     if not sheet:
-        raise InputError("tick the runs of the study")
+        raise InputError("choose the runs of the study")
     runs = [workspace.runs.get(row["id"]) for row in sheet]
+    if nominal := [run.label for run in runs if not run.accurate_mass]:
+        raise InputError(
+            f"non-target analysis needs accurate mass. Leave out these nominal-mass runs: {listed(nominal)}"
+        )
     pairs = list(zip(runs, sheet, strict=True))
     check_injections([_injection(run.name, row, row["polarity"]) for run, row in pairs])
     _, list_source = _standards(workspace, standards_id)

@@ -18,7 +18,7 @@ def propose_types(workspace: Workspace, run_ids: Sequence[int]) -> Counter[str]:
     proposed: Counter[str] = Counter()
     with workspace.transaction():
         for run in runs:
-            role = "calibration" if run.name in series else _role_in_names(_names(run))
+            role = "calibration" if run.name in series else role_in_names(_names(run))
             # Somebody may have set the type while the rest of a long import was read.
             if role and workspace.runs.get(run.id).revision == 1:
                 workspace.runs.update(run.id, role=role, role_proposed=True, reason="proposed from its name")
@@ -30,7 +30,7 @@ def _names(run: RunRecord) -> list[str]:
     return [name for name in (run.sample_name, run.name) if name]
 
 
-def _role_in_names(labels: Sequence[str]) -> str:
+def role_in_names(labels: Sequence[str]) -> str:
     kind = next(filter(None, map(names.type_in_name, labels)), None)
     if kind is InjectionType.CALIBRATION and not (names.first_amount(labels) or any(map(names.level_in_name, labels))):
         # With no level it is no calibrant, but may serve to build a library.

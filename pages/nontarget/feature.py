@@ -5,44 +5,66 @@ from typing import Any
 import dash_mantine_components as dmc
 import numpy as np
 import pandas as pd
-from dash import ALL, Input, Output, ctx, dcc, html
-from dash.exceptions import PreventUpdate
+from dash import Output, State, dcc, html
 
 from components import layout
 from components.chromatogram import Trace
 from components.feature_evidence import feature_traces, pattern_figure
 from components.graph import empty_figure, graph
-from components.table import number_column, rows, run_column, table, text_column
+from components.table import number_column, rows, table, text_column
+from engine.errors import InputError
 from engine.nontarget.assignment import BY_MASS
-from engine.nontarget.lookup import feature_trace, isotope_patterns, reason
+from engine.nontarget.lookup import feature_trace, isotope_patterns, reason, warp_of
 from engine.nontarget.reports import flags
-from pages.nontarget.view import VIEW, View, open_view
-from pages.shell import Query, Role, callback, link
+from engine.tasks.spectra import ShownSpectrum, scan_spectrum
+from engine.workspace.records import Source
+from pages.nontarget.view import BAD_THRESHOLD, FEATURE, VIEW, VIEW_STATE, View, open_view
+from pages.shell import Role, callback, link, workspace
+from pages.shell.spectra import spectrum_actions, spectrum_buttons
+
+_LOW_ROWS = {"rowHeight": 28, "headerHeight": 30}
 
 
-def section(query: Query) -> Any:
+def panel(number: int | None) -> Any:
     candidates = [
-        text_column("formula", "Formula", flex=2, minWidth=120),
-        text_column("adduct", "Ion", width=96),
-        number_column("error_ppm", "Error (ppm)", 1, width=112),
-        number_column("isotope_score", "Isotope score (%)", 0, width=152),
-        text_column("support", "Support", width=90),
+        text_column("formula", "Formula", minWidth=130, wrapText=True, autoHeight=True),
+        text_column("adduct", "Ion", width=100, wrapText=True, autoHeight=True),
+        number_column("error_ppm", "ppm", 1, width=60, headerTooltip="Mass error (ppm)"),
+        number_column("isotope_score", "Isotope score (%)", 0, width=156),
     ]
     areas = [
-        run_column("run", flex=3),
-        number_column("area", "Area"),
-        number_column("height", "Height"),
-        text_column("source", "From", width=150),
+        text_column("run", "Run", minWidth=130, wrapText=True, autoHeight=True),
+        number_column("area", "Area", width=104),
+        number_column("height", "Height", width=104),
+        text_column("source", "From", width=96, wrapText=True, autoHeight=True),
     ]
-    return layout.section(
-        html.Span("Feature", id="nontarget-feature-title"),
-        html.Div(id="nontarget-feature-facts", style={"fontSize": 14}),
-        graph("nontarget-traces", height=220, name="traces"),
-        graph("nontarget-pattern", height=190, name="isotope-pattern"),
-        table("nontarget-candidates", candidates, height=140, empty="No formula"),
-        layout.folded("Areas in each run, before the blank is subtracted", table("nontarget-areas", areas, height=300)),
-        dcc.Store(id="nontarget-feature", data=query.id("feature")),
+    buttons = html.Div(
+        dmc.Group([dmc.Text("Apex scan", size="xs", c="gray.7"), spectrum_buttons("nontarget-spectrum")], gap=6),
+        id="nontarget-spectrum-box",
+        title="The scan at the feature's apex, in the run where it is highest",
+        hidden=True,
     )
+    parts = [
+        dmc.Title("Feature", id="nontarget-feature-title", order=2, size="h5"),
+        layout.awaited("nontarget-feature-facts"),
+        graph("nontarget-traces", height="clamp(190px, 25vh, 340px)", name="traces"),
+        graph("nontarget-pattern", height="clamp(140px, 18vh, 240px)", name="isotope-pattern"),
+        buttons,
+        table("nontarget-candidates", candidates, height=None, empty="No formula", awaited=True, options=_LOW_ROWS),
+        layout.folded("Areas in each run, before the blank is subtracted", table("nontarget-areas", areas, height=300)),
+        dcc.Store(id="nontarget-feature", data=number or 0),
+    ]
+    return dmc.Stack(parts, gap=4)
+
+
+def feature_button(text: Any, number: int) -> html.Button:
+    """assets/nontarget.js opens the feature."""
+    target: Any = {"data-feature": int(number)}
+    return html.Button(text, className="feature-button", **target)
+
+
+def _row(view: View, number: int | None) -> int | None:
+    return number - 1 if number and number <= len(view.study.features) else None
 
 
 @callback(
@@ -52,25 +74,42 @@ def section(query: Query) -> Any:
     Output("nontarget-pattern", "figure"),
     Output("nontarget-candidates", "rowData"),
     Output("nontarget-areas", "rowData"),
+    Output("nontarget-spectrum-box", "hidden"),
     VIEW,
-    Input("nontarget-feature", "data"),
+    FEATURE,
     role=Role.VIEWER,
 )
-def _show(stored: dict[str, Any] | None, number: int | None) -> tuple[Any, ...]:
+def _show(stored: dict[str, Any] | None, number: int) -> tuple[Any, ...]:
     view = open_view(stored) if stored else None
-    if view is None or not number or not 0 < number <= len(view.study.features):
-        return "Feature", None, empty_figure("Click a feature in the table or in a plot"), empty_figure(), [], []
-    study, row = view.study, number - 1
-    found = study.features.iloc[row]
+    if view is None or (row := _row(view, number)) is None:
+        advice = "Click a feature in the table or in a plot" if view else BAD_THRESHOLD
+        return "Feature", None, empty_figure(advice), empty_figure(), [], [], True
+    study, found = view.study, view.study.features.iloc[row]
     columns = [column for column, item in enumerate(study.injections) if item.polarity == found.polarity]
     return (
-        f"Feature {number}: m/z {found.mz:.4f} at {found.rt_s / 60:.2f} min",
+        f"Feature {row + 1}: m/z {found.mz:.4f} at {found.rt_s / 60:.2f} min",
         _facts(view, row),
         _traces(view, row, columns),
         pattern_figure(isotope_patterns(study, row)),
         rows(study.candidates[study.candidates.row == row]),
         rows(_areas(view, row, columns)),
+        not study.evidence,
     )
+
+
+def _strongest_run(view: View, row: int) -> tuple[Source, float]:
+    """The run in which a feature is highest, and its RT there, before alignment."""
+    injection = int(np.nan_to_num(view.study.height[row]).argmax())
+    rt_s = warp_of(view.study, injection).as_measured(view.study.features.rt_s.to_numpy()[[row]])
+    return view.result.inputs_of("run")[injection], float(rt_s[0])
+
+
+@spectrum_actions("nontarget-spectrum", VIEW_STATE, State("nontarget-feature", "data"))
+def _apex_spectrum(stored: dict[str, Any] | None, number: int) -> ShownSpectrum:
+    view = open_view(stored) if stored else None
+    if view is None or not view.study.evidence or (row := _row(view, number)) is None:
+        raise InputError("choose a feature that was extracted from runs")
+    return scan_spectrum(workspace(), *_strongest_run(view, row))
 
 
 def _facts(view: View, row: int) -> Any:
@@ -81,8 +120,8 @@ def _facts(view: View, row: int) -> Any:
     ]
     ions = view.study.features[view.study.features.compound == found.compound]
     if len(ions) > 1:
-        facts.append(dmc.Text(f"{found.adduct}, with", size="sm"))
-        facts += [_ion_button(other + 1, ion.adduct, ion.mz) for other, ion in ions.drop(row).iterrows()]
+        facts.append(dmc.Text(f"{found.adduct}, with", inherit=True))
+        facts += [feature_button(f"{ion.adduct} {ion.mz:.4f}", other + 1) for other, ion in ions.drop(row).iterrows()]
     if found.isotope_peaks == 0:
         facts.append(layout.status("No isotope peak was seen", "neutral"))
     if found.formula_support == BY_MASS:
@@ -92,26 +131,10 @@ def _facts(view: View, row: int) -> Any:
     if filled := int(view.study.filled[row].sum()):
         facts.append(layout.status(f"Gap-filled in {filled} run{'s' * (filled > 1)}", "neutral"))
     if view.study.evidence:
-        strongest = view.result.inputs_of("run")[int(np.nan_to_num(view.study.height[row]).argmax())]
-        place = {"run": strongest.id, "time": round(found.rt_s / 60, 4), "mz": round(found.mz, 4)}
+        strongest, rt_s = _strongest_run(view, row)
+        place = {"run": strongest.id, "time": round(rt_s / 60, 4), "mz": round(found.mz, 4)}
         facts.append(link("Strongest run", "/runs", **place))
-    return dmc.Group(facts, gap="4px 14px")
-
-
-def _ion_button(number: int, form: str, mz: float) -> Any:
-    return dmc.UnstyledButton(f"{form} {mz:.4f}", id={"nontarget-ion": number}, fz="sm", td="underline dotted")
-
-
-@callback(
-    Output("nontarget-feature", "data", allow_duplicate=True),
-    Input({"nontarget-ion": ALL}, "n_clicks"),
-    role=Role.VIEWER,
-    prevent_initial_call=True,
-)
-def _open_ion(clicks: list[int | None]) -> int:
-    if not any(clicks):
-        raise PreventUpdate
-    return ctx.triggered_id["nontarget-ion"]
+    return dmc.Group(facts, gap="0 12px", fz=13)
 
 
 def _traces(view: View, row: int, columns: list[int]) -> Any:
@@ -120,10 +143,9 @@ def _traces(view: View, row: int, columns: list[int]) -> Any:
         return empty_figure("An export has no traces")
     traces, groups = [], []
     for column in columns:
-        item = study.injections[column]
-        name = item.name + " (filled)" * bool(study.filled[row, column])
+        name = view.labels[column] + " (filled)" * bool(study.filled[row, column])
         traces.append(Trace(name, *feature_trace(study, row, column, view.run(column))))
-        groups.append("blanks" if item.blank else item.group)
+        groups.append(view.legend_name(column))
     return feature_traces(traces, groups, (found.start_s, found.end_s))
 
 
@@ -132,7 +154,7 @@ def _areas(view: View, row: int, columns: list[int]) -> pd.DataFrame:
     kinds = [study.saturated[row], study.detected[row], study.filled[row], study.hidden[row], np.isnan(study.area[row])]
     frame = pd.DataFrame(
         {
-            "run": [injection.name for injection in study.injections],
+            "run": view.labels,
             "area": study.area[row],
             "height": study.height[row],
             "source": np.select(

@@ -1,56 +1,77 @@
-"""The table of features, the suspect list that it is matched against, and its export."""
+"""The table of features, and its export."""
 
 from typing import Any
 
 import dash_mantine_components as dmc
+import numpy as np
 import pandas as pd
 from dash import Input, Output, State
-from dash.exceptions import PreventUpdate
 
 from components import layout
-from components.export import export_buttons
-from components.pickers import options, pick_one
 from components.table import Column, number_column, rows, table, text_column
-from components.upload import upload, uploaded
 from engine.errors import InputError
-from engine.nontarget.cleanup import STEPS
+from engine.nontarget.assignment import BY_MASS
+from engine.nontarget.cleanup import BLANK, PASSED, STEPS, VARIABLE
 from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.lookup import reason, satellite_text
 from engine.nontarget.marking import PEAK_STEPS
-from engine.nontarget.reports import ALIGNED, all_tables
-from engine.nontarget.suspect_lists import read_suspects
-from engine.tasks.nontarget import SUSPECTS, load_suspects, save_suspects
+from engine.nontarget.reports import ALIGNED, PICKED, all_tables, funnel
+from engine.tasks.nontarget import load_suspects
 from engine.wording import counted
-from pages.nontarget.view import CLEANED, SHOW, SUSPECT_LIST, SUSPECTED, VIEW, VIEW_STATE, View, open_view
-from pages.shell import Query, Role, callback, export, notify, uploaded_file, workspace
+from pages.nontarget.view import (
+    BAD_THRESHOLD,
+    CLEANED,
+    MAIN_HEIGHT,
+    SHOW,
+    SUSPECT_LIST,
+    SUSPECTED,
+    VIEW,
+    VIEW_STATE,
+    View,
+    open_view,
+)
+from pages.shell import Query, Role, callback, clientside, export, workspace
 
 _BEFORE_ALIGNMENT = (*PEAK_STEPS, DUPLICATE)
-_CHOICES = (CLEANED, ALIGNED, SUSPECTED, *_BEFORE_ALIGNMENT, *STEPS)
+_WHOLE = (CLEANED, ALIGNED, SUSPECTED)
 # More would make every change of a threshold slow. The export has them all.
 _MOST_ROWS = 5000
 _MOST_GROUPS = 8
-_PLACE = [
-    number_column("mz", "m/z", 4, width=88),
-    number_column("rt_min", "RT (min)", 2, width=104),
-    text_column("polarity", "Polarity", width=84),
-]
+# The areas of more groups do not fit beside the rest in a window of 1366 px.
+_GROUPS_THAT_FIT = 2
+_WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True}
+_PLACE = [number_column("mz", "m/z", 4, width=96), number_column("rt_min", "RT (min)", 2, width=62)]
+_POLARITY = text_column("polarity", "Polarity", width=84)
+_ION = [text_column("formula", "Formula", width=142, **_WRAPPED), text_column("adduct", "Ion", width=100, **_WRAPPED)]
+_ERROR = number_column("error_ppm", "Error (ppm)", 1, width=66)
 
 
-def section(query: Query) -> Any:
-    show = query.text("show") if query.text("show") in _CHOICES else CLEANED
-    choices: Any = [{"value": name, "label": name if name in _CHOICES[:3] else f"Removed: {name}"} for name in _CHOICES]
-    lists = workspace().documents.find(SUSPECTS)
-    pickers = [
-        dmc.Select(id="nontarget-show", label="Show", data=choices, value=show, allowDeselect=False),
-        pick_one("nontarget-suspects", "Suspect list", lists, query.id("suspects"), clearable=True),
+def toolbar(query: Query, view: View) -> Any:
+    """It chooses the features of the table and of the plots alike."""
+    show = query.text("show") if query.text("show") in (*_WHOLE, *_BEFORE_ALIGNMENT, *STEPS) else CLEANED
+    steps = [stage.step for stage in funnel(view.study, view.cleanup) if not stage.skipped and stage.step != PICKED]
+    names = dict.fromkeys([*_WHOLE, *steps, show])
+    choices: Any = [{"value": name, "label": name if name in _WHOLE else f"Removed: {name}"} for name in names]
+    described: Any = {"aria-label": "Show"}
+    parts = [
+        dmc.Select(id="nontarget-show", data=choices, value=show, allowDeselect=False, size="xs", w=225, **described),
+        dmc.Text(id="nontarget-count", size="sm", lh=1.1, flex=1),
+        dmc.Checkbox(id="nontarget-columns", label="All columns", checked=query.flag("columns"), size="xs"),
     ]
-    return layout.section(
-        "Features",
-        dmc.Group(pickers, grow=True),
-        table("nontarget-table", _PLACE, row_id="id", select="one", height=490, empty="No features here"),
-        dmc.Text(id="nontarget-count", size="sm", c="gray.7"),
-        upload("nontarget-suspects-file", "Add a suspect list: name, and formula, SMILES or mz", max_bytes=2**26),
-        actions=export_buttons("nontarget-export"),
+    return dmc.Group(parts, wrap="nowrap", gap="sm")
+
+
+def panel(number: int | None) -> Any:
+    return table(
+        "nontarget-table",
+        _PLACE,
+        row_id="id",
+        select="one",
+        height=MAIN_HEIGHT,
+        empty="No features here",
+        awaited=True,
+        options={"headerHeight": 50},
+        selectedRows=[{"id": number}] if number else [],
     )
 
 
@@ -73,123 +94,127 @@ def removed_peaks(view: View, show: str) -> pd.DataFrame | None:
     VIEW,
     SHOW,
     SUSPECT_LIST,
+    Input("nontarget-columns", "checked"),
     role=Role.VIEWER,
 )
-def _fill(stored: dict[str, Any] | None, show: str, suspects: str | None) -> tuple[Any, ...]:
-    if not stored:
-        return _PLACE, [], ""
+def _fill(stored: dict[str, Any] | None, show: str, suspects: str | None, every_column: bool) -> tuple[Any, ...]:
+    if not stored or (show == SUSPECTED and not suspects):
+        return _PLACE, [], layout.status("Choose a list under Suspects" if stored else BAD_THRESHOLD, "warning")
     view = open_view(stored)
     if (peaks := removed_peaks(view, show)) is not None:
-        shown = peaks.nlargest(_MOST_ROWS, "height")
-        columns = [
-            *_PLACE,
-            number_column("height", "Height"),
-            text_column("run", "Run", flex=2),
-            text_column("why", "Why", flex=2),
-        ]
-        return columns, rows(shown.assign(id=-1 - shown.index)), _count(len(shown), len(peaks), "peak")
-    if show == SUSPECTED and suspects:
-        return _match_rows(view.matches(suspects))
-    features = view.features(show, suspects)
-    shown = features.nlargest(_MOST_ROWS, "area")
-    columns, frame = _feature_columns(view, shown, with_suspects=bool(suspects), with_reasons=show != CLEANED)
-    return columns, rows(frame), _count(len(shown), len(features), "feature")
+        columns, shown = _peak_columns(view, peaks.nlargest(_MOST_ROWS, "height"))
+        count: Any = _count(len(shown), len(peaks), "peak")
+    elif show == SUSPECTED and suspects:
+        matches = view.matches(suspects)
+        columns, shown = _match_columns(matches, every_column)
+        count = counted(len(matches), "match", "matches") + f" (the best {len(shown):,} are listed)" * (
+            len(shown) < len(matches)
+        )
+    else:
+        features = view.features(show, suspects)
+        columns, shown = _feature_columns(view, features.nlargest(_MOST_ROWS, "area"), bool(suspects), every_column)
+        count = [_count(len(shown), len(features), "feature"), *(_unfiltered(view) if show == CLEANED else [])]
+    fields = dict.fromkeys(column[key] for column in columns for key in ("field", "tooltipField") if key in column)
+    return [column | {"wrapHeaderText": True} for column in columns], rows(shown[["id", *fields]]), count
 
 
-def _match_rows(matches: pd.DataFrame) -> tuple[Any, ...]:
+def _count(shown: int, total: int, noun: str) -> str:
+    return counted(total, noun) + (f" (the {shown:,} largest are listed)" * (shown < total))
+
+
+def _unfiltered(view: View) -> list[Any]:
+    """A table without these two filters is hardly cleaned, and has to say so."""
+    lacks = [text for step, text in ((BLANK, "blanks"), (VARIABLE, "replicates")) if step in view.cleanup.skipped]
+    return [" ", layout.status(f"Not filtered by {' or '.join(lacks)}", "warning")] if lacks else []
+
+
+def _peak_columns(view: View, peaks: pd.DataFrame) -> tuple[list[Column], pd.DataFrame]:
+    labels = dict(zip((item.name for item in view.study.injections), view.labels, strict=True))
+    columns = [
+        *_PLACE,
+        _POLARITY,
+        number_column("height", "Height", width=104),
+        text_column("run", "Run", **_WRAPPED),
+        text_column("why", "Removed as", **_WRAPPED),
+    ]
+    return columns, peaks.assign(id=-1 - peaks.index, run=peaks.run.map(labels))
+
+
+def _match_columns(matches: pd.DataFrame, every_column: bool) -> tuple[list[Column], pd.DataFrame]:
     shown = matches.sort_values("confidence_level", kind="stable").head(_MOST_ROWS)
     # A feature may match several suspects. The fraction keeps their rows apart.
     shown = shown.assign(id=shown.feature + shown.groupby("feature").cumcount() / (_MOST_ROWS + 1))
     columns = [
-        text_column("suspect", "Suspect", minWidth=150),
-        number_column("confidence_level", "Level", 0, width=70),
-        *_PLACE[:2],
-        text_column("suspect_adduct", "Ion", width=104),
-        number_column("suspect_error_ppm", "Error (ppm)", 1, width=112),
-        text_column("isotope_fit", "Isotopes", width=96),
-        number_column("rt_error_min", "RT error (min)", 2, width=128),
-        number_column("suspect_isotope_score", "Isotope score (%)", 0, width=152),
-        text_column("suspect_formula", "Formula", width=132),
-        text_column("agreement", "Among the formulas", width=164),
-        text_column("removed_by", "Removed by", width=150),
+        text_column("suspect", "Suspect", minWidth=150, **_WRAPPED),
+        number_column("confidence_level", "Level", 0, width=62),
+        *_PLACE,
+        text_column("suspect_adduct", "Ion", width=100, **_WRAPPED),
+        number_column("suspect_error_ppm", "Error (ppm)", 1, width=66),
+        text_column("isotope_fit", "Isotopes", width=90),
+        text_column("removed_by", "Removed by", width=120, **_WRAPPED),
     ]
-    count = counted(len(matches), "match", "matches") + f", of which {len(shown):,} are listed" * (
-        len(shown) < len(matches)
-    )
-    levels = "Level 3: formula and RT fit. Level 4: the formula fits. Level 5: the mass fits."
-    return columns, rows(shown[["id", *(column["field"] for column in columns)]]), f"{count}. {levels}"
-
-
-def _count(shown: int, total: int, noun: str) -> str:
-    return counted(total, noun) + (f", of which the {shown:,} largest are listed" * (shown < total))
+    more = [
+        number_column("rt_error_min", "RT error (min)", 2, width=90),
+        number_column("suspect_isotope_score", "Isotope score (%)", 0, width=96),
+        text_column("suspect_formula", "Formula", width=142),
+        text_column("agreement", "Among the formulas", width=164),
+    ]
+    return columns + more * every_column, shown
 
 
 def _feature_columns(
-    view: View, features: pd.DataFrame, *, with_suspects: bool, with_reasons: bool
+    view: View, features: pd.DataFrame, with_suspects: bool, every_column: bool
 ) -> tuple[list[Column], pd.DataFrame]:
-    frame = features.assign(id=features.feature)
-    columns = [*_PLACE, text_column("formula", "Formula", width=132), text_column("adduct", "Ion", width=104)]
-    if with_suspects:
-        columns.append(text_column("suspect", "Suspect", minWidth=170))
-    if with_reasons:
-        frame["why"] = [reason(view.study, view.cleanup, row) for row in features.index]
-        columns.append(text_column("why", "Removed for", minWidth=230))
-    columns += [
-        text_column("formula_support", "Support", width=90),
-        number_column("error_ppm", "Error (ppm)", 1, width=112),
-    ]
-    later = []
-    for number, (name, group) in enumerate(list(view.cleanup.groups.items())[:_MOST_GROUPS]):
+    frame, groups = features.assign(id=features.feature), list(view.cleanup.groups.items())[:_MOST_GROUPS]
+    doubtful = np.where(features.formula_support == BY_MASS, "mass only", "")
+    reasons = [reason(view.study, view.cleanup, row) if view.cleanup.removed_by[row] else "" for row in features.index]
+    parts = zip(reasons, features.suspect, doubtful, features["flags"], strict=True)
+    frame["remarks"] = pd.Series(["; ".join(filter(None, texts)) for texts in parts], frame.index, str)
+    areas, details = [], []
+    for number, (name, group) in enumerate(groups):
         for field in ("mean", "cv", "status"):
             frame[f"{field}{number}"] = getattr(group, field)[features.index]
-        columns.append(number_column(f"mean{number}", f"{name} area", digits=3, minWidth=124))
-        later += [
-            number_column(f"cv{number}", f"{name} CV (%)", 0, minWidth=140),
-            text_column(f"status{number}", f"{name} status", minWidth=140),
+        failed = {"tentative-cell": f"params.data.status{number} !== '{PASSED}'"}
+        marks: dict[str, Any] = {"cellClassRules": failed, "tooltipField": f"status{number}"}
+        areas.append(number_column(f"mean{number}", f"Area in {name}", digits=3, width=104, **marks))
+        details += [
+            number_column(f"cv{number}", f"CV in {name} (%)", 0, width=120),
+            text_column(f"status{number}", f"Status in {name}", width=120),
         ]
-    columns += [
-        *later,
-        text_column("flags", "Flags", minWidth=130),
+    if len(groups) > _GROUPS_THAT_FIT and not every_column:
+        areas = [number_column("area", "Largest mean area", digits=3, width=104)]
+    remarks = text_column("remarks", "Suspects and remarks" if with_suspects else "Remarks", **_WRAPPED)
+    columns = [*_PLACE, *_ION, _ERROR, *areas, remarks | {"minWidth": 220 if every_column else 100}]
+    more = [
+        _POLARITY,
+        text_column("formula_support", "Formula support", width=96),
+        *details,
         number_column("compound", "Compound", 0, width=104),
-        text_column("other_ions", "Other ions", minWidth=170),
-        number_column("isotope_peaks", "Isotope peaks", 0, width=124),
+        text_column("other_ions", "Other ions", width=170, **_WRAPPED),
+        number_column("isotope_peaks", "Isotope peaks", 0, width=84),
         number_column("charge", "Charge", 0, width=76),
     ]
-    return columns, frame[["id", *(column["field"] for column in columns)]]
+    return columns + more * every_column, frame
 
 
-@callback(
-    Output("nontarget-feature", "data", allow_duplicate=True),
+clientside(
+    "(rows) => window.dash_clientside.nontarget.rowSelected(rows)",
     Input("nontarget-table", "selectedRows"),
-    role=Role.VIEWER,
     prevent_initial_call=True,
 )
-def _open_feature(selected: list[dict[str, Any]] | None) -> int:
-    if not selected or selected[0]["id"] < 1:
-        raise PreventUpdate
-    return int(selected[0]["id"])
-
-
-@callback(
-    Output("nontarget-suspects", "data"),
-    Output("nontarget-suspects", "value"),
-    uploaded("nontarget-suspects-file"),
-    role=Role.ANALYST,
+# A click on the row that is already selected brings its evidence back.
+clientside(
+    "(click) => { if (Number(click?.rowId) >= 1) dash_clientside.set_props('nontarget-detail', {value: 'feature'}) }",
+    Input("nontarget-table", "cellClicked"),
     prevent_initial_call=True,
 )
-def _add_suspects(sent: dict[str, Any]) -> tuple[Any, str]:
-    path = uploaded_file(sent)
-    suspects, notes = read_suspects(path, run_end_s=max((run.rt_end_s for run in workspace().runs.find()), default=0))
-    number = save_suspects(workspace(), path.name, suspects)
-    notify("; ".join([counted(len(suspects), "suspect"), *notes]), "warning" if notes else "good")
-    return options(workspace().documents.find(SUSPECTS)), str(number)
 
 
 @export("nontarget-export", VIEW_STATE, State("nontarget-show", "value"), State("nontarget-suspects", "value"))
 def _export(stored: dict[str, Any] | None, show: str, suspects_id: str | None) -> tuple[str, dict[str, pd.DataFrame]]:
     """A workbook has every table. A CSV file has the first, which is the one that is shown."""
     if not stored:
-        raise InputError("put the thresholds right first")
+        raise InputError(BAD_THRESHOLD)
     view = open_view(stored)
     suspects = load_suspects(workspace(), suspects_id) if suspects_id else None
     tables = all_tables(view.study, view.cleanup, suspects, view.result.settings | view.thresholds.to_record())
@@ -199,4 +224,9 @@ def _export(stored: dict[str, Any] | None, show: str, suspects_id: str | None) -
         tables[first] = features[features.removed_by == show] if peaks is None else peaks
     if first not in tables:
         raise InputError("choose a suspect list first")
+    described = [(item.name, item.group, item.kind, item.polarity) for item in view.study.injections]
+    tables["runs"] = pd.DataFrame(described, columns=["run", "group", "type", "polarity"])
+    for name, frame in tables.items():
+        if "run" in frame:
+            tables[name] = frame.assign(sample_name=frame["run"].map(view.sample_names).fillna(""))
     return first + "-simulated" * view.result.simulated, {first: tables[first]} | tables

@@ -1,15 +1,17 @@
 """What every part of the page looks at: a study under the current thresholds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dash import Input, State
 
+from engine.arrays import Floats
 from engine.errors import InputError
 from engine.nontarget.cleanup import Cleanup
-from engine.nontarget.feature_table import FeatureTable
+from engine.nontarget.feature_table import SAMPLE_TYPE, FeatureTable
 from engine.nontarget.reports import ALIGNED, descriptors, other_ions, overview, suspect_table
 from engine.nontarget.settings import CleanupSettings
 from engine.nontarget.suspects import DISAGREES
@@ -25,6 +27,13 @@ CLEANED, SUSPECTED = "Cleaned table", "Suspect matches"
 # Holds the result's number and the thresholds, or nothing while a threshold is not valid.
 VIEW, VIEW_STATE = Input("nontarget-view", "data"), State("nontarget-view", "data")
 SHOW, SUSPECT_LIST = Input("nontarget-show", "value"), Input("nontarget-suspects", "value")
+# The tabs at the left and at the right, and the number of the feature that was chosen.
+MAIN, DETAIL = Input("nontarget-main", "value"), Input("nontarget-detail", "value")
+FEATURE = Input("nontarget-feature", "data")
+TABLE = "table"
+# What a window has left under the tabs and the line above the table.
+MAIN_HEIGHT = "max(360px, 100vh - 214px)"
+BAD_THRESHOLD = "Correct the thresholds under Cleanup first"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,42 @@ class View:
     def run(self, injection: int) -> Run:
         return workspace().runs.load(self.result.inputs_of("run")[injection])
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each injection with its sample name. An export has only the names in its headings."""
+        runs = self.result.inputs_of("run")
+        labels = workspace().runs.labels(runs)
+        return [labels[run.name] for run in runs] or [item.name for item in self.study.injections]
+
+    @cached_property
+    def labelled(self) -> FeatureTable:
+        """The study, for texts that name its runs."""
+        pairs = zip(self.study.injections, self.labels, strict=True)
+        return replace(self.study, injections=[replace(item, name=label) for item, label in pairs])
+
+    @cached_property
+    def sample_names(self) -> dict[str, str]:
+        """By the names that the exported tables give the runs."""
+        runs = self.result.inputs_of("run")
+        names = workspace().runs.sample_names(runs)
+        return {item.name: names[run.name] for item, run in zip(self.study.injections, runs, strict=False)}
+
+    @property
+    def largest_area(self) -> Floats:
+        """Of each feature, the largest of the groups' means."""
+        return np.nan_to_num([group.mean for group in self.cleanup.groups.values()]).max(axis=0)
+
+    @property
+    def largest_feature(self) -> int | None:
+        """The number of the cleaned table's first row."""
+        kept = np.flatnonzero(self.cleanup.kept)
+        return int(kept[self.largest_area[kept].argmax()]) + 1 if len(kept) else None
+
+    def legend_name(self, injection: int) -> str:
+        """Replicates share a line of a legend."""
+        item = self.study.injections[injection]
+        return item.group if item.kind == SAMPLE_TYPE else f"{item.kind}s"
+
     def matches(self, suspects_id: str) -> pd.DataFrame:
         return suspect_table(self.study, self.cleanup, load_suspects(workspace(), suspects_id), self.result.settings)
 
@@ -44,14 +89,14 @@ class View:
         """The features that pass, those that a step removed, or all; indexed by row. `area` is the largest group's."""
         study, cleanup = self.study, self.cleanup
         table = pd.concat([overview(study, cleanup), descriptors(study.features, cleanup)], axis=1)
-        table["area"] = np.nan_to_num([group.mean for group in cleanup.groups.values()]).max(axis=0)
+        table["area"] = self.largest_area
         table["other_ions"], table["suspect"] = other_ions(study, cleanup), ""
         if suspects_id:
             found = self.matches(suspects_id).sort_values("confidence_level", kind="stable")
-            doubts = np.where(found.isotope_fit == DISAGREES, ", isotopes disagree", "")
+            conflicts = np.where(found.isotope_fit == DISAGREES, ", isotopes disagree", "")
             texts = [
-                f"{name} (level {level}{doubt})"
-                for name, level, doubt in zip(found.suspect, found.confidence_level, doubts, strict=True)
+                f"{name} (level {level}{conflict})"
+                for name, level, conflict in zip(found.suspect, found.confidence_level, conflicts, strict=True)
             ]
             names = pd.Series(texts, dtype=str).groupby(found.feature.to_numpy()).agg("; ".join)
             table["suspect"] = table.feature.map(names).fillna("").astype(str)

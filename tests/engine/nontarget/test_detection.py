@@ -177,7 +177,7 @@ def test_the_paper_corrects_masses_only_in_a_range_with_three_standards():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"accurate_mass": False}, "unit-mass"),
+        ({"accurate_mass": False}, "nominal-mass"),
         ({"polarity": "unknown"}, "give its polarity"),
         ({"seconds": 2}, "4 scans"),
     ],

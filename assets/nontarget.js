@@ -1,0 +1,42 @@
+// The browser's side of pages/nontarget. A feature is chosen here, so that no late answer can undo the choice.
+(function () {
+  const set = (name, properties) => window.dash_clientside.set_props(`nontarget-${name}`, properties);
+
+  function choose(number) {
+    if (window.dash_component_api.getLayout("nontarget-feature")?.props.data === number) return;
+    set("feature", { data: number });
+    set("detail", { value: "feature" });
+  }
+
+  // Removed peaks have negative numbers, and a suspect's row has its feature's number and a fraction.
+  function rowSelected(rows) {
+    if (rows?.[0]?.id >= 1) choose(Math.floor(rows[0].id));
+  }
+
+  function open(number) {
+    choose(number);
+    set("detail", { value: "feature" });
+    set("table", { selectedRows: [{ id: number }] });
+  }
+
+  function pointClicked(click) {
+    if (click?.points[0].customdata) open(click.points[0].customdata);
+  }
+
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest?.(".feature-button");
+    if (button) open(Number(button.dataset.feature));
+  });
+
+  // New proposals for the sheet, with the cells that the person has changed.
+  function withEdits(proposed, shown) {
+    if (!proposed) return window.dash_clientside.no_update;
+    return proposed.map((row) => {
+      const old = shown?.find(({ id }) => id === row.id);
+      const edited = Object.keys(row.proposed).filter((name) => old && old[name] !== old.proposed[name]);
+      return { ...row, ...Object.fromEntries(edited.map((name) => [name, old[name]])) };
+    });
+  }
+
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { nontarget: { rowSelected, pointClicked, withEdits } });
+})();
