@@ -24,6 +24,8 @@ PLACEMENT_STYLES = {
 PALE, TINT = "#B8C1CB", "rgba(0,114,178,0.13)"
 
 _TEMPLATE = pio.templates["ionsieve"].to_plotly_json()
+# It starts over the tick labels, so as to fit on one line, and must not hide the highest.
+_WIDE_LEGEND = {"x": -0.12, "bgcolor": "rgba(0,0,0,0)"}
 _OTHER_STICKS, _MARKED_EMPTY = 300, 20
 _ROWS, _DOTS_PER_ROW = 8, 20
 # The axis of distances is linear up to about this, in mDa, and logarithmic beyond.
@@ -66,8 +68,7 @@ def trace_figure(subject: Subject, traces: Mapping[Placement, Floats], shown: Re
         )
     data.append(background_line(minutes, shown))
     data.append(
-        {"x": [minutes[shown.apex]], "y": [shown.similarity], "text": [f"{shown.contrast:.1f}×"], "name": "Apex"}
-        | {"mode": "markers+text", "textposition": "top right", "textfont": {"size": 15}, "showlegend": False}
+        {"x": [minutes[shown.apex]], "y": [shown.similarity], "name": "Apex", "mode": "markers", "showlegend": False}
         | {"marker": {"color": INK, "size": 8}, "hovertemplate": "Apex: %{y:.3~g}<extra></extra>"}
     )
     highest = max(shown.background, *(trace.max() for trace in traces.values()))
@@ -77,7 +78,7 @@ def trace_figure(subject: Subject, traces: Mapping[Placement, Floats], shown: Re
         xaxis=axis("RT (min)", range=[minutes[0], minutes[-1]], automargin=False),
         yaxis=axis("Similarity", range=[0, top], tickformat=".2~g", automargin=False),
         margin={"l": 72},
-        legend={"x": -0.12},
+        legend=_WIDE_LEGEND,
         uirevision=subject.query.entry.name,
     )
 
@@ -116,7 +117,7 @@ def mirror_figure(subject: Subject, reading: Reading, apex: BinnedApex) -> Figur
         _steady(data),
         xaxis=axis("m/z", range=span, automargin=False),
         yaxis=axis("← Library (%)      Apex (%) →", range=[-108, 118], automargin=False, **ticks),
-        legend={"x": -0.12},
+        legend=_WIDE_LEGEND,
         uirevision=subject.query.entry.name,
     )
 
@@ -145,14 +146,14 @@ def inside_figure(subject: Subject, reading: Reading, points: ApexPoints) -> Fig
     taken = (low[row] <= points.mz[dot]) & (points.mz[dot] < high[row])
     strongest = np.array([points.intensity[found].max(initial=0) for found in near])
     size = 4 + 9 * np.sqrt(points.intensity[dot] / strongest[row])
-    data = [bars]
+    data, measured = [bars], f"m/z %{{customdata:.{0 if ions.tolerance.is_unit else 4}f}}"
     for name, colour, symbol, kind in (("Own mass", BLUE, "circle", True), ("Matrix", ORANGE, "diamond", False)):
         of = points.own[dot] == kind
         marker = {"symbol": symbol, "size": size[of].round(1), "line": {"color": colour, "width": 1}, "opacity": 0.9}
-        marker["color"] = [colour if inside else "white" for inside in taken[of]]
+        marker["color"] = [colour if inside else "white" for inside in taken[of]] or colour
         data.append(
             {"x": _distance(points.mz[dot] - mz[row])[of].round(3), "y": row[of], "name": name, "mode": "markers"}
-            | {"marker": marker, "customdata": points.mz[dot][of], "hovertemplate": "m/z %{customdata:.4f}"}
+            | {"marker": marker, "customdata": points.mz[dot][of], "hovertemplate": measured}
         )
     ticks = np.array([-500, -50, -5, 0, 5, 50, 500])
     edge = float(_distance(np.array(_FURTHEST_MDA / 1000)))

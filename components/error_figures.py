@@ -54,7 +54,7 @@ def odds_figure(odds: Odds, background: str) -> Figure:
     scores = np.concatenate([odds.pure, *(item.similarity.ravel() for item in odds.trials.values())])
     top = max(scores.max(), *(odds.measured if odds.measured is not None else [0]))
     bottom = min([top / 1000, *(item.minimum_threshold for item in odds.trials.values() if item.minimum_threshold)])
-    data = [_scans(trials, ions), _curve("Library spectrum", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
+    data = [_scans(trials, ions), _curve("Library", ions, odds.pure, {"color": GREEN, "dash": "7px,3px"})]
     if odds.measured is not None:
         data.append(_curve("Sample's apex", ions, odds.measured, {"color": BLUE}))
     false = np.where(trials.above_threshold | trials.ratios_fit, trials.similarity, 0).max(axis=1)
@@ -64,21 +64,20 @@ def odds_figure(odds: Odds, background: str) -> Figure:
         | {"mode": "markers", "marker": {"color": VERMILION, "symbol": "x", "size": 8}}
         | {"hovertemplate": "%{text} scans pass with %{x} ions<extra></extra>"}
     )
-    shapes = [_threshold("Maximum threshold", odds.maximum_threshold)]
+    thresholds = [_threshold("Maximum", odds.maximum_threshold, "bottom")]
     notes = []
     if trials.minimum_threshold:
-        shapes.append(_threshold("Minimum threshold", trials.minimum_threshold))
+        thresholds.append(_threshold("Minimum", trials.minimum_threshold, "top"))
     else:
         place = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.05, "showarrow": False, "font": {"color": GREY}}
         notes.append(place | {"text": "Every scan scores zero, and so does the minimum threshold"})
     return figure(
         data,
         xaxis=axis("Ions used, strongest first", range=[0.5, len(ions) + 0.5], tickformat="d"),
-        yaxis=axis(
-            "Similarity (Samanipour 2016, Eq. 1)", type="log", dtick=1, range=[np.log10(bottom / 3), np.log10(3 * top)]
-        ),
-        shapes=shapes,
-        annotations=notes,
+        yaxis=axis("Similarity", type="log", dtick=1, range=[np.log10(bottom / 3), np.log10(3 * top)]),
+        shapes=[line for line, _ in thresholds],
+        annotations=notes + [label for _, label in thresholds],
+        margin={"r": 112},
         showlegend=True,
     )
 
@@ -87,7 +86,7 @@ def _scans(trials: Trials, ions: np.ndarray) -> dict[str, Any]:
     """All curves as one trace, with gaps between them and where a score is zero."""
     scores = trials.similarity[:, decimate(trials.similarity.max(axis=0), _MOST_CURVES)].T
     scores = np.c_[np.where(scores > 0, scores, np.nan), np.full(len(scores), np.nan)]
-    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free scans"}
+    points = {"x": np.tile(np.r_[ions, 0], len(scores)), "y": scores.ravel(), "name": "Analyte-free"}
     return points | {"mode": "lines", "line": {"color": PALE, "width": 1}, "hovertemplate": "%{x} ions<br>%{y:.3~g}"}
 
 
@@ -96,7 +95,9 @@ def _curve(name: str, ions: np.ndarray, scores: np.ndarray, line: dict[str, Any]
     return points | {"line": line | {"width": 2.5}, "hovertemplate": "%{x} ions<br>%{y:.3~g}"}
 
 
-def _threshold(name: str, value: float) -> dict[str, Any]:
-    label = {"text": f"{name} {value:.2g}", "textposition": "end", "yanchor": "bottom", "font": {"size": 12}}
-    place = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
-    return place | {"line": {"color": INK, "width": 1, "dash": "2px,3px"}, "label": label}
+def _threshold(name: str, value: float, anchor: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A line, and its label in the margin, where no curve can run through it."""
+    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
+    label = {"text": f"{name}<br>threshold {value:.2g}", "align": "left", "font": {"size": 11}, "showarrow": False}
+    place = {"xref": "paper", "x": 1, "xanchor": "left", "y": np.log10(value), "yanchor": anchor}
+    return line | {"line": {"color": INK, "width": 1, "dash": "2px,3px"}}, label | place

@@ -53,12 +53,15 @@ def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
         return empty_figure("No isotope pattern")
     heavy = patterns.iloc[1:]
     legend = {"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}}
+    # Six entries need more than the height of the axes.
+    legend |= {"maxheight": 130}
     figure = new_figure(
         "",
         "% of M",
         showlegend=True,
         legend=legend,
-        margin={"t": 10, "b": 28},
+        margin={"t": 6, "b": 26},
+        xaxis_automargin=False,
         scattermode="group",
         scattergap=0.4,
     )

@@ -27,6 +27,8 @@ Row = tuple[str, Subject | str, Sequence[Reading | str]]
 
 ROW_HEIGHT = 290
 _MATRIX_IONS = 12
+# Below this, Plotly would tick a count in fractions.
+_FEW = 8
 _GAP = 0.015
 _NAME_STYLE = {"xanchor": "left", "yanchor": "top", "xshift": -84, "font": {"size": 15}}
 
@@ -48,7 +50,7 @@ def side_by_side(rows: Sequence[Row], widths_da: Sequence[float]) -> Figure:
             span = [column / len(widths_da) + _GAP * bool(column), (column + 1) / len(widths_da)]
             layout["annotations"].append(_note(_heading(width, reading), sum(span) / 2, heights[1], yanchor="bottom"))
             if isinstance(reading, str):
-                words = plain(reading).replace(", so ", ",<br>so ")
+                words = plain(reading[0].upper() + reading[1:]).replace(", so ", ",<br>so ")
                 layout["annotations"].append(_note(words, sum(span) / 2, heights[2], font={"color": GREY, "size": 12}))
             else:
                 _add_panel(data, layout, subject, reading, drawn, span, heights)
@@ -153,7 +155,8 @@ def detections(summary: pd.DataFrame, width_da: float) -> Figure:
         {"x": grid["width"].tolist(), "y": grid["unconfirmed"].tolist(), "name": "Unconfirmed (grid)"}
         | {"mode": "markers", "marker": {"color": VERMILION, "symbol": "x", "size": 8}}
     )
-    return _against_width(data, "Compounds detected", width_da)
+    most = summary[["found_by_screening", "unconfirmed"]].to_numpy().max()
+    return _against_width(data, "Compounds detected", width_da, **({"dtick": 1} if most < _FEW else {}))
 
 
 def _line(placement: Any, widths: pd.Series, values: pd.Series, hover: str) -> dict[str, Any]:
@@ -171,7 +174,7 @@ def _line(placement: Any, widths: pd.Series, values: pd.Series, hover: str) -> d
     }
 
 
-def _against_width(data: Sequence[dict[str, Any]], title: str, width_da: float) -> Figure:
+def _against_width(data: Sequence[dict[str, Any]], title: str, width_da: float, **y_axis: Any) -> Figure:
     """Wide bins lie at the left, as on the slider, whose place is marked."""
     ticks = [1, 0.1, 0.01, 0.001, 0.0001]
     scale = {"type": "log", "range": [0.15, -4.15], "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
@@ -179,7 +182,7 @@ def _against_width(data: Sequence[dict[str, Any]], title: str, width_da: float) 
     return figure(
         data,
         xaxis=axis("Bin width (Da)", **scale),
-        yaxis=axis(title, rangemode="tozero"),
+        yaxis=axis(title, rangemode="tozero", **y_axis),
         shapes=[mark | {"line": {"color": INK, "width": 1}}],
         margin={"r": 24},
         showlegend=True,

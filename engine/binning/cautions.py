@@ -13,6 +13,12 @@ from engine.wording import counted
 def cautions(run: Run, entries: Sequence[Entry], places: Sequence[Place], aliases: Collection[str] = ()) -> list[str]:
     """`aliases` are other names that the run has gone by."""
     notes = [_nothing_elutes(run, entries, places), _same_run(entries, {run.name, *aliases})]
+    found = [entry for entry, place in zip(entries, places, strict=True) if place.verdict.found]
+    if found and all(entry.rt_s is None for entry in found):
+        notes.append(
+            "The compounds were found by their spectra alone, as their entries have no RT. They are tentative, and so "
+            "is any mass error that is measured on them."
+        )
     if not run.accurate_mass:
         notes.append(f"T{UNIT_RUN[1:]}.")
     elif nominal := sum(not entry.accurate_mass for entry in entries if len(entry.mz)):

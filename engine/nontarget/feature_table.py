@@ -41,7 +41,7 @@ def sample_type(blank: bool, qc: bool) -> str:
 def likely_group(name: str) -> str:
     """A run's name without its replicate number and polarity, as a first guess at its group."""
     words = re.sub(r"(?i)[\W_]*(?<![a-z])(pos|neg|positive|negative)(?![a-z])\)?", "", name)
-    return re.sub(r"(?i)[\W_]*((?<![a-z])(rep|r|inj))?[\W_]*\d+$", "", stem(words)) or stem(name)
+    return re.sub(r"(?i)[\W_]*((?<![a-z])(rep|r|inj))?[\W_]*\d+$", "", stem(words)).strip(" _-") or stem(name)
 
 
 def check_injections(injections: Sequence[Injection]) -> None:

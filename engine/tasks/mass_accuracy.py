@@ -89,9 +89,11 @@ def study_work(
 
 
 def blanks_for(workspace: Workspace, run: RunRecord) -> list[RunRecord]:
-    """The blanks that could serve this run, the one imported nearest to it first."""
+    """The blanks that could serve this run, those of its own sequence and imported nearest to it first."""
     blanks = [blank for blank in workspace.runs.find(BLANK) if blank.id != run.id and _comparable(run, blank)]
-    return sorted(blanks, key=lambda blank: abs(blank.id - run.id))
+    # One that was recorded over other times belongs to another method.
+    alike = [blank for blank in blanks if blank.rt_start_s < run.rt_end_s and run.rt_start_s < blank.rt_end_s]
+    return sorted(alike, key=lambda blank: (blank.sequence != run.sequence, abs(blank.id - run.id)))
 
 
 def _comparable(run: RunRecord, blank: RunRecord) -> bool:

@@ -62,7 +62,11 @@ class StoredSweep:
         self._curves: Recent[pd.DataFrame] = Recent(16)
         aliases = _names_of_run(workspace, result.inputs[0].id)
         self.notes = [*self.run.findings, *cautions(self.run, entries, list(self.places.values()), aliases)]
-        self.notes += [f"The {key} has no analyte-free scan to try." for key, scans in self._scans.items() if not scans]
+        self.notes += [
+            f"False positives were not counted in the {key}: every scan is near a compound of the library."
+            for key, scans in self._scans.items()
+            if not scans
+        ]
 
     def frame(self, name: str) -> pd.DataFrame:
         return self._results.frame(self.result.id, name)

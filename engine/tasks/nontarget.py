@@ -104,7 +104,7 @@ def _standards(workspace: Workspace, document_id: Id | None) -> tuple[list[Inter
 
 def _save(workspace: Workspace, study: FeatureTable, settings: dict[str, Any], inputs: list[Source]) -> dict[str, Any]:
     groups = study.sample_groups
-    title = "Features of " + ", ".join(groups[:3])[:100] + (f" and {len(groups) - 3} more" if len(groups) > 3 else "")
+    title = "Features of " + listed([group[:40] for group in groups], 3)
     summary = {"text": f"{len(study.features):,} features in {len(study.injections)} runs"}
     result = workspace.results.save(
         KIND, title, settings=settings, inputs=inputs, payload=study.to_parts(), summary=summary

@@ -17,7 +17,7 @@ def summary(opened: StoredSweep) -> Any:
     advice, run, library = opened.advice, opened.result.inputs[0], opened.result.inputs[-1]
     text = "nominal mass" if opened.tolerance.is_unit else f"±{opened.tolerance.value:g} mDa"
     address = href("/screening", run=run.id, library=library.id, tolerance=advice.tolerance)
-    basis = [html.B(run_labels(opened)[0]), " against ", html.B(library.name), f". {advice.reason} "]
+    basis: list[Any] = [html.B(run_labels(opened)[0]), " against ", html.B(library.name), f". {advice.reason} "]
     if advice.needed_mda is not None:
         basis.append(f"As a bin, the recommended tolerance is {2 * opened.tolerance.value / 1000:g} Da wide.")
     parts = [

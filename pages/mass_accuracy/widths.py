@@ -47,7 +47,7 @@ def side_by_side_view(opened: StoredSweep, query: Query) -> list[Any]:
         className="pick-many",
         **compound_options(opened),
     )
-    typed = query.text("widths", _USUAL_WIDTHS)
+    typed = query.text("widths", _USUAL_WIDTHS if opened.run.accurate_mass else "1")
     field = dmc.TextInput(id="mass-accuracy-widths", label="Widths (Da)", value=typed, debounce=True, size="xs")
     advice = caption(
         None,

@@ -13,13 +13,14 @@ from components.settings_form import form_input, read_settings, settings_form
 from engine.errors import InputError
 from engine.nontarget.cleanup import BLANK, MERGED, POOLED, SQUARE, STANDARD, VARIABLE
 from engine.nontarget.lookup import Finding, where_did_it_go
-from engine.nontarget.reports import PICKED, funnel
+from engine.nontarget.reports import PICKED, Stage, funnel
 from engine.nontarget.settings import CleanupSettings
 from pages.nontarget.feature import feature_button
 from pages.nontarget.view import CLEANED, DETAIL, FORM, SHOW, VIEW, View, open_view
 from pages.shell import Query, Role, callback, clientside, named_methods
 
 _MOST_FINDINGS = 30
+_BAR_PX = 23
 # The thresholds that only one step reads.
 _THRESHOLDS_OF = {
     STANDARD: ["normalise"],
@@ -51,13 +52,17 @@ def panel(query: Query, view: View) -> Any:
         # They stay on the page, since the address and saved methods hold every threshold.
         html.Div(settings_form(FORM, view.thresholds, omit=view.thresholds.to_record().keys() - unused), hidden=True),
         dmc.Text("What each step removed. Click a bar to list it.", size="xs", c="gray.7"),
-        graph("nontarget-funnel", height=260, name="funnel", displayModeBar=False),
+        graph("nontarget-funnel", height=_BAR_PX * len(_stages(view)) + 10, name="funnel", displayModeBar=False),
         search,
         html.Div(id="nontarget-findings", style={"maxHeight": 130, "overflowY": "auto", "fontSize": 14}),
         layout.folded(f"Rules that do not apply to this study ({len(idle)})", *causes) if idle else None,
         layout.folded("Saved thresholds", _methods()),
     ]
     return dmc.Stack(parts, gap=4)
+
+
+def _stages(view: View) -> list[Stage]:
+    return [stage for stage in funnel(view.study, view.cleanup) if not stage.skipped]
 
 
 def _idle_steps(view: View) -> dict[str, str]:
@@ -94,8 +99,7 @@ def _draw(stored: dict[str, Any] | None, show: str, detail: str) -> Any:
         raise PreventUpdate
     if not stored:
         return empty_figure()
-    view = open_view(stored)
-    return funnel_figure([stage for stage in funnel(view.study, view.cleanup) if not stage.skipped], show)
+    return funnel_figure(_stages(open_view(stored)), show)
 
 
 # A second click goes back to the cleaned table.

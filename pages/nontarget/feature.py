@@ -120,7 +120,7 @@ def _facts(view: View, row: int) -> Any:
     ]
     ions = view.study.features[view.study.features.compound == found.compound]
     if len(ions) > 1:
-        facts.append(dmc.Text(f"{found.adduct}, with", inherit=True))
+        facts.append(dmc.Text(f"This is {found.adduct}. Other ions:", inherit=True))
         facts += [feature_button(f"{ion.adduct} {ion.mz:.4f}", other + 1) for other, ion in ions.drop(row).iterrows()]
     if found.isotope_peaks == 0:
         facts.append(layout.status("No isotope peak was seen", "neutral"))

@@ -39,6 +39,7 @@ _MOST_ROWS = 5000
 _MOST_GROUPS = 8
 # The areas of more groups do not fit beside the rest in a window of 1366 px.
 _GROUPS_THAT_FIT = 2
+_LETTER_PX = 9
 _WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True}
 _PLACE = [number_column("mz", "m/z", 4, width=96), number_column("rt_min", "RT (min)", 2, width=62)]
 _POLARITY = text_column("polarity", "Polarity", width=84)
@@ -70,7 +71,6 @@ def panel(number: int | None) -> Any:
         height=MAIN_HEIGHT,
         empty="No features here",
         awaited=True,
-        options={"headerHeight": 50},
         selectedRows=[{"id": number}] if number else [],
     )
 
@@ -115,7 +115,11 @@ def _fill(stored: dict[str, Any] | None, show: str, suspects: str | None, every_
         columns, shown = _feature_columns(view, features.nlargest(_MOST_ROWS, "area"), bool(suspects), every_column)
         count = [_count(len(shown), len(features), "feature"), *(_unfiltered(view) if show == CLEANED else [])]
     fields = dict.fromkeys(column[key] for column in columns for key in ("field", "tooltipField") if key in column)
-    return [column | {"wrapHeaderText": True} for column in columns], rows(shown[["id", *fields]]), count
+    return (
+        [column | {"wrapHeaderText": True, "autoHeaderHeight": True} for column in columns],
+        rows(shown[["id", *fields]]),
+        count,
+    )
 
 
 def _count(shown: int, total: int, noun: str) -> str:
@@ -174,12 +178,13 @@ def _feature_columns(
     for number, (name, group) in enumerate(groups):
         for field in ("mean", "cv", "status"):
             frame[f"{field}{number}"] = getattr(group, field)[features.index]
-        failed = {"tentative-cell": f"params.data.status{number} !== '{PASSED}'"}
+        wide = max(104, min(_LETTER_PX * len(name) + 30, 300)) if every_column else 104
+        failed = {"tentative-cell": f"params.value > 0 && params.data.status{number} !== '{PASSED}'"}
         marks: dict[str, Any] = {"cellClassRules": failed, "tooltipField": f"status{number}"}
-        areas.append(number_column(f"mean{number}", f"Area in {name}", digits=3, width=104, **marks))
+        areas.append(number_column(f"mean{number}", f"Area in {name}", digits=3, width=wide, **marks))
         details += [
-            number_column(f"cv{number}", f"CV in {name} (%)", 0, width=120),
-            text_column(f"status{number}", f"Status in {name}", width=120),
+            number_column(f"cv{number}", f"CV in {name} (%)", 0, width=wide),
+            text_column(f"status{number}", f"Status in {name}", width=max(wide, 120)),
         ]
     if len(groups) > _GROUPS_THAT_FIT and not every_column:
         areas = [number_column("area", "Largest mean area", digits=3, width=104)]

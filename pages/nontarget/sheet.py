@@ -33,8 +33,8 @@ def panel(run_ids: Sequence[Id], earlier: Sequence[Row]) -> list[Any]:
         if "id" in row
     }
     columns = [
-        text_column("label", "Run", flex=3),
-        text_column("group", "Group", editable=True, flex=2),
+        text_column("label", "Run", flex=3, wrapText=True, autoHeight=True),
+        text_column("group", "Group", editable=True, flex=2, wrapText=True, autoHeight=True),
         choice_column("type", "Sample type", [*SAMPLE_TYPES, LEFT_OUT], width=140),
         choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN], width=108),
     ]

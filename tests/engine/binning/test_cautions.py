@@ -47,6 +47,11 @@ def test_a_library_of_which_nothing_elutes_gets_the_cause(rt_s, cause):
     assert cautions(RUN, entries, [FOUND]) == []
 
 
+def test_compounds_without_an_rt_are_called_tentative():
+    [note] = cautions(RUN, [make_entry("a", IONS), make_entry("b", IONS, rt_s=30)], [FOUND, MISSED])
+    assert "tentative" in note
+
+
 @pytest.mark.slow
 def test_a_library_that_was_built_from_the_run_is_known_after_a_renaming(workspace):
     run, other = (workspace.runs.add(RUN.changed(name=name)) for name in ("mix", "extract"))

@@ -59,5 +59,5 @@ def test_the_calibrant_stands_in_for_a_unit_mass_library_and_warns_of_heavy_ions
 def test_with_nothing_to_measure_the_advice_admits_it():
     _, advice = advice_for(entries=ENTRIES[:1])
     assert advice.needed_mda is None
-    assert "systematic error is unchecked" in advice.reason
+    assert "Systematic error was not checked" in advice.reason
     assert advice_for(accurate_mass=False)[1].tolerance == "unit"

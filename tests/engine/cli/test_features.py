@@ -96,7 +96,7 @@ def test_a_step_that_lacks_its_input_says_so(ionsieve, data, tmp_path):
         (SHEET.replace("in,sample", "in,spike"), (), "line 2, column type: 'spike' is not sample, blank or pooled QC"),
         (SHEET.replace("sample", "blank"), (), "at least one file has to be a sample"),
         (SHEET, ("--polarity", "negative"), "its formulas are those of positive ions"),
-        (SHEET, ("--max-cv", "-1"), "Replicate CV up to: -1 is below the minimum"),
+        (SHEET, ("--max-cv", "-1"), "Max. replicate CV: -1 is below the minimum"),
     ],
 )
 def test_bad_input_writes_nothing(ionsieve, tmp_path, text, options, message):
@@ -128,7 +128,13 @@ def test_a_switching_run_is_one_column_and_bad_runs_do_not_stop_the_rest(ionsiev
     samples = sheet(tmp_path, "file,group,type\n" + "".join(f"{file},sea,sample\n" for file in files))
     outcome = ionsieve("features", "--samples", samples, "-o", tmp_path)
     assert outcome.status == 2
-    for note in ("ladder.mzML: is a unit-mass run", "absent.mzML", "one replicate only", "no blank", "both polarities"):
+    for note in (
+        "ladder.mzML: is a nominal-mass run",
+        "absent.mzML",
+        "one replicate only",
+        "no blank",
+        "both polarities",
+    ):
         assert note in outcome.err
     table = pd.read_csv(tmp_path / "features.csv")
     assert (set(table.polarity), (table.S30657 > 0).all()) == ({"positive", "negative"}, True)
