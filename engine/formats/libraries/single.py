@@ -1,6 +1,7 @@
 """One spectrum, as people paste or save it: bare pairs of m/z and intensity, or a record of any library format."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from engine.errors import InputError
@@ -12,10 +13,14 @@ from engine.spectra.entry import Entry
 
 _HEADER = "Name: spectrum\nNum Peaks:\n"
 _FIELD = re.compile(r"[A-Za-z]\s*[:=]")
-# A table's first line, such as "m/z,Intensity".
-_HEADINGS = re.compile(r"\A(\s*)[\"'#\s]*(?:m/?z|mass)\b[^\n]*", re.IGNORECASE)
-# A spectrum as the Runs page exports it, with other columns before its ions.
-_TABLE = re.compile(r"[^\n:]+[,;\t]mz[,;\t]intensity\b")
+_RECORD = re.compile(r"(?i)num[ _]?peaks|PK\$PEAK|##|BEGIN IONS")
+_COLUMNS = {"mz": ("m/z", "mass"), "intensity": ("abundance", "abund", "counts", "height", "relative intensity")}
+# The heading of a table, such as the one that the Runs page exports.
+_TABLE = re.compile(r"""(?im)^(?=[^\n:]*[,;\t])(?:[^\n:]*[,;\t])?["' ]*(?:m/?z|mass)["' ]*(?:[,;\t]|$)""")
+# A heading with only spaces between its words.
+_HEADINGS = re.compile(r"\A(\s*)[#\s]*(?:m/?z|mass) [^\n]*", re.IGNORECASE)
+_PAIRS = re.compile(r"[\s(]*[0-9.]")
+_DECIMAL_COMMA = re.compile(r"(?m)^\s*[0-9]+,[0-9]+[;\t ]+[0-9]")
 
 
 def read_spectrum(source: Source) -> tuple[Entry, list[str]]:
@@ -23,10 +28,8 @@ def read_spectrum(source: Source) -> tuple[Entry, list[str]]:
     loaded = load(source)
     is_binary = isinstance(loaded.content, bytes) and loaded.content.startswith(NETCDF_SIGNATURES)
     text = "" if is_binary else read_text(loaded).content
-    if _TABLE.match(text):
-        table = read_table(loaded, {"mz": (), "intensity": ()}, required=["mz", "intensity"])
-        ions = zip(table.numbers("mz").tolist(), table.numbers("intensity").tolist(), strict=True)
-        return _pairs("\n".join(f"{mz} {intensity}" for mz, intensity in ions), loaded.name), []
+    if _TABLE.search(text) and not _RECORD.search(text):
+        return _from_table(loaded), []
     if not is_binary and not _FIELD.search(text) and text.strip():
         return _pairs(text, loaded.name), []
     # Pasted text seldom has a last line end, and its lack is no sign of damage.
@@ -37,21 +40,36 @@ def read_spectrum(source: Source) -> tuple[Entry, list[str]]:
     return entry, notes + [f"Only the first of {count:,} spectra is taken: {entry.name}"] * (count > 1)
 
 
+def _from_table(loaded: NamedContent) -> Entry:
+    table = read_table(loaded, _COLUMNS, required=list(_COLUMNS))
+    ions = list(zip(table.numbers("mz").tolist(), table.numbers("intensity").tolist(), strict=True))
+    for row, (mz, intensity) in enumerate(ions):
+        if not (mz > 0 and intensity >= 0):
+            raise table.error("an ion needs an m/z above zero and an intensity of zero or more", row)
+    return _pairs("\n".join(f"{mz} {intensity}" for mz, intensity in ions), loaded.name)
+
+
 def _pairs(text: str, name: str) -> Entry:
     lines = _HEADINGS.sub(r"\1", text).replace('"', "").split("\n")
+    if _DECIMAL_COMMA.search(text) and "." in text:
+        raise InputError("it has both decimal commas and points: write the numbers without thousands marks", name)
+    # The reader would take a line that starts with a word for a field, and its ion would be lost.
+    if all(_PAIRS.match(line) for line in lines if line.strip()):
+        with suppress(InputError):
+            return replace(_read_pairs(lines, name), name="", source=name)
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not _is_pairs(line):
+            raise InputError(f"{shorten(line)} is not an m/z and an intensity", name, f"line {number}")
+    raise InputError("no ions could be read: write an m/z and an intensity above zero on each line", name)
+
+
+def _is_pairs(line: str) -> bool:
     try:
-        return replace(_read_pairs(lines, name), name="", source=name)
+        # The second line keeps an ion of zero intensity from being a fault.
+        _read_pairs([line, "1;1" if ";" in line and "," in line else "1 1"], "")
     except InputError:
-        # The reader would count the header's lines, which the person has never seen.
-        for number, line in enumerate(lines, 1):
-            if line.strip():
-                try:
-                    _read_pairs([line, "1 1"], name)
-                except InputError:
-                    raise InputError(
-                        f"{shorten(line)} is not an m/z and an intensity", name, f"line {number}"
-                    ) from None
-        raise InputError("there is no ion with an intensity above zero", name) from None
+        return False
+    return bool(_PAIRS.match(line))
 
 
 def _read_pairs(lines: list[str], name: str) -> Entry:

@@ -94,6 +94,8 @@ def test_only_the_masses_that_the_run_recorded_count(workspace):
         '"m/z","Intensity"\n91,100\n92,60',
         "91,0;100\n92,0;60",
         "91:100 92:60",
+        "Abundance\tm/z\n100\t91\n60\t92",
+        "m/z Intensity\n91 100\n92 60",
         "run,rt_min,mz,intensity,sample_name\na.cdf,1.5,91.0,100.0,Std: 1\na.cdf,1.5,92.0,60.0,Std: 1",
         "Name: x\nNum Peaks: 2\n91 100; 92 60",
     ],
@@ -106,6 +108,12 @@ def test_a_spectrum_is_pasted_in_any_usual_form(text):
 def test_a_pasted_fault_is_told_by_its_line_and_nothing_is_dropped_unsaid():
     with pytest.raises(InputError, match="line 3: '108 x' is not an m/z and an intensity"):
         pasted_spectrum("107 100\n\n108 x")
+    with pytest.raises(InputError, match="line 1: 'NaN 50' is not"):
+        pasted_spectrum("NaN 50\n107 100")
+    with pytest.raises(InputError, match="both decimal commas and points"):
+        pasted_spectrum("107,05\t1.999\n108,06\t600")
+    with pytest.raises(InputError, match="line 3: an ion needs an m/z"):
+        pasted_spectrum("m/z,Intensity\n107,100\n,50")
     two = "Name: a\nNum Peaks: 1\n91 100\n\nName: b\nNum Peaks: 1\n92 100\n"
     assert pasted_spectrum(two).notes == ("Only the first of 2 spectra is taken: a",)
 
