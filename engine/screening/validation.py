@@ -151,6 +151,6 @@ def _notes(comparisons: pd.DataFrame, unusable: int, left_out: int, draws: Seque
         ambiguous = (differing.suspect_verdict == Verdict.AMBIGUOUS.value).sum()
         notes.append(
             f"Of {len(differing):,} disagreements, the suspect was called ambiguous in {ambiguous:,}, and its true "
-            f"time lay outside its window in {(~differing.in_window).sum():,}."
+            f"RT lay outside its window in {(~differing.in_window).sum():,}."
         )
     return notes

@@ -36,7 +36,7 @@ from pages.shell.spectra import spectrum_actions, spectrum_buttons
 _NUMBER: dict[str, Any] = {"editable": True, "type": "rightAligned", "comparator": {"function": "byNumber"}}
 _COLUMNS = [
     text_column("carbons", "Carbons", width=96, filter=False, **_NUMBER),
-    number_column("index", "RI", width=64, filter=False),
+    number_column("index", "RI", width=58, filter=False),
     text_column("rt_min", "RT (min)", width=100, filter=False, **_NUMBER),
     status_column("status", "Numbering", {"sure": "good", "unsure": "warning"}, width=108, filter=False),
     text_column("evidence", "Based on", minWidth=110, filter=False, **WRAPPED),

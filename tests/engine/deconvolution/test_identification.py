@@ -4,7 +4,7 @@ import pytest
 
 from engine.deconvolution.identification import deconvolve
 from engine.deconvolution.settings import IdentificationSettings
-from engine.deconvolution.table import components_table
+from engine.deconvolution.table import components_table, other_isomers
 from engine.retention.expectation import Expectation
 from engine.retention.ladder import Ladder, Marker
 from engine.separation.settings import DeconvolutionSettings
@@ -97,6 +97,12 @@ def test_a_peak_that_a_replicate_of_another_name_fits_is_not_parted_again():
     ]
     (row,) = table_of([(CHLORINATED, 100, 1e4)], entries, True).itertuples()
     assert (row.name, row.flags, row.match) == ("1,4-dichlorobenzene", "", pytest.approx(100, abs=1))
+
+
+def test_a_group_s_other_members_are_told_from_a_name_that_is_not_the_first():
+    assert other_isomers("b", "ab + b + c") == ["ab", "c"]
+    assert other_isomers("m- + p-xylene", "o-xylene + m- + p-xylene") == ["o-xylene"]
+    assert other_isomers("a", "") == other_isomers("", "") == []
 
 
 def test_masses_that_are_off_by_the_instrument_s_calibration_still_match():
