@@ -11,8 +11,10 @@ from components.chromatogram import Trace, chromatogram
 from components.graph import empty_figure, new_figure, plain
 from components.theme import GREY, GRID, MARKERS, PALETTE, line_style
 
-# With the rest in grey, the legend takes at most three lines of a narrow plot.
+# With the rest in grey, a legend has at most six entries.
 NAMED_GROUPS, _LONGEST_NAME = 5, 24
+# Six entries need more than the height of the axes.
+_LEGEND_PX = 130
 _OTHERS = {"color": "#B8C1CB", "dash": "solid", "width": 1}
 
 
@@ -44,6 +46,7 @@ def feature_traces(traces: Sequence[Trace], groups: Sequence[str], limits_s: tup
         line.update(hovertemplate=f"{plain(trace.name)}<br>{line.hovertemplate}<extra></extra>", **look)
     band = {"type": "rect", "x0": limits_s[0] / 60, "x1": limits_s[1] / 60, "yref": "paper", "y0": 0, "y1": 1}
     figure.add_shape(band, fillcolor=GRID, opacity=0.6, line_width=0, layer="below")
+    figure.update_layout(legend={"tracegroupgap": 0, "maxheight": _LEGEND_PX})
     return figure.update_xaxes(title_text="Aligned RT (min)")
 
 
@@ -53,8 +56,7 @@ def pattern_figure(patterns: pd.DataFrame) -> go.Figure:
         return empty_figure("No isotope pattern")
     heavy = patterns.iloc[1:]
     legend = {"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top", "font": {"size": 11}}
-    # Six entries need more than the height of the axes.
-    legend |= {"maxheight": 130}
+    legend |= {"maxheight": _LEGEND_PX}
     figure = new_figure(
         "",
         "% of M",

@@ -75,11 +75,12 @@ def _actions(result: Result, picker: Any) -> list[Any]:
 
 def _main(query: Query, view: View, number: int | None) -> Any:
     shown = query.text("plot") if query.text("plot") in plots.TITLES else TABLE
+    toolbar, table = listing.parts(query, view, number)
     return layout.section(
         None,
         layout.tabs("nontarget-main", {TABLE: "Table"} | plots.TITLES, shown),
-        listing.toolbar(query, view),
-        html.Div(listing.panel(number), id="nontarget-table-panel", hidden=shown != TABLE),
+        toolbar,
+        html.Div(table, id="nontarget-table-panel", hidden=shown != TABLE),
         html.Div(plots.panel(query, view, shown), id="nontarget-plot-panel", hidden=shown == TABLE),
         pt=4,
     )

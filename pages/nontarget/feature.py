@@ -4,14 +4,12 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
-import pandas as pd
 from dash import Output, State, dcc, html
 
 from components import layout
 from components.chromatogram import Trace
 from components.feature_evidence import feature_traces, pattern_figure
 from components.graph import empty_figure, graph
-from components.table import number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.nontarget.assignment import BY_MASS
 from engine.nontarget.lookup import feature_trace, isotope_patterns, reason, warp_of
@@ -22,22 +20,11 @@ from pages.nontarget.view import BAD_THRESHOLD, FEATURE, VIEW, VIEW_STATE, View,
 from pages.shell import Role, callback, link, workspace
 from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
-_LOW_ROWS = {"rowHeight": 28, "headerHeight": 30}
+_CANDIDATES = ["Formula", "Ion", "Error (ppm)", "Isotope score (%)"]
+_AREAS = ["Run", "Area", "Height", "From"]
 
 
 def panel(number: int | None) -> Any:
-    candidates = [
-        text_column("formula", "Formula", minWidth=130, wrapText=True, autoHeight=True),
-        text_column("adduct", "Ion", width=100, wrapText=True, autoHeight=True),
-        number_column("error_ppm", "ppm", 1, width=60, headerTooltip="Mass error (ppm)"),
-        number_column("isotope_score", "Isotope score (%)", 0, width=156),
-    ]
-    areas = [
-        text_column("run", "Run", minWidth=130, wrapText=True, autoHeight=True),
-        number_column("area", "Area", width=104),
-        number_column("height", "Height", width=104),
-        text_column("source", "From", width=96, wrapText=True, autoHeight=True),
-    ]
     buttons = html.Div(
         dmc.Group([dmc.Text("Apex scan", size="xs", c="gray.7"), spectrum_buttons("nontarget-spectrum")], gap=6),
         id="nontarget-spectrum-box",
@@ -50,8 +37,12 @@ def panel(number: int | None) -> Any:
         graph("nontarget-traces", height="clamp(190px, 25vh, 340px)", name="traces"),
         graph("nontarget-pattern", height="clamp(140px, 18vh, 240px)", name="isotope-pattern"),
         buttons,
-        table("nontarget-candidates", candidates, height=None, empty="No formula", awaited=True, options=_LOW_ROWS),
-        layout.folded("Areas in each run, before the blank is subtracted", table("nontarget-areas", areas, height=300)),
+        # Plain tables, since a grid takes longer to start than the rest of the panel.
+        dmc.Table(id="nontarget-candidates", className="feature-table"),
+        layout.folded(
+            "Areas in each run, before the blank is subtracted",
+            dmc.Table(id="nontarget-areas", className="feature-table"),
+        ),
         dcc.Store(id="nontarget-feature", data=number or 0),
     ]
     return dmc.Stack(parts, gap=4)
@@ -72,8 +63,8 @@ def _row(view: View, number: int | None) -> int | None:
     Output("nontarget-feature-facts", "children"),
     Output("nontarget-traces", "figure"),
     Output("nontarget-pattern", "figure"),
-    Output("nontarget-candidates", "rowData"),
-    Output("nontarget-areas", "rowData"),
+    Output("nontarget-candidates", "data"),
+    Output("nontarget-areas", "data"),
     Output("nontarget-spectrum-box", "hidden"),
     VIEW,
     FEATURE,
@@ -83,7 +74,7 @@ def _show(stored: dict[str, Any] | None, number: int) -> tuple[Any, ...]:
     view = open_view(stored) if stored else None
     if view is None or (row := _row(view, number)) is None:
         advice = "Click a feature in the table or in a plot" if view else BAD_THRESHOLD
-        return "Feature", None, empty_figure(advice), empty_figure(), [], [], True
+        return "Feature", None, empty_figure(advice), empty_figure(), {}, {}, True
     study, found = view.study, view.study.features.iloc[row]
     columns = [column for column, item in enumerate(study.injections) if item.polarity == found.polarity]
     return (
@@ -91,8 +82,8 @@ def _show(stored: dict[str, Any] | None, number: int) -> tuple[Any, ...]:
         _facts(view, row),
         _traces(view, row, columns),
         pattern_figure(isotope_patterns(study, row)),
-        rows(study.candidates[study.candidates.row == row]),
-        rows(_areas(view, row, columns)),
+        _candidates(view, row),
+        _areas(view, row, columns),
         not study.evidence,
     )
 
@@ -149,17 +140,30 @@ def _traces(view: View, row: int, columns: list[int]) -> Any:
     return feature_traces(traces, groups, (found.start_s, found.end_s))
 
 
-def _areas(view: View, row: int, columns: list[int]) -> pd.DataFrame:
+def _candidates(view: View, row: int) -> dict[str, Any]:
+    found = view.study.candidates[view.study.candidates.row == row]
+    body = [
+        [item.formula, item.adduct, _number(item.error_ppm, "z.1f"), _number(item.isotope_score, ".0f")]
+        for item in found.itertuples()
+    ]
+    return {"head": _CANDIDATES, "body": body} if body else {"caption": "No formula"}
+
+
+def _areas(view: View, row: int, columns: list[int]) -> dict[str, Any]:
     study = view.study
-    kinds = [study.saturated[row], study.detected[row], study.filled[row], study.hidden[row], np.isnan(study.area[row])]
-    frame = pd.DataFrame(
-        {
-            "run": view.labels,
-            "area": study.area[row],
-            "height": study.height[row],
-            "source": np.select(
-                kinds, ["saturated peak", "peak", "gap filling", "under another peak", "not scanned"], "no signal"
-            ),
-        }
+    area, height = study.area[row], study.height[row]
+    kinds = [study.saturated[row], study.detected[row], study.filled[row], study.hidden[row], np.isnan(area)]
+    origins = np.select(
+        kinds, ["saturated peak", "peak", "gap filling", "under another peak", "not scanned"], "no signal"
     )
-    return frame.iloc[columns]
+    body = [[view.labels[at], _size(area[at]), _size(height[at]), str(origins[at])] for at in columns]
+    return {"head": _AREAS, "body": body}
+
+
+def _size(value: float) -> str:
+    """An export may have been normalised to small numbers."""
+    return _number(value, ".0f" if value >= 1000 else ".4g")
+
+
+def _number(value: float, style: str) -> str:
+    return "" if np.isnan(value) else format(value, style)

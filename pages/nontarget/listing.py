@@ -16,7 +16,7 @@ from engine.nontarget.evidence import DUPLICATE
 from engine.nontarget.lookup import reason, satellite_text
 from engine.nontarget.marking import PEAK_STEPS
 from engine.nontarget.reports import ALIGNED, PICKED, all_tables, funnel
-from engine.tasks.nontarget import load_suspects
+from engine.tasks.nontarget import SUSPECTS, load_suspects
 from engine.wording import counted
 from pages.nontarget.view import (
     BAD_THRESHOLD,
@@ -47,30 +47,35 @@ _ION = [text_column("formula", "Formula", width=142, **_WRAPPED), text_column("a
 _ERROR = number_column("error_ppm", "Error (ppm)", 1, width=66)
 
 
-def toolbar(query: Query, view: View) -> Any:
-    """It chooses the features of the table and of the plots alike."""
+def parts(query: Query, view: View, number: int | None) -> tuple[Any, Any]:
+    """The line that chooses the features of the table and of the plots alike, and the table.
+
+    It comes filled in, which spares the grid a second layout.
+    """
     show = query.text("show") if query.text("show") in (*_WHOLE, *_BEFORE_ALIGNMENT, *STEPS) else CLEANED
+    suspects = next(
+        (str(item.id) for item in workspace().documents.find(SUSPECTS) if item.id == query.id("suspects")), None
+    )
+    columns, data, count = _contents(view, show, suspects, query.flag("columns"))
     steps = [stage.step for stage in funnel(view.study, view.cleanup) if not stage.skipped and stage.step != PICKED]
     names = dict.fromkeys([*_WHOLE, *steps, show])
     choices: Any = [{"value": name, "label": name if name in _WHOLE else f"Removed: {name}"} for name in names]
     described: Any = {"aria-label": "Show"}
-    parts = [
+    line = [
         dmc.Select(id="nontarget-show", data=choices, value=show, allowDeselect=False, size="xs", w=225, **described),
-        dmc.Text(id="nontarget-count", size="sm", lh=1.1, flex=1),
+        dmc.Text(count, id="nontarget-count", size="sm", lh=1.1, flex=1),
         dmc.Checkbox(id="nontarget-columns", label="All columns", checked=query.flag("columns"), size="xs"),
     ]
-    return dmc.Group(parts, wrap="nowrap", gap="sm")
-
-
-def panel(number: int | None) -> Any:
-    return table(
+    return dmc.Group(line, wrap="nowrap", gap="sm"), table(
         "nontarget-table",
-        _PLACE,
+        columns,
+        data,
         row_id="id",
         select="one",
         height=MAIN_HEIGHT,
         empty="No features here",
-        awaited=True,
+        # Rows that wrap are measured one by one, so few are drawn beyond the view.
+        options={"rowBuffer": 2},
         selectedRows=[{"id": number}] if number else [],
     )
 
@@ -96,11 +101,18 @@ def removed_peaks(view: View, show: str) -> pd.DataFrame | None:
     SUSPECT_LIST,
     Input("nontarget-columns", "checked"),
     role=Role.VIEWER,
+    prevent_initial_call=True,
 )
 def _fill(stored: dict[str, Any] | None, show: str, suspects: str | None, every_column: bool) -> tuple[Any, ...]:
-    if not stored or (show == SUSPECTED and not suspects):
-        return _PLACE, [], layout.status("Choose a list under Suspects" if stored else BAD_THRESHOLD, "warning")
-    view = open_view(stored)
+    if not stored:
+        return _PLACE, [], layout.status(BAD_THRESHOLD, "warning")
+    return _contents(open_view(stored), show, suspects, every_column)
+
+
+def _contents(view: View, show: str, suspects: str | None, every_column: bool) -> tuple[Any, ...]:
+    """The table's columns and rows, and the line that counts them."""
+    if show == SUSPECTED and not suspects:
+        return _PLACE, [], layout.status("Choose a list under Suspects", "warning")
     if (peaks := removed_peaks(view, show)) is not None:
         columns, shown = _peak_columns(view, peaks.nlargest(_MOST_ROWS, "height"))
         count: Any = _count(len(shown), len(peaks), "peak")

@@ -99,7 +99,7 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
 
     expect(page).to_have_url(re.compile(f"feature={hippuric.feature}&"))
     page.get_by_text("Areas in each run").click()
-    expect(table_rows(page, "nontarget-areas").first).to_contain_text("Pooled urine (QC1_001.mzML)")
+    expect(page.locator("#nontarget-areas tbody tr").first).to_contain_text("Pooled urine (QC1_001.mzML)")
 
     tab(page, "Cleanup")
     enter(setting(page, "nontarget-cleanup", "max_cv"), "10")
