@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from engine.errors import InputError
+
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _BASES = {"g": ("g", 1.0), "l": ("L", 1.0), "mol": ("mol", 1.0)}
 _OTHERS = {"m3": ("m³", "L", 1e3), "cm3": ("cm³", "L", 1e-3)}
@@ -47,6 +49,16 @@ def same_unit(first: str, second: str) -> bool:
     """Such as "ng/mL" and "ug/l"."""
     a, b = parse_unit(first), parse_unit(second)
     return first == second or bool(a and b and a.dimension == b.dimension and ratio(a, b) == 1)
+
+
+def limit_factor(given: str, wanted: str) -> float:
+    """What turns a limit in the unit `given` into the calibrants' unit."""
+    if same_unit(given, wanted):
+        return 1.0
+    old, new = parse_unit(given), parse_unit(wanted)
+    if not old or not new or old.dimension != new.dimension:
+        raise InputError(f"the method's limits are in {given}, and the amounts in {wanted or 'no unit'}")
+    return ratio(old, new)
 
 
 MILLILITRE, MICROLITRE = Unit("mL", "L", 1e-3), Unit("µL", "L", 1e-6)

@@ -11,7 +11,7 @@ from engine.quantitation.batch_table import COLUMNS, InjectionType, batch_frame,
 from engine.quantitation.vendor_reports import names, proposals
 from engine.quantitation.vendor_reports.proposals import Proposal
 from engine.quantitation.vendor_reports.report import Report
-from engine.quantitation.vendor_reports.sheet import SampleSheet, apply_sheet, is_no_standard
+from engine.quantitation.vendor_reports.sheet import SampleSheet, apply_sheet, convert_limits, is_no_standard
 from engine.spectra.identity import name_key
 from engine.wording import listed
 
@@ -51,6 +51,7 @@ def import_reports(reports: Sequence[Report], sheet: SampleSheet | None = None, 
     rows = rows[~(rows["standard"] & rows["analyte"].isin(tied))].reset_index(drop=True)
     if propose:
         made += _enter(rows, proposals.propose_standard_amounts(rows))
+    notes += convert_limits(rows, sheet)
     order = np.argsort(pd.factorize(rows["injection"])[0], kind="stable")
     table = batch_frame(rows.iloc[order][list(COLUMNS)])
     return ImportedBatch(table, tuple(made), (*notes, *doubts(table)))

@@ -12,6 +12,7 @@ from engine.formats.tables import NamedContent, Source, Table, TableSettings, cs
 from engine.quantitation.batch_table import InjectionType
 from engine.quantitation.headings import SYNONYMS, find_columns
 from engine.quantitation.qc.rules import IsAdded
+from engine.quantitation.units import limit_factor
 from engine.quantitation.vendor_reports import names
 from engine.quantitation.vendor_reports.proposals import HOLD_KNOWN_AMOUNTS
 from engine.quantitation.vendor_reports.report import KINDS, read_columns
@@ -20,6 +21,7 @@ from engine.wording import listed
 
 # Stands in `is_name` for calibration without a standard.
 NO_STANDARD = "none"
+LIMITS = ("mdl", "reporting_limit")
 
 SHEET_COLUMNS = {
     "injection": ("run", "file", "file name", "data file"),
@@ -35,7 +37,8 @@ SHEET_COLUMNS = {
     **dict.fromkeys(("injection_volume", "extract_unit", "is_added", "surrogate", "tef"), ()),
     **{name: others for name, others in SYNONYMS.items() if name not in ("excluded", "used")},
 }
-# Not its `spike_unit`: a sheet's limits are never converted, and the warning shows that.
+# The unit of a row's limits, where it may differ from the calibrants'. An MDL study's table has it.
+_LIMIT_UNIT = {"limit_unit": ("spike_unit",)}
 _OF_MDL_STUDY = ("spike_level", "spikes", "recovery_pct", "spike_mdl", "blanks", "blank_mdl", "remarks")
 _POSITIVE = {"sample_amount", "is_amount", "dilution", "dry_fraction", "extract_volume", "injection_volume"}
 _POSITIVE |= {"mdl", "reporting_limit"}
@@ -50,6 +53,8 @@ class SheetRow:
     analyte: str = ""
     level: str = ""
     place: str = ""
+    # Of `mdl` and `reporting_limit`. Empty for the calibrants' unit.
+    limit_unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,20 +68,20 @@ class SampleSheet:
 
 def read_sheet(source: Source, settings: TableSettings | None = None) -> SampleSheet:
     """Read a sample sheet. Empty cells change nothing."""
-    table = read_table(source, SHEET_COLUMNS, settings=settings, harmless=_OF_MDL_STUDY)
+    table = read_table(source, SHEET_COLUMNS | _LIMIT_UNIT, settings=settings, harmless=_OF_MDL_STUDY)
     columns = read_columns(table, find_columns(table, SHEET_COLUMNS))
     if "injection" not in columns and "sample_name" in columns:
         columns["injection"] = columns.pop("sample_name")
     if not columns.keys() & {"injection", "analyte", "level"}:
         raise InputError("a sample sheet needs a column 'injection', 'analyte' or 'level'", table.name)
-    rows = []
+    rows, units = [], table.text("limit_unit", optional=True)
     for row in range(len(table)):
         values = {name: cells[row] for name, cells in columns.items() if pd.notna(cells[row]) and cells[row] != ""}
         injection, analyte = values.pop("injection", ""), values.pop("analyte", "")
         level = "" if injection else values.pop("level", "")
         if values and not (injection or analyte or level):
             raise table.error("the row names no injection, analyte or level", row)
-        rows.append(SheetRow(_checked(values, table, row), injection, analyte, level, table.place(row)))
+        rows.append(SheetRow(_checked(values, table, row), injection, analyte, level, table.place(row), units[row]))
     return SampleSheet(tuple(rows), table.name, table.notes)
 
 
@@ -110,6 +115,7 @@ def apply_sheet(rows: pd.DataFrame, sheet: SampleSheet) -> tuple[dict[str, np.nd
     """
     columns = {name: rows[name].to_numpy(copy=True) for name in {"level"}.union(*(row.values for row in sheet.rows))}
     stated = {name: np.zeros(len(rows), bool) for name in columns}
+    columns |= {f"{name} unit": np.full(len(rows), "", object) for name in LIMITS if name in columns}
     find_injection, find_analyte = _Finder(rows["injection"], rows["sample_name"]), _Finder(rows["analyte"])
     find_served = _Finder(rows["is_name"])
     standard, unmatched = rows["standard"].to_numpy(), []
@@ -130,10 +136,32 @@ def apply_sheet(rows: pd.DataFrame, sheet: SampleSheet) -> tuple[dict[str, np.nd
                 # Given for the standard itself, it holds for the analytes that use it.
                 where = np.intersect1d(served, find_injection(row.injection)) if row.injection else served
             columns[name][where], stated[name][where] = value, True
+            if name in LIMITS:
+                columns[f"{name} unit"][where] = row.limit_unit
     for name, values in columns.items():
         rows[name] = values
     notes = [*sheet.notes, *([f"nothing in the batch matches {listed(unmatched)}"] if unmatched else [])]
     return stated, [f"{sheet.name}: {note}" for note in notes]
+
+
+def convert_limits(rows: pd.DataFrame, sheet: SampleSheet) -> list[str]:
+    """Bring the limits that `apply_sheet` entered into the calibrants' unit, once that is known. Returns notes."""
+    notes = []
+    for name in LIMITS:
+        if f"{name} unit" not in rows or not (given := rows[rows[f"{name} unit"] != ""]).size:
+            continue
+        units = rows["amount_unit"].replace("", None).groupby(rows["analyte"]).first().fillna("")
+        for (analyte, unit), own in given.groupby(["analyte", f"{name} unit"]):
+            if not units[analyte]:
+                notes.append(
+                    f"{sheet.name}: the calibrants have no unit, and are taken to be in {unit} like its limits"
+                )
+                continue
+            try:
+                rows.loc[own.index, name] *= limit_factor(unit, units[analyte])
+            except InputError as error:
+                raise InputError(error.cause, sheet.name, analyte) from None
+    return list(dict.fromkeys(notes))
 
 
 def _refuse_contradictions(sheet: SampleSheet) -> None:

@@ -1,5 +1,6 @@
 """What a lab's method says of each analyte, kept for every batch: limits, CAS numbers, surrogates, sums and factors."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,16 +9,15 @@ import pandas as pd
 from engine.errors import InputError
 from engine.quantitation.batch_table import OF_METHOD
 from engine.quantitation.mdl_study import mdl_points, mdl_study
-from engine.quantitation.units import parse_unit, ratio, same_unit
+from engine.quantitation.units import limit_factor, same_unit
 from engine.quantitation.vendor_reports import SampleSheet, SheetRow
+from engine.quantitation.vendor_reports.sheet import LIMITS
 from engine.spectra.identity import name_key
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import REPORTING_METHOD, Batch, open_batch
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.records import Id, checked_name
-
-_LIMITS = ("mdl", "reporting_limit")
 
 # By analyte: values of `OF_METHOD`, and the `amount_unit` that its limits are in.
 Analytes = Mapping[str, Mapping[str, Any]]
@@ -37,7 +37,13 @@ def save_from_batch(batch: Batch, name: str) -> Document:
 def study(workspace: Workspace, batch_ids: Iterable[Id]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The MDL study of these batches, and the spikes and blanks behind it."""
     batches = [open_batch(workspace, id) for id in batch_ids]
-    points = mdl_points((f"{batch.document.name} (no. {batch.document.id})", batch.review) for batch in batches)
+    # The study counts batches by their names, so two of one name are told apart.
+    seen = Counter[str]()
+    named = []
+    for batch in batches:
+        seen[name := batch.document.name] += 1
+        named.append((name + f" ({seen[name]})" * (seen[name] > 1), batch.review))
+    points = mdl_points(named)
     return mdl_study(points), points
 
 
@@ -78,10 +84,11 @@ def apply_method(batch: Batch, id: Id) -> None:
 
 
 def _in_unit(values: Mapping[str, Any], unit: str, analyte: str) -> dict[str, Any]:
-    given, limits = values.get("amount_unit", ""), [name for name in _LIMITS if name in values]
+    given, limits = values.get("amount_unit", ""), [name for name in LIMITS if name in values]
     if not limits or not given or same_unit(given, unit):
         return dict(values)
-    old, new = parse_unit(given), parse_unit(unit)
-    if not old or not new or old.dimension != new.dimension:
-        raise InputError(f"the method's limits are in {given}, and the amounts in {unit or 'no unit'}", place=analyte)
-    return dict(values) | {name: values[name] * ratio(old, new) for name in limits} | {"amount_unit": unit}
+    try:
+        factor = limit_factor(given, unit)
+    except InputError as error:
+        raise InputError(error.cause, place=analyte) from None
+    return dict(values) | {name: values[name] * factor for name in limits} | {"amount_unit": unit}
