@@ -141,12 +141,15 @@ def _write(batches: "list[tuple[Review, Minutes]]", output: Path) -> None:
     from engine.quantitation.report.results import client_report_html
     from engine.quantitation.report.workbook import report_sheets
     from engine.quantitation.sample_results import edd_table
-    from engine.quantitation.tables import results_table
+    from engine.quantitation.tables import results_table, with_sample_names
 
     if is_workbook(output):
         write_files({output: workbook_bytes(report_sheets(batches))})
     else:
-        findings = [qc_table(reviewed.findings).assign(batch=minutes.name) for reviewed, minutes in batches]
+        findings = [
+            with_sample_names(reviewed, qc_table(reviewed.findings).assign(batch=minutes.name))
+            for reviewed, minutes in batches
+        ]
         results = pd.concat(results_table(reviewed) for reviewed, _ in batches)
         edd = pd.concat(edd_table(reviewed, minutes.name) for reviewed, minutes in batches)
         reports = report_html(batches).encode(), client_report_html(batches).encode()

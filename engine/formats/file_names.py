@@ -1,5 +1,6 @@
 """The names of files as other programs write them, on any system."""
 
+import re
 from pathlib import PurePosixPath
 
 _RUN_ENDINGS = (".gz", ".zip", ".mzml", ".mzxml", ".mzdata", ".cdf", ".nc", ".raw", ".wiff", ".d", ".ms")
@@ -11,3 +12,9 @@ def stem(file: str) -> str:
     while ending := next((end for end in _RUN_ENDINGS if name.lower().endswith(end) and name.lower() != end), ""):
         name = name[: -len(ending)]
     return name
+
+
+def run_label(name: str, sample_name: str) -> str:
+    """How a run is shown: by its sample, and by its own name too, since many runs may be of one sample."""
+    sample_words, own_words = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (sample_name, name))
+    return name if sample_words <= own_words else f"{sample_name} ({name})"

@@ -41,7 +41,7 @@ def mdl_points(reviews: Iterable[tuple[str, Review]]) -> pd.DataFrame:
         # A spike that fails identification gives no result.
         found = (rows["amount"] * rows["applied_dilution"]).mask(has(rows["bits"], Flag.IDENTITY_FAILED))
         columns = ["injection", "type", "analyte", "acquired", "prep_batch", "nominal_amount", "amount_unit"]
-        parts.append(rows[columns].assign(batch=name, found=found))
+        parts.append(rows[columns].assign(batch=name, found=found, sample_name=rows["sample_name"]))
     if not sum(map(len, parts)):
         raise InputError("these batches hold no method blank, and no low spike of a clean matrix")
     return pd.concat(parts, ignore_index=True)

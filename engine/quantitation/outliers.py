@@ -22,7 +22,7 @@ _FLAGGED_IN = {
     Flag.IN_BLANK: "result",
 }
 _COLUMNS = ["sample", "injection", "analyte", "type", "rt_min", "area", "ion_ratio", "is_area", "nominal_amount"]
-_COLUMNS += ["amount", "accuracy_pct", "unit", "qualifiers"]
+_COLUMNS += ["amount", "accuracy_pct", "unit", "qualifiers", "sample_name"]
 
 
 def outlier_table(review: Review, key: str, name: str) -> pd.DataFrame:

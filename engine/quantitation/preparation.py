@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
+from engine.formats.file_names import run_label
 from engine.formats.tables import header_key
 from engine.quantitation.batch_table import COLUMNS, OF_METHOD, filled, guessed, unify_names
 from engine.quantitation.flags import Flag, where
@@ -140,7 +141,10 @@ def _add_method(rows: pd.DataFrame, settings: ReviewSettings, notes: list[str]) 
 
 
 def _add_samples(rows: pd.DataFrame, legacy: bool) -> None:
-    """`sample` joins a sample's dilutions. `spiked_sample` is the one that a spike or duplicate was made from."""
+    """`sample` joins a sample's dilutions. `spiked_sample` is the one that a spike or duplicate was made from.
+
+    `label` is how the injection is shown.
+    """
     _, firsts, place = np.unique(rows["order"], return_index=True, return_inverse=True)
     each = rows.loc[firsts, ["injection", "sample_name", "type", "parent", "dilution", "batch", "prep_batch"]]
     name = each["sample_name"].mask(each["sample_name"] == "", each["injection"])
@@ -160,6 +164,7 @@ def _add_samples(rows: pd.DataFrame, legacy: bool) -> None:
     through = dict(zip(spikes["injection"], spikes["parent"], strict=True))
     sources = [through.get(parent, parent) for parent in each["parent"]]
     added = {"sample": name, "spiked_sample": [samples.get(source, source) for source in sources]}
+    added["label"] = list(map(run_label, each["injection"], each["sample_name"]))
     if (each["prep_batch"] == "").all() and each["batch"].nunique() > 1 and not legacy:
         added["prep_batch"] = each["batch"]
     for column, values in added.items():

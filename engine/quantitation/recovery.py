@@ -28,7 +28,7 @@ def recovery_points(review: Review, analyte: str) -> pd.DataFrame:
     rows, findings = review.rows, review.findings
     rows = rows[(rows["analyte"] == analyte) & rows["field"] & (rows["recovery_pct"] > 0)]
     known = findings[findings["check"].isin(_KNOWN) & (findings["analyte"] == analyte)].set_index("row")["value"]
-    points = rows[["injection", "type", "recovery_pct", "is_area", "lod_mdpa", "lod", "unit"]]
+    points = rows[["injection", "label", "type", "recovery_pct", "is_area", "lod_mdpa", "lod", "unit"]]
     return points.assign(accuracy_pct=known.reindex(rows.index).mask(rows["absent"])).sort_values("recovery_pct")
 
 

@@ -32,6 +32,11 @@ RESULT_COLUMNS += [
     "reported",
     "basis",
 ]
+LIMITS_IN_WORDS = (
+    "MDPA: the limit from the minimum detectable peak area in the blanks. IDL: instrument detection limit. The final "
+    "limit of detection (LOD) is the greater of those two. MDL: method detection limit. LOQ: limit of quantitation. "
+    "DIN: by DIN 32645."
+)
 
 
 def figures(value: float | None, digits: int = 4) -> str:
@@ -52,6 +57,21 @@ def all_figures(values: Floats, digits: int) -> list[str]:
 
 def size_text(injections: int, compounds: int) -> str:
     return f"{counted(injections, 'injection')} and {counted(compounds, 'compound')}"
+
+
+def labelled(review: Review, injections: pd.Series) -> pd.Series:
+    """Injections as they are shown, with their sample names. Anything else, such as "the batch", stays."""
+    return injections.map(by_injection(review, "label")).fillna(injections)
+
+
+def with_sample_names(review: Review, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of injections as it is exported."""
+    return table.assign(sample_name=table["injection"].map(by_injection(review, "sample_name")).fillna(""))
+
+
+def by_injection(review: Review, column: str) -> dict[str, str]:
+    first = review.rows.loc[~review.rows["order"].duplicated(), ["injection", column]]
+    return dict(zip(first["injection"], first[column], strict=True))
 
 
 def results_table(review: Review) -> pd.DataFrame:

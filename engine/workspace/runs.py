@@ -1,7 +1,6 @@
 """Imported runs and their labels."""
 
 import math
-import re
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -12,6 +11,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from engine.errors import InputError
 from engine.files import file_states
+from engine.formats.file_names import run_label
 from engine.progress import Progress, silent
 from engine.spectra.run import Polarity, Run
 from engine.workspace import history, schema
@@ -78,12 +78,6 @@ class RunRecord:
     def source(self) -> Source:
         details = ("polarity", "accurate_mass", "role", "concentration", "concentration_unit", "simulated")
         return Source("run", self.id, self.name, self.checksum, {name: getattr(self, name) for name in details})
-
-
-def run_label(name: str, sample_name: str) -> str:
-    """How a run is shown: by its sample, and by its own name too, since many runs may be of one sample."""
-    sample_words, own_words = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (sample_name, name))
-    return name if sample_words <= own_words else f"{sample_name} ({name})"
 
 
 @dataclass(frozen=True)

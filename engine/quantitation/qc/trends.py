@@ -30,7 +30,7 @@ WESTGARD = {
 WARNING_RULE = "1-2s"
 FEWEST_BASELINE = 5
 USUAL_BASELINE = 20
-POINT_COLUMNS = ["metric", "analyte", "injection", "instrument", "analyst", "acquired", "unit", "value"]
+POINT_COLUMNS = ["metric", "analyte", "injection", "instrument", "analyst", "acquired", "unit", "value", "sample_name"]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def trend_points(review: Review) -> pd.DataFrame:
     for metric, column in (("lod", "lod"), ("lod_mdpa", "lod_mdpa"), ("is_recovery", "recovery_pct")):
         groups = samples[samples[column].notna()].groupby(["analyte", "instrument", "analyst", "unit"], sort=False)
         medians = groups.agg(value=(column, "median"), acquired=("acquired", "min")).reset_index()
-        parts.append(medians.assign(metric=metric, injection="", **({"unit": "%"} if metric == "is_recovery" else {})))
+        medians = medians.assign(metric=metric, injection="", sample_name="")
+        parts.append(medians.assign(unit="%") if metric == "is_recovery" else medians)
     return pd.concat([part[POINT_COLUMNS] for part in parts], ignore_index=True)
 
 

@@ -11,17 +11,19 @@ from engine.quantitation.qc.rules import CENSORING_NAMES
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.report import evidence, figures
 from engine.quantitation.report.markup import page, paragraph, section, side_by_side, small, table
-from engine.quantitation.report.minutes import Minutes, changes_table, comments_table, decisions_table, titled
+from engine.quantitation.report.minutes import Minutes, comments_table, decisions_table, labelled_changes, titled
 from engine.quantitation.report.results import results_section, standing
 from engine.quantitation.review import Review
 from engine.quantitation.sample_results import sample_results
 from engine.quantitation.workings import equation
 
-_AXES = "y = b + m x + q x², where y = area / IS area and x = amount / IS amount; without an IS, area and amount."
-_LIMITS = (
-    "The median of the samples. MDPA: minimum detectable peak area; IDL: instrument detection limit. The final LOD is "
-    "the greater of the MDPA limit and the IDL."
+_AXES = (
+    "y = b + m x + q x². With an internal standard (IS), y = area / IS area and x = amount / IS amount; without one, y "
+    "is the area and x the amount. RSD: relative standard deviation of the response factors. RSE: relative standard "
+    "error of the back-calculated amounts."
 )
+_LIMITS = f"Each is the median over the samples. {tables.LIMITS_IN_WORDS}"
+_MEASUREMENTS = "RT: retention time. Accuracy: the back-calculated amount as a percentage of the nominal amount."
 
 
 def report_html(batches: Sequence[tuple[Review, Minutes]]) -> str:
@@ -40,7 +42,7 @@ def _article(review: Review, minutes: Minutes) -> Iterator[str]:
         "QC exceptions", table(decisions, sparse=True) or paragraph("No rule failed and nothing was flagged.")
     )
     yield section("Comments", table(comments_table(minutes)))
-    yield section("Audit trail", table(changes_table(minutes, review), sparse=True))
+    yield section("Audit trail", table(labelled_changes(minutes, review), sparse=True))
     yield section("Notes", "".join(map(small, (*review.notes, *minutes.notes))))
     yield evidence.worked_example(review, results)
     yield evidence.injections(review)
@@ -56,7 +58,7 @@ def _article(review: Review, minutes: Minutes) -> Iterator[str]:
     yield section("Limits", figures.limit_plots(limits) + table(limits, sparse=True), _LIMITS)
     yield section("Sample peaks censored by each limit", table(tables.censoring_table(review)))
     yield section("Against the internal standard's recovery", "".join(_recovery(review)))
-    yield section("Measurements", evidence.measurements(review))
+    yield section("Measurements", evidence.measurements(review), _MEASUREMENTS)
     settings = tables.settings_table(review)
     yield section("Settings", small("; ".join(settings["setting"] + ": " + settings["value"])))
     yield small(f"Computed by Ionsieve {__version__}.")

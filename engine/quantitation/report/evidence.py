@@ -13,7 +13,7 @@ from engine.quantitation.qc.rules import Censoring, Status
 from engine.quantitation.report import markup
 from engine.quantitation.review import Review
 from engine.quantitation.settings import MODEL_NAMES, WEIGHT_NAMES
-from engine.quantitation.tables import remarks
+from engine.quantitation.tables import labelled, remarks
 from engine.quantitation.workings import explain_result
 
 # Enough that a result computed from the printed numbers agrees in every figure that is reported.
@@ -44,7 +44,7 @@ def worked_example(review: Review, results: pd.DataFrame) -> str:
         [(step.title, step.formula, step.worked) for step in steps], columns=["step", "formula", "values"]
     )
     about = (
-        f"{review.rows.at[row, 'analyte']} in {review.rows.at[row, 'injection']}. Areas are under Measurements, "
+        f"{review.rows.at[row, 'analyte']} in {review.rows.at[row, 'label']}. Areas are under Measurements, "
         "b, m and q under Calibration, and the rest under Injections."
     )
     return markup.section("How a result is computed", markup.table(lines), about)
@@ -58,7 +58,7 @@ def injections(review: Review) -> str:
     diluted = rows["internal"] & (rows["dilution"].fillna(1.0) != 1)
     shown = {
         "injection": rows["injection"],
-        "sample": rows["sample"].where(rows["sample"] != rows["injection"], ""),
+        "sample": rows["sample_name"].where(rows["sample_name"] != rows["injection"], ""),
         "type": rows["type"].str.replace("_", " ").mask(rows["is_blank"] & rows["is_solvent"], "solvent blank"),
         **{name: rows[name] for name in ("acquired", "prep_batch", "sample_amount")},
         "sample_unit": rows["sample_unit"].where(rows["sample_amount"].notna(), ""),
@@ -93,7 +93,8 @@ def recoveries(review: Review) -> Iterator[str]:
     for check, title in _RECOVERIES.items():
         own = findings[findings["check"] == check]
         names = _OPERANDS.get(check, {"a": "found", "b": "nominal", "value": "recovery (%)"})
-        shown = own.assign(allowed=_allowed(own))[["injection", "analyte", *names, "allowed", "status", "note"]]
+        shown = own.assign(allowed=_allowed(own), injection=labelled(review, own["injection"]))
+        shown = shown[["injection", "analyte", *names, "allowed", "status", "note"]]
         if check == "spike_recovery":
             shown["note"] = shown["note"].mask(shown["note"].str.startswith("no parent"), "control sample")
         if len(own):
@@ -102,7 +103,7 @@ def recoveries(review: Review) -> Iterator[str]:
 
 def failures(review: Review) -> pd.DataFrame:
     failed = with_status(review.findings, Status.FAILED)
-    named = qc_table(failed).assign(allowed=_allowed(failed))
+    named = qc_table(failed).assign(allowed=_allowed(failed), injection=labelled(review, failed["injection"]))
     of_standard = failed["check"].isin(IS_CHECKS)
     named.loc[of_standard, "analyte"] = review.rows.loc[failed.loc[of_standard, "row"], "is_name"].to_numpy()
     return named[["title", "injection", "analyte", "value", "allowed", "note"]]
@@ -115,7 +116,7 @@ def _allowed(findings: pd.DataFrame) -> list[str]:
 def blanks(review: Review) -> pd.DataFrame:
     rows = review.rows[review.rows["is_blank"] & ~review.rows["is_surrogate"]].sort_values("order", kind="stable")
     noise = rows["area"].where(rows["absent"])
-    shown = {name: rows[name] for name in ("injection", "analyte")} | {"peak_area": rows["area"].mask(rows["absent"])}
+    shown = {"injection": rows["label"], "analyte": rows["analyte"], "peak_area": rows["area"].mask(rows["absent"])}
     shown |= {"minimum detectable peak area": noise, "amount": rows["trace_amount"], "amount_unit": rows["amount_unit"]}
     return pd.DataFrame(shown | {"share of the limit (%)": 100 * rows["trace_amount"] / rows["blank_level"]})
 
@@ -128,6 +129,7 @@ def measurements(review: Review) -> str:
     numbers, key = _numbered(remarks(review, rows, hidden))
     columns = ["injection", "analyte", "rt_min", "ion_ratio", "area", "is_area", "is_amount", "nominal_amount"]
     shown = rows[[*columns, "amount", "accuracy_pct", "recovery_pct"]].assign(
+        injection=rows["label"],
         area=rows["area"].mask(rows["absent"]),
         amount=rows["judged_amount"],
         flags=pd.Series(numbers, dtype=object),

@@ -9,6 +9,7 @@ import pandas as pd
 from engine.quantitation.attention import Item
 from engine.quantitation.qc.rules import Severity
 from engine.quantitation.review import Review
+from engine.quantitation.tables import labelled
 
 # Each has `by` and `at`, besides its own fields.
 Entry = Mapping[str, Any]
@@ -42,7 +43,7 @@ def decisions_table(items: Sequence[Item], minutes: Minutes) -> pd.DataFrame:
         made = minutes.decisions.get(item.key)
         undecided = "none needed" if item.severity is Severity.MINOR else "open"
         decision = (made["decision"], made["comment"], stamp(made)) if made else (undecided, "", "")
-        records.append((item.severity.value, item.title, item.subject, item.detail, *decision))
+        records.append((item.severity.value, item.title, item.where, item.what, *decision))
     return pd.DataFrame(records, columns=["severity", "matter", "where", "detail", "decision", "comment", "by"])
 
 
@@ -56,6 +57,11 @@ def changes_table(minutes: Minutes, review: Review) -> pd.DataFrame:
     excluded = review.rows.loc[review.rows["excluded"], ["injection", "analyte"]].itertuples(index=False)
     records[:0] = [(a, b, "excluded", "as in the source", "") for a, b in excluded if (a, b) not in here]
     return pd.DataFrame(records, columns=["injection", "analyte", "change", "reason", "by"])
+
+
+def labelled_changes(minutes: Minutes, review: Review) -> pd.DataFrame:
+    changes = changes_table(minutes, review)
+    return changes.assign(injection=labelled(review, changes["injection"]))
 
 
 def comments_table(minutes: Minutes) -> pd.DataFrame:

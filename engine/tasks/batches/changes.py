@@ -12,7 +12,7 @@ from engine.quantitation.integration.method import QuantMethod
 from engine.quantitation.qc.checks import CHECKS, limits_text
 from engine.quantitation.qc.rules import RuleSet, Severity
 from engine.quantitation.review import Review
-from engine.quantitation.tables import figures, setting_texts
+from engine.quantitation.tables import figures, labelled, setting_texts
 from engine.settings import Settings
 from engine.wording import counted, listed_once
 
@@ -93,6 +93,7 @@ def changed_results(signed: pd.DataFrame, version: int, review: Review) -> list[
         for end in ("_signed", "")
     ]
     worst = f"{changed['analyte'].iloc[0]} in {changed['injection'].iloc[0]}: {texts[0][0]} → {texts[1][0]}"
+    labels = labelled(review, changed["injection"])
     rows = tuple(changed["row"].dropna().astype(int)) or (0,)
     title, detail = (
         f"Results differ from signed version {version}",
@@ -108,5 +109,7 @@ def changed_results(signed: pd.DataFrame, version: int, review: Review) -> list[
             rows,
             "analyte",
             values=" ".join(texts[1]),
+            named_subject=listed_once(labels),
+            named_detail=detail.replace(f" in {changed['injection'].iloc[0]}:", f" in {labels.iloc[0]}:"),
         )
     ]

@@ -1,6 +1,6 @@
 """New batches, from reports or from raw runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -120,20 +120,42 @@ def integration_work(
     again: Batch | None = None,
 ) -> Work:
     """Integrate runs into a new batch, or `again` into one that exists."""
-    name = checked_name(name, "batch")
     if not run_ids:
         raise InputError("choose the runs of the batch")
+    records = [workspace.runs.get(id) for id in run_ids]
+    name = checked_name((name or "").strip() or common_sequence(records), "batch")
     if again and again.document.frozen:
         raise InputError(f"'{again.document.name}' is signed off: reopen it first")
     check_method(method)
     arguments = {
         "name": name,
-        "run_ids": [workspace.runs.get(id).id for id in run_ids],
+        "run_ids": [record.id for record in records],
         "method": method.to_record(),
         "settings": settings,
         "again": again and [again.document.id, again.document.revision],
+        # These can be corrected on the Runs page afterwards, so the work records them as they are now.
+        "labels": {
+            str(record.id): {"sample_name": record.sample_name, "type": _stated_type(workspace, record)}
+            for record in records
+        },
     }
     return Work(integrate, f"Integration of {name}", arguments)
+
+
+def common_sequence(records: Sequence[RunRecord]) -> str:
+    """The name that a batch of these runs gets if it is given none."""
+    sequences = {record.sequence for record in records}
+    return sequences.pop() if len(sequences) == 1 else ""
+
+
+def _stated_type(workspace: Workspace, record: RunRecord) -> str:
+    """Empty where the type was only proposed: the batch proposes its own, and has it confirmed before signing."""
+    if record.role_proposed:
+        return ""
+    if record.role == "sample" and record.revision > 1:
+        changes = workspace.history.find("run", record.id)
+        return "sample" * any("role" in change.details.get("after", {}) for change in changes)
+    return _TYPE_OF_ROLE.get(record.role, "")
 
 
 def integrate(
@@ -144,16 +166,22 @@ def integrate(
     method: dict[str, Any],
     settings: dict[str, Any],
     again: list[int] | None,
+    labels: dict[str, dict[str, str]] | None = None,
 ) -> dict[str, Any]:
+    """Work of earlier releases has no `labels`: it took each run's role, and the sample name in its file."""
     quant, chosen = QuantMethod.from_record(method), IntegrationSettings.from_record(settings)
     old = open_batch(workspace, *again) if again else None
     records = _in_run_order([workspace.runs.get(id) for id in run_ids])
     runs = []
     for number, record in enumerate(records):
         part(progress, 0, 2)(number / len(records), f"Reading {record.name}")
-        runs.append(replace(extract_run(workspace.runs.load(record.source), quant, chosen), name=record.name))
+        run = replace(extract_run(workspace.runs.load(record.source), quant, chosen), name=record.name)
+        if labels:
+            run = replace(run, metadata={**run.metadata, "sample_name": labels[str(record.id)]["sample_name"]})
+        runs.append(run)
     known = set(old.imported.table["injection"]) if old else set()
-    sheet = _from_labels([record for record in records if record.name not in known], quant)
+    types = {r.name: labels[str(r.id)]["type"] if labels else _TYPE_OF_ROLE.get(r.role, "") for r in records}
+    sheet = _from_labels([record for record in records if record.name not in known], types, quant)
     sheet += old.body["sheet"] if old else []
     described = [(run.name, dict(run.metadata)) for run in runs]
     sample_sheet = stored_sheet(sheet, bool(old and old.legacy))
@@ -185,15 +213,13 @@ def _in_run_order(records: list[RunRecord]) -> list[RunRecord]:
     return sorted(records, key=lambda record: record.metadata["acquired"]) if timed else records
 
 
-def _from_labels(records: Sequence[RunRecord], method: QuantMethod) -> list[dict[str, Any]]:
+def _from_labels(records: Sequence[RunRecord], types: Mapping[str, str], method: QuantMethod) -> list[dict[str, Any]]:
     """What the Runs page knows of each run, as rows of a sample sheet."""
     units = {record.concentration_unit for record in records if record.concentration is not None} | {method.amount_unit}
     comparable = len(units - {""}) < 2 and not any(compound.levels for compound in method.compounds)
     rows = []
     for record in records:
-        # The batch proposes a type from the same names, and has it confirmed before signing.
-        stated = record.role in _TYPE_OF_ROLE and not record.role_proposed
-        values: dict[str, Any] = {"type": _TYPE_OF_ROLE[record.role]} if stated else {}
+        values: dict[str, Any] = {"type": types[record.name]} if types[record.name] else {}
         if record.role in _TYPE_OF_ROLE and comparable and record.concentration is not None:
             values["nominal_amount"] = record.concentration
             values |= {"amount_unit": record.concentration_unit} if record.concentration_unit else {}
@@ -234,6 +260,15 @@ def _log_integration(body: dict[str, Any], old: Batch, areas: Result, method: Qu
             log_change(body, name, "", "injection added", "")
         elif name != before[id]:
             log_change(body, name, "", f"renamed from {before[id]}", "")
+    was, now = (
+        {
+            name: metadata.get("sample_name", "").strip()
+            for name, metadata in old.workspace.results.data(result.id, "runs")
+        }
+        for result in (old.areas, areas)
+    )
+    for name in (name for name in now if was.get(name, now[name]) != now[name]):
+        log_change(body, name, "", f"sample name of the run {was[name] or '(empty)'} → {now[name] or '(empty)'}", "")
     body["removed"] = [entry for entry in body["removed"] if entry[0] not in after.values()]
     for compound, what in method_changes(old.method, method):
         log_change(body, "", compound, what, "")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.formats.tables import NamedContent, csv_bytes
+from engine.quantitation.attention import Item
 from engine.quantitation.batch_table import OF_METHOD, guesses
 from engine.quantitation.integration.measurement import Measurement, overrule, reintegrate
 from engine.quantitation.qc.rules import RuleSet
@@ -63,7 +64,7 @@ def result_row(batch: Batch, injection: str, analyte: str) -> int:
     rows = batch.review.rows
     found = rows.index[(rows["injection"] == injection) & (rows["analyte"] == analyte)]
     if not len(found):
-        raise InputError(f"{injection} has no result for {analyte}")
+        raise InputError(f"{batch.label(injection)} has no result for {analyte}")
     return int(found[0])
 
 
@@ -226,6 +227,7 @@ def add_sheet(batch: Batch, sheet: SampleSheet) -> None:
         log_change(body, "", "", f"sample sheet {sheet.name} applied", "")
         for row in filter(lambda row: row.values, sheet.rows):
             values = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in row.values.items())
+            values += f" (limits in {row.limit_unit})" * bool(row.limit_unit)
             log_change(body, row.injection or (row.level and f"level {row.level}"), row.analyte, values, "")
 
 
@@ -274,18 +276,27 @@ def _merge_sheet(batch: Batch, body: Body, sheet: SampleSheet) -> None:
     body["sheet"] = [row for row in body["sheet"] if row["values"]] + new
 
 
-def decide(batch: Batch, key: str, decision: str | None, comment: str) -> None:
-    """Record a decision on an item, or with None take it back."""
+def decide(batch: Batch, key: str, decision: str | None, comment: str, alike: bool = False) -> None:
+    """Record a decision on an item, or with None take it back. With `alike`, on the open ones of its kind too."""
     item = next((item for item in batch.items if item.key == key), None)
-    if item is None or decision not in (*DECISIONS, None):
+    if not key or decision not in (*DECISIONS, None):
         raise InputError("choose a QC exception from the list first")
+    if item is None:
+        raise InputError("the numbers of that QC exception have changed: look at it again")
     if item.topic == "guessed" and decision == "accepted":
         confirm_guesses(batch)
         return
-    with editing(batch, f"{item.title}, {item.subject}: {decision or 'open again'}") as body:
+    others = alike_items(batch, item) if alike and decision else []
+    subject = item.where + f" and {len(others)} more" * bool(others)
+    with editing(batch, f"{item.title}, {subject}: {decision or 'open again'}") as body:
         body["decisions"].pop(key, None)
-        if decision:
-            body["decisions"][key] = stamped(decision=decision, comment=required(comment))
+        for each in [item, *others] if decision else []:
+            body["decisions"][each.key] = stamped(decision=decision, comment=required(comment))
+
+
+def alike_items(batch: Batch, item: Item) -> list[Item]:
+    """The other open QC exceptions of the same rule and severity."""
+    return [other for other in batch.open_items if other.kind == item.kind and other.key != item.key]
 
 
 def add_comment(batch: Batch, text: str) -> None:

@@ -29,7 +29,7 @@ def sign_off(batch: Batch, name: str, comment: str = "") -> None:
     if batch.needs_integration:
         raise InputError("blanks or calibrants have changed since the integration: integrate again first")
     if unconfirmed := guesses(batch.imported.table) + (guesses(batch.earlier.imported.table) if batch.earlier else []):
-        names = listed_once(name for name, _ in unconfirmed)
+        names = listed_once(batch.label(name) for name, _ in unconfirmed)
         raise InputError(f"the sample types or levels of {names} were proposed: confirm them under Injections first")
     if batch.open_items and not comment:
         raise InputError(

@@ -21,7 +21,7 @@ from engine.quantitation.qc.rules import RuleSet, Severity
 from engine.quantitation.report.minutes import Minutes
 from engine.quantitation.review import Review, review_batch
 from engine.quantitation.settings import ReviewSettings
-from engine.quantitation.tables import batch_table
+from engine.quantitation.tables import batch_table, by_injection
 from engine.quantitation.vendor_reports import ImportedBatch, Report, SampleSheet, SheetRow, import_reports
 from engine.quantitation.vendor_reports.report import complete
 from engine.tasks.batches.changes import changed_results, removed_injections
@@ -146,6 +146,14 @@ class Batch:
         pairs = ((then[name], kind) for name, kind in zip(table["injection"], table["type"], strict=True))
         return any(old != new and (old in _INTEGRATED_TYPES or new in _INTEGRATED_TYPES) for old, new in pairs)
 
+    def label(self, injection: str) -> str:
+        """An injection with its sample name."""
+        return self._labels.get(injection, injection)
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return by_injection(self.review, "label")
+
     def check(self) -> None:
         """Raise the InputError of a batch that cannot be reviewed, while it can still be refused."""
         _ = self._reviewed
@@ -249,4 +257,4 @@ def batch_of_result(workspace: Workspace, result_id: Id) -> tuple[int, int | Non
     for record in workspace.documents.find(BATCH):
         if result.id in workspace.documents.get(record.id).body["all_areas"]:
             return record.id, None
-    raise InputError(f"result number {result.id} belongs to no batch; the batch may be in the recycle bin")
+    raise InputError(f"'{result.title}' belongs to no batch; the batch may be in the recycle bin")

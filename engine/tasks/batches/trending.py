@@ -24,7 +24,7 @@ def all_points(workspace: Workspace) -> pd.DataFrame:
 
 def _points(batch: Batch) -> pd.DataFrame:
     """Kept on disk, so that a year of batches is not reviewed again for each chart."""
-    key, cache = f"trend points {__version__} {batch.review_key}", batch.workspace.cache
+    key, cache = f"trend points {__version__} {POINT_COLUMNS} {batch.review_key}", batch.workspace.cache
     if (stored := cache.get(key)) is None:
         cache.set(key, stored := encode(trend_points(batch.review)))
     return decode(stored)

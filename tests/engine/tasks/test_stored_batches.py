@@ -183,6 +183,76 @@ def test_a_run_that_leaves_a_signed_batch_is_told_and_has_to_be_decided(workspac
     assert {check_result(workspace, item).verdict for item in workspace.results.find("signed batch")} == {Verdict.SAME}
 
 
+def test_runs_bring_their_corrected_names_and_only_the_types_that_somebody_set(workspace):
+    def add(name, sample_name, height, **labels):
+        run = make_run([({91.05: 1}, 60, height)], name=name)
+        return workspace.runs.add(replace(run, metadata={"sample_name": sample_name}), **labels).id
+
+    proposed = {"role_proposed": True}
+    runs = [add(f"c{n}", f"Cal {n} ng/mL", 1e4 * n, role="calibration", **proposed) for n in (1, 2, 4)]
+    runs += [add("s1", "Lkae", 3e4), add("s2", "Blank Creek", 2e4, role="blank", **proposed)]
+    runs += [add("s3", "Well", 0, role="blank", **proposed)]
+    workspace.runs.update(runs[3], sample_name="Lake")
+    workspace.runs.update(runs[4], role="sample")
+    method = QuantMethod((Compound("Toluene", 91.05, 1.0),))
+    id = perform(workspace, integration_work(workspace, "Raw", runs, method, IntegrationSettings()))["batch"]
+    made = open_batch(workspace, id)
+    assert made.review.rows[["label", "type"]][3:].to_numpy().tolist() == [
+        ["Lake (s1)", "sample"],
+        ["Blank Creek (s2)", "sample"],
+        ["Well (s3)", "sample"],
+    ]
+    (guessed,) = [item for item in made.items if item.topic == "guessed"]
+    assert guessed.subject == "c1, c2, c4" and guessed.where.startswith("Cal 1 ng/mL (c1), ")
+    editing.confirm_guesses(made)
+    signing.sign_off(open_batch(workspace, id), "QA", "seen")
+    report = signing.report_of(open_batch(workspace, id))
+    assert b"Toluene in Lake (s1)" in report and b"Lkae" not in report
+
+    workspace.runs.update(runs[5], role="blank")
+    workspace.runs.update(runs[0], role="check")
+    workspace.runs.update(runs[3], sample_name="Pond")
+    assert [check_result(workspace, item).verdict for item in workspace.results.find()] == [Verdict.SAME] * 2
+    assert signing.report_of(open_batch(workspace, id)) == report
+    signing.reopen(open_batch(workspace, id), "a wrong name")
+    perform(
+        workspace, integration_work(workspace, "Raw", runs, method, IntegrationSettings(), open_batch(workspace, id))
+    )
+    assert "sample name of the run Lake → Pond" in [x["what"] for x in open_batch(workspace, id).minutes.changes]
+
+
+def test_like_exceptions_are_decided_together_and_outlast_a_corrected_name(workspace):
+    lows = [injection(f"Low {n}", amount=4, is_area=30_000) for n in range(3)]
+    table = NamedContent("may.csv", csv_bytes(compact(batch(*lows))))
+    (made,) = create_from_reports(workspace, "May", [read_report(table)])
+    first = next(item for item in made.open_items if item.topic == "is_area")
+    with pytest.raises(InputError, match="reason"):
+        editing.decide(made, first.key, "accepted", "", alike=True)
+    editing.decide(made, first.key, "accepted", "a leaking vial", alike=True)
+    editing.describe(open_batch(workspace, made.document.id), "Low 1", "", "sample_name", "Lake")
+    after = open_batch(workspace, made.document.id)
+    decided = {
+        item.where: after.body["decisions"][item.key]["comment"] for item in after.items if item.topic == "is_area"
+    }
+    assert decided == dict.fromkeys(["Low 0", "Lake (Low 1)", "Low 2"], "a leaking vial")
+    assert len(after.open_items) == len(made.open_items) - 3 > 0
+
+
+@pytest.mark.parametrize(("unit", "mdl"), [("ng/mL", 0.05), ("ng/L", 50), ("", 0.05), ("ng/g", None)])
+def test_an_mdl_study_as_a_sheet_is_brought_into_the_calibrants_unit(workspace, unit, mdl):
+    table = NamedContent("may.csv", csv_bytes(compact(batch(injection("A", amount=4)).assign(amount_unit=unit))))
+    (made,) = create_from_reports(workspace, "May", [read_report(table)])
+    sheet = read_sheet(NamedContent("mdl.csv", "analyte,spike_unit,spikes,mdl\nPCB 52,µg/L,7,0.05\n".encode()))
+    if mdl is None:
+        with pytest.raises(InputError, match="PCB 52: the method's limits are in µg/L, and the amounts in ng/g"):
+            editing.add_sheet(made, sheet)
+        return
+    editing.add_sheet(made, sheet)
+    imported = open_batch(workspace, made.document.id).imported
+    assert imported.table["mdl"].unique().tolist() == pytest.approx([mdl])
+    assert any("have no unit" in note for note in imported.notes) == (not unit)
+
+
 def test_every_change_of_settings_curve_or_rules_is_in_the_audit_trail(latest):
     editing.set_settings(latest(), ReviewSettings(sd_multiplier=5))
     editing.set_curve(latest(), "PCB 52", Model.QUADRATIC, Weight.ONE_OVER_X)
