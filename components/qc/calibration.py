@@ -28,7 +28,9 @@ def curve_figure(analyte: Analyte, rows: pd.DataFrame, injection: str = "") -> g
     if len(own):
         x = own["x"].where(own["type"] == "calibration", own["amount"] / own["is_scale"])
         ring = {"color": GREEN, "size": 18, "symbol": "diamond-open", "line": {"width": 2}}
-        figure.add_scatter(x=x, y=own["y"], mode="markers", name=plain(injection), marker=ring, hoverinfo="skip")
+        figure.add_scatter(
+            x=x, y=own["y"], mode="markers", name=plain(own["label"].iloc[0]), marker=ring, hoverinfo="skip"
+        )
     _add_points(figure, calibrants, calibrants["y"])
     return figure.update_layout(xaxis=_scale(log), yaxis=_scale(log))
 
@@ -38,7 +40,9 @@ def residual_figure(analyte: Analyte, rows: pd.DataFrame, accuracy: bool) -> go.
     calibrants = _calibrants(rows)
     if calibrants.empty or analyte.curve is None:
         return empty_figure()
-    figure = new_figure(_x_title(analyte, rows), "Accuracy (%)" if accuracy else "Residual", showlegend=False)
+    figure = new_figure(
+        _x_title(analyte, rows), "Back-calculated<br>accuracy (%)" if accuracy else "Residual", showlegend=False
+    )
     residuals = calibrants["y"] - analyte.curve.response(calibrants["x"])
     _add_points(figure, calibrants, calibrants["accuracy_pct"] if accuracy else residuals)
     figure.add_hline(100 if accuracy else 0, line={"color": GREY, "width": 1})
@@ -76,6 +80,6 @@ def _add_points(figure: go.Figure, calibrants: pd.DataFrame, y: pd.Series) -> No
                 name=name,
                 marker=marker,
                 customdata=points["injection"].tolist(),
-                text=[plain(text) for text in points["injection"]],
+                text=[plain(text) for text in points["label"]],
                 hovertemplate="%{text}<br>%{y:.4~g}<extra></extra>",
             )

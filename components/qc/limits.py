@@ -78,7 +78,7 @@ def recovery_figure(points: pd.DataFrame) -> go.Figure:
             mode="markers",
             name=title,
             marker={"color": colour, "symbol": symbol, "size": 7},
-            text=[plain(name) for name in points["injection"]],
+            text=[plain(name) for name in points["label"]],
             hovertemplate="%{text}<br>%{x:.3~g}%: %{y:.4~g}<extra></extra>",
         )
         scale = (

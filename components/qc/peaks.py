@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -13,8 +14,29 @@ from components.theme import GREY, INK, MARKERS, PALETTE, VERMILION
 from engine.quantitation.batch_table import InjectionType
 from engine.quantitation.integration.measurement import MDPA, THRESHOLD, Measurement, outline
 from engine.quantitation.integration.traces import CompoundTraces
+from engine.spectra.run import Run
 
 _SHOWN_WIDTHS = 1.25
+# About how much of a plot's width one letter of a label takes.
+_LETTER_SHARE = 0.011
+
+
+def method_figure(run: Run, times_s: Mapping[str, float]) -> go.Figure:
+    """A run's total ion current, with a mark at each compound's RT, and as many of their names as have room."""
+    figure = chromatogram(
+        [Trace("Total ion current", run.times_s, run.tic)], y_title="Total ion current", keep_zoom=run.name
+    )
+    inside = sorted((time, name) for name, time in times_s.items() if run.times_s[0] <= time <= run.times_s[-1])
+    x, y = [time / 60 for time, _ in inside], [float(run.tic[run.scan_at(time)]) for time, _ in inside]
+    marker = {"symbol": "triangle-down", "size": 10, "color": VERMILION}
+    figure.add_scatter(x=x, y=y, mode="markers", marker=marker, hoverinfo="skip")
+    free_from, per_letter = -np.inf, _LETTER_SHARE * float(np.ptp(run.times_s)) / 60
+    for at, height, (_, name) in zip(x, y, inside, strict=True):
+        if at - per_letter * len(name) / 2 >= free_from:
+            figure.add_annotation(x=at, y=height, text=plain(name), showarrow=False, yshift=14)
+            free_from = at + per_letter * (len(name) / 2 + 1)
+    top = float(run.tic.max()) or 1.0
+    return figure.update_layout(showlegend=False, margin={"t": 6, "b": 40}, yaxis_range=[0, 1.22 * top])
 
 
 def limits_of(traces: CompoundTraces, measurement: Measurement) -> tuple[float, float]:
@@ -37,7 +59,7 @@ def peak_figure(traces: CompoundTraces, measurement: Measurement, view: str, mov
     noise = drawn.source in (MDPA, THRESHOLD)
     tops.append(_shade(figure, traces, drawn, "MDPA" if noise else "Area", "rgba(0,114,178,0.25)"))
     marker = {"symbol": "triangle-up", "size": 11, "color": INK}
-    figure.add_scatter(x=[measurement.expected_rt_s / 60], y=[0], mode="markers", marker=marker, name="Expected")
+    figure.add_scatter(x=[measurement.expected_rt_s / 60], y=[0], mode="markers", marker=marker, name="Expected RT")
     for at in limits_of(traces, measurement):
         line = {"color": VERMILION if movable else GREY, "width": 3}
         figure.add_shape(type="line", x0=at / 60, x1=at / 60, yref="paper", y0=0, y1=1, line=line, opacity=0.7)
@@ -95,7 +117,7 @@ def sequence_figure(rows: pd.DataFrame, column: str, title: str, injection: str,
                 name=kind.replace("_", " "),
                 marker={"color": PALETTE[number], "symbol": symbol, "size": 9},
                 customdata=points["injection"].tolist(),
-                text=[plain(name) for name in points["injection"]],
+                text=[plain(name) for name in points["label"]],
                 hovertemplate="%{text}<br>%{y:.4~g}<extra></extra>",
             )
     name, value = level

@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 
 from components.graph import new_figure, plain
 from components.theme import BLUE, GREY, ORANGE, VERMILION
+from engine.formats.file_names import run_label
 from engine.quantitation.qc.trends import WARNING_RULE, ControlChart
 
 _LINES = {0: (GREY, "solid"), 1: ("#C5CCD3", "dot"), 2: (ORANGE, "dash"), 3: (VERMILION, "solid")}
@@ -13,7 +14,8 @@ _LINES = {0: (GREY, "solid"), 1: ("#C5CCD3", "dot"), 2: (ORANGE, "dash"), 3: (VE
 def levey_jennings(points: pd.DataFrame, chart: ControlChart, title: str) -> go.Figure:
     """`points` are in order of time. Each carries its batch's number as `customdata`."""
     figure = new_figure("Date acquired", plain(title), showlegend=True, margin={"r": 56})
-    about = zip(points["batch"], points["injection"], points["instrument"], points["analyst"], strict=True)
+    injections = map(run_label, points["injection"], points["sample_name"])
+    about = zip(points["batch"], injections, points["instrument"], points["analyst"], strict=True)
     labels = pd.Series([plain(" · ".join(filter(None, parts))) for parts in about], points.index)
     rules = pd.Series([", ".join(broken) for broken in chart.violations or [[]] * len(points)], points.index)
 

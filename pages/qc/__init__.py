@@ -1,10 +1,10 @@
-"""LOD and QC: one page that a meeting works through, from raw runs or reports to a signed batch report."""
+"""LOD and QC: one page that takes a batch from raw runs or reports to a signed report."""
 
 from typing import Any
 
 from engine.tasks.batches.store import AREAS, BATCH, SIGNED, batch_of_result, open_batch
-from pages.qc import from_reports, from_runs, mdl_study, meeting, rule_editor
-from pages.qc.state import PATH
+from pages.qc import batch_view, from_reports, from_runs, mdl_study, rule_editor
+from pages.qc.state import PATH, TITLE
 from pages.shell import Goal, Page, Query, workspace
 
 _VIEWS = {"reports": from_reports.view, "runs": from_runs.view, "rules": rule_editor.view, "mdl": mdl_study.view}
@@ -17,17 +17,18 @@ def _layout(query: Query) -> Any:
     if result := query.id("result"):
         id, revision = batch_of_result(workspace(), result)
     batches = workspace().documents.find(BATCH)
-    if id is None and not batches:
-        return meeting.first_visit()
-    return meeting.view(open_batch(workspace(), id or batches[-1].id, revision), query)
+    if id is None and (query.flag("new") or query.ids("run") or not batches):
+        like = query.id("like")
+        return (from_reports if like and not open_batch(workspace(), like).from_runs else from_runs).view(query)
+    return batch_view.view(open_batch(workspace(), id or batches[-1].id, revision), query)
 
 
 PAGE = Page(
     PATH,
-    "LOD and QC",
+    TITLE,
     6,
     _layout,
-    "review a batch in a meeting: curves, limits, blanks, recoveries and trends; sign it off and print the report.",
+    "quantify a batch, and review its curves, limits, blanks, recoveries and trends; sign it off and print the report.",
     result_kinds=(AREAS, SIGNED),
     goal=Goal.QUANTIFY,
 )

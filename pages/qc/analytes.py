@@ -12,7 +12,8 @@ from engine.tasks.batches import reporting_methods
 from engine.tasks.batches.editing import required
 from engine.tasks.batches.store import REPORTING_METHOD, Batch
 from pages.qc import grids
-from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, hint, opened, refresh
+from pages.qc.changing import changing
+from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, hint, opened, text_width
 from pages.shell import Role, callback, link, notify, workspace
 
 _COLUMNS = {
@@ -27,16 +28,17 @@ _COLUMNS = {
     "tef": ("TEF", 76),
 }
 _ABOUT = (
-    "Double-click a cell to change it. The method detection limit (MDL) and the reporting limit are in the calibrants' "
-    "unit, and are adjusted for each sample; without a reporting limit, the lowest accepted calibrant is used. Part "
-    "several surrogates or sums with semicolons. A toxic equivalency factor (TEF) makes the analyte part of the TEQ."
+    "Double-click a cell to change it. IS: internal standard. Give the method detection limit (MDL) and the reporting "
+    "limit in the calibrants' unit; without a reporting limit, the lowest accepted calibrant is used. Separate several "
+    "surrogates or sums with semicolons. An analyte with a toxic equivalency factor (TEF) counts towards the toxic "
+    "equivalent."
 )
 
 
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     frozen = batch.document.frozen
     columns = [
-        text_column("analyte", "Analyte", width=150, pinned="left"),
+        text_column("analyte", "Analyte", width=text_width(batch.review.analytes, 230), pinned="left"),
         grids.column(batch, "role", "Role", ["target", "surrogate", "internal_standard"], minWidth=120),
         *(grids.column(batch, field, title, minWidth=width) for field, (title, width) in _COLUMNS.items()),
     ]
@@ -48,7 +50,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         button("Save as method", "qc-save-limits"),
         hint(link("MDL study", PATH, view="mdl", batch=batch.document.id), ml="md"),
     ]
-    grid = table("qc-analytes", columns, row_id="analyte", height=460)
+    grid = table("qc-analytes", columns, row_id="analyte", height=460, awaited=True)
     return layout.section("Analytes", grid, hint(_ABOUT), dcc.Store(id="qc-analyte-refused"), actions=methods)
 
 
@@ -80,9 +82,9 @@ def _edit(changes: list[dict[str, Any]], state: Shown) -> None:
 )
 def _apply(_clicks: int, id: str | None, state: Shown) -> None:
     acted()
-    reporting_methods.apply_method(opened(state), required(id, "a saved method"))
-    refresh(state)
-    notify("The batch has the method's limits")
+    with changing(state) as batch:
+        reporting_methods.apply_method(batch, required(id, "a saved method"))
+    notify(f"{batch.document.name} now has the limits of {workspace().documents.get(str(id)).name}")
 
 
 @callback(

@@ -10,6 +10,7 @@ from components import layout
 from components.export import export_buttons
 from components.table import Column, flags_column, number_column, rows, table, text_column
 from engine.quantitation.outliers import outlier_table
+from engine.quantitation.tables import labelled
 from engine.tasks.batches.store import Batch
 from pages.qc.state import (
     ANALYTE,
@@ -18,11 +19,13 @@ from pages.qc.state import (
     BATCH_STATE,
     INJECTION,
     INJECTION_STATE,
+    WRAPPED,
     Shown,
     acted,
     focus,
     hint,
     opened,
+    text_width,
 )
 from pages.shell import Role, callback, export
 
@@ -34,31 +37,35 @@ def _shaded(column: Column) -> Column:
     return column | {"cellClassRules": {"qc-outlier": why}, "tooltipField": f"outlier_{column['field']}"}
 
 
-def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
+def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     judged = [
         number_column("rt_min", "RT (min)", 3, width=88),
-        number_column("area", "Area", 0, width=104),
+        number_column("area", "Area", 0, width=92),
         number_column("ion_ratio", "Ion ratio", 2, width=84),
-        number_column("is_area", "IS area", 0, width=108),
+        number_column("is_area", "IS area", 0, width=96),
         number_column("nominal_amount", "Nominal", width=84),
         number_column("amount", "Amount", width=88),
-        number_column("accuracy_pct", "Accuracy (%)", 1, width=122),
-        text_column("result", "Result", width=96, type="rightAligned", sortable=False),
+        number_column("accuracy_pct", "Accuracy (%)", 1, width=118),
+        text_column("result", "Result", width=80, type="rightAligned", sortable=False),
     ]
+    names = [*batch.review.rows["label"].unique(), *batch.review.analytes]
     columns = [
-        text_column("name", "Sample", minWidth=170, flex=2, pinned="left"),
-        text_column("type", "Sample type", width=115),
+        text_column("name", "Sample", width=text_width(names, 340), pinned="left"),
+        text_column("type", "Sample type", width=112),
         *map(_shaded, judged),
         text_column("unit", "Unit", width=70),
         text_column("qualifiers", "Qual.", width=64),
-        flags_column(minWidth=120, flex=1),
+        flags_column(minWidth=120, flex=1, **WRAPPED),
     ]
     scope = dmc.SegmentedControl(id="qc-grid-scope", data=_SCOPES, value="analyte", size="xs")
     return layout.section(
         "",
         dmc.Group([scope, export_buttons("qc-grid-export")], justify="space-between"),
-        table("qc-grid", columns, row_id="id", select="one", height=480),
-        hint("A shaded cell with ✕ is out of limits: point at it for the rule. A spike's accuracy is its recovery."),
+        table("qc-grid", columns, row_id="id", select="one", height=480, awaited=True),
+        hint(
+            "A shaded cell with ✕ is out of limits: point at it for the rule. RT: retention time. "
+            "IS: internal standard. Accuracy: back-calculated accuracy, or a spike's recovery."
+        ),
     )
 
 
@@ -74,10 +81,7 @@ def _table(state: Shown, injection: str, analyte: str, scope: str) -> pd.DataFra
 )
 def _list(state: Shown, injection: str, analyte: str, scope: str, columns: list[Column]) -> tuple[Any, Any]:
     found = _table(state, injection, analyte, scope)
-    # A sample's dilutions are told apart by their injections.
-    samples = found["injection"].mask(
-        found["sample"] != found["injection"], found["sample"] + " · " + found["injection"]
-    )
+    samples = labelled(opened(state).review, found["injection"])
     names, title = (samples, "Sample") if scope == "analyte" else (found["analyte"], "Analyte")
     return rows(found.assign(id=found.index, name=names)), [columns[0] | {"headerName": title}, *columns[1:]]
 

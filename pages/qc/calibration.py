@@ -5,7 +5,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, html, set_props
+from dash import Input, Output, State, ctx, html, no_update, set_props
 
 from components import layout
 from components.export import export_buttons
@@ -24,6 +24,7 @@ from engine.tasks.batches import editing
 from engine.tasks.batches.store import BATCH as BATCH_KIND
 from engine.tasks.batches.store import Batch, open_batch
 from pages.qc import dialog
+from pages.qc.changing import changing
 from pages.qc.state import (
     ANALYTE,
     ANALYTE_STATE,
@@ -35,7 +36,6 @@ from pages.qc.state import (
     focus,
     hint,
     opened,
-    refresh,
     rows_of,
     select,
 )
@@ -43,6 +43,7 @@ from pages.shell import Role, callback, export, notify, workspace
 from pages.shell.access import require
 
 _GRAPHS = ("qc-curve", "qc-residuals", "qc-accuracy")
+_ABOUT = "RSD: relative standard deviation of the response factors. RSE: relative standard error of the curve."
 
 
 def tab(batch: Batch, _injection: str, analyte: str) -> Any:
@@ -54,7 +55,7 @@ def tab(batch: Batch, _injection: str, analyte: str) -> Any:
         number_column("rsd_pct", "RSD (%)", 1, width=80),
         number_column("rse_pct", "RSE (%)", 1, width=80),
     ]
-    listing = table("qc-curves", columns, row_id="analyte", select="one", height=495)
+    listing = table("qc-curves", columns, row_id="analyte", select="one", height=440, awaited=True)
     choosing = [
         select("qc-model", "", MODEL_NAMES, model, w=200, disabled=frozen, **{"aria-label": "Curve"}),
         select("qc-weight", "", WEIGHT_NAMES, weight, w=120, disabled=frozen, **{"aria-label": "Weighting"}),
@@ -84,7 +85,9 @@ def tab(batch: Batch, _injection: str, analyte: str) -> Any:
         pick_one("qc-calibration", None, others, chosen, **looks),
         button("Use", "qc-use-calibration", disabled=frozen),
     ]
-    left = layout.section("Curves", dmc.Group(source, gap=6), listing, actions=export_buttons("qc-curves-export"))
+    left = layout.section(
+        "Curves", listing, hint(_ABOUT, fz="xs"), dmc.Group(source, gap=6), actions=export_buttons("qc-curves-export")
+    )
     return layout.columns(left, detail, widths=(9, 16))
 
 
@@ -109,9 +112,10 @@ def _list(state: Shown) -> list[dict[str, Any]]:
     Output("qc-weight", "value"),
     BATCH,
     ANALYTE,
+    State("qc-curve-title", "children"),
     role=Role.VIEWER,
 )
-def _draw(state: Shown, name: str) -> tuple[Any, ...]:
+def _draw(state: Shown, name: str, drawn: str | None) -> tuple[Any, ...]:
     batch = opened(state)
     if name not in batch.review.analytes:
         name = next(iter(batch.review.analytes))
@@ -122,17 +126,24 @@ def _draw(state: Shown, name: str) -> tuple[Any, ...]:
     if curve := analyte.curve:
         words += f" · r² {figures(curve.r2, 5)} · RSD {figures(curve.rsd_pct, 3)}% · RSE {figures(curve.rse_pct, 3)}%"
     excluded = [
-        f"{e['injection']} is excluded: {e['reason']}" for e in batch.body["exclusions"] if e["analyte"] == name
+        f"{batch.label(e['injection'])} is excluded: {e['reason']}"
+        for e in batch.body["exclusions"]
+        if e["analyte"] == name
     ]
     here = {entry["injection"] for entry in batch.body["exclusions"] if entry["analyte"] == name}
     excluded += [
-        f"{other} is excluded in the source" for other in own.loc[own["excluded"], "injection"] if other not in here
+        f"{batch.label(other)} is excluded in the source"
+        for other in own.loc[own["excluded"], "injection"]
+        if other not in here
     ]
     idle = OF_THE_LOD if batch.review.rule_set.censoring is Censoring.MDL else Flag(0)
     flags = [WORDS[flag] for flag in analyte.flags & ~idle]
     plots = curve_figure(analyte, own), residual_figure(analyte, own, False), residual_figure(analyte, own, True)
     notes = layout.notes([*flags, *analyte.notes, *excluded], "neutral" if analyte.usable else "bad")
-    return *plots, name, words, notes, formulas(explain_curve(batch.review, name)), *editing.curve_of(batch, name)
+    # The person may have changed these fields again since, and the answer to their first change must not undo that.
+    own_change = list(ctx.triggered_prop_ids) == ["qc-batch.data"] and state.get("by") in ("qc-model", "qc-weight")
+    fields = (no_update, no_update) if own_change and name == drawn else editing.curve_of(batch, name)
+    return *plots, name, words, notes, formulas(explain_curve(batch.review, name)), *fields
 
 
 @callback(Input("qc-curves", "cellClicked"), role=Role.VIEWER, prevent_initial_call=True)
@@ -151,20 +162,19 @@ def _choose(clicked: dict[str, Any]) -> None:
 )
 def _change_curve(model: str, weight: str, state: Shown, analyte: str | None) -> None:
     """The fields also change when another analyte is drawn, so they are held against the one in the title."""
-    batch = opened(state)
-    if analyte and (model, weight) != editing.curve_of(batch, analyte):
-        require(Role.ANALYST)
-        editing.set_curve(batch, analyte, Model(model), Weight(weight))
-        refresh(state)
+    with changing(state) as batch:
+        if analyte and (model, weight) != editing.curve_of(batch, analyte):
+            require(Role.ANALYST)
+            editing.set_curve(batch, analyte, Model(model), Weight(weight))
 
 
 @callback(Input("qc-curve-all", "n_clicks"), BATCH_STATE, ANALYTE_STATE, role=Role.ANALYST, prevent_initial_call=True)
 def _use_for_all(_clicks: int, state: Shown, analyte: str) -> None:
     acted()
-    batch = opened(state)
-    model, weight = editing.curve_of(batch, analyte)
-    editing.set_settings(batch, replace(batch.review.settings, model=Model(model), weight=Weight(weight)), for_all=True)
-    refresh(state)
+    with changing(state) as batch:
+        model, weight = editing.curve_of(batch, analyte)
+        settings = replace(batch.review.settings, model=Model(model), weight=Weight(weight))
+        editing.set_settings(batch, settings, for_all=True)
 
 
 @callback(
@@ -191,8 +201,9 @@ def _exclude(curve: Any, residuals: Any, accuracy: Any, state: Shown, analyte: s
 )
 def _use_calibration(_clicks: int, id: str | None, state: Shown) -> None:
     acted()
-    editing.set_calibration(opened(state), open_batch(workspace(), id) if id else None)
-    earlier = refresh(state).earlier
+    earlier = open_batch(workspace(), id) if id else None
+    with changing(state) as batch:
+        editing.set_calibration(batch, earlier)
     notify(
         f"The batch uses the calibrants of {earlier.document.name}" if earlier else "The batch uses its own calibrants"
     )

@@ -9,10 +9,11 @@ from engine.errors import InputError
 from engine.quantitation.preparation import NOISE_SOURCES
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
-from pages.qc.state import BATCH_STATE, Shown, acted, opened, refresh, row_of
+from pages.qc.changing import changing
+from pages.qc.state import BATCH_STATE, Shown, acted, row_of
 from pages.shell import Role, callback
 
-NOISE_LABEL = "This is the noise (an MDPA), not a peak"
+NOISE_LABEL = "This is the minimum detectable peak area (MDPA), not a peak"
 
 
 def modal() -> Any:
@@ -41,13 +42,15 @@ def ask(batch: Batch, action: str, injection: str, compound: str) -> None:
         "restore": "Restore the original area",
     }
     set_props("qc-ask", {"opened": True, "title": titles[action]})
-    set_props("qc-ask-about", {"children": f"{compound} in {injection}. The original and your reason are kept."})
+    set_props(
+        "qc-ask-about", {"children": f"{compound} in {batch.label(injection)}. The original and your reason are kept."}
+    )
     set_props("qc-ask-area-field", {"hidden": action != "area"})
     set_props("qc-ask-noise-field", {"hidden": action != "area" or not blank})
     set_props("qc-ask-noise", {"checked": bool(blank and row is not None and row["area_source"] in NOISE_SOURCES)})
     set_props("qc-ask-area", {"value": ""})
     set_props("qc-ask-reason", {"value": ""})
-    set_props("qc-asked", {"data": [action, injection, compound]})
+    set_props("qc-asked", {"data": [action, injection, compound, row is not None and bool(row["excluded"])]})
 
 
 @callback(
@@ -61,17 +64,18 @@ def ask(batch: Batch, action: str, injection: str, compound: str) -> None:
     role=Role.ANALYST,
     prevent_initial_call=True,
 )
-def _save(_clicks: int, _enter: int, asked: list[str], area: str, noise: bool, reason: str, state: Shown) -> None:
+def _save(_clicks: int, _enter: int, asked: list[Any], area: str, noise: bool, reason: str, state: Shown) -> None:
     acted()
-    (action, injection, compound), batch = asked, opened(state)
-    if action == "exclude":
-        editing.toggle_exclusion(batch, injection, compound, reason)
-    elif action == "restore":
-        editing.restore_area(batch, injection, compound, reason)
-    else:
-        editing.set_area(batch, injection, compound, _area(area), reason, noise)
+    action, injection, compound, excluded = asked
+    with changing(state) as batch:
+        if action == "restore":
+            editing.restore_area(batch, injection, compound, reason)
+        elif action == "area":
+            editing.set_area(batch, injection, compound, _area(area), reason, noise)
+        # A double click must not take the exclusion back.
+        elif batch.review.rows.at[editing.result_row(batch, injection, compound), "excluded"] == excluded:
+            editing.toggle_exclusion(batch, injection, compound, reason)
     set_props("qc-ask", {"opened": False})
-    refresh(state)
 
 
 def _area(text: str | None) -> float | None:

@@ -23,6 +23,7 @@ from engine.quantitation.workings import Step, explain_finding, explain_result
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from pages.qc import dialog
+from pages.qc.changing import changing
 from pages.qc.state import (
     ANALYTE,
     ANALYTE_STATE,
@@ -36,7 +37,6 @@ from pages.qc.state import (
     focus,
     hint,
     opened,
-    refresh,
     row_of,
     rows_of,
 )
@@ -62,9 +62,9 @@ def view_for(batch: Batch, wanted: str) -> str:
 
 
 def panel(batch: Batch, wanted: str = "analyte") -> Any:
-    views: Any = [{"value": key, "label": text} for key, text in _VIEWS.items() if view_for(batch, key) == key]
+    views = {key: text for key, text in _VIEWS.items() if view_for(batch, key) == key}
     saving = [
-        dmc.TextInput(id="qc-drag-reason", placeholder="Reason for the new limits", size="xs", flex=1),
+        dmc.TextInput(id="qc-drag-reason", placeholder="Reason for the new boundaries", size="xs", flex=1),
         html.Div(dmc.Checkbox(id="qc-drag-noise", label="It is noise (an MDPA)", size="xs"), id="qc-drag-noise-field"),
         button("Save", "qc-drag-save", variant="filled"),
         button("Cancel", "qc-drag-cancel"),
@@ -73,7 +73,7 @@ def panel(batch: Batch, wanted: str = "analyte") -> Any:
     movable = {"edits": {"shapePosition": True}} if batch.from_runs and not batch.document.frozen else {}
     return layout.section(
         "",
-        dmc.SegmentedControl(id="qc-view", data=views, value=view_for(batch, wanted), size="xs", fullWidth=True),
+        layout.tabs("qc-view", views, view_for(batch, wanted)),
         html.Div(id="qc-summary"),
         html.Div(graph("qc-evidence", height=335, name="evidence", **movable), id="qc-evidence-box"),
         html.Div(dmc.Group(saving, gap="xs"), id="qc-drag", hidden=True),
@@ -115,7 +115,7 @@ def _draw(state: Shown, injection: str, analyte: str, view: str, dragged: Dragge
     batch = opened(state)
     row = row_of(batch, injection, analyte)
     if row is None:
-        nothing = empty_figure(f"{injection} has no row for {analyte}")
+        nothing = empty_figure(f"{batch.label(injection)} has no result for {analyte}")
         return None, nothing, False, "", None, True, "none", "none", "", "none"
     compound = _compound(batch, row, view)
     pending = _pending(batch, injection, compound, dragged)
@@ -140,7 +140,7 @@ def _summary(batch: Batch, row: pd.Series) -> Any:
         value = "no peak"
     else:
         value = f"{figures(row['amount'], 3)} {row['amount_unit']}" if pd.notna(row["amount"]) else "no result"
-    title = f"{row['analyte']} in {row['injection']} ({row['type'].replace('_', ' ')}): "
+    title = f"{row['analyte']} in {row['label']}, {row['type'].replace('_', ' ')}: "
     return [
         dmc.Text([title, html.B(value.strip())], size="sm"),
         dmc.Text(remarks(batch.review, own)[0], size="xs", c="gray.7", mih=17),
@@ -154,7 +154,9 @@ def _steps(batch: Batch, row: pd.Series, view: str, column: str | None) -> list[
     if view == "formulas":
         return steps + [explain_finding(finding) for finding in own.itertuples()]
     clicked = [step for step in steps if step.name == column or (column, step.name) == ("concentration", "amount")]
-    return clicked or [explain_finding(finding) for finding in own[own["status"] == Status.FAILED.value].itertuples()]
+    # A finding about a whole preparation batch is filed under one of its samples, and says nothing about that one.
+    failed = own[(own["status"] == Status.FAILED.value) & ~own["check"].str.startswith("prep_")]
+    return clicked or [explain_finding(finding) for finding in failed.itertuples()]
 
 
 def _overview(batch: Batch, row: pd.Series, view: str) -> tuple[go.Figure, Any]:
@@ -167,7 +169,7 @@ def _overview(batch: Batch, row: pd.Series, view: str) -> tuple[go.Figure, Any]:
             return empty_figure("This analyte has no internal standard"), ""
         title, level = f"Area of {plain(row['is_name'] or 'the standard')}", ("calibrants", row["is_reference_area"])
         return sequence_figure(rows, "is_area", title, row["injection"], level), "Click a point to go to its injection."
-    figure = sequence_figure(rows, "area", "Area", row["injection"], ("SAC (blanks)", analyte.sac))
+    figure = sequence_figure(rows, "area", "Area", row["injection"], ("from the blanks (SAC)", analyte.sac))
     return figure, edit or ("" if view == "formulas" else "Click a point to go to its injection.")
 
 
@@ -179,13 +181,13 @@ def _peak(batch: Batch, row: pd.Series, compound: str, pending: tuple[float, flo
     drawn = reintegrate(traces, saved, *pending, "unsaved") if pending else saved
     figure = peak_figure(traces, drawn, f"{injection} {compound}", not batch.document.frozen)
     noise = compound == row["analyte"] and row["area_source"] in NOISE_SOURCES
-    words = f"{compound}: {'MDPA' if noise else 'area'} {_area(saved)}"
+    words = f"{compound}: {'minimum detectable peak area (MDPA)' if noise else 'area'} {_area(saved)}"
     if pending:
         words += f" → {_area(drawn)}, not saved yet. "
     elif saved.original:
         words += f", changed from {_area(saved.original)}: {saved.reason}. "
     else:
-        words += ". " if batch.document.frozen else ". Drag a red line to move a limit. "
+        words += ". " if batch.document.frozen else ". Drag a red line to move a peak boundary. "
     place = {"run": batch.run_of(injection).id, "time": round(saved.expected_rt_s / 60, 3), "mz": traces.mz[0]}
     return figure, [words, link("Whole run", "/runs", **place)]
 
@@ -240,8 +242,8 @@ def _drag(event: Any, dragged: Dragged, state: Shown, injection: str, analyte: s
 def _save_drag(_save: int, _enter: int, _cancel: int, dragged: Dragged, reason: str, noise: bool, state: Shown) -> None:
     if acted() != "qc-drag-cancel" and dragged:
         _, injection, compound = dragged["of"]
-        editing.move_limits(opened(state), injection, compound, tuple(dragged["limits"]), reason, bool(noise))
-        refresh(state)
+        with changing(state) as batch:
+            editing.move_limits(batch, injection, compound, tuple(dragged["limits"]), reason, bool(noise))
     set_props("qc-dragged", {"data": None})
     set_props("qc-drag-reason", {"value": ""})
 

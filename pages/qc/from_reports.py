@@ -26,10 +26,10 @@ from engine.quantitation.vendor_reports import (
 )
 from engine.quantitation.vendor_reports.mapping import FORMAT as ANY_TABLE
 from engine.tasks.batches.creating import create_from_reports, keep_report
-from pages.qc import questions
+from pages.qc import questions, start
 from pages.qc.questions import Answers
 from pages.qc.state import MAX_TABLE_BYTES, PATH, acted, hint, select
-from pages.shell import Query, Role, callback, go_to, link, notify, uploaded_paths, workspace
+from pages.shell import Query, Role, callback, go_to, notify, uploaded_paths, workspace
 
 _UPLOAD = "qc-reports"
 _LAYOUTS = {
@@ -45,21 +45,18 @@ Sent = dict[str, Any]
 def view(_query: Query) -> Any:
     prompt = "Drop exports: MassHunter, ChemStation, TargetLynx, Xcalibur, TraceFinder, Sciex, Shimadzu or Skyline…"
     creating = [
-        dmc.TextInput(id="qc-reports-name", placeholder="Name of the batch", size="xs", w=280),
-        dmc.Button("Create the batch", id="qc-create", size="xs", disabled=True),
+        dmc.TextInput(id="qc-reports-name", placeholder="Name of the batch", w=330),
+        dmc.Button("Create the batch", id="qc-create", disabled=True),
+        hint("Sample types, levels and sample amounts can be corrected in the batch."),
     ]
-    return layout.page(
-        "New batch from reports",
-        layout.section(
-            "1. Files", upload(_UPLOAD, prompt, multiple=True, max_bytes=MAX_TABLE_BYTES), questions.box(_UPLOAD)
-        ),
-        html.Div(id="qc-mapping-box"),
-        layout.section(
-            "What the batch will hold", html.Div(hint("Choose a file first."), id="qc-preview"), actions=creating
-        ),
+    files = upload(_UPLOAD, prompt, multiple=True, max_bytes=MAX_TABLE_BYTES)
+    held = html.Div(hint("The compounds and their areas come from the files, and show here."), id="qc-preview")
+    return start.page(
+        "reports",
+        layout.step(1, "Files", files, questions.box(_UPLOAD)),
+        layout.step(2, "What the batch will hold", html.Div(id="qc-mapping-box"), held),
+        layout.step(3, "Name", dmc.Group(creating, gap="xs")),
         dcc.Store(id="qc-mapping"),
-        lead="Types, levels and sample amounts can be put right in the next step.",
-        actions=link("Back", PATH),
     )
 
 
@@ -118,7 +115,7 @@ def _mapping_form(name: str, headings: list[str], cells: list[list[str]], mappin
         className="pick-many",
     )
     return layout.section(
-        f"2. Columns of {name}",
+        f"Columns of {name}",
         _grid("qc-file", pd.DataFrame(cells), headings, 150),
         dmc.Group([select("qc-layout", "Layout", _LAYOUTS, mapping.layout, w=240), areas], align="start", gap="xs"),
         fields(first),
@@ -194,7 +191,7 @@ def _preview(sent: Sent | None, answers: Answers, mapped: Any) -> Any:
     counts = size_text(whole["injection"].nunique(), whole["analyte"].nunique())
     formats = ", ".join(dict.fromkeys(report.format for report in reports))
     words = f"Read as {formats}: {counts}; {len(imported.proposals)} values proposed. The first rows:"
-    grid = _grid("qc-preview-table", whole.head(_PREVIEWED), list(whole.columns), 240)
+    grid = _grid("qc-preview-table", whole.head(_PREVIEWED), list(whole.columns), 200)
     return dmc.Stack([hint(words), grid, layout.notes(imported.notes, "neutral")], gap="xs"), None, False
 
 

@@ -9,7 +9,8 @@ from components.table import Column, choice_column, rows, text_column
 from engine.errors import InputError
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
-from pages.qc.state import Shown, opened, refresh
+from pages.qc.changing import changing
+from pages.qc.state import Shown
 from pages.shell import notify
 
 _SEVERAL = "(several)"
@@ -57,14 +58,15 @@ def summarised(batch: Batch, key: str, columns: list[str]) -> list[dict[str, Any
 
 def store(changes: list[dict[str, Any]], key: str, state: Shown, refused: str) -> None:
     """Store the edited cells of a grid whose rows are injections or analytes. A refusal changes the store `refused`."""
-    batch = opened(state)
     for change in changes:
         injection, analyte = (change["rowId"], "") if key == "injection" else ("", change["rowId"])
         try:
-            editing.describe(batch, injection, analyte, change["colId"], change.get("value"), change.get("oldValue"))
+            with changing(state) as batch:
+                editing.describe(
+                    batch, injection, analyte, change["colId"], change.get("value"), change.get("oldValue")
+                )
         except InputError as error:
             notify(str(error), "bad")
             # The grid must not go on showing a value that was not stored.
             set_props(refused, {"data": change["timestamp"]})
             return
-        batch = refresh(state)

@@ -17,7 +17,8 @@ from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from engine.wording import listed_once
 from pages.qc import grids, questions
-from pages.qc.state import BATCH, BATCH_STATE, MAX_TABLE_BYTES, PATH, Shown, acted, button, hint, opened, refresh
+from pages.qc.changing import changing
+from pages.qc.state import BATCH, BATCH_STATE, MAX_TABLE_BYTES, PATH, Shown, acted, button, hint, opened, text_width
 from pages.shell import Role, callback, export, link, notify, uploaded_file
 
 _OF_INJECTION = {
@@ -35,10 +36,12 @@ _LESS_OFTEN = {"sampled": "Sampled on", "prepared": "Prepared on", "analyst": "A
 
 
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
-    editable = not batch.document.frozen
+    editable, table_rows = not batch.document.frozen, batch.imported.table
     columns = [
-        text_column("injection", "Injection", minWidth=160, pinned="left"),
-        grids.column(batch, "sample_name", "Sample", minWidth=150),
+        grids.column(
+            batch, "sample_name", "Sample", minWidth=text_width(table_rows["sample_name"].unique(), 300), pinned="left"
+        ),
+        text_column("injection", "Injection", width=text_width(table_rows["injection"].unique(), 260), pinned="left"),
         grids.column(batch, "type", "Sample type", list(InjectionType)),
         grids.column(batch, "blank_kind", "Blank", ["method", "instrument"], minWidth=105),
         *(grids.column(batch, field, title) for field, title in _OF_INJECTION.items()),
@@ -52,13 +55,13 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         hint("Batch table:"),
         export_buttons("qc-table-export"),
     ]
-    prompt = "Drop a sample sheet: injection, analyte or level, and then type, nominal_amount, sample_amount and so on"
+    prompt = "Or drop a sample sheet: a table with a row for each injection, and columns such as type and sample_amount"
     return layout.section(
         "Injections",
         html.Div(id="qc-to-confirm"),
-        table("qc-injections", columns, row_id="injection", height=385),
-        hint("Double-click a cell to change it. Shaded values in italics are proposals: check them."),
-        html.Div(upload("qc-sheet", prompt, max_bytes=MAX_TABLE_BYTES), hidden=not editable),
+        table("qc-injections", columns, row_id="injection", height=400, awaited=True),
+        hint("Double-click a cell to change it. Shaded values in italics were proposed; the last column says why."),
+        html.Div(upload("qc-sheet", prompt, max_bytes=MAX_TABLE_BYTES, slim=True), hidden=not editable),
         questions.box("qc-sheet"),
         html.Div(id="qc-import-notes"),
         dcc.Store(id="qc-refused"),
@@ -81,7 +84,9 @@ def _list(state: Shown, _refused: Any) -> tuple[Any, ...]:
     notes = layout.notes([*batch.imported.notes, *batch.review.notes], "neutral")
     names = [] if batch.document.frozen else [name for name, _ in guesses(batch.imported.table)]
     asking = layout.notes(
-        [f"To confirm: the shaded sample types and levels of {listed_once(names, 8)}."] if names else []
+        [f"Check and confirm the shaded sample types and levels of {listed_once(map(batch.label, names), 3)}."]
+        if names
+        else []
     )
     return grids.summarised(batch, "injection", columns), notes, "block" if names else "none", asking
 
@@ -95,8 +100,8 @@ def _edit(changes: list[dict[str, Any]], state: Shown) -> None:
 @callback(Input("qc-confirm", "n_clicks"), BATCH_STATE, role=Role.ANALYST, prevent_initial_call=True)
 def _confirm(_clicks: int, state: Shown) -> None:
     acted()
-    editing.confirm_guesses(opened(state))
-    refresh(state)
+    with changing(state) as batch:
+        editing.confirm_guesses(batch)
 
 
 @callback(
@@ -113,8 +118,8 @@ def _take_sheet(sent: dict[str, Any], answers: Any, state: Shown) -> Any:
         sheet = read_sheet(uploaded_file(sent), questions.settings_for(sent, answers))
     except AmbiguityError as error:
         return questions.ask("qc-sheet", sent, error)
-    editing.add_sheet(opened(state), sheet)
-    refresh(state)
+    with changing(state) as batch:
+        editing.add_sheet(batch, sheet)
     notify(f"Applied {sheet.name}")
     return layout.notes(sheet.notes)
 

@@ -15,7 +15,7 @@ from components.table import number_column, rows, table, text_column
 from engine.quantitation.qc.rules import CENSORING_NAMES
 from engine.quantitation.recovery import power_fit, recovery_points, variance_by_recovery
 from engine.quantitation.review import COMPARED
-from engine.quantitation.tables import censoring_table, limits_table, typical_row
+from engine.quantitation.tables import LIMITS_IN_WORDS, censoring_table, limits_table, typical_row
 from engine.quantitation.workings import explain_result
 from engine.tasks.batches.store import Batch
 from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, INJECTION_STATE, Shown, focus, hint, opened
@@ -24,12 +24,12 @@ from pages.shell import Role, callback, export
 _SCOPE = Input("qc-limits-scope", "value")
 
 
-def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
+def tab(batch: Batch, _injection: str, analyte: str) -> Any:
     scopes: Any = [{"value": "median", "label": "Median of the samples"}, {"value": "one", "label": "This injection"}]
     scope = dmc.SegmentedControl(id="qc-limits-scope", data=scopes, value="median", size="xs")
     censoring = [
         text_column("method", "Limit", flex=2, minWidth=140),
-        number_column("censored", "Censored", 0),
+        number_column("censored", "Below", 0),
         number_column("peaks", "Of", 0, width=70),
         number_column("censored_pct", "%", 0, width=60),
     ]
@@ -38,19 +38,22 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         number_column(name, title, digits=3, minWidth=max(110, 30 + 8 * len(title))) for name, title in COMPARED.items()
     ]
     top = layout.columns(
-        layout.section("Limits side by side", graph("qc-limits-figure", height=290, name="limits"), actions=scope),
-        layout.section("Sample peaks that each limit censors", table("qc-censoring", censoring, height=290)),
+        layout.section("Limits side by side", graph("qc-limits-figure", height=290, name="limits")),
+        layout.section("Sample peaks below each limit", table("qc-censoring", censoring, height=290, awaited=True)),
         widths=(7, 3),
     )
     unlike = not all(analyte.limits_follow_curve for analyte in batch.review.analytes.values())
-    about = f"Results are censored by the {CENSORING_NAMES[batch.review.rule_set.censoring]}."
+    about = f"Non-detects are decided by the {CENSORING_NAMES[batch.review.rule_set.censoring]}."
     about += " The IDL, Hubaux-Vos and DIN limits rest on an unweighted straight line, not the fitted curve." * unlike
     listing = layout.section(
         "Limits",
         hint(about),
-        table("qc-limits", columns, row_id="analyte", height=260),
+        table(
+            "qc-limits", columns, row_id="analyte", height=min(56 + 32 * len(batch.review.analytes), 260), awaited=True
+        ),
+        hint(LIMITS_IN_WORDS, fz="xs"),
         html.Div(id="qc-limits-formulas"),
-        actions=[hint("Click a number for its formula."), export_buttons("qc-limits-export")],
+        actions=[hint("Click a number for its formula."), scope, export_buttons("qc-limits-export")],
     )
     recovery = layout.columns(
         layout.section(
@@ -58,7 +61,10 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         ),
         layout.section("Variance against recovery", graph("qc-variance", height=420, name="variance")),
     )
-    return dmc.Stack([top, listing, recovery], gap="sm")
+    # Only a study of recovery has a fit to show.
+    fitted = power_fit(variance_by_recovery(recovery_points(batch.review, analyte))) is not None
+    folded = layout.folded("Limits and accuracy against the recovery of the internal standard", recovery, open=fitted)
+    return dmc.Stack([listing, top, folded], gap="sm")
 
 
 @callback(
@@ -104,7 +110,7 @@ def _explain(clicked: dict[str, Any] | None, state: Shown, injection: str, scope
     row = typical_row(review, clicked["rowId"], column, injection if scope == "one" else "")
     if row is None:
         return None
-    where = f"{clicked['rowId']} in {review.rows.at[row, 'injection']}"
+    where = f"{clicked['rowId']} in {review.rows.at[row, 'label']}"
     steps = [step for step in explain_result(review, row) if step.name == column]
     return [hint(where if scope == "one" else f"{where}, the sample nearest to the median"), formulas(steps)]
 

@@ -14,7 +14,7 @@ from engine.errors import InputError
 from engine.tasks.batches import reporting_methods
 from engine.tasks.batches.editing import required
 from engine.tasks.batches.store import BATCH
-from pages.qc.state import PATH, acted, button, hint
+from pages.qc.state import PATH, WRAPPED, acted, button, hint
 from pages.shell import Query, Role, callback, export, keep_in_url, link, notify, workspace
 
 _NUMBERS = {
@@ -33,7 +33,7 @@ def view(query: Query) -> Any:
     columns = [text_column("analyte", "Analyte", minWidth=140), text_column("spike_unit", "Unit", width=80)]
     widths = {name: max(90, 40 + 7 * len(title)) for name, title in _NUMBERS.items()}
     columns += [number_column(name, title, digits=3, width=widths[name]) for name, title in _NUMBERS.items()]
-    columns.append(text_column("remarks", "Remarks", flex=4, wrapText=True, autoHeight=True, cellClass="qc-wrapped"))
+    columns.append(text_column("remarks", "Remarks", flex=4, **WRAPPED))
     saving = [
         dmc.TextInput(id="qc-mdl-method", placeholder="Name of the method", size="xs", w=220),
         button("Save the MDLs to the method", "qc-mdl-save", variant="filled"),
@@ -44,14 +44,14 @@ def view(query: Query) -> Any:
         "MDL study",
         layout.section("", pick_many("qc-mdl-batches", "Batches", batches, query.ids("of") or query.ids("batch"))),
         layout.section(
-            "Method detection limits",
+            "Method detection limits (MDL)",
             html.Div(id="qc-mdl-notes"),
             table("qc-mdl", columns, height=380, empty="Choose the batches that hold the low spikes and the blanks"),
-            hint("The spikes are those without a parent sample, at up to ten times the lowest calibrant."),
+            hint("A spike counts if it was made in a clean matrix, at no more than ten times the lowest calibrant."),
             actions=saving,
         ),
         lead="Seven low spikes and seven method blanks, from three batches on three days (40 CFR 136, Appendix B).",
-        actions=link("Back", PATH, batch=query.id("batch"), tab="analytes"),
+        actions=link("Back to the batch", PATH, batch=query.id("batch"), tab="analytes"),
     )
 
 

@@ -12,10 +12,10 @@ from components.table import flags_column, number_column, rows, table, text_colu
 from engine.quantitation.flags import QUALIFIERS
 from engine.quantitation.review import LIMITS, Review
 from engine.quantitation.sample_results import reported, sample_results
-from engine.quantitation.tables import remarks, results_table
+from engine.quantitation.tables import LIMITS_IN_WORDS, remarks, results_table
 from engine.tasks.batches.store import Batch
 from pages.qc import evidence
-from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, Shown, acted, focus, hint, opened
+from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, Shown, acted, focus, hint, opened, text_width
 from pages.shell import Role, callback, export
 
 # More rows than this are slow to send after every change.
@@ -26,14 +26,9 @@ _SCOPES = {
     "injection": "This injection",
     "analyte": "This analyte",
 }
-_NUMBERS = {"reporting_limit": "Rep. limit", "mdl": "MDL", "lod": "LOD", "amount": "Amount"}
+_NUMBERS = {"reporting_limit": "Reporting limit", "mdl": "MDL", "lod": "LOD", "amount": "Amount"}
 _NUMBERS |= {"accuracy_pct": "Accuracy (%)", "recovery_pct": "IS recovery (%)"}
 _NUMBERS |= {name: title for name, title in LIMITS.items() if name not in _NUMBERS}
-
-
-def _width(batch: Batch, column: str) -> int:
-    """Enough for the longest name, within what leaves room for the result."""
-    return min(max(24 + 8 * max(map(len, batch.review.rows[column].unique())), 100), 210)
 
 
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
@@ -41,12 +36,13 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     scopes: Any = [
         {"value": key, "label": text} for key, text in _SCOPES.items() if small or key not in ("samples", "reported")
     ]
+    listed = batch.review.rows[batch.review.rows["field"]] if small else batch.review.rows
     # The amount is what was read off the curve, so its unit is not the result's.
     units = batch.review.rows["amount_unit"].unique()
     titles = _NUMBERS | ({"amount": f"Amount ({units[0]})"} if len(units) == 1 and units[0] else {})
     columns = [
-        text_column("injection", "Injection", width=_width(batch, "injection"), pinned="left"),
-        text_column("analyte", "Analyte", width=_width(batch, "analyte"), pinned="left"),
+        text_column("label", "Sample", width=text_width(listed["label"].unique(), 250), pinned="left"),
+        text_column("analyte", "Analyte", width=text_width(batch.review.analytes, 170), pinned="left"),
         text_column("concentration", "Result", width=92, type="rightAligned", sortable=False),
         text_column("unit", "Unit", width=70),
         text_column("qualifiers", "Qual.", width=66),
@@ -62,11 +58,16 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
             ],
             justify="space-between",
         ),
-        table("qc-results", columns, row_id="id", select="one", height=435),
-        hint(f"Click a number for its formula. {'; '.join(f'{k}: {text}' for k, text in QUALIFIERS.items())}."),
+        table("qc-results", columns, row_id="id", select="one", height=450, awaited=True),
+        hint("Click a number for its formula."),
+        layout.folded(
+            "What the letters and limits mean",
+            *(hint(f"{k}: {text}") for k, text in QUALIFIERS.items()),
+            hint(LIMITS_IN_WORDS),
+        ),
         dcc.Store(id="qc-results-of"),
     )
-    return layout.columns(listing, evidence.panel(batch), widths=(6, 5))
+    return layout.columns(listing, evidence.panel(batch), widths=(8, 7))
 
 
 @callback(
@@ -90,7 +91,7 @@ def _list(state: Shown, injection: str, analyte: str, scope: str, listed: Any) -
     texts = pd.Series(reported(found, review.settings.significant_figures), found.index).where(
         found["field"] | found["factor"].notna(), ""
     )
-    columns = ["injection", "analyte", "unit", "qualifiers", *_NUMBERS]
+    columns = ["label", "analyte", "unit", "qualifiers", *_NUMBERS]
     return rows(found[columns].assign(id=found.index, concentration=texts, flags=remarks(review, found))), wanted
 
 
@@ -98,7 +99,7 @@ def _as_reported(review: Review) -> list[dict[str, Any]]:
     """One result per sample, and the sums, whose ids are below zero."""
     results = sample_results(review)
     numbers = review.rows[list(_NUMBERS)].reindex(results["row"]).reset_index(drop=True)
-    shown = {"injection": "sample", "concentration": "reported", "flags": "remarks"}
+    shown = {"label": "sample", "concentration": "reported", "flags": "remarks"}
     texts = {name: results[shown.get(name, name)] for name in (*shown, "analyte", "unit", "qualifiers")}
     return rows(numbers.assign(id=results["row"].mask(results["is_sum"], -1 - results.index), **texts))
 

@@ -17,6 +17,7 @@ from engine.quantitation.qc.rules import CENSORING_NAMES, PRESETS, Censoring, Is
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, save_rule_set
 from engine.tasks.batches.store import open_batch
+from pages.qc import drafts
 from pages.qc.state import PATH, acted, button, hint, select
 from pages.shell import Query, Role, callback, export, go_to, link, notify, uploaded_file, workspace
 
@@ -26,6 +27,13 @@ _LIMITS = ("low", "high", "reject_below")
 _IS_ADDED = {IsAdded.AFTER: "after a dilution", IsAdded.BEFORE: "before (isotope dilution)"}
 
 Rows = list[dict[str, Any]]
+
+_draft = drafts.draft(
+    "qc-rules-draft",
+    "rule set",
+    edited=[(str(state.component_id), state.component_property) for state in _FORM],
+    carried=[("qc-rules-seen", "data")],
+)
 
 
 def view(query: Query) -> Any:
@@ -38,7 +46,7 @@ def view(query: Query) -> Any:
         text_column("analyte", "Only for analyte", flex=2, editable=True),
         text_column("low", "Lower", editable=True, type="rightAligned"),
         text_column("high", "Upper", editable=True, type="rightAligned"),
-        text_column("reject_below", "R below", editable=True, type="rightAligned"),
+        text_column("reject_below", "Reject below", minWidth=135, editable=True, type="rightAligned"),
         text_column("unit", "Unit", width=75),
         choice_column("severity", "Severity", list(Severity)),
         text_column("source", "Source", flex=3, editable=True),
@@ -59,12 +67,16 @@ def view(query: Query) -> Any:
             "",
             dmc.Group(top, align="end", gap="xs"),
             table("qc-rule-grid", columns, _rows(rule_set), row_id="id", height=440),
-            hint("Double-click a cell to edit it. A rule that names an analyte replaces the general one for it."),
-            upload("qc-rules-upload", "Or drop a table of rules, as exported above"),
-            dcc.Store(id="qc-rules-origin", data={"seen": seen, "batch": batch}),
+            hint(
+                "Double-click a cell to edit it. A rule that names an analyte replaces the general one for it. "
+                "Empty both limits to remove a rule."
+            ),
+            upload("qc-rules-upload", "Or drop a table of rules, as exported above", slim=True),
+            dcc.Store(id="qc-rules-seen", data=seen),
+            dcc.Store(id="qc-rules-batch", data=batch),
         ),
         lead="Other batches keep the rules that they were judged by.",
-        actions=link("Back", PATH, batch=batch, tab="rules"),
+        actions=[_draft(key), link("Back to the batch" if batch else "Back", PATH, batch=batch, tab="rules")],
     )
 
 
@@ -130,21 +142,23 @@ def _add(_clicks: int, sent: dict[str, Any] | None, check: str, rows: Rows) -> R
 
 @callback(
     Input("qc-save-rules", "n_clicks"),
-    State("qc-rules-origin", "data"),
+    State("qc-rules-seen", "data"),
+    State("qc-rules-batch", "data"),
     *_FORM,
     role=Role.REVIEWER,
     prevent_initial_call=True,
 )
-def _save(_clicks: int, origin: dict[str, Any], *form: Any) -> None:
+def _save(_clicks: int, seen: dict[str, int], id: int | None, *form: Any) -> None:
     acted()
     rule_set = _rule_set(*form)
-    batch = open_batch(workspace(), origin["batch"]) if origin["batch"] else None
+    batch = open_batch(workspace(), id) if id else None
     with workspace().transaction():
-        save_rule_set(workspace(), rule_set, origin["seen"])
+        save_rule_set(workspace(), rule_set, seen)
         if batch and not batch.document.frozen:
             editing.set_rules(batch, rule_set)
     notify(f"Saved {rule_set.name}" + ("; the signed batch keeps its rules" if batch and batch.document.frozen else ""))
-    go_to(PATH, batch=origin["batch"], tab="rules")
+    drafts.mark_saved("qc-rules-draft")
+    go_to(PATH, batch=id, tab="rules")
 
 
 @export("qc-rules-export", *_FORM)

@@ -14,11 +14,14 @@ from components.theme import Tone
 from engine.quantitation.qc.checks import CHECKS
 from engine.quantitation.qc.findings import qc_table, rule_summary
 from engine.quantitation.qc.rules import CENSORING_NAMES, Status
+from engine.quantitation.tables import labelled, with_sample_names
 from engine.quantitation.workings import explain_finding
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.batches.store import Batch
-from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, focus, hint, opened, refresh, select
+from engine.wording import counted
+from pages.qc.changing import changing
+from pages.qc.state import BATCH, BATCH_STATE, PATH, WRAPPED, Shown, acted, button, focus, hint, opened, select
 from pages.shell import Role, callback, export, go_to, href, notify, workspace
 
 _TONES: dict[str, Tone] = {"passed": "good", "failed": "bad", "partly evaluated": "warning"}
@@ -35,47 +38,68 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         button("Edit…", "qc-edit-rules"),
     ]
     summary = [
-        text_column("title", "Rule", flex=3),
+        text_column("title", "Rule", flex=3, **WRAPPED),
         text_column("limits", "Allowed", width=115),
         status_column("status", "Verdict", _TONES, width=150, tooltipField="note"),
         number_column("failed", "Failed", 0, width=70),
         number_column("passed", "Passed", 0, width=76),
     ]
     findings = [
-        text_column("injection", "Injection", minWidth=140),
-        text_column("analyte", "Analyte", minWidth=120),
+        text_column("injection", "Sample", minWidth=190, flex=2, **WRAPPED),
+        text_column("analyte", "Analyte", minWidth=110, **WRAPPED),
         number_column("value", "Value", width=85),
         status_column("status", "Verdict", _TONES, width=135),
-        text_column("note", "Note", flex=2),
+        text_column("note", "Note", flex=2, **WRAPPED),
     ]
     left = layout.section(
         html.Span(id="qc-rules-title"),
-        table("qc-rules", summary, row_id="check", select="one", height=505),
-        hint("", id="qc-censoring-rule"),
+        table("qc-rules", summary, row_id="check", select="one", height=470, awaited=True),
+        html.Div(id="qc-rules-about"),
         actions=choosing,
     )
     right = layout.section(
         html.Span(id="qc-findings-title"),
-        table("qc-findings", findings, row_id="id", select="one", height=420),
+        table("qc-findings", findings, row_id="id", select="one", height=420, awaited=True),
         html.Div(id="qc-finding"),
         actions=export_buttons("qc-findings-export"),
     )
     return layout.columns(left, right)
 
 
+def _applied(batch: Batch) -> pd.DataFrame:
+    """The findings, less the one row that stands for a rule with nothing to judge."""
+    return batch.review.findings[batch.review.findings["row"] >= 0]
+
+
+def unevaluated(batch: Batch) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rules that lack some of the values that they judge, and those that have nothing in the batch to judge."""
+    findings = batch.review.findings
+    findings = findings[findings["status"] == Status.NOT_EVALUATED.value]
+    return rule_summary(findings[findings["row"] >= 0]), rule_summary(findings[findings["row"] < 0])
+
+
+def idle_rules(batch: Batch) -> Any:
+    idle = unevaluated(batch)[1]
+    lines = [hint(f"{title}: {note}.") for title, note in zip(idle["title"], idle["note"], strict=True)]
+    title = f"{counted(len(idle), 'rule has', 'rules have')} nothing to judge in this batch"
+    return layout.folded(title, *lines) if lines else None
+
+
 @callback(
     Output("qc-rules", "rowData"),
     Output("qc-rules-title", "children"),
-    Output("qc-censoring-rule", "children"),
+    Output("qc-rules-about", "children"),
     BATCH,
     role=Role.VIEWER,
 )
-def _list(state: Shown) -> tuple[Any, str, str]:
-    review = opened(state).review
-    summary = rule_summary(review.findings).sort_values(
+def _list(state: Shown) -> tuple[Any, str, Any]:
+    batch = opened(state)
+    summary = rule_summary(_applied(batch)).sort_values(
         "status", key=lambda x: x.map(_WORST_FIRST).fillna(1), kind="stable"
     )
-    return rows(summary), review.rule_set.name, f"Censoring: {CENSORING_NAMES[review.rule_set.censoring]}."
+    rule_set = batch.review.rule_set
+    about = [idle_rules(batch), hint(f"Non-detects are decided by the {CENSORING_NAMES[rule_set.censoring]}.", mt=4)]
+    return rows(summary), rule_set.name, about
 
 
 @callback(
@@ -86,16 +110,20 @@ def _list(state: Shown) -> tuple[Any, str, str]:
     role=Role.VIEWER,
 )
 def _list_findings(clicked: dict[str, Any] | None, state: Shown) -> tuple[Any, str]:
-    findings = opened(state).review.findings
-    findings = findings.sort_values("status", key=lambda status: status.map(_WORST_FIRST), kind="stable")
+    batch = opened(state)
+    findings = _applied(batch).sort_values("status", key=lambda status: status.map(_WORST_FIRST), kind="stable")
     if findings.empty:
-        return [], "No rule is switched on"
+        return [], "No rule applies"
     check = clicked["rowId"] if clicked else findings["check"].iloc[0]
     own, about = findings[findings["check"] == check], CHECKS[check]
     title = about.title + (f" ({about.unit})" if about.unit else "")
     title += f": the first {_MOST_ROWS} of {len(own)}, failures first" if len(own) > _MOST_ROWS else ""
     own = own.head(_MOST_ROWS)
-    return rows(own[["injection", "analyte", "value", "status", "note"]].assign(id=own.index)), title
+    return rows(
+        own[["injection", "analyte", "value", "status", "note"]].assign(
+            id=own.index, injection=labelled(batch.review, own["injection"])
+        )
+    ), title
 
 
 @callback(
@@ -129,10 +157,10 @@ def _explain(clicked: dict[str, Any] | None, _listed: Any, state: Shown) -> Any:
 def _apply(_clicks: int, key: str | None, state: Shown) -> None:
     acted()
     rule_set = load_rule_set(workspace(), editing.required(key, "a rule set"))
-    editing.set_rules(opened(state), rule_set)
-    refresh(state)
+    with changing(state) as batch:
+        editing.set_rules(batch, rule_set)
     set_props("qc-rules", {"cellClicked": None})
-    notify(f"The batch is judged by {rule_set.name}")
+    notify(f"{batch.document.name} is now judged by {rule_set.name}")
 
 
 @callback(
@@ -150,4 +178,4 @@ def _edit(_clicks: int, key: str | None, state: Shown) -> None:
 @export("qc-findings-export", BATCH_STATE)
 def _export(state: Shown) -> tuple[str, pd.DataFrame]:
     batch = opened(state)
-    return f"{batch.document.name} QC", qc_table(batch.review.findings)
+    return f"{batch.document.name} QC", with_sample_names(batch.review, qc_table(batch.review.findings))

@@ -8,15 +8,16 @@ from dash import Input, Output, State, html, set_props
 from components import layout
 from components.table import rows, table, text_column
 from engine.quantitation.batch_table import guessed
-from engine.quantitation.qc.findings import rule_summary
-from engine.quantitation.report.minutes import changes_table, signature_text, stamp
+from engine.quantitation.report.minutes import labelled_changes, signature_text, stamp
 from engine.tasks.batches import editing, signing
 from engine.tasks.batches.store import Batch
 from engine.workspace.history import LOCAL_USER, actor
-from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, hint, opened, refresh
+from pages.qc.changing import changing
+from pages.qc.rules import idle_rules, unevaluated
+from pages.qc.state import BATCH, BATCH_STATE, PATH, WRAPPED, Shown, acted, button, hint, opened
 from pages.shell import Role, callback, go_to, link, notify, workspace
 
-_CHANGES = {"injection": 2, "analyte": 2, "change": 5, "reason": 4, "by": 3}
+_CHANGES = {"injection": 3, "analyte": 2, "change": 6, "reason": 3, "by": 3}
 
 
 def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
@@ -25,11 +26,11 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         dmc.Textarea(id="qc-comment", placeholder="A comment for the report", flex=1, autosize=True, disabled=frozen),
         button("Add", "qc-add-comment", disabled=frozen, size="sm"),
     ]
-    comments = layout.section("Comments", html.Div(id="qc-comments"), dmc.Group(commenting, gap="xs", align="end"))
-    columns = [text_column(name, name.capitalize(), flex=flex) for name, flex in _CHANGES.items()]
-    changes = table("qc-changes", columns, height=260, empty="Nothing was excluded or changed")
+    comments = layout.section("Comments", layout.awaited("qc-comments"), dmc.Group(commenting, gap="xs", align="end"))
+    columns = [text_column(name, name.capitalize(), flex=flex, **WRAPPED) for name, flex in _CHANGES.items()]
+    changes = table("qc-changes", columns, height=260, awaited=True, empty="Nothing was excluded or changed")
     signature = layout.section("Sign-off", *(_signed(batch) if frozen else _to_sign()), _versions(batch))
-    return dmc.Stack([layout.columns(comments, signature), layout.section("Audit trail", changes)], gap="sm")
+    return dmc.Stack([layout.columns(signature, comments), layout.section("Audit trail", changes)], gap="sm")
 
 
 def _to_sign() -> list[Any]:
@@ -43,7 +44,7 @@ def _to_sign() -> list[Any]:
         [hint("Nothing is lost: it leaves the list and the trends."), button("Move to the recycle bin", "qc-bin")]
     )
     return [
-        html.Div(id="qc-readiness"),
+        layout.awaited("qc-readiness"),
         dmc.Group(fields, align="end", gap="xs"),
         hint("Signing freezes the batch and keeps its report. Reopening makes a new version."),
         layout.folded("Remove this batch", binning),
@@ -58,7 +59,8 @@ def _signed(batch: Batch) -> list[Any]:
         dmc.TextInput(id="qc-reopen-reason", label="Reason to reopen", flex=1),
         button("Reopen", "qc-reopen", size="sm"),
     ]
-    return [words, dmc.Group(fields, align="end", gap="xs")]
+    about = hint("↓ Report, at the top of the page, gives the report as it was signed.")
+    return [words, about, dmc.Group(fields, align="end", gap="xs")]
 
 
 def _versions(batch: Batch) -> Any:
@@ -84,14 +86,13 @@ def _list(state: Shown) -> tuple[Any, Any]:
         )
         for entry in minutes.comments
     ]
-    return lines or hint("None yet."), rows(changes_table(minutes, batch.review))
+    return lines or hint("None yet."), rows(labelled_changes(minutes, batch.review))
 
 
 @callback(Output("qc-readiness", "children"), BATCH, role=Role.VIEWER)
 def _readiness(state: Shown) -> Any:
     batch = opened(state)
-    summary, count = rule_summary(batch.review.findings), len(batch.open_items)
-    lacking = summary.loc[summary["not_evaluated"] > 0, "title"]
+    lacking, count = unevaluated(batch)[0]["title"], len(batch.open_items)
     words = (
         f"QC exceptions still open: {count}. Signing anyway needs a remark."
         if count
@@ -102,6 +103,7 @@ def _readiness(state: Shown) -> Any:
         layout.notes(unconfirmed * bool(guessed(batch.imported.table).any()), "warning"),
         layout.notes([words], "warning" if count else "good"),
         hint(f"Not fully evaluated: {', '.join(lacking)}.", mt=6) if len(lacking) else None,
+        idle_rules(batch),
     ]
 
 
@@ -114,9 +116,9 @@ def _readiness(state: Shown) -> Any:
 )
 def _comment(_clicks: int, text: str, state: Shown) -> None:
     acted()
-    editing.add_comment(opened(state), text)
+    with changing(state) as batch:
+        editing.add_comment(batch, text)
     set_props("qc-comment", {"value": ""})
-    refresh(state)
 
 
 @callback(
@@ -129,8 +131,9 @@ def _comment(_clicks: int, text: str, state: Shown) -> None:
 )
 def _sign(_clicks: int, name: str, comment: str, state: Shown) -> None:
     acted()
-    signing.sign_off(opened(state), name if actor() == LOCAL_USER else actor(), comment)
-    notify("Signed off")
+    with changing(state) as batch:
+        signing.sign_off(batch, name if actor() == LOCAL_USER else actor(), comment)
+    notify(f"Signed off {batch.document.name}, version {batch.body['version']}")
     go_to(PATH, batch=state["id"], tab="sign-off")
 
 
@@ -150,5 +153,6 @@ def _reopen(_clicks: int, reason: str, state: Shown) -> None:
 @callback(Input("qc-bin", "n_clicks"), BATCH_STATE, role=Role.ANALYST, prevent_initial_call=True)
 def _bin(_clicks: int, state: Shown) -> None:
     acted()
-    signing.discard(opened(state))
+    with changing(state) as batch:
+        signing.discard(batch)
     go_to(PATH)

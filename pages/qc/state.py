@@ -1,6 +1,7 @@
 """What the tabs share: the open batch, and the analyte and injection in view."""
 
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -11,30 +12,25 @@ from dash.exceptions import PreventUpdate
 from engine.tasks.batches.store import Batch, open_batch
 from pages.shell import workspace
 
-PATH = "/qc"
+PATH, TITLE = "/qc", "LOD and QC"
 MAX_TABLE_BYTES = 200 * 2**20
 
-# The batch's number, and the revision that is on the screen.
-Shown = dict[str, int]
+# For a column of sentences or long names.
+WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True, "cellClass": "qc-wrapped", "tooltipField": None}
+
+# The batch's `id`, the `revision` that is on the screen, a token for this `page`, and the control it was changed `by`.
+Shown = dict[str, Any]
 BATCH, ANALYTE, INJECTION = Input("qc-batch", "data"), Input("qc-analyte", "value"), Input("qc-injection", "value")
 BATCH_STATE = State("qc-batch", "data")
 ANALYTE_STATE, INJECTION_STATE = State("qc-analyte", "value"), State("qc-injection", "value")
 
 
 def shown(batch: Batch) -> Shown:
-    return {"id": batch.document.id, "revision": batch.document.revision}
+    return {"id": batch.document.id, "revision": batch.document.revision, "page": uuid.uuid4().hex}
 
 
 def opened(state: Shown) -> Batch:
     return open_batch(workspace(), state["id"], state["revision"])
-
-
-def refresh(state: Shown) -> Batch:
-    """After a change: everything that shows the batch draws itself again."""
-    batch = open_batch(workspace(), state["id"])
-    if shown(batch) != state:
-        set_props("qc-batch", {"data": shown(batch)})
-    return batch
 
 
 def focus(injection: str | None = None, analyte: str | None = None) -> None:
@@ -52,6 +48,15 @@ def row_of(batch: Batch, injection: str, analyte: str) -> pd.Series | None:
     rows = rows_of(batch, analyte)
     rows = rows[rows["injection"] == injection]
     return rows.iloc[0] if len(rows) else None
+
+
+def _pixels(text: str) -> int:
+    return sum(10 if sign.isupper() else 9 if sign.isalnum() else 6 for sign in text)
+
+
+def text_width(texts: Iterable[str], most: int) -> int:
+    """For a column: enough for the longest of these, within what leaves room for the others."""
+    return min(max(26 + max(map(_pixels, texts), default=0), 100), most)
 
 
 def acted() -> Any:

@@ -25,6 +25,7 @@ from engine.spectra.identity import name_key
 from engine.tasks.batches import editing
 from engine.tasks.batches.store import Batch
 from engine.tasks.batches.trending import all_points
+from pages.qc.changing import changing
 from pages.qc.state import (
     ANALYTE,
     ANALYTE_STATE,
@@ -35,8 +36,6 @@ from pages.qc.state import (
     acted,
     focus,
     hint,
-    opened,
-    refresh,
     select,
 )
 from pages.shell import Query, Role, callback, clientside, export, go_to, keep_in_url, workspace
@@ -105,7 +104,8 @@ def tab(batch: Batch, _injection: str, _analyte: str, kept: dict[str, Any] | Non
         row_id="id",
         select="one",
         height=500,
-        empty="None within these filters, on charts with a baseline",
+        empty="No chart that has a baseline is out of control",
+        awaited=True,
     )
     signalling = layout.section("Out of control in this batch", listing)
     return layout.columns(chart, signalling, widths=(5, 3))
@@ -142,13 +142,13 @@ def _draw(_state: Shown, metric: str, analyte: str, instrument: str, analyst: st
     if series.empty:
         return empty_figure(f"No batch has this quantity for {analyte}"), None
     chart, unit = control_chart(series["value"], int(baseline or 0)), series["unit"].iloc[-1]
-    title = f"{analyte}: {METRICS[metric]}" + (f" ({unit})" if unit not in ("", "%") else "")
+    title = METRICS[metric] + (f" ({unit})" if unit not in ("", "%") else "")
     if chart.violations is None:
         about = (
             f"Westgard rules not evaluated: they need a baseline of {FEWEST_BASELINE} points that are not all equal."
         )
     else:
-        about = f"Mean {figures(chart.mean)} and SD {figures(chart.sd, 3)}, "
+        about = f"Mean {figures(chart.mean)} and standard deviation (SD) {figures(chart.sd, 3)}, "
         about += f"from the first {chart.baseline} of {len(series)} points"
         about += "." if chart.baseline >= USUAL_BASELINE else f"; with under {USUAL_BASELINE}, expect false alarms."
     return levey_jennings(series, chart, title), hint(f"{about} Click a point to open its batch.")
@@ -180,11 +180,10 @@ def _open_batch(click: dict[str, Any], analyte: str) -> None:
 
 @callback(Input("qc-in-trends", "checked"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)
 def _count(counted: bool, state: Shown) -> None:
-    batch = opened(state)
-    if counted != batch.body["in_trends"]:
-        require(Role.ANALYST)
-        editing.set_in_trends(batch, counted)
-        refresh(state)
+    with changing(state) as batch:
+        if counted != batch.body["in_trends"]:
+            require(Role.ANALYST)
+            editing.set_in_trends(batch, counted)
 
 
 @export("qc-trend-export", State("qc-metric", "value"), ANALYTE_STATE, *(State(id, "value") for id in _FILTERS))

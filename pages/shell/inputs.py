@@ -34,7 +34,7 @@ _FILTERS = ("sequence", "type", "name")
 def run_input(id: str, page: str, *, many: bool = True) -> LayOut:
     """Declare the callbacks, on import. The picker has `id`, and its value is as that of `pick_many` or `pick_one`.
 
-    Runs that are dropped on it are imported and chosen.
+    Runs that are dropped on it are imported and chosen. They replace the first values, unless `proposed` is false.
     """
 
     @job(f"{id}-import", uploaded(f"{id}-upload"), page=page)
@@ -62,7 +62,7 @@ def run_input(id: str, page: str, *, many: bool = True) -> LayOut:
     if many:
         _declare_filters(id)
 
-    def lay_out(values: Iterable[Id] = (), **properties: Any) -> Any:
+    def lay_out(values: Iterable[Id] = (), *, proposed: bool = True, **properties: Any) -> Any:
         runs = workspace().runs.find()
         drop = upload(
             f"{id}-upload",
@@ -76,7 +76,7 @@ def run_input(id: str, page: str, *, many: bool = True) -> LayOut:
         wanted = [str(value) for value in values]
         listed = [run for run in runs if str(run.id) in wanted] if many else runs
         picker = _picker(id, "Runs" if many else "Run", listed, wanted, many, properties)
-        return _stack(id, picker, _filters(id, runs) if many else None, drop)
+        return _stack(id, picker, _filters(id, runs) if many else None, drop, proposed=proposed)
 
     return lay_out
 
@@ -149,8 +149,9 @@ def _picker(id: str, name: str, records: Sequence[Any], values: Iterable[Id], ma
     return pick_one(id, label, records, next(iter(values), None), **properties)
 
 
-def _stack(id: str, picker: Any, *parts: Any) -> dmc.Stack:
-    unseen = [job_panel(f"{id}-import"), html.Div(id=f"{id}-report"), dcc.Store(id=f"{id}-first", data=picker.value)]
+def _stack(id: str, picker: Any, *parts: Any, proposed: bool = True) -> dmc.Stack:
+    first = picker.value if proposed else []
+    unseen = [job_panel(f"{id}-import"), html.Div(id=f"{id}-report"), dcc.Store(id=f"{id}-first", data=first)]
     return dmc.Stack([picker, *parts, *unseen], gap=6, className="job-input")
 
 

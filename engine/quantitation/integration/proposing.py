@@ -62,7 +62,7 @@ def propose_method(
         if entry.name in standards:
             compound = replace(compound, role=INTERNAL_STANDARD, amount=standards[entry.name])
         compounds.append(_with_ions(compound, mz, share, merit))
-    return _assign_standards(QuantMethod(tuple(compounds), amount_unit))
+    return assign_standards(QuantMethod(tuple(compounds), amount_unit))
 
 
 def _spectrum(entry: Entry) -> tuple[Floats, Floats]:
@@ -88,7 +88,7 @@ def _with_ions(compound: Compound, mz: Floats, share: Floats, merit: Floats) -> 
     return replace(compound, quantifier_mz=float(mz[first]), qualifiers=qualifiers)
 
 
-def _assign_standards(method: QuantMethod) -> QuantMethod:
+def assign_standards(method: QuantMethod) -> QuantMethod:
     """An analyte without a standard gets its labelled form, or else the standard that elutes nearest."""
     standards = [item for item in method.compounds if item.is_standard]
     compounds = []
@@ -126,7 +126,7 @@ def refine_method(
     result = replace(method, compounds=tuple(compounds))
     # With several standards and no times, none could be assigned before.
     untimed = any(item.rt_min is None for item in method.compounds)
-    return _assign_standards(result) if untimed else result, notes
+    return assign_standards(result) if untimed else result, notes
 
 
 def _refine(compound: Compound, entry: Entry | None, run: Run, settings: IntegrationSettings) -> tuple[Compound, str]:

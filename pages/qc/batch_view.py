@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, dcc, html
+from dash import Input, Output, html
 from dash.exceptions import PreventUpdate
 
 from components import layout
@@ -27,6 +27,7 @@ from pages.qc import (
     sign_off,
     trends,
 )
+from pages.qc.changing import changing, stores
 from pages.qc.state import (
     ANALYTE,
     ANALYTE_STATE,
@@ -35,12 +36,12 @@ from pages.qc.state import (
     INJECTION,
     INJECTION_STATE,
     PATH,
+    TITLE,
     Shown,
     acted,
     button,
     hint,
     opened,
-    refresh,
     shown,
 )
 from pages.shell import (
@@ -49,43 +50,36 @@ from pages.shell import (
     callback,
     download,
     download_tables,
-    go_to,
-    href,
     keep_in_url,
     link,
     named_methods,
+    reopen_on,
     workspace,
 )
 from pages.shell.access import require
 from pages.shell.signposts import link_button, to_history, version_note
 
-TITLE = "LOD and QC"
+# In the order of the work.
 _TABS = {
+    "injections": ("Injections", injections.tab),
+    "analytes": ("Analytes", analytes.tab),
+    "calibration": ("Calibration", calibration.tab),
     "decisions": ("Decisions", decisions.tab),
     "results": ("Results", results.tab),
     "table": ("Batch table", batch_table.tab),
-    "calibration": ("Calibration", calibration.tab),
     "limits": ("Limits", limits.tab),
     "rules": ("QC rules", rules.tab),
     "trends": ("Trends", trends.tab),
-    "injections": ("Injections", injections.tab),
-    "analytes": ("Analytes", analytes.tab),
     "sign-off": ("Sign-off", sign_off.tab),
 }
-_WAYS_IN = {"runs": "From raw runs", "reports": "From reports"}
 
 _methods = named_methods("qc-review-method", "batch review", review="qc-review")
 
 
-def first_visit() -> Any:
-    advice = "Integrate runs that you have imported, or bring the areas from a vendor's report or any table."
-    ways = [link_button(text, PATH, view=way) for way, text in _WAYS_IN.items()]
-    return layout.page(TITLE, layout.section("", layout.empty_state("No batches yet", advice, dmc.Group(ways))))
-
-
 def view(batch: Batch, query: Query) -> Any:
     documents = workspace().documents
-    tab = query.text("tab") if query.text("tab") in _TABS else "decisions"
+    usual = "decisions" if batch.open_items and not batch.document.frozen else "results"
+    tab = query.text("tab") if query.text("tab") in _TABS else usual
     injection, analyte = _first_in_view(batch, query)
     picker = pick_one("qc-pick", None, documents.find(BATCH_KIND)[::-1], batch.document.id, size="xs", w=250)
     heading = [
@@ -94,58 +88,55 @@ def view(batch: Batch, query: Query) -> Any:
         html.Div(id="qc-standing"),
         layout.simulated_badge(batch.areas.simulated),
     ]
-    ways = [dmc.MenuItem(text, href=href(PATH, view=way)) for way, text in _WAYS_IN.items()]
     for_client = [
         dmc.MenuItem("Short report", id="qc-client-report"),
-        dmc.MenuItem("Table for a LIMS (EDD)", id="qc-edd"),
+        dmc.MenuItem("Table for a LIMS (electronic data deliverable)", id="qc-edd"),
     ]
     actions = [
         dmc.Box(to_history("document", batch.document.id), mr=6),
-        dmc.Menu([dmc.MenuTarget(button("New batch ▾", "qc-new")), dmc.MenuDropdown(ways)]),
         button("Settings", "qc-open-settings"),
         button("↓ Report", "qc-report"),
         dmc.Menu([dmc.MenuTarget(button("↓ Client ▾", "qc-client")), dmc.MenuDropdown(for_client)], keepMounted=True),
         button("↓ Workbook", "qc-workbook"),
+        link_button("New batch", PATH, "xs", new="true", like=batch.document.id),
     ]
-    tabs = dmc.Tabs(dmc.TabsList([dmc.TabsTab(_TABS[key][0], value=key) for key in _TABS]), id="qc-tab", value=tab)
-    choices = [_chooser("qc-analyte", "Analyte", analyte), _chooser("qc-injection", "Injection", injection)]
+    tabs = layout.tabs("qc-tab", {key: title for key, (title, _) in _TABS.items()}, tab)
+    choices = [_chooser("qc-analyte", "Analyte", analyte, 170), _chooser("qc-injection", "Injection", injection, 300)]
     choices[0].data, choices[1].data = _choices(batch)
+    in_view = [choices[0], hint("in"), choices[1]]
     drawer = dmc.Drawer(id="qc-settings", title="Settings of this batch", position="right", withOverlay=False, size=380)
     return dmc.Stack(
         [
             dmc.Group([dmc.Group(heading, gap="sm"), dmc.Group(actions, gap=6)], justify="space-between"),
-            dmc.Group([tabs, dmc.Group(choices, gap=6)], justify="space-between", gap="xs"),
+            dmc.Group([tabs, dmc.Group(in_view, gap=6, flex=1, miw=420, justify="end", wrap="nowrap")], gap="xs"),
             version_note(batch.areas),
             html.Div(id="qc-warning"),
-            html.Div(id="qc-content"),
+            layout.awaited("qc-content"),
             drawer,
             dialog.modal(),
-            dcc.Store(id="qc-batch", data=shown(batch)),
+            *stores(shown(batch)),
+            decisions.presses(),
             trends.kept_choices(query),
         ],
         gap="xs",
     )
 
 
-def _chooser(id: str, label: str, value: str) -> dmc.Select:
-    caption = dmc.Text(label, size="xs", c="gray.7")
+def _chooser(id: str, name: str, value: str, width: int) -> dmc.Select:
     style: dict[str, Any] = {
         "size": "xs",
-        "w": 240,
-        "leftSection": caption,
-        "leftSectionWidth": 68,
-        "aria-label": label,
+        "flex": f"{width} 1 {width}px",
+        "maw": 1.6 * width,
+        "aria-label": name,
+        "comboboxProps": {"width": "max-content", "position": "bottom-end"},
     }
     return dmc.Select(id=id, value=value, searchable=True, allowDeselect=False, maxDropdownHeight=420, **style)
 
 
 def _choices(batch: Batch) -> tuple[list[str], list[dict[str, str]]]:
     rows = batch.review.rows.drop_duplicates("injection").sort_values("order")
-    names = zip(rows["injection"], rows["sample_name"], strict=True)
-    labels = [
-        {"value": name, "label": f"{name} · {other}" if other not in ("", name) else name} for name, other in names
-    ]
-    return list(batch.review.analytes), labels
+    names = zip(rows["injection"], rows["label"], strict=True)
+    return list(batch.review.analytes), [{"value": name, "label": label} for name, label in names]
 
 
 def _first_in_view(batch: Batch, query: Query) -> tuple[str, str]:
@@ -203,12 +194,6 @@ def _show_standing(state: Shown) -> tuple[Any, ...]:
     return dmc.Text(standing, size="sm"), warning and html.Div(warning, className="notes warning"), *_choices(batch)
 
 
-@callback(Input("qc-pick", "value"), BATCH_STATE, State("qc-tab", "value"), role=Role.VIEWER, prevent_initial_call=True)
-def _switch(id: str | None, state: Shown, tab: str) -> None:
-    if id and int(id) != state["id"]:
-        go_to(PATH, batch=id, tab=tab)
-
-
 @callback(
     Output("qc-settings", "opened"),
     Output("qc-settings", "children"),
@@ -231,12 +216,12 @@ def _open_settings(_clicks: int, state: Shown) -> tuple[bool, Any]:
 def _settings_changed(values: list[Any], state: Shown) -> None:
     if not values:
         raise PreventUpdate
-    batch, settings = opened(state), read_settings(ReviewSettings, "qc-review")
-    # The form also reports itself when it opens, which a viewer may do.
-    if settings != batch.review.settings:
-        require(Role.ANALYST)
-        editing.set_settings(batch, settings)
-        refresh(state)
+    settings = read_settings(ReviewSettings, "qc-review")
+    with changing(state) as batch:
+        # The form also reports itself when it opens, which a viewer may do.
+        if settings != batch.review.settings:
+            require(Role.ANALYST)
+            editing.set_settings(batch, settings)
 
 
 @callback(
@@ -261,4 +246,5 @@ def _export(_report: int, _client: int, _edd: int, _workbook: int, state: Shown)
         download_tables(signing.sheets_of(batch), f"{name}.xlsx")
 
 
+reopen_on("batch", Input("qc-pick", "value"), keep=["tab"])
 keep_in_url(PATH, batch=Input("qc-pick", "value"), tab=Input("qc-tab", "value"), analyte=ANALYTE, injection=INJECTION)
