@@ -1,4 +1,4 @@
-// The browser's side of pages/qc/changing.py and decisions.py.
+// The browser's side of pages/qc/changing.py, decisions.py and peak_picker.py.
 (function () {
   const DECIDES = { "qc-accept": "accepted", "qc-repeat": "repeat", "qc-undo": null };
   const set = (id, props) => window.dash_clientside.set_props(id, props);
@@ -44,6 +44,13 @@
     set("qc-items", { selectedRows: [{ id: next.id }] });
   }
 
+  // A dialog looks for its first field once, which on a busy machine is before that can take the focus.
+  function focusWhenShown(id, frames = 120) {
+    const field = document.getElementById(id);
+    field?.focus();
+    if (document.activeElement !== field && frames) requestAnimationFrame(() => focusWhenShown(id, frames - 1));
+  }
+
   // Dash would merge presses that come faster than it draws.
   document.addEventListener("click", (event) => {
     const id = event.target.closest?.("button")?.id;
@@ -53,5 +60,5 @@
     if (event.target.id === "qc-why" && event.key === "Enter" && !event.repeat && !event.isComposing) decide("accepted");
   });
 
-  window.dash_clientside = Object.assign(window.dash_clientside || {}, { qc: { changed, choose } });
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { qc: { changed, choose, focusWhenShown } });
 })();

@@ -17,7 +17,7 @@ def curve_figure(analyte: Analyte, rows: pd.DataFrame, injection: str = "") -> g
     """`rows` are the analyte's. Each calibrant's point carries its injection as `customdata`."""
     calibrants = _calibrants(rows)
     if calibrants.empty:
-        return empty_figure("No calibrant has both a level and an area. Types and levels are set under Injections.")
+        return empty_figure("No calibrant has both a level and an area")
     figure = new_figure(_x_title(analyte, rows), "Area / IS area" if analyte.internal else "Area", showlegend=True)
     log = _spans_decades(calibrants)
     if analyte.curve:

@@ -173,7 +173,9 @@ def _add_curve_limits(analyte: Analyte, settings: ReviewSettings) -> None:
         analyte.flags |= Flag.NO_IDL
     found = {"IDL": analyte.idl_amount, "Hubaux-Vos limit": analyte.hubaux_vos * _scale(analyte)}
     if high := [name for name, limit in found.items() if limit > analyte.lowest_level]:
-        analyte.notes.append(f"Above the lowest calibrant: the {' and the '.join(high)}.")
+        analyte.notes.append(
+            f"The {' and the '.join(high)} {'lie' if high[1:] else 'lies'} above the lowest calibrant."
+        )
 
 
 def _scale(analyte: Analyte) -> float:

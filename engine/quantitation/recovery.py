@@ -9,7 +9,7 @@ from engine.arrays import Floats, Ints
 from engine.quantitation.calibration import fit_curve
 from engine.quantitation.review import Review
 
-# The paper halves the recovery at each step, so replicates lie well within this factor of each other.
+# Ragland 2014 halves the recovery at each step, so replicates lie well within this factor of each other.
 _LEVEL_SPAN = 1.45
 _KNOWN = ("check_standard", "spike_recovery", "reference_material")
 

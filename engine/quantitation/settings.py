@@ -53,24 +53,48 @@ class ReviewSettings(LimitSettings):
     model: Model = setting(Model.LINEAR, "Curve", "For every analyte that has no choice of its own.")
     weight: Weight = setting(Weight.NONE, "Weighting", "Of the calibration points in the fit.")
     sd_multiplier: float = setting(
-        3.0, "SD multiplier", "The surrogate area is the blanks' mean plus this many standard deviations.", minimum=0
+        3.0,
+        "SD multiplier",
+        "The limit from the blanks is their mean area plus this many standard deviations.",
+        minimum=0,
     )
     external: bool = setting(False, "External calibration", "Ignore the internal standards.", advanced=True)
-    min_blanks: int = setting(3, "Fewest blanks", "With fewer, there is no MDPA limit.", minimum=3, advanced=True)
+    min_blanks: int = setting(
+        3, "Fewest blanks", "With fewer, no limit is taken from the blanks.", minimum=3, advanced=True
+    )
     idl_r2: float = setting(
-        0.99, "IDL r²", "Three consecutive levels must exceed this.", minimum=0, maximum=1, advanced=True
+        0.99,
+        "IDL r²",
+        "The instrument detection limit (IDL) needs three consecutive levels with a higher r².",
+        minimum=0,
+        maximum=1,
+        advanced=True,
     )
     idl_slope_pct: float = setting(
-        20.0, "IDL slope", "And rise by this share of the whole curve's slope.", unit="%", minimum=0, advanced=True
+        20.0,
+        "IDL slope",
+        "Those three levels must also have this share of the whole curve's slope.",
+        unit="%",
+        minimum=0,
+        advanced=True,
     )
     quantitation_multiple: float = setting(
-        3.33, "J multiple", "A peak below this many surrogate areas is an estimate.", minimum=1, advanced=True
+        3.33,
+        "J multiple",
+        "A peak below this many times the limit from the blanks is an estimate, marked J.",
+        minimum=1,
+        advanced=True,
     )
     blank_share_pct: float = setting(
-        50.0, "B level", "A blank above this share of the reporting limit counts.", unit="%", minimum=0, advanced=True
+        50.0,
+        "B level",
+        "A blank above this share of the reporting limit is contaminated.",
+        unit="%",
+        minimum=0,
+        advanced=True,
     )
     blank_multiple: float = setting(
-        10.0, "B multiple", "A result below this many times such a blank is marked B.", minimum=1, advanced=True
+        10.0, "B multiple", "A result below this many times a contaminated blank is marked B.", minimum=1, advanced=True
     )
     result_unit: str = setting("", "Result unit", "Such as µg/kg, or µg/kg and ng/L. Empty keeps the units as given.")
     significant_figures: int = setting(

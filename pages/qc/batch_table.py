@@ -25,10 +25,10 @@ from pages.qc.state import (
     focus,
     hint,
     opened,
-    text_width,
 )
 from pages.shell import Role, callback, export
 
+_TWO_LINES: dict[str, Any] = {"wrapHeaderText": True, "autoHeaderHeight": True}
 _SCOPES: Any = [{"value": "analyte", "label": "This analyte"}, {"value": "injection", "label": "This injection"}]
 
 
@@ -37,25 +37,22 @@ def _shaded(column: Column) -> Column:
     return column | {"cellClassRules": {"qc-outlier": why}, "tooltipField": f"outlier_{column['field']}"}
 
 
-def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
+def tab(_batch: Batch, _injection: str, _analyte: str) -> Any:
     judged = [
-        number_column("rt_min", "RT (min)", 3, width=88),
-        number_column("area", "Area", 0, width=92),
-        number_column("ion_ratio", "Ion ratio", 2, width=84),
-        number_column("is_area", "IS area", 0, width=96),
+        number_column("rt_min", "RT (min)", 3, width=76, **_TWO_LINES),
+        number_column("area", "Area", 0, width=104),
+        number_column("ion_ratio", "Ion ratio", 2, width=68, **_TWO_LINES),
+        number_column("is_area", "IS area", 0, width=108),
         number_column("nominal_amount", "Nominal", width=84),
-        number_column("amount", "Amount", width=88),
-        number_column("accuracy_pct", "Accuracy (%)", 1, width=118),
-        text_column("result", "Result", width=80, type="rightAligned", sortable=False),
+        number_column("amount", "Amount", width=84),
+        number_column("accuracy_pct", "Accuracy (%)", 1, width=90, **_TWO_LINES),
+        text_column("result", "Result", width=140, sortable=False),
     ]
-    names = [*batch.review.rows["label"].unique(), *batch.review.analytes]
     columns = [
-        text_column("name", "Sample", width=text_width(names, 340), pinned="left"),
-        text_column("type", "Sample type", width=112),
+        text_column("name", "Sample", minWidth=200, flex=1, **WRAPPED),
+        text_column("type", "Sample type", width=100, **_TWO_LINES, **WRAPPED),
         *map(_shaded, judged),
-        text_column("unit", "Unit", width=70),
-        text_column("qualifiers", "Qual.", width=64),
-        flags_column(minWidth=120, flex=1, **WRAPPED),
+        flags_column(minWidth=200, flex=1, **WRAPPED),
     ]
     scope = dmc.SegmentedControl(id="qc-grid-scope", data=_SCOPES, value="analyte", size="xs")
     return layout.section(
@@ -83,7 +80,12 @@ def _list(state: Shown, injection: str, analyte: str, scope: str, columns: list[
     found = _table(state, injection, analyte, scope)
     samples = labelled(opened(state).review, found["injection"])
     names, title = (samples, "Sample") if scope == "analyte" else (found["analyte"], "Analyte")
-    return rows(found.assign(id=found.index, name=names)), [columns[0] | {"headerName": title}, *columns[1:]]
+    unit = found["unit"].where(found["result"].str[-1:].str.isdigit(), "")
+    result = (found["result"] + " " + unit + " " + found["qualifiers"]).str.strip()
+    return rows(found.assign(id=found.index, name=names, result=result)), [
+        columns[0] | {"headerName": title},
+        *columns[1:],
+    ]
 
 
 @callback(Input("qc-grid", "cellClicked"), BATCH_STATE, role=Role.VIEWER, prevent_initial_call=True)

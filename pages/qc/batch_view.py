@@ -14,6 +14,7 @@ from engine.quantitation.settings import ReviewSettings
 from engine.tasks.batches import editing, signing
 from engine.tasks.batches.store import BATCH as BATCH_KIND
 from engine.tasks.batches.store import Batch
+from engine.wording import counted
 from pages.qc import (
     analytes,
     batch_table,
@@ -179,7 +180,8 @@ def _show_standing(state: Shown) -> tuple[Any, ...]:
         standing = layout.status(f"Version {version}, signed off", "good")
     else:
         standing = layout.status(
-            f"Version {version}, {count or 'nothing'} to decide", "warning" if count else "neutral"
+            f"Version {version}, {counted(count, 'QC exception') if count else 'nothing'} to decide",
+            "warning" if count else "neutral",
         )
     warning: Any = None
     if document.deleted_at:

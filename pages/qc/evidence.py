@@ -169,7 +169,7 @@ def _overview(batch: Batch, row: pd.Series, view: str) -> tuple[go.Figure, Any]:
             return empty_figure("This analyte has no internal standard"), ""
         title, level = f"Area of {plain(row['is_name'] or 'the standard')}", ("calibrants", row["is_reference_area"])
         return sequence_figure(rows, "is_area", title, row["injection"], level), "Click a point to go to its injection."
-    figure = sequence_figure(rows, "area", "Area", row["injection"], ("from the blanks (SAC)", analyte.sac))
+    figure = sequence_figure(rows, "area", "Area", row["injection"], ("blanks' limit", analyte.sac))
     return figure, edit or ("" if view == "formulas" else "Click a point to go to its injection.")
 
 

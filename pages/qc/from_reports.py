@@ -13,6 +13,7 @@ from components.upload import upload, uploaded
 from engine.errors import InputError
 from engine.formats.tables import AmbiguityError, TableSettings
 from engine.quantitation.batch_table import CORE_COLUMNS, compact
+from engine.quantitation.report.markup import heading_of
 from engine.quantitation.tables import size_text
 from engine.quantitation.vendor_reports import (
     FIELDS,
@@ -43,19 +44,22 @@ Sent = dict[str, Any]
 
 
 def view(_query: Query) -> Any:
-    prompt = "Drop exports: MassHunter, ChemStation, TargetLynx, Xcalibur, TraceFinder, Sciex, Shimadzu or Skyline…"
+    prompt = "Drop a table, or exports from Agilent, Waters, Thermo, Sciex, Shimadzu or Skyline"
     creating = [
-        dmc.TextInput(id="qc-reports-name", placeholder="Name of the batch", w=330),
+        dmc.TextInput(id="qc-reports-name", placeholder="Name of the batch", flex=1),
         dmc.Button("Create the batch", id="qc-create", disabled=True),
-        hint("Sample types, levels and sample amounts can be corrected in the batch."),
     ]
     files = upload(_UPLOAD, prompt, multiple=True, max_bytes=MAX_TABLE_BYTES)
-    held = html.Div(hint("The compounds and their areas come from the files, and show here."), id="qc-preview")
+    about = hint("Check the preview below first. Types and levels can be corrected later.")
     return start.page(
         "reports",
-        layout.step(1, "Files", files, questions.box(_UPLOAD)),
-        layout.step(2, "What the batch will hold", html.Div(id="qc-mapping-box"), held),
-        layout.step(3, "Name", dmc.Group(creating, gap="xs")),
+        layout.columns(
+            layout.step(1, "Files", files, questions.box(_UPLOAD)),
+            layout.step(2, "Name", dmc.Group(creating, gap="xs"), about),
+            widths=(3, 2),
+        ),
+        html.Div(hint("The files bring the compounds and their areas, so no method is needed."), id="qc-preview"),
+        html.Div(id="qc-mapping-box"),
         dcc.Store(id="qc-mapping"),
     )
 
@@ -99,7 +103,14 @@ def _mapping_form(name: str, headings: list[str], cells: list[list[str]], mappin
 
     def fields(names: list[str]) -> Any:
         selects = [
-            select({"qc-field": name}, name, choices, mapping.columns.get(name), clearable=True, placeholder="none")  # type: ignore[arg-type]
+            select(
+                {"qc-field": name},
+                heading_of(name),
+                choices,
+                mapping.columns.get(name),
+                clearable=True,
+                placeholder="none",
+            )  # type: ignore[arg-type]
             for name in names
         ]
         return dmc.SimpleGrid(selects, cols=9, spacing="xs", verticalSpacing=4)
@@ -191,7 +202,7 @@ def _preview(sent: Sent | None, answers: Answers, mapped: Any) -> Any:
     counts = size_text(whole["injection"].nunique(), whole["analyte"].nunique())
     formats = ", ".join(dict.fromkeys(report.format for report in reports))
     words = f"Read as {formats}: {counts}; {len(imported.proposals)} values proposed. The first rows:"
-    grid = _grid("qc-preview-table", whole.head(_PREVIEWED), list(whole.columns), 200)
+    grid = _grid("qc-preview-table", whole.head(_PREVIEWED), list(map(heading_of, whole.columns)), 170)
     return dmc.Stack([hint(words), grid, layout.notes(imported.notes, "neutral")], gap="xs"), None, False
 
 

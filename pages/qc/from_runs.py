@@ -34,7 +34,7 @@ def view(query: Query) -> Any:
     kept = hint("Sample types, decisions and changes by hand are kept.") if batch else None
     starting = [
         dmc.TextInput(
-            id="qc-runs-name", value=batch.document.name if batch else "", w=330, **{"aria-label": "Name of the batch"}
+            id="qc-batch-name", value=batch.document.name if batch else "", w=330, **{"aria-label": "Name of the batch"}
         ),
         dmc.Button("Integrate", id="qc-integrate"),
         dmc.Box(job_panel("qc-integration"), flex=1),
@@ -73,7 +73,7 @@ def _unlisted(own: list[int]) -> Any:
     return html.Div(group, hidden=not runs)
 
 
-@callback(Output("qc-runs-name", "placeholder"), Input("qc-runs", "value"), role=Role.VIEWER)
+@callback(Output("qc-batch-name", "placeholder"), Input("qc-runs", "value"), role=Role.VIEWER)
 def _propose_name(ids: list[str] | None) -> str:
     name = common_sequence([run for run in workspace().runs.find() if str(run.id) in (ids or [])])
     return f"Name of the batch ({name}, if empty)" if name else "Name of the batch"
@@ -82,7 +82,7 @@ def _propose_name(ids: list[str] | None) -> str:
 @job(
     "qc-integration",
     Input("qc-integrate", "n_clicks"),
-    State("qc-runs-name", "value"),
+    State("qc-batch-name", "value"),
     State("qc-runs", "value"),
     State("qc-runs-unlisted", "value"),
     *method_editor.STATES,

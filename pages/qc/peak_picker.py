@@ -17,7 +17,7 @@ from engine.tasks.batches.editing import required
 from engine.tasks.spectra import ShownSpectrum, less_background, scan_spectrum
 from pages.qc import method_editor
 from pages.qc.state import acted, hint
-from pages.shell import Role, callback, workspace
+from pages.shell import Role, callback, clientside, workspace
 from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 _PICKED = State("qc-picked", "data")
@@ -73,6 +73,13 @@ def _draw(id: str | None, cells: method_editor.Rows, _edit: Any) -> Any:
     if not id:
         return empty_figure("First choose the runs: calibrants, blanks, checks and samples")
     return method_figure(workspace().runs.load(id), method_editor.times_s(cells))
+
+
+clientside(
+    "(opened) => { if (opened) window.dash_clientside.qc.focusWhenShown('qc-peak-name'); }",
+    Input("qc-peak", "opened"),
+    prevent_initial_call=True,
+)
 
 
 def _spectrum(id: str, time_s: float) -> ShownSpectrum:

@@ -8,14 +8,27 @@ from dash import Input, Output, State, dcc, no_update, set_props
 
 from components import layout
 from components.export import export_buttons
-from components.table import flags_column, number_column, rows, table, text_column
+from components.table import Column, flags_column, number_column, rows, table, text_column
 from engine.quantitation.flags import QUALIFIERS
+from engine.quantitation.qc.rules import Censoring
 from engine.quantitation.review import LIMITS, Review
 from engine.quantitation.sample_results import reported, sample_results
 from engine.quantitation.tables import LIMITS_IN_WORDS, remarks, results_table
 from engine.tasks.batches.store import Batch
 from pages.qc import evidence
-from pages.qc.state import ANALYTE, BATCH, BATCH_STATE, INJECTION, Shown, acted, focus, hint, opened, text_width
+from pages.qc.state import (
+    ANALYTE,
+    BATCH,
+    BATCH_STATE,
+    INJECTION,
+    WRAPPED,
+    Shown,
+    acted,
+    focus,
+    hint,
+    opened,
+    text_width,
+)
 from pages.shell import Role, callback, export
 
 # More rows than this are slow to send after every change.
@@ -36,29 +49,15 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     scopes: Any = [
         {"value": key, "label": text} for key, text in _SCOPES.items() if small or key not in ("samples", "reported")
     ]
-    listed = batch.review.rows[batch.review.rows["field"]] if small else batch.review.rows
-    # The amount is what was read off the curve, so its unit is not the result's.
-    units = batch.review.rows["amount_unit"].unique()
-    titles = _NUMBERS | ({"amount": f"Amount ({units[0]})"} if len(units) == 1 and units[0] else {})
-    columns = [
-        text_column("label", "Sample", width=text_width(listed["label"].unique(), 250), pinned="left"),
-        text_column("analyte", "Analyte", width=text_width(batch.review.analytes, 170), pinned="left"),
-        text_column("concentration", "Result", width=92, type="rightAligned", sortable=False),
-        text_column("unit", "Unit", width=70),
-        text_column("qualifiers", "Qual.", width=66),
-        *(number_column(name, title, digits=3, width=max(84, 20 + 8 * len(title))) for name, title in titles.items()),
-        flags_column(width=420),
+    options = [
+        dmc.SegmentedControl(id="qc-scope", data=scopes, value=scopes[0]["value"], size="xs"),
+        dmc.Checkbox(id="qc-results-more", label="All columns", checked=False, size="xs", mr="auto"),
+        export_buttons("qc-results-export"),
     ]
     listing = layout.section(
         "",
-        dmc.Group(
-            [
-                dmc.SegmentedControl(id="qc-scope", data=scopes, value=scopes[0]["value"], size="xs"),
-                export_buttons("qc-results-export"),
-            ],
-            justify="space-between",
-        ),
-        table("qc-results", columns, row_id="id", select="one", height=450, awaited=True),
+        dmc.Group(options, gap="xs"),
+        table("qc-results", _columns(batch, False), row_id="id", select="one", height=450, awaited=True),
         hint("Click a number for its formula."),
         layout.folded(
             "What the letters and limits mean",
@@ -68,6 +67,38 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
         dcc.Store(id="qc-results-of"),
     )
     return layout.columns(listing, evidence.panel(batch), widths=(8, 7))
+
+
+def _columns(batch: Batch, every: bool) -> list[Column]:
+    """The result with the limit that is reported beside it, or with `every` number behind it."""
+    # The amount is what was read off the curve, so its unit is not the result's.
+    units = batch.review.rows["amount_unit"].unique()
+    titles = _NUMBERS | ({"amount": f"Amount ({units[0]})"} if len(units) == 1 and units[0] else {})
+    if not every:
+        limit = "reporting_limit" if batch.review.rule_set.censoring is Censoring.MDL else "lod"
+        titles = {limit: titles[limit]}
+    widths = text_width(batch.review.rows["label"].unique(), 240), text_width(batch.review.analytes, 170)
+    names = [{"width": width, "pinned": "left"} if every else {"flex": width, "pinned": None} for width in widths]
+    return [
+        text_column("label", "Sample", **names[0], **WRAPPED),
+        text_column("analyte", "Analyte", **names[1], **WRAPPED),
+        text_column("concentration", "Result", width=88, type="rightAligned", sortable=False),
+        text_column("unit", "Unit", width=70),
+        text_column("qualifiers", "Qual.", width=62),
+        *(number_column(name, title, digits=3, width=max(84, 12 + 8 * len(title))) for name, title in titles.items()),
+        *[flags_column(width=420)] * every,
+    ]
+
+
+@callback(
+    Output("qc-results", "columnDefs"),
+    Input("qc-results-more", "checked"),
+    BATCH_STATE,
+    role=Role.VIEWER,
+    prevent_initial_call=True,
+)
+def _widen(every: bool, state: Shown) -> list[Column]:
+    return _columns(opened(state), every)
 
 
 @callback(

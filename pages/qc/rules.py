@@ -40,7 +40,7 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
     summary = [
         text_column("title", "Rule", flex=3, **WRAPPED),
         text_column("limits", "Allowed", width=115),
-        status_column("status", "Verdict", _TONES, width=150, tooltipField="note"),
+        status_column("status", "Verdict", _TONES, width=160, tooltipField="note"),
         number_column("failed", "Failed", 0, width=70),
         number_column("passed", "Passed", 0, width=76),
     ]
@@ -67,15 +67,19 @@ def tab(batch: Batch, _injection: str, _analyte: str) -> Any:
 
 
 def _applied(batch: Batch) -> pd.DataFrame:
-    """The findings, less the one row that stands for a rule with nothing to judge."""
-    return batch.review.findings[batch.review.findings["row"] >= 0]
+    return batch.review.findings[~_is_idle(batch.review.findings)]
+
+
+def _is_idle(findings: pd.DataFrame) -> pd.Series:
+    """A rule with nothing to judge has one finding, which is about no result."""
+    return (findings["row"] < 0) & (findings["status"] == Status.NOT_EVALUATED.value)
 
 
 def unevaluated(batch: Batch) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rules that lack some of the values that they judge, and those that have nothing in the batch to judge."""
     findings = batch.review.findings
     findings = findings[findings["status"] == Status.NOT_EVALUATED.value]
-    return rule_summary(findings[findings["row"] >= 0]), rule_summary(findings[findings["row"] < 0])
+    return rule_summary(findings[~_is_idle(findings)]), rule_summary(findings[_is_idle(findings)])
 
 
 def idle_rules(batch: Batch) -> Any:

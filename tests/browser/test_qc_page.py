@@ -127,7 +127,6 @@ def test_etizolam_from_its_folder_to_a_signed_report(page, server, data):
         page.locator("#qc-sign").click()
         expect(page.locator("#qc-standing")).to_contain_text("Version 1, signed off")
         report = download(page, "qc-report").read_text("utf-8")
-    print(len(clicks), clicks)
     assert len(clicks) <= 20, clicks
     assert all(text in report for text in ("Signed off by QA", "no control sample", "levels confirmed"))
 
@@ -136,7 +135,6 @@ def test_etizolam_from_its_folder_to_a_signed_report(page, server, data):
     published = published.set_index("sample")["concentration_ug_ml"].dropna()
     printed = pd.read_html(StringIO(report), keep_default_na=False)[0].set_index("Sample")["Result"]
     assert (len(printed), len(published), printed["FL22/0210"]) == (15, 10, "< 25.0")
-    print(printed[published.index].astype(float) / published)
     assert printed[published.index].astype(float).tolist() == pytest.approx(published.tolist(), rel=0.05)
     found = results(page)
     assert found.loc[found["type"] == "check", "concentration"].tolist() == pytest.approx([40, 125, 40, 125], rel=0.1)
@@ -267,10 +265,10 @@ def test_a_table_is_mapped_asked_about_and_completed(page, module_server, tmp_pa
     visit(page, module_server, "/qc?view=reports")
     upload(page, "qc-reports", tmp_path / "odd.csv")
     expect(page.locator("#qc-preview")).to_contain_text("no column is mapped to injection")
-    choose(page, page.get_by_label("injection", exact=True).first, "Vial name")
+    choose(page, page.get_by_label("Injection", exact=True).first, "Vial name")
     expect(page.locator("#qc-preview")).to_contain_text("5 injections")
     page.get_by_text("More columns").click()
-    choose(page, page.get_by_label("acquired", exact=True).first, "When")
+    choose(page, page.get_by_label("Acquired", exact=True).first, "When")
     expect(page.locator("#qc-create")).to_be_disabled()
     page.get_by_role("button", name="1 February 2024").click()
     expect(page.locator("#qc-preview")).to_contain_text("2024-02-03")
@@ -302,6 +300,7 @@ def test_a_review_from_the_first_exception_to_a_second_version(page, module_serv
     give_reason(page, "made up twice")
     expect(page.locator("#qc-equation")).to_contain_text("y = 1.25 x + 0.002")
     open_tab(page, "Results")
+    page.get_by_label("All columns").check()
     pinned_cell(page, "qc-results", 10, "lod").click()
     expect(page.locator("#qc-formulas")).to_contain_text("0.144 / 8 = 0.018 ng/g")
     page.locator("#qc-open-settings").click()

@@ -11,8 +11,8 @@ class IntegrationSettings(Settings):
     tolerance: Tolerance | None = setting(None, "Mass tolerance", "Such as 10mDa, 5ppm or unit. From the run if empty.")
     rt_window_s: float = setting(
         10.0,
-        "Retention window",
-        "How far, either way, a peak is looked for.",
+        "RT window",
+        "How far from its expected retention time (RT), either way, a peak is looked for.",
         unit="s",
         minimum=0.1,
         maximum=300,
@@ -22,7 +22,11 @@ class IntegrationSettings(Settings):
         30.0, "Ion-ratio tolerance", "Relative to the expected ratio.", unit="%", minimum=1, maximum=1000
     )
     signal_to_noise: float = setting(
-        3.0, "Minimum S/N", "Of a peak, and of the MDPA in a blank. Noise is the baseline's SD.", minimum=1, maximum=100
+        3.0,
+        "Minimum S/N",
+        "The signal-to-noise ratio that a peak needs. It also sets a blank's minimum detectable peak area.",
+        minimum=1,
+        maximum=100,
     )
     from_calibrants: bool = setting(
         True, "Follow the calibrants", "Expect their retention times and ion ratios, not the method's.", advanced=True

@@ -117,7 +117,8 @@ def blanks(review: Review) -> pd.DataFrame:
     rows = review.rows[review.rows["is_blank"] & ~review.rows["is_surrogate"]].sort_values("order", kind="stable")
     noise = rows["area"].where(rows["absent"])
     shown = {"injection": rows["label"], "analyte": rows["analyte"], "peak_area": rows["area"].mask(rows["absent"])}
-    shown |= {"minimum detectable peak area": noise, "amount": rows["trace_amount"], "amount_unit": rows["amount_unit"]}
+    shown |= {"minimum detectable peak area": noise, "amount": rows["trace_amount"]}
+    shown["amount_unit"] = rows["amount_unit"].where(rows["trace_amount"].notna(), "")
     return pd.DataFrame(shown | {"share of the limit (%)": 100 * rows["trace_amount"] / rows["blank_level"]})
 
 

@@ -22,6 +22,12 @@ _HEADINGS = LIMITS | {
     "detection_mdl": "MDL",
     "detection_lod": "LOD",
     "rt_min": "RT (min)",
+    "expected_rt_min": "Expected RT (min)",
+    "is_rt_min": "IS RT (min)",
+    "is_recovery_pct": "IS recovery (%)",
+    "solids_pct": "Solids (%)",
+    "moisture_pct": "Moisture (%)",
+    "tef": "TEF",
     "is_name": "Internal standard",
     "is_area": "IS area",
     "is_amount": "IS amount",
@@ -35,6 +41,10 @@ _UNBROKEN = ("limits", "status", "allowed", "unit", "cas", "acquired", "analysed
 _NUMERALS = ("result", "detection_mdl", "detection_lod", "reporting_limit")
 _NAMES = ("sample", "injection", "analyte", "type")
 _SHORT_NAME, _SHORT_TABLE, _MANY_COLUMNS = 24, 15, 8
+
+
+def heading_of(column: str) -> str:
+    return _HEADINGS.get(column, column.replace("_", " ").capitalize())
 
 
 def page(title: str, articles: Iterable[Iterable[str]]) -> str:
@@ -83,7 +93,7 @@ def table(
             cells = [f"{start}{text}</td>" for text in all_figures(values.to_numpy(float), places)]
         else:
             cells = [_text_cell(value, style, _ALARMING.get(label)) for value in values]
-        headings.append(f"<th{style}>{_HEADINGS.get(label, label.replace('_', ' ').capitalize())}</th>")
+        headings.append(f"<th{style}>{heading_of(label)}</th>")
         columns.append(np.array(cells, object)[codes])
     first = grouped & (frame.iloc[:, 0] != frame.iloc[:, 0].shift()).to_numpy()
     starts = np.array(["<tr>", '<tr class="first">'], object)[first.astype(int)]
