@@ -42,10 +42,10 @@ def changing(state: Shown) -> Iterator[Batch]:
     page = page_of(state)
     with page.lock:
         batch = open_batch(workspace(), state["id"], max(state["revision"], page.revision))
+        was_latest = workspace().documents.get(state["id"]).revision == batch.document.revision
         yield batch
         latest = workspace().documents.get(state["id"])
-        # Where nothing was changed, the page has not been shown a later revision, and must not take it for its own.
-        if latest.revision == batch.document.revision + 1 and latest.updated_by == actor():
+        if was_latest and latest.updated_by == actor():
             page.revision = latest.revision
         show_latest(state)
 

@@ -132,7 +132,9 @@ def _comment(_clicks: int, text: str, state: Shown) -> None:
 def _sign(_clicks: int, name: str, comment: str, state: Shown) -> None:
     acted()
     with changing(state) as batch:
-        signing.sign_off(batch, name if actor() == LOCAL_USER else actor(), comment)
+        # The second click of a double click finds it done.
+        if not batch.document.frozen:
+            signing.sign_off(batch, name if actor() == LOCAL_USER else actor(), comment)
     notify(f"Signed off {batch.document.name}, version {batch.body['version']}")
     go_to(PATH, batch=state["id"], tab="sign-off")
 
@@ -146,7 +148,9 @@ def _sign(_clicks: int, name: str, comment: str, state: Shown) -> None:
 )
 def _reopen(_clicks: int, reason: str, state: Shown) -> None:
     acted()
-    signing.reopen(opened(state), reason)
+    with changing(state) as batch:
+        if batch.document.frozen:
+            signing.reopen(batch, reason)
     go_to(PATH, batch=state["id"], tab="sign-off")
 
 
