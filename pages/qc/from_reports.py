@@ -110,7 +110,7 @@ def _mapping_form(name: str, headings: list[str], cells: list[list[str]], mappin
                 mapping.columns.get(name),
                 clearable=True,
                 placeholder="none",
-            )  # type: ignore[arg-type]
+            )
             for name in names
         ]
         return dmc.SimpleGrid(selects, cols=9, spacing="xs", verticalSpacing=4)

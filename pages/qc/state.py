@@ -75,7 +75,9 @@ def button(label: str, id: str, **properties: Any) -> dmc.Button:
     return dmc.Button(label, id=id, **{"variant": "default", "size": "xs", **properties})
 
 
-def select(id: str, label: str, choices: Mapping[Any, str], value: Any, **properties: Any) -> dmc.Select:
+def select(
+    id: str | dict[str, str], label: str, choices: Mapping[Any, str], value: Any, **properties: Any
+) -> dmc.Select:
     data: Any = [{"value": str(key), "label": text} for key, text in choices.items()]
     options = {"allowDeselect": False, "size": "xs", "label": label or None, **properties}
     return dmc.Select(id=id, data=data, value=None if value is None else str(value), **options)
