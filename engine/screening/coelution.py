@@ -16,7 +16,7 @@ from engine.screening.competition import Claim, settle
 from engine.screening.criteria import Assessed, assess, explained_by_formula
 from engine.screening.hits import Candidate, Criterion, Hit, Verdict
 from engine.screening.masses import at_exact_masses, measured_masses
-from engine.screening.peak_search import Peak, PeakSearch
+from engine.screening.peak_search import BY_MERIT, Peak, PeakSearch
 from engine.screening.query import Query
 from engine.screening.spread import FOREIGN
 from engine.screening.task import Context, Task
@@ -74,7 +74,7 @@ class Coelution:
         bounds = start - width / 2, end + width / 2
         found = self.search.hinted(query) or self.search.peaks(query, bounds, most, window.likeliest_s)
         # Two starts may be refined onto one peak.
-        for peak in sorted(found, key=_merit, reverse=True):
+        for peak in sorted(found, key=BY_MERIT, reverse=True):
             if peak.agreeing and all(abs(peak.apex_s - other.apex_s) > other.fwhm_s / 2 for other in peaks):
                 peaks.append(peak)
         if not task.decoy:
@@ -98,7 +98,7 @@ class Coelution:
         if any(not item.failed and window.on_time(item.peak.apex_s, width) for item in items):
             return items
         on_time = [peak for peak in peaks if window.on_time(peak.apex_s, width)]
-        peak = max([*on_time, self.search.at(query, window.likeliest_s)], key=_merit)
+        peak = max([*on_time, self.search.at(query, window.likeliest_s)], key=BY_MERIT)
         molecular = peak.ions["coelutes"][peak.chosen == query.molecular_ion].any()
         if peak.match < (_PROMISING_WITH_MOLECULAR_ION if molecular else _PROMISING):
             return items
@@ -108,7 +108,7 @@ class Coelution:
             return items
         found = self.search.peaks(exact, (peak.apex_s - width / 3, peak.apex_s + width / 3), 1, window.likeliest_s)
         found = [other for other in found if window.on_time(other.apex_s, width)]
-        peak = max([*found, self.search.at(exact, peak.apex_s, (peak.front_s, peak.tail_s))], key=_merit)
+        peak = max([*found, self.search.at(exact, peak.apex_s, (peak.front_s, peak.tail_s))], key=BY_MERIT)
         item = assess(context, replace(task, query=exact), peak, self.mass_drift)
         if item.failed:
             return items
@@ -225,10 +225,6 @@ class Coelution:
 
 def _apex_s(claim: Claim) -> float:
     return claim.peak.apex_s
-
-
-def _merit(peak: Peak) -> float:
-    return peak.match * peak.evidence
 
 
 def _shortfall(item: Assessed) -> tuple[int, float]:

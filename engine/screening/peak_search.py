@@ -1,6 +1,7 @@
 """Finding the peaks in a time window at which a library spectrum's ions rise together."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,14 @@ class Peak:
     def fwhm_s(self) -> float:
         return HALF_WIDTH_PER_SIGMA * (self.front_s + self.tail_s)
 
+    @property
+    def merit(self) -> float:
+        """Ranks the peaks of one compound."""
+        return self.match * self.evidence
+
+
+BY_MERIT = attrgetter("merit")
+
 
 class PeakSearch:
     """Searches one run. Threads may share it."""
@@ -108,7 +117,7 @@ class PeakSearch:
             found = self.peaks(query, (time_s - reach, time_s + reach), 1, time_s, ions) or [
                 self.at(query, time_s, None, ions)
             ]
-            peaks.append(max(found, key=lambda peak: peak.match * peak.evidence))
+            peaks.append(max(found, key=BY_MERIT))
         return peaks
 
     def at(

@@ -62,11 +62,40 @@ def parts_near(formula: str, mz: Floats, half_window: Floats) -> Parts:
     return Parts(ion, masses[skeleton] + _HYDROGEN * hydrogens - ELECTRON_MASS, hydrogens, *isotopes[:, skeleton])
 
 
-def _assignments(formula: str, mz: Floats, half_window: Floats | None) -> tuple[Ints, Ints, Ints]:
+def atoms_of_parts(formula: str, mz: Floats, half_window: Floats) -> list[tuple[int, float, dict[str, int]]]:
+    """Each part of the molecule that has an ion's mass: that ion, the part's m/z, and its atoms by isotope.
+
+    However unsaturated: this names ions that are there, such as C6H3 from a chlorophenol, and is no test of them.
+    """
+    masses = _skeletons(formula)[0]
+    if len(masses) == _MOST_SKELETONS:
+        return []
+    ion, hydrogens, skeleton = _assignments(formula, mz, half_window, math.inf)
+    exact = masses[skeleton] + _HYDROGEN * hydrogens - ELECTRON_MASS
+    atoms = [{"H": count} for count in hydrogens.tolist()]
+    for symbol, table, before, choice, _ in reversed(list(_growth(formula))):
+        for own, (count, shift) in zip(atoms, table[:2, choice[skeleton]].T.tolist(), strict=True):
+            own |= _by_isotope(symbol, round(count), shift)
+        skeleton = before[skeleton]
+    return list(zip(ion.tolist(), exact.tolist(), atoms, strict=True))
+
+
+def _by_isotope(symbol: str, atoms: int, shift: float) -> dict[str, int]:
+    """The atoms of one of `_isotope_forms`."""
+    for isotope in molmass.ELEMENTS[symbol].isotopes.values() if shift else ():
+        for number in range(1, atoms + 1):
+            if math.isclose((isotope.mass - atom_mass(symbol)) * number, shift):
+                return {symbol: atoms - number, f"{isotope.massnumber}{symbol}": number}
+    return {symbol: atoms}
+
+
+def _assignments(
+    formula: str, mz: Floats, half_window: Floats | None, extra_unsaturation: float = _EXTRA_UNSATURATION
+) -> tuple[Ints, Ints, Ints]:
     """Each part of the molecule that has an ion's mass: that ion, the part's hydrogens, and its skeleton."""
     masses, unsaturation = _skeletons(formula)
     counts = dict(composition(formula))
-    limit = rings_and_double_bonds(formula) + _EXTRA_UNSATURATION
+    limit = rings_and_double_bonds(formula) + extra_unsaturation
     # A rearrangement can leave one hydrogen more than the molecule has.
     hydrogens = np.arange(counts.get("H", 0) + 2)
     half: Floats | float
