@@ -3,7 +3,8 @@ window.dashAgGridFunctions = Object.assign(window.dashAgGridFunctions || {}, {
   number(value, decimals, digits) {
     if (value === null || value === undefined || value === "") return "";
     if (typeof value !== "number") return String(value);
-    if (decimals !== null) return value.toFixed(decimals);
+    // A small negative number would read as -0.0.
+    if (decimals !== null) return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "");
     const size = Math.abs(value);
     if (size !== 0 && (size < 1e-4 || size >= 1e9)) return value.toExponential(digits - 1);
     return size >= 10 ** digits ? value.toFixed(0) : String(Number(value.toPrecision(digits)));

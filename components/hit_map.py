@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from components.table import Column, text_column
+from components.table import WRAPPED, Column, text_column
 from components.theme import Tone
 
 VERDICT_TONES: dict[str, Tone] = {
@@ -32,8 +32,7 @@ def map_columns(run_names: Sequence[str]) -> list[Column]:
         for number, (name, label) in enumerate(zip(run_names, short_names(run_names), strict=True))
     ]
     # The names get the room that a few runs leave over.
-    wrapped = {"wrapText": True, "autoHeight": True, "cellClass": "hit-map-name"}
-    return [text_column("name", "Compound", pinned="left", width=max(185, 405 - 80 * len(runs)), **wrapped), *runs]
+    return [text_column("name", "Compound", pinned="left", width=max(185, 405 - 80 * len(runs)), **WRAPPED), *runs]
 
 
 def short_names(names: Sequence[str]) -> list[str]:

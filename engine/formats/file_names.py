@@ -16,5 +16,7 @@ def stem(file: str) -> str:
 
 def run_label(name: str, sample_name: str) -> str:
     """How a run is shown: by its sample, and by its own name too, since many runs may be of one sample."""
+    if sample_name.startswith(f"{name} "):
+        return sample_name
     sample_words, own_words = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (sample_name, name))
     return name if sample_words <= own_words else f"{sample_name} ({name})"

@@ -9,7 +9,7 @@ from dash import Input, Output, State, ctx, dcc
 from components import layout
 from components.export import export_buttons
 from components.pickers import options, pick_one
-from components.table import number_column, table, text_column
+from components.table import WRAPPED, number_column, table, text_column
 from engine.formats.libraries import export_notes, library_text
 from engine.spectra.entry import Entry
 from engine.workspace.libraries import StoredEntry
@@ -23,7 +23,7 @@ PAGE_SIZE = 100
 # The table holds one page, so sorting or filtering it in the browser would mislead.
 _FIXED: dict[str, Any] = {"sortable": False, "filter": False}
 _COLUMNS = [
-    text_column("name", "Name", flex=3, wrapText=True, autoHeight=True, cellClass="wrapped-name", **_FIXED),
+    text_column("name", "Name", flex=3, **WRAPPED, **_FIXED),
     text_column("formula", "Formula", width=124, **_FIXED),
     text_column("cas", "CAS", width=112, **_FIXED),
     number_column("rt_min", "RT (min)", 3, width=88, **_FIXED),

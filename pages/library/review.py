@@ -11,7 +11,7 @@ from components.cleaning import residual_figure
 from components.export import export_buttons
 from components.graph import graph
 from components.pickers import pick_one
-from components.table import number_column, run_column, status_column, table, text_column
+from components.table import WRAPPED, number_column, run_column, status_column, table, text_column
 from engine.formats.file_names import stem
 from engine.tasks.library_build import BUILD, part_of_run, save_build
 from engine.workspace.results import Result
@@ -22,7 +22,7 @@ from pages.shell.urls import reopen_on
 
 _RUNS_LINKED = 3
 _COLUMNS = [
-    text_column("name", "Standard", flex=3, wrapText=True, autoHeight=True, cellClass="wrapped-name"),
+    text_column("name", "Standard", flex=3, **WRAPPED),
     status_column(
         "status",
         "Result",

@@ -8,7 +8,7 @@ import pandas as pd
 from dash import Input, Output, State
 
 from components import layout
-from components.table import Column, number_column, rows, table, text_column
+from components.table import WRAPPED, Column, number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.nontarget.assignment import BY_MASS
 from engine.nontarget.cleanup import BLANK, PASSED, STEPS, VARIABLE
@@ -40,10 +40,9 @@ _MOST_GROUPS = 8
 # The areas of more groups do not fit beside the rest in a window of 1366 px.
 _GROUPS_THAT_FIT = 2
 _LETTER_PX = 9
-_WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True}
 _PLACE = [number_column("mz", "m/z", 4, width=96), number_column("rt_min", "RT (min)", 2, width=62)]
 _POLARITY = text_column("polarity", "Polarity", width=84)
-_ION = [text_column("formula", "Formula", width=142, **_WRAPPED), text_column("adduct", "Ion", width=100, **_WRAPPED)]
+_ION = [text_column("formula", "Formula", width=142, **WRAPPED), text_column("adduct", "Ion", width=100, **WRAPPED)]
 _ERROR = number_column("error_ppm", "Error (ppm)", 1, width=66)
 
 
@@ -150,8 +149,8 @@ def _peak_columns(view: View, peaks: pd.DataFrame) -> tuple[list[Column], pd.Dat
         *_PLACE,
         _POLARITY,
         number_column("height", "Height", width=104),
-        text_column("run", "Run", **_WRAPPED),
-        text_column("why", "Removed as", **_WRAPPED),
+        text_column("run", "Run", **WRAPPED),
+        text_column("why", "Removed as", **WRAPPED),
     ]
     return columns, peaks.assign(id=-1 - peaks.index, run=peaks.run.map(labels))
 
@@ -161,13 +160,13 @@ def _match_columns(matches: pd.DataFrame, every_column: bool) -> tuple[list[Colu
     # A feature may match several suspects. The fraction keeps their rows apart.
     shown = shown.assign(id=shown.feature + shown.groupby("feature").cumcount() / (_MOST_ROWS + 1))
     columns = [
-        text_column("suspect", "Suspect", minWidth=150, **_WRAPPED),
+        text_column("suspect", "Suspect", minWidth=150, **WRAPPED),
         number_column("confidence_level", "Level", 0, width=62),
         *_PLACE,
-        text_column("suspect_adduct", "Ion", width=100, **_WRAPPED),
+        text_column("suspect_adduct", "Ion", width=100, **WRAPPED),
         number_column("suspect_error_ppm", "Error (ppm)", 1, width=66),
         text_column("isotope_fit", "Isotopes", width=90),
-        text_column("removed_by", "Removed by", width=120, **_WRAPPED),
+        text_column("removed_by", "Removed by", width=120, **WRAPPED),
     ]
     more = [
         number_column("rt_error_min", "RT error (min)", 2, width=90),
@@ -200,14 +199,14 @@ def _feature_columns(
         ]
     if len(groups) > _GROUPS_THAT_FIT and not every_column:
         areas = [number_column("area", "Largest mean area", digits=3, width=104)]
-    remarks = text_column("remarks", "Suspects and remarks" if with_suspects else "Remarks", **_WRAPPED)
+    remarks = text_column("remarks", "Suspects and remarks" if with_suspects else "Remarks", **WRAPPED)
     columns = [*_PLACE, *_ION, _ERROR, *areas, remarks | {"minWidth": 220 if every_column else 100}]
     more = [
         _POLARITY,
         text_column("formula_support", "Formula support", width=96),
         *details,
         number_column("compound", "Compound", 0, width=104),
-        text_column("other_ions", "Other ions", width=170, **_WRAPPED),
+        text_column("other_ions", "Other ions", width=170, **WRAPPED),
         number_column("isotope_peaks", "Isotope peaks", 0, width=84),
         number_column("charge", "Charge", 0, width=76),
     ]

@@ -7,7 +7,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Input, Output, State, dcc
 
-from components.table import choice_column, table, text_column
+from components.table import WRAPPED, choice_column, table, text_column
 from components.upload import uploaded
 from engine.errors import InputError
 from engine.nontarget.feature_table import BLANK_TYPE, QC_TYPE, SAMPLE_TYPES, sample_type
@@ -33,8 +33,8 @@ def panel(run_ids: Sequence[Id], earlier: Sequence[Row]) -> list[Any]:
         if "id" in row
     }
     columns = [
-        text_column("label", "Run", flex=3, wrapText=True, autoHeight=True),
-        text_column("group", "Group", editable=True, flex=2, wrapText=True, autoHeight=True),
+        text_column("label", "Run", flex=3, **WRAPPED),
+        text_column("group", "Group", editable=True, flex=2, **WRAPPED),
         choice_column("type", "Sample type", [*SAMPLE_TYPES, LEFT_OUT], width=140),
         choice_column("polarity", "Polarity", ["positive", "negative", _UNKNOWN], width=108),
     ]

@@ -8,7 +8,7 @@ from dash import Input, Output, State
 
 from components import layout
 from components.export import export_buttons
-from components.table import Column, flags_column, number_column, rows, table, text_column
+from components.table import WRAPPED, Column, flags_column, number_column, rows, table, text_column
 from engine.quantitation.outliers import outlier_table
 from engine.quantitation.tables import labelled
 from engine.tasks.batches.store import Batch
@@ -19,7 +19,6 @@ from pages.qc.state import (
     BATCH_STATE,
     INJECTION,
     INJECTION_STATE,
-    WRAPPED,
     Shown,
     acted,
     focus,

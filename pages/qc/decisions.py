@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import Input, Output, State, ctx, dcc, html
 
 from components import layout
-from components.table import status_column, table, text_column
+from components.table import WRAPPED, status_column, table, text_column
 from components.theme import Tone
 from engine.errors import InputError
 from engine.quantitation.attention import Item
@@ -18,7 +18,7 @@ from engine.wording import counted
 from pages.qc import evidence
 from pages.qc.changing import changing, page_of, show_latest
 from pages.qc.rules import unevaluated
-from pages.qc.state import BATCH, BATCH_STATE, WRAPPED, Shown, acted, button, focus, hint, opened, row_of
+from pages.qc.state import BATCH, BATCH_STATE, Shown, acted, button, focus, hint, opened, row_of
 from pages.shell import Role, callback, clientside, notify
 from pages.shell.access import may
 

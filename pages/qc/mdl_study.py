@@ -9,12 +9,12 @@ from dash import Input, Output, State, html
 from components import layout
 from components.export import export_buttons
 from components.pickers import pick_many
-from components.table import number_column, rows, table, text_column
+from components.table import WRAPPED, number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.tasks.batches import reporting_methods
 from engine.tasks.batches.editing import required
 from engine.tasks.batches.store import BATCH
-from pages.qc.state import PATH, WRAPPED, acted, button, hint
+from pages.qc.state import PATH, acted, button, hint
 from pages.shell import Query, Role, callback, export, keep_in_url, link, notify, workspace
 
 _NUMBERS = {

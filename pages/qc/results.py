@@ -8,7 +8,7 @@ from dash import Input, Output, State, dcc, no_update, set_props
 
 from components import layout
 from components.export import export_buttons
-from components.table import Column, flags_column, number_column, rows, table, text_column
+from components.table import WRAPPED, Column, flags_column, number_column, rows, table, text_column
 from engine.quantitation.flags import QUALIFIERS
 from engine.quantitation.qc.rules import Censoring
 from engine.quantitation.review import LIMITS, Review
@@ -21,7 +21,6 @@ from pages.qc.state import (
     BATCH,
     BATCH_STATE,
     INJECTION,
-    WRAPPED,
     Shown,
     acted,
     focus,

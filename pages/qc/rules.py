@@ -9,7 +9,7 @@ from dash import Input, Output, State, ctx, html, set_props
 from components import layout
 from components.export import export_buttons
 from components.qc.workings import formulas
-from components.table import number_column, rows, status_column, table, text_column
+from components.table import WRAPPED, number_column, rows, status_column, table, text_column
 from components.theme import Tone
 from engine.quantitation.qc.checks import CHECKS
 from engine.quantitation.qc.findings import qc_table, rule_summary
@@ -21,7 +21,7 @@ from engine.tasks.batches.rule_sets import load_rule_set, rule_set_names
 from engine.tasks.batches.store import Batch
 from engine.wording import counted
 from pages.qc.changing import changing
-from pages.qc.state import BATCH, BATCH_STATE, PATH, WRAPPED, Shown, acted, button, focus, hint, opened, select
+from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, focus, hint, opened, select
 from pages.shell import Role, callback, export, go_to, href, notify, workspace
 
 _TONES: dict[str, Tone] = {"passed": "good", "failed": "bad", "partly evaluated": "warning"}

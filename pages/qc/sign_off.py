@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import Input, Output, State, html, set_props
 
 from components import layout
-from components.table import rows, table, text_column
+from components.table import WRAPPED, rows, table, text_column
 from engine.quantitation.batch_table import guessed
 from engine.quantitation.report.minutes import labelled_changes, signature_text, stamp
 from engine.tasks.batches import editing, signing
@@ -14,7 +14,7 @@ from engine.tasks.batches.store import Batch
 from engine.workspace.history import LOCAL_USER, actor
 from pages.qc.changing import changing
 from pages.qc.rules import idle_rules, unevaluated
-from pages.qc.state import BATCH, BATCH_STATE, PATH, WRAPPED, Shown, acted, button, hint, opened
+from pages.qc.state import BATCH, BATCH_STATE, PATH, Shown, acted, button, hint, opened
 from pages.shell import Role, callback, go_to, link, notify, workspace
 
 _CHANGES = {"injection": 3, "analyte": 2, "change": 6, "reason": 3, "by": 3}

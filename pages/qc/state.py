@@ -15,8 +15,6 @@ from pages.shell import workspace
 PATH, TITLE = "/qc", "LOD and QC"
 MAX_TABLE_BYTES = 200 * 2**20
 
-# For a column of sentences or long names.
-WRAPPED: dict[str, Any] = {"wrapText": True, "autoHeight": True, "cellClass": "qc-wrapped", "tooltipField": None}
 
 # The batch's `id`, the `revision` that is on the screen, a token for this `page`, and the control it was changed `by`.
 Shown = dict[str, Any]

@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.export import export_buttons
-from components.table import Column, choice_column, number_column, table, text_column
+from components.table import WRAPPED, Column, choice_column, number_column, table, text_column
 from engine.errors import InputError
 from engine.settings import Description, Setting
 from engine.tasks.run_uses import uses_of_runs
@@ -28,9 +28,7 @@ _CONCENTRATION = Setting("concentration", float, True, None, Description("Concen
 _FILTERED: dict[str, Any] = {"floatingFilter": True, "suppressFloatingFilterButton": True}
 _NAME: dict[str, Any] = {
     "editable": True,
-    "wrapText": True,
-    "autoHeight": True,
-    "cellClass": "wrapped-name",
+    **WRAPPED,
     **_FILTERED,
 }
 _COLUMNS = [
@@ -41,9 +39,7 @@ _COLUMNS = [
         "Sample type",
         ROLES,
         width=176,
-        wrapText=True,
-        autoHeight=True,
-        cellClass="wrapped-name",
+        **WRAPPED,
         valueFormatter={"function": "sampleType(params)"},
         filterValueGetter={"function": "params.data.sample_type"},
         cellClassRules={"tentative-cell": "params.data.role_proposed"},

@@ -29,10 +29,7 @@ def _layout(query: Query) -> Any:
         problem = layout.notes([error], "bad")
     if wanted and stored and wanted not in [result.id for result in results]:
         results.append(stored.result)
-    picker = [
-        pick_one("screening-result", None, results, wanted, w=430, size="xs", placeholder="Open an earlier search"),
-        dcc.Store(id="screening-open", data=wanted if stored else None),
-    ]
+    picker = pick_one("screening-result", None, results, wanted, w=430, size="xs", placeholder="Open an earlier search")
     if not (wanted and stored):
         actions = picker if results else None
         return layout.page("Screening", problem, search.panel(query, stored), lead=_LEAD, actions=actions)
@@ -41,9 +38,10 @@ def _layout(query: Query) -> Any:
         version_note(stored.result),
         layout.columns(overview.panel(query, stored), evidence.panel(query, stored), widths=(44, 56)),
         overview.record(stored),
+        dcc.Store(id="screening-open", data=wanted),
         actions=[
             layout.simulated_badge(stored.result.simulated),
-            *picker,
+            picker,
             link_button("New search", "/screening", new="true", like=wanted, size="xs"),
             to_history("result", wanted),
             export_buttons("screening-export"),
@@ -52,10 +50,9 @@ def _layout(query: Query) -> Any:
 
 
 reopen_on("result", Input("screening-result", "value"), keep=())
-keep_in_url("/screening", result=Input("screening-open", "data"))
-# These exist only while a search is open.
 keep_in_url(
     "/screening",
+    result=Input("screening-open", "data"),
     hit=Input("screening-key", "data"),
     view=Input("screening-view", "value"),
     show=Input("screening-show", "value"),

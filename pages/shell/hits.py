@@ -10,7 +10,7 @@ from components import layout
 from components.export import export_buttons
 from components.graph import empty_figure, graph
 from components.spectrum import mass_decimals, mirror_spectrum
-from components.table import number_column, rows, table, text_column
+from components.table import WRAPPED, number_column, rows, table, text_column
 from engine.errors import InputError
 from engine.tasks.spectra import SpectrumSearch
 from pages.shell.access import Role
@@ -20,11 +20,11 @@ from pages.shell.transfer import export
 _Search = TypeVar("_Search", bound=Callable[..., SpectrumSearch | str])
 
 _COLUMNS = [
-    text_column("name", "Name", minWidth=170, wrapText=True, autoHeight=True, cellClass="wrapped-name"),
+    text_column("name", "Name", minWidth=170, **WRAPPED),
     number_column("probability", "Probability", 2, width=106),
     number_column("match", "Match", 0, width=70),
     number_column("reverse_match", "Reverse", 0, width=84),
-    text_column("formula", "Formula", width=116, wrapText=True, autoHeight=True, cellClass="wrapped-name"),
+    text_column("formula", "Formula", width=116, **WRAPPED),
     number_column("retention_index", "RI", 0, width=58),
 ]
 _MORE_COLUMNS = [

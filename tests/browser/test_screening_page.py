@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -94,7 +96,10 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
     choose(page, setting(page, "screening", "mode"), "suspect")
     search(page)
 
+    # Opened as the newest search, a selection still names its own.
+    visit(page, server, "/screening")
     page.get_by_role("tab", name="All columns").click()
+    expect(page).to_have_url(re.compile(r"result=1\b"))
     expect(table_rows(page, "screening-table")).to_have_count(3)
     expect(page.locator("#screening-table")).to_contain_text("also in blank water")
     # So short a run has room for only a decoy or two, which cannot support 5%.

@@ -79,7 +79,12 @@ def test_a_corrected_sample_name_shows_in_a_result_that_stays_current(lab):
 
 @pytest.mark.parametrize(
     ("name", "sample", "label"),
-    [("river_2.cdf", "River 2", "river_2.cdf"), ("0012.D", "1", "1 (0012.D)"), ("a.raw", "", "a.raw")],
+    [
+        ("river_2.cdf", "River 2", "river_2.cdf"),
+        ("0012.D", "1", "1 (0012.D)"),
+        ("a.raw", "", "a.raw"),
+        ("river", "river (simulated)", "river (simulated)"),
+    ],
 )
 def test_a_label_says_nothing_twice(name, sample, label):
     assert run_label(name, sample) == label
