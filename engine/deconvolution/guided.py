@@ -52,8 +52,10 @@ def guided_components(
     context = make_context(run, settings)
     fitter, added = PeakSearch(context.run, context.profile), []
     found = dict(zip(wanted, screening.hits, strict=True))
-    # By compound, since replicate entries may go by different names.
-    compound = {index.entries[entry].name: int(search.compound[entry]) for entry in wanted}
+    # By compound, since replicate entries may go by different names, and two compounds by one.
+    compounds: dict[str, list[int]] = {}
+    for entry in wanted:
+        compounds.setdefault(index.entries[entry].name, []).append(int(search.compound[entry]))
     taken = {
         int(search.compound[hit.candidate.entry]): components[number].rt_s
         for number, hit in naming.hits.items()
@@ -68,9 +70,10 @@ def guided_components(
         if hit.apex_s is None or hit.sigmas_s is None or not (_convincing(hit) or either):
             continue
         # Rivals for one peak share one component, and naming settles whose it is.
-        if any(_in_peak(taken.get(compound[name], np.inf), hit) for name in (hit.name, *hit.rivals)):
+        claimants = (compound for name in (hit.name, *hit.rivals) for compound in compounds[name])
+        if any(_in_peak(taken.get(compound, np.inf), hit) for compound in claimants):
             continue
-        taken[compound[hit.name]] = hit.apex_s
+        taken[int(search.compound[entry])] = hit.apex_s
         query = query_of(
             context, fitter, index.entries[entry if hit.entry is None else wanted[hit.entry]], hit, screening.drift
         )

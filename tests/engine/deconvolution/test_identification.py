@@ -105,6 +105,15 @@ def test_a_group_s_other_members_are_told_from_a_name_that_is_not_the_first():
     assert other_isomers("a", "") == other_isomers("", "") == []
 
 
+def test_two_compounds_of_one_name_are_each_reported_once():
+    entries = [make_entry("dichlorobenzene", CHLORINATED, rt_s=time_s) for time_s in (60, 180)]
+    entries.append(make_entry("hidden", XYLENE, rt_s=120))
+    peaks = [(CHLORINATED, 60, 1e4), (CHLORINATED, 180, 1e4), (OIL, 120, 1e6), (XYLENE, 120, 2e3)]
+    table = table_of(peaks, entries, True)
+    assert table.loc[table.name == "dichlorobenzene", "flags"].tolist() == ["", ""]
+    assert len(table[(table.rt_min - 2).abs() > 0.5]) == 2
+
+
 def test_masses_that_are_off_by_the_instrument_s_calibration_still_match():
     heavy = {mz + 400: share for mz, share in CHLORINATED.items()}
     run = make_run([({mz * (1 + 9e-6): share for mz, share in heavy.items()}, 100, 1e5)], seed=1, scatter_ppm=2)
