@@ -18,6 +18,8 @@ from engine.tolerance import Tolerance
 _EXACT = Tolerance(1e-3, "mDa")
 _WIDE_SEARCH = Tolerance(30, "mDa")
 _CLEARLY_MORE = 1.25
+# Over a whole run, so wide a search finds a compound or two by chance.
+_FEWEST_WITHOUT_RT = 3
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ def _screen_despite_mass_error(run: Run, entries: Sequence[Entry], settings: Scr
     if not run.accurate_mass or _CLEARLY_MORE * _found(usual) >= sum(entry.accurate_mass for entry in entries):
         return usual
     wide = screen(run, entries, replace(settings, tolerance=_WIDE_SEARCH))
-    return wide if _found(wide) > _CLEARLY_MORE * _found(usual) else usual
+    fewest = min(_FEWEST_WITHOUT_RT, len(entries) / 2) if settings.mode is Mode.SUSPECT else 0
+    return wide if _found(wide) > _CLEARLY_MORE * _found(usual) and _found(wide) >= fewest else usual
 
 
 def _found(screening: Screening) -> int:
