@@ -75,7 +75,7 @@ def fit_calibration(run: Run, settings: CalibrationSettings) -> Calibration:
     if settings.calibrant is Calibrant.NONE:
         return Calibration("Masses were not calibrated: the step is switched off.")
     if not run.accurate_mass:
-        return Calibration("Masses were not calibrated: this is a unit-mass run.")
+        return Calibration("Masses were not calibrated: this run has nominal masses.")
     if run.is_sim:
         return Calibration("Masses were not calibrated: a SIM run records set masses, not measured ones.")
     profile = run_profile(run)

@@ -193,7 +193,7 @@ def _model(path: Path | None) -> "ResponseModel":
     model = read_model(path, notes) if path else PUBLISHED
     warn(notes)
     if model.kind is ModelKind.PUBLISHED:
-        warn(["the published coefficients hold for the paper's instrument only: see `ionsieve response fit`"])
+        warn(["the published coefficients hold only for the instrument of Bergmann 2018: see `ionsieve response fit`"])
     return model
 
 

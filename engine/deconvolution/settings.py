@@ -27,7 +27,7 @@ class IdentificationSettings(Settings):
     )
     rt_window_s: float = setting(
         45.0,
-        "Retention window",
+        "RT window",
         "How far, either way, the apex may lie from the expected RT.",
         unit="s",
         minimum=0.01,

@@ -39,7 +39,7 @@ class RetentionSettings(Settings):
     index_window: float | None = setting(
         None,
         "RI window",
-        "How far, either way, an RI may be off. A retention window overrules it.",
+        "How far, either way, an RI may be off. An RT window overrules it.",
         minimum=0.1,
         advanced=True,
     )

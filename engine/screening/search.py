@@ -236,10 +236,10 @@ def _notes(context: Context, searched: Sequence[Query], drift: Drift, decoys: in
     run, settings, notes = context.run, context.settings, list(context.run.findings)
     accurate = sum(query.entry.accurate_mass for query in searched)
     if not run.accurate_mass and (accurate or (settings.tolerance and not settings.tolerance.is_unit)):
-        notes.append("This is a unit-mass run, so ions were compared at nominal mass.")
+        notes.append("This run has nominal masses, so ions were compared at nominal mass.")
     elif not context.tolerance.is_unit and accurate < len(searched):
         count = len(searched) - accurate
-        notes.append(f"{count:,} of the entries have unit-mass spectra, and were compared at nominal mass.")
+        notes.append(f"{count:,} of the entries have nominal masses, and were compared at nominal mass.")
     if run.accurate_mass and settings.tolerance is None:
         notes.append(f"The mass tolerance was set to {context.tolerance}.")
     if not context.profile.peaks:

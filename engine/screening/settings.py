@@ -22,15 +22,15 @@ class LibraryOrigin(StrEnum):
 
 @dataclass(frozen=True)
 class ScreenSettings(Settings):
-    mode: Mode = setting(Mode.TARGET, "Mode", "Targets have a measured retention time; suspects may have none.")
+    mode: Mode = setting(Mode.TARGET, "Mode", "Targets have a measured retention time (RT); suspects may have none.")
     rule: Rule = setting(Rule.COELUTION, "Rule", "How the evidence becomes a verdict.")
     tolerance: Tolerance | None = setting(
         None, "Mass tolerance", "Such as 10mDa, 5ppm or unit. Left empty, it suits the run."
     )
     rt_window_s: float | None = setting(
         None,
-        "Retention window",
-        "How far, either way, the apex may lie from the expected time. Left empty, it suits the run and the rule.",
+        "RT window",
+        "How far, either way, the apex may lie from the expected RT. Left empty, it suits the run and the rule.",
         unit="s",
         minimum=0.01,
         flag="--rt-window",

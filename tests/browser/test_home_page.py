@@ -52,7 +52,7 @@ def test_a_study_a_method_and_a_watched_folder_lead_to_a_hit_that_awaits_review(
     assert (exported.name, exported.parts["search"].rt_window_s) == ("Routine", 9)
 
     visit(page, server, "/?view=methods")
-    expect(page.locator("#home-methods")).to_contain_text("Retention window: 9.0 s")
+    expect(page.locator("#home-methods")).to_contain_text("RT window: 9.0 s")
     open_tab(page, "Watched folders", "#home-watch-start")
     write_run(server.import_folder / "a.cdf", 3)
     (server.import_folder / "b.cdf").write_bytes(b"CDF")

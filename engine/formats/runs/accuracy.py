@@ -41,7 +41,7 @@ def judge_accuracy(points: Points, peak_width: float | None = None) -> tuple[boo
 
 
 def _word(accurate: bool) -> str:
-    return "accurate mass" if accurate else "unit mass"
+    return "accurate mass" if accurate else "nominal mass"
 
 
 def _on_a_grid(mz: Floats) -> bool:

@@ -25,7 +25,7 @@ def test_predict(ionsieve, tmp_path, content):
     (tmp_path / "in.csv").write_text(content, encoding="utf-8")
     outcome = ionsieve("response", "predict", tmp_path / "in.csv", "-o", tmp_path / "out.csv")
     assert outcome.status == 0
-    assert "paper's instrument only" in outcome.err
+    assert "instrument of Bergmann 2018" in outcome.err
     table = pd.read_csv(tmp_path / "out.csv")
     assert np.log10(table.predicted_response[0]) == pytest.approx(6.7336, abs=5e-5)
     assert table.concentration_pg_ul.tolist() == pytest.approx([500, np.nan], rel=1e-3, nan_ok=True)
