@@ -29,14 +29,25 @@
   });
 
   // New proposals for the sheet, with the cells that the person has changed.
+  // By file, the cells of the sheet that the person changed. They outlast a look at another page.
+  const EDITS = "ionsieve-draft nontarget-sheet";
+  const edits = () => JSON.parse(sessionStorage.getItem(EDITS) ?? "{}");
+  const fileOf = (row) => `${row.id} ${row.label}`;
+
+  function noteEdits(changes) {
+    const known = edits();
+    for (const { data, colId } of changes ?? []) known[fileOf(data)] = { ...known[fileOf(data)], [colId]: data[colId] };
+    sessionStorage.setItem(EDITS, JSON.stringify(known));
+  }
+
   function withEdits(proposed, shown) {
-    if (!proposed) return window.dash_clientside.no_update;
-    return proposed.map((row) => {
+    const known = edits();
+    return (proposed ?? shown).map((row) => {
       const old = shown?.find(({ id }) => id === row.id);
       const edited = Object.keys(row.proposed).filter((name) => old && old[name] !== old.proposed[name]);
-      return { ...row, ...Object.fromEntries(edited.map((name) => [name, old[name]])) };
+      return { ...row, ...Object.fromEntries(edited.map((name) => [name, old[name]])), ...known[fileOf(row)] };
     });
   }
 
-  window.dash_clientside = Object.assign(window.dash_clientside || {}, { nontarget: { rowSelected, pointClicked, withEdits } });
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, { nontarget: { rowSelected, pointClicked, noteEdits, withEdits } });
 })();

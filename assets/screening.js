@@ -34,7 +34,7 @@
     },
     HitName({ data, withRun }) {
       const sign = element("b", { className: data.verdict, title: data.verdict.replace("_", " ") }, SIGNS[data.verdict]);
-      const text = element("span", null, data.name, data.flags ? "\u00a0⚑" : "", withRun && element("small", null, data.label));
+      const text = element("span", null, data.name, data.flags ? "\u00a0⚑" : "", data.comment ? "\u00a0✎" : "", withRun && element("small", null, data.label));
       return element("div", { className: "hit-name" }, sign, text);
     },
   });
@@ -110,8 +110,8 @@
   async function decide(decision) {
     const [key, seen] = [chosen, reviews[chosen] ?? UNREVIEWED];
     const review = { decision: decision ?? seen.decision, comment: drafts[key] ?? seen.comment, revision: seen.revision };
-    if (decision === undefined && review.comment === seen.comment) return;
     delete drafts[key];
+    if (!decision && review.decision === seen.decision && review.comment === seen.comment) return;
     reviews[key] = { ...review, unsaved: true };
     unsaved++;
     const row = (await grid("table")).getRowNode(key)?.data;
@@ -149,7 +149,6 @@
     if (!comment || event.ctrlKey || event.metaKey || event.altKey || event.target.closest("[role=dialog]")) return;
     if (event.target === comment && ["Escape", "Enter"].includes(event.key)) {
       event.preventDefault();
-      if (event.key === "Enter") inTurn(() => decide());
       return comment.blur();
     }
     const typing = event.target.closest("textarea, select, input:not([type=radio], [type=checkbox])");
@@ -164,7 +163,8 @@
   }
   document.addEventListener("keydown", onKey, true);
   document.addEventListener("input", ({ target }) => target === part("comment") && (drafts[chosen] = target.value));
-  window.addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+  document.addEventListener("focusout", ({ target }) => target === part("comment") && inTurn(() => decide()));
+  window.addEventListener("beforeunload", (event) => (unsaved || chosen in drafts) && event.preventDefault());
 
   window.dash_clientside = Object.assign(window.dash_clientside || {}, { screening: { follow } });
 })();

@@ -27,6 +27,8 @@
     goTo({ href: `${location.pathname}?${new URLSearchParams(value ? [...kept, [name, value]] : kept)}` });
   }
 
+  document.addEventListener("click", ({ target }) => target.dataset?.start && goTo({ href: target.dataset.start }));
+
   function markCurrent(pathname, links) {
     return links.map((href) => (trimmed(href) === trimmed(pathname || "") ? "current" : ""));
   }

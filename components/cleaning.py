@@ -18,8 +18,6 @@ from engine.library.ion_status import IonStatus
 from engine.spectra.run import Run
 
 LIMIT_NAMES = ("start", "apex", "end")
-# Further from the trace, a double click resets the zoom and picks nothing.
-_CLICK_REACH_PX = 30
 
 
 class Step(StrEnum):
@@ -52,7 +50,7 @@ _STATUS_STYLES = {
 
 def picking_figure(name: str, run: Run, tops: Ints) -> go.Figure:
     """A TIC whose points carry the time of their peak's top, and a second trace for the picked peaks to go in."""
-    figure = new_figure("RT (min)", "TIC (counts)", showlegend=True, hoverdistance=_CLICK_REACH_PX)
+    figure = new_figure("RT (min)", "TIC (counts)", showlegend=True, hovermode="x")
     minutes = np.round(run.times_s / 60, 4)
     figure.add_scatter(
         # Lists, which the browser can look a pick up in.

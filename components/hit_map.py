@@ -20,16 +20,20 @@ REVIEW_TONES: dict[str, Tone] = {"accepted": "good", "rejected": "bad", "to revi
 LEGEND = "✓ detected · ? ambiguous · – not detected · ∅ not searched · ⚑ flagged"
 # The shades span this many powers of ten below the largest area.
 _DECADES = 3
+_LETTER_PX = 8
 
 
 def map_columns(run_names: Sequence[str]) -> list[Column]:
     cell = {"cellRenderer": "HitCell", "cellDataType": False, "filter": False, "cellClass": "hit-cell-frame"}
-    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": 88}
+    labels = short_names(run_names)
+    # Wide enough that no word, such as a run's number, is broken.
+    width = min(max(88, 14 + _LETTER_PX * max(len(word) for label in labels for word in label.split())), 200)
+    header = {"wrapHeaderText": True, "autoHeaderHeight": True, "headerClass": "hit-header", "minWidth": width}
     runs = [
         {"field": f"r{number}", "headerName": label, "headerTooltip": name, "comparator": {"function": "byArea"}}
         | cell
         | header
-        for number, (name, label) in enumerate(zip(run_names, short_names(run_names), strict=True))
+        for number, (name, label) in enumerate(zip(run_names, labels, strict=True))
     ]
     # The names get the room that a few runs leave over.
     return [text_column("name", "Compound", pinned="left", width=max(185, 405 - 80 * len(runs)), **WRAPPED), *runs]

@@ -61,7 +61,11 @@ class OddsSettings(Settings):
         minimum=1,
         maximum=1000,
     )
-    seed: int = setting(1, "Seed", "The same seed draws the same scans.", minimum=0, maximum=2**31)
+    seed: int = setting(1, "Random seed", "The same seed draws the same scans.", minimum=0, maximum=2**31)
     few_ions: int = setting(
-        3, "Ions of a few-ion match", "A quantifier and its qualifiers, taken strongest first.", minimum=1, maximum=20
+        3,
+        "Ions in a match on few ions",
+        "A quantifier and its qualifiers, taken strongest first.",
+        minimum=1,
+        maximum=20,
     )

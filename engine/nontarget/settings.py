@@ -98,7 +98,7 @@ class ExtractionSettings(Settings):
     )
     remove_adducts: bool = setting(True, "Remove adducts", "One ion then stands for each compound.", advanced=True)
     fill_gaps: bool = setting(True, "Fill gaps", advanced=True)
-    seed: int = setting(0, "Seed", "Of the alignment's random draws.", minimum=0, maximum=2**32, advanced=True)
+    seed: int = setting(0, "Random seed", "Of the alignment's random draws.", minimum=0, maximum=2**32, advanced=True)
 
 
 @dataclass(frozen=True)

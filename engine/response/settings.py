@@ -19,7 +19,7 @@ class ModelSettings(Settings):
         "Model",
         "The published coefficients, those scaled to this instrument by 3 or more standards, or a refit on 12 or more.",
     )
-    seed: int = setting(1, "Seed", "The same seed draws the same 75/25 split.", minimum=0, advanced=True)
+    seed: int = setting(1, "Random seed", "The same seed draws the same 75/25 split.", minimum=0, advanced=True)
     loq_confidence: float = setting(
         0.95,
         "LOQ confidence",

@@ -72,4 +72,4 @@ class ValidationSettings(Settings):
 
     targets: int = setting(18, "Targets", "Drawn anew in each round. The line is fitted on these.", minimum=3)
     rounds: int = setting(10, "Rounds", minimum=1, maximum=100)
-    seed: int = setting(1, "Seed", "The same seed draws the same targets.", minimum=0, advanced=True)
+    seed: int = setting(1, "Random seed", "The same seed draws the same targets.", minimum=0, advanced=True)

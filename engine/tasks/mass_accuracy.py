@@ -1,5 +1,6 @@
 """The study behind the Mass accuracy page: a library's contrast at many widths, mass errors and false positives."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -24,6 +25,7 @@ from engine.workspace.work import Work, perform
 
 KIND = "mass accuracy"
 SAMPLE, BLANK = "sample", "blank"
+_SAME_LENGTH = 0.05
 _WIDTHS_DA = (1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
 
 
@@ -89,11 +91,13 @@ def study_work(
 
 
 def blanks_for(workspace: Workspace, run: RunRecord) -> list[RunRecord]:
-    """The blanks that could serve this run, those of its own sequence and imported nearest to it first."""
+    """The blanks of this run's own sequence and method, those imported nearest to it first."""
     blanks = [blank for blank in workspace.runs.find(BLANK) if blank.id != run.id and _comparable(run, blank)]
-    # One that was recorded over other times belongs to another method.
-    alike = [blank for blank in blanks if blank.rt_start_s < run.rt_end_s and run.rt_start_s < blank.rt_end_s]
-    return sorted(alike, key=lambda blank: (blank.sequence != run.sequence, abs(blank.id - run.id)))
+    # One of another length belongs to another method.
+    alike = [blank for blank in blanks if math.isclose(blank.rt_end_s, run.rt_end_s, rel_tol=_SAME_LENGTH)]
+    return sorted(
+        (blank for blank in alike if blank.sequence == run.sequence), key=lambda blank: abs(blank.id - run.id)
+    )
 
 
 def _comparable(run: RunRecord, blank: RunRecord) -> bool:

@@ -20,7 +20,7 @@ from engine.tasks.library_build import BUILD, build_work, built_with
 from engine.wording import counted
 from engine.workspace.work import Work
 from pages.library import picking
-from pages.shell import Query, Role, callback, go_to, job, keep_in_url, named_methods, uploaded_file, workspace
+from pages.shell import Query, Role, callback, drafts, go_to, job, keep_in_url, named_methods, uploaded_file, workspace
 from pages.shell.inputs import run_input
 
 _EXAMPLE = "name,rt_min,formula\nNaphthalene,8.42,C10H8\nPhenanthrene,,C14H10"
@@ -31,11 +31,14 @@ _methods = named_methods("library-method", "library build", steps="library-steps
 
 
 _runs = run_input("library-run", "/library")
+_DRAFT = "library-draft"
+_draft = drafts.draft(_DRAFT, "standards", [(picking.TABLE, "rowData"), ("library-list", "value")], [])
 
 
 def view(query: Query) -> Any:
     runs = workspace().runs.find()
-    likeliest = max(runs, key=lambda run: (run.role == "standard", run.concentration or 0, run.id), default=None)
+    standard_runs = [run for run in runs if run.role == "standard" or len(runs) == 1]
+    likeliest = max(standard_runs, key=lambda run: (run.concentration or 0, run.id), default=None)
     run_ids, settings, calibration = [likeliest.id] if likeliest else [], ExtractionSettings(), CalibrationSettings()
     listed: list[Standard] = []
     picks = []
@@ -73,6 +76,7 @@ def view(query: Query) -> Any:
         settings_form("library-steps", settings, columns=1),
         layout.folded("5. Calibrate the masses", settings_form("library-calibration", calibration, columns=1)),
         _methods(),
+        _draft(str(earlier)),
         dmc.Button("Build", id="library-build"),
         job_panel("library-build-job"),
     )
@@ -137,6 +141,7 @@ def _start(clicks: int | None, run_ids: list[str] | None, text: str | None, pick
 @callback(job_done("library-build-job"), role=Role.VIEWER, prevent_initial_call=True)
 def _open(outcome: dict[str, Any] | None) -> None:
     if outcome:
+        drafts.mark_saved(_DRAFT)
         go_to("/library", result=outcome["result"])
 
 

@@ -90,13 +90,13 @@ def _save_bar(result: Result, labels: dict[str, str]) -> Any:
     ]
     more = f" and {len(result.inputs) - _RUNS_LINKED} more" * (len(result.inputs) > _RUNS_LINKED)
     origin = dmc.Text(["Built from ", *links[1:], more], size="sm")
-    name = workspace().runs.get(run.id).sample_name or run.name
+    name = workspace().runs.get(run.id).sample_name or stem(run.name)
     hint = "Or add to a library"
     replaces = "In an existing library, entries of the same name are replaced"
     libraries = workspace().libraries.find()
     saving = [
         dmc.Text("New library", size="sm"),
-        dmc.TextInput(id="library-save-name", value=stem(name), size="xs", w=250, **{"aria-label": "Name"}),
+        dmc.TextInput(id="library-save-name", value=name, size="xs", w=250, **{"aria-label": "Name"}),
         pick_one("library-save-into", None, libraries, placeholder=hint, clearable=True, size="xs", w=210),
         html.Div(dmc.Button("Save to library", id="library-save", size="xs"), title=replaces),
     ]

@@ -80,4 +80,6 @@ def _sentence(place: Place, reading: Reading, apex: BinnedApex) -> str:
         parts.append(f"The bins keep {apex.kept:.0%} of the signal at the compound's masses.")
         parts.append(f"Other masses make up {apex.matrix_share:.0%} of what they hold.")
     screening = {Verdict.DETECTED: "finds it at", Verdict.AMBIGUOUS: "finds it, or a look-alike, at"}
-    return " ".join([*parts, f"Screening {screening.get(place.verdict, 'does not find it near')} {when}."])
+    return " ".join(
+        [*parts, f"Screening, which uses no bins, {screening.get(place.verdict, 'does not find it near')} {when}."]
+    )

@@ -32,7 +32,7 @@ def panel(query: Query, earlier: Result | None) -> Any:
         likeliest = sorted(runs, key=lambda run: (not run.accurate_mass, run.role != SAMPLE))
         run_ids = query.ids("run")[:1] or [run.id for run in likeliest[:1]]
         library_ids = query.ids("library") or [item.id for item in libraries[:1]]
-    usual: Any = [{"value": _NEAREST, "label": "The blank imported nearest to the run"}]
+    usual: Any = [{"value": _NEAREST, "label": "The nearest blank of its sequence, if any"}]
     blank = dmc.Select(
         id="mass-accuracy-blank",
         label="Blank",

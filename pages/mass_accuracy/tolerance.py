@@ -9,14 +9,16 @@ from components import layout
 from components.error_figures import error_figure
 from engine.tasks.mass_accuracy_view import StoredSweep
 from pages.mass_accuracy.common import STUDY, caption, captioned, readout, run_labels, study, with_export, with_sample
-from pages.shell import Query, export, href
+from pages.shell import Query, export, href, workspace
 
 
 def summary(opened: StoredSweep) -> Any:
     """The page's answer."""
     advice, run, library = opened.advice, opened.result.inputs[0], opened.result.inputs[-1]
     text = "nominal mass" if opened.tolerance.is_unit else f"±{opened.tolerance.value:g} mDa"
-    address = href("/screening", run=run.id, library=library.id, tolerance=advice.tolerance)
+    # A target needs an RT.
+    mode = None if any(entry.rt_s for entry in workspace().libraries.load(library)) else "suspect"
+    address = href("/screening", run=run.id, library=library.id, tolerance=advice.tolerance, mode=mode)
     basis: list[Any] = [html.B(run_labels(opened)[0]), " against ", html.B(library.name), f". {advice.reason} "]
     if advice.needed_mda is not None:
         basis.append(f"As a bin, the recommended tolerance is {2 * opened.tolerance.value / 1000:g} Da wide.")

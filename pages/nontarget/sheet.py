@@ -106,5 +106,9 @@ clientside(
     Output("nontarget-sheet", "rowData"),
     Input("nontarget-proposed", "data"),
     State("nontarget-sheet", "rowData"),
+)
+clientside(
+    "(changes) => window.dash_clientside.nontarget.noteEdits(changes)",
+    Input("nontarget-sheet", "cellValueChanged"),
     prevent_initial_call=True,
 )

@@ -180,7 +180,7 @@ def _show_standing(state: Shown) -> tuple[Any, ...]:
         standing = layout.status(f"Version {version}, signed off", "good")
     else:
         standing = layout.status(
-            f"Version {version}, {counted(count, 'QC exception') if count else 'nothing'} to decide",
+            f"Version {version}: {counted(count, 'QC exception') if count else 'nothing'} to decide",
             "warning" if count else "neutral",
         )
     warning: Any = None

@@ -13,9 +13,9 @@ from engine.quantitation.integration.settings import IntegrationSettings
 from engine.tasks.batches.creating import common_sequence, integration_work
 from engine.tasks.batches.store import Batch, open_batch
 from engine.workspace.work import Work
-from pages.qc import drafts, method_editor, peak_picker, start
+from pages.qc import method_editor, peak_picker, start
 from pages.qc.state import PATH, Shown, hint, opened, shown
-from pages.shell import Query, Role, callback, go_to, job, keep_in_url, link, named_methods, workspace
+from pages.shell import Query, Role, callback, drafts, go_to, job, keep_in_url, link, named_methods, workspace
 from pages.shell.inputs import run_input
 
 _methods = named_methods("qc-integration-method", "integration", integration="qc-integration")

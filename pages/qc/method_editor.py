@@ -19,9 +19,9 @@ from engine.quantitation.integration.method_table import method_from_rows, metho
 from engine.quantitation.integration.proposing import propose_method, refine_method
 from engine.tasks.batches.editing import required
 from engine.tasks.batches.store import METHOD
-from pages.qc import drafts, questions
+from pages.qc import questions
 from pages.qc.state import PATH, acted, button, hint
-from pages.shell import Role, callback, export, notify, uploaded_file, workspace
+from pages.shell import Role, callback, drafts, export, notify, uploaded_file, workspace
 from pages.shell.inputs import library_input
 
 STATES = State("qc-method", "rowData"), State("qc-method-unit", "value")
@@ -114,7 +114,15 @@ def _columns(cells: Rows) -> list[dict[str, Any]]:
         title = _TITLES.get(field) or field.replace("_mz", "").replace("_pct", " (%)").replace("_", " ").capitalize()
         title += " m/z" * (field.startswith("qualifier") and field.endswith("_mz"))
         if field == "role":
-            columns.append(choice_column(field, "Role", ["target", "internal_standard", "surrogate"], width=150))
+            columns.append(
+                choice_column(
+                    field,
+                    "Role",
+                    ["target", "internal_standard", "surrogate"],
+                    width=150,
+                    valueFormatter={"function": "words(params.value)"},
+                )
+            )
         else:
             width = {"analyte": 170, "is_name": 150}.get(field, 96)
             columns.append(text_column(field, title, editable=True, minWidth=width, **_PLAIN))

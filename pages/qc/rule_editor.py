@@ -17,9 +17,8 @@ from engine.quantitation.qc.rules import CENSORING_NAMES, PRESETS, Censoring, Is
 from engine.tasks.batches import editing
 from engine.tasks.batches.rule_sets import load_rule_set, save_rule_set
 from engine.tasks.batches.store import open_batch
-from pages.qc import drafts
 from pages.qc.state import PATH, acted, button, hint, select
-from pages.shell import Query, Role, callback, export, go_to, link, notify, uploaded_file, workspace
+from pages.shell import Query, Role, callback, drafts, export, go_to, link, notify, uploaded_file, workspace
 
 _RULES = State("qc-rule-grid", "rowData")
 _FORM = (*(State(f"qc-rules-{name}", "value") for name in ("name", "censoring", "is-added")), _RULES)

@@ -25,8 +25,8 @@ _COLUMNS = [
     number_column("loq_pg_ul", "LOQ", digits=2, width=70),
     text_column("basis", "Response", width=96),
     flags_column(minWidth=150, flex=1.4, **WRAPPED),
-    text_column("reason", "Remark", minWidth=110, **WRAPPED),
-    number_column("response", "Area", digits=3, width=96, headerTooltip="Of the base peak, in counts × s"),
+    text_column("reason", "Remark", minWidth=190, flex=2, **WRAPPED),
+    number_column("response", "Base peak area", digits=3, width=130, headerTooltip="In counts × s"),
     text_column("property_sources", "Properties from", minWidth=140, **WRAPPED),
 ]
 _UNSCALED = (

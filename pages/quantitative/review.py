@@ -97,7 +97,9 @@ def _columns(study: StoredDeconvolution, run: str) -> list[Column]:
         *([run_column("run", "Sample", study.labels, flex=1.2, minWidth=116, **WRAPPED)] if several else []),
         number_column("rt_min", "RT (min)", 3, width=76, filter=False),
         number_column("retention_index", "RI", 0, width=52, filter=False, hide=not study.ladder),
-        number_column("area", "Area", digits=3, width=92, filter=False, headerTooltip="Of all its ions, in counts × s"),
+        number_column(
+            "area", "Total area", digits=3, width=98, filter=False, headerTooltip="Of all its ions, in counts × s"
+        ),
         text_column("name", "Name", minWidth=110, hide=no_names, **WRAPPED),
         number_column(
             "match", "Match", 0, width=60, hide=no_names, filter=False, headerTooltip="Match factor, from 0 to 100"

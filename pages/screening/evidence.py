@@ -18,6 +18,7 @@ from engine.errors import InputError
 from engine.retention.expectation import Mode
 from engine.screening.hits import Hit
 from engine.screening.settings import Rule
+from engine.spectra.entry import Entry
 from engine.tasks.screening import StoredSearch
 from engine.tasks.spectra import ShownSpectrum, scan_spectrum
 from engine.wording import listed
@@ -29,6 +30,9 @@ from pages.shell.spectra import spectrum_actions, spectrum_buttons
 _KEYS = "Keys: A accepts, R rejects, C comments, ↓ and ↑ move."
 _MARKS = "Grey: the RT window. Dotted: the expected RT. Red: the apex."
 _PASSED: dict[bool, tuple[Tone, str]] = {True: ("good", "passed"), False: ("bad", "failed")}
+_LEVELS = "Confidence level 1: a target, with its spectrum and RT. 2: a suspect. 3: ambiguous."
+_SELECTIVITY = "Selectivity: how unlikely it is that these ions rise together by chance, in powers of ten."
+_SHOWN_DRIFT_S = 0.1
 # The two plots share what the window leaves.
 _PLOT_HEIGHT = "max(215px, (100vh - 318px) / 2)"
 _SIMILARITY_HEIGHT = "max(470px, 100vh - 300px)"
@@ -41,7 +45,7 @@ def panel(query: Query, stored: StoredSearch) -> Any:
         html.Textarea(id="screening-comment", placeholder="Comment", rows=1, **barred, **_labelled("Comment")),
         dmc.Button("Accept", id="screening-accept", size="xs", **barred),
         dmc.Button("Reject", id="screening-reject", size="xs", color=REJECT, **barred),
-        dmc.Button("Undo", id="screening-undo", size="xs", variant="default", **barred),
+        dmc.Button("Undecided", id="screening-undo", size="xs", variant="default", **barred),
     ]
     libraries = workspace().libraries.find()
     promote = [
@@ -76,6 +80,7 @@ def panel(query: Query, stored: StoredSearch) -> Any:
         html.Div(dmc.Group(promote, gap=6), id="screening-promotion", hidden=True),
         html.Div(id="screening-candidates"),
         dmc.Text(f"{_KEYS} {_MARKS}", size="xs", c="gray.7"),
+        dmc.Text(f"{_LEVELS} {_SELECTIVITY}", size="xs", c="gray.7"),
         dcc.Store(id="screening-key", data=_first_key(query, stored)),
         # Changes when decisions have been saved.
         dcc.Store(id="screening-reviewed"),
@@ -113,14 +118,14 @@ def _first_key(query: Query, stored: StoredSearch) -> str:
 )
 def _show(key: str, spectrum: str, similarity: bool, _reviewed: Any, result_id: int) -> tuple[Any, ...]:
     stored = StoredSearch.open(workspace(), result_id)
-    run, _, hit = stored.hit(key)
+    run, entry, hit = stored.hit(key)
     evidence, review = stored.evidence(key), workspace().reviews.of(result_id).get(key)
     decimals = 0 if hit.tolerance == "unit" else 3
     traces: Any = empty_figure("It could not be looked for.")
     if evidence:
         traces = similarity_panels(evidence, hit, decimals) if similarity else ion_traces(evidence, hit)
     return (
-        _heading(stored, run, hit, review),
+        _heading(stored, run, entry, hit, review),
         _criteria(hit),
         _candidates(hit),
         traces,
@@ -130,29 +135,31 @@ def _show(key: str, spectrum: str, similarity: bool, _reviewed: Any, result_id: 
     )
 
 
-def _heading(stored: StoredSearch, run: Source, hit: Hit, review: Review | None) -> list[Any]:
+def _heading(stored: StoredSearch, run: Source, entry: Entry, hit: Hit, review: Review | None) -> list[Any]:
     level = f", level {hit.confidence_level}" if hit.confidence_level else ""
     decided = review and review.decision and f"{review.decision} by {review.author}"
     minutes = hit.apex_s and round(hit.apex_s / 60, 4)
     links = [
         link("Run", "/runs", run=run.id, time=minutes, mz=hit.base_mz and round(hit.base_mz, 4)),
-        link("Entry", "/library", library=stored.library.id, name=hit.name),
-        link("Bin widths", "/mass-accuracy", run=run.id, library=stored.library.id, compound=hit.name),
+        link("Library entry", "/library", library=stored.library.id, name=hit.name),
+        link("Mass accuracy", "/mass-accuracy", run=run.id, library=stored.library.id, compound=hit.name),
     ]
     title = [
         html.H2(hit.name),
         html.Span(f"in {workspace().runs.labels([run])[run.name]}"),
-        layout.status(hit.verdict.replace("_", " ") + level, VERDICT_TONES[hit.verdict]),
+        html.Span(layout.status(hit.verdict.replace("_", " ") + level, VERDICT_TONES[hit.verdict]), title=_LEVELS),
         layout.status(decided, REVIEW_TONES[review.decision]) if review and decided else None,
         html.Nav(links),
     ]
     reason = None if hit.verdict == "detected" else dmc.Text(hit.reason[:1].upper() + hit.reason[1:] + ".", size="sm")
-    return [html.Div(title, className="screening-title"), reason, _facts(hit), layout.notes(hit.flags)]
+    return [html.Div(title, className="screening-title"), reason, _facts(hit, entry), layout.notes(hit.flags)]
 
 
-def _facts(hit: Hit) -> html.Div:
+def _facts(hit: Hit, entry: Entry) -> html.Div:
     found = hit.verdict.found
     origin = f" from its {hit.origin}" if hit.origin not in ("", "library") else ""
+    if not origin and entry.rt_s and hit.expected_s and abs(hit.expected_s - entry.rt_s) > _SHOWN_DRIFT_S:
+        origin = f" (library {entry.rt_s / 60:.3f} + drift)"
     # The RT is rounded as the table stores it first, so that both show the same last digit.
     facts = {
         "RT": found and hit.apex_s and f"{round((hit.rt_s or hit.apex_s) / 60, 4):.3f} min",

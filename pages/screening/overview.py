@@ -60,7 +60,7 @@ def panel(query: Query, stored: StoredSearch) -> Any:
         rowClassRules={"chosen-row": "isChosenHit(params.data)"},
         **shared,
     )
-    legend = dmc.Text(LEGEND, size="xs", c="gray.7")
+    legend = dmc.Text(f"{LEGEND} · ✎ comment", size="xs", c="gray.7")
     return layout.section(
         "",
         layout.tabs("screening-view", _VIEWS, view),
@@ -97,6 +97,8 @@ def _select(id: str, labels: dict[str, str], wanted: str, default: str, **proper
 def _list_columns(stored: StoredSearch) -> list[Column]:
     """These fit beside the evidence, uncut."""
     name = {"cellRenderer": "HitName", "cellRendererParams": {"withRun": len(stored.runs) > 1}, "autoHeight": True}
+    # The cell also shows what can change while the name stays.
+    name["equals"] = {"function": "false"}
     narrow = {"filter": False}
     return [
         text_column("name", "Compound", minWidth=170, tooltipField="flags", **name),

@@ -52,7 +52,10 @@ def frame() -> dmc.MantineProvider:
 
 def _navigation() -> html.Nav:
     groups = []
-    for goal, pages in groupby((page for page in all_pages() if page.in_navigation), lambda page: page.goal):
+    for goal, members in groupby((page for page in all_pages() if page.in_navigation), lambda page: page.goal):
+        pages = list(members)
+        # A click on the job's name starts it, as its card on Home does.
+        start: dict[str, Any] = {"data-start": href(pages[0].path, new="true")} if goal else {}
         links = [
             dcc.Link(
                 page.title,
@@ -62,7 +65,7 @@ def _navigation() -> html.Nav:
             )
             for page in pages
         ]
-        groups.append(html.Div([html.Small(goal or ""), html.Div(links)]))
+        groups.append(html.Div([html.Small(goal or "", **start), html.Div(links)]))
     return html.Nav(groups)
 
 

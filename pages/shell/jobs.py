@@ -64,6 +64,17 @@ def job(
         DECLARED.append(Declared(submit, role, (*outputs, Input(f"{id}-resume", "data"), *dependencies), options))
         follow = f"(number) => window.dash_clientside.jobs.follow('{id}', number)"
         clientside(follow, Input(f"{id}-number", "data"), prevent_initial_call=True)
+        # A refusal is about the form as it was.
+        if form := [
+            Input(item.component_id, item.component_property) for item in dependencies if isinstance(item, State)
+        ]:
+            clientside(
+                "(...values) => values.at(-1) ? null : window.dash_clientside.no_update",
+                Output(f"{id}-message", "children", allow_duplicate=True),
+                *form,
+                State(f"{id}-message", "children"),
+                prevent_initial_call=True,
+            )
         cancel = Input(f"{id}-cancel", "n_clicks"), State(f"{id}-number", "data")
         callback(*cancel, role=role, prevent_initial_call=True)(_cancel)
         return prepare

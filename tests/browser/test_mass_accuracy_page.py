@@ -102,7 +102,7 @@ def test_a_link_fills_the_form_of_a_study_whose_tolerance_goes_to_screening(page
     expect(page.get_by_text("no compound called 'gone'")).to_be_visible()
     assert len(server.workspace.jobs.find()) == 1
     choose(page, "mass-accuracy-compound", NAME)
-    expect(text(page, "sentence")).to_contain_text("Screening finds it at 1.00 min")
+    expect(text(page, "sentence")).to_contain_text("Screening, which uses no bins, finds it at 1.00 min")
     text(page, "spectrum-search").click()
     expect(page.get_by_role("dialog")).to_contain_text("extract, 1.0")
     page.keyboard.press("Escape")

@@ -63,6 +63,10 @@ def test_evidence_review_and_export(page, server, tmp_path):
     expect(heading).to_contain_text("Chlorophenol")
     page.keyboard.press("a")
     expect(heading).to_contain_text("accepted by")
+    # Leaving the field saves a comment, on the row that it was typed for.
+    page.locator("#screening-comment").fill("absent")
+    page.get_by_role("tab", name="List").click()
+    expect(cell(page, "screening-table", "Chlorophenol", "name")).to_contain_text("✎")
     settle(page)
 
     address = page.url.removeprefix(server.url)
@@ -75,7 +79,7 @@ def test_evidence_review_and_export(page, server, tmp_path):
     assert set(hits.sample_name) == {"Elbe"}
     assert abs(hits.rt_min[0] - 80.6 / 60) < 0.003
     book = pd.read_excel(download(page, "screening-export-xlsx"), sheet_name=None)
-    assert book["Hits"].comment[0] == "=carry-over, rare"
+    assert book["Hits"].comment.tolist() == ["=carry-over, rare", "absent"]
     record = book["Record"].set_index("item").value
     assert record["run river.cdf"] == f"SHA-256 {river.checksum}"
     assert record["setting search.tolerance"] == "5mDa"
@@ -93,6 +97,8 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
     page.locator("#screening-start").click()
     expect(page.get_by_text("'five' is not a mass tolerance")).to_be_visible()
     setting(page, "screening", "tolerance").fill("")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("'five' is not a mass tolerance")).to_have_count(0)
     choose(page, setting(page, "screening", "mode"), "suspect")
     search(page)
 

@@ -83,9 +83,9 @@ CHECKS: Mapping[str, Check] = {
     "method_blank": Check(
         "Blank against the reporting limit", "%", _SHARE, ("amount in the blank", "the limit"), "there is no blank"
     ),
-    "prep_blank": Check("Method blanks prepared", "", "{a}", ("method blanks",), _NO_SAMPLES),
-    "prep_lcs": Check("Laboratory control samples prepared", "", "{a}", ("control samples",), _NO_SAMPLES),
-    "prep_matrix_spike": Check("Matrix spikes prepared", "", "{a}", ("matrix spikes",), _NO_SAMPLES),
+    "prep_blank": Check("Number of method blanks", "", "{a}", ("method blanks",), _NO_SAMPLES),
+    "prep_lcs": Check("Number of laboratory control samples", "", "{a}", ("control samples",), _NO_SAMPLES),
+    "prep_matrix_spike": Check("Number of matrix spikes", "", "{a}", ("matrix spikes",), _NO_SAMPLES),
     "prep_size": Check("Samples in a preparation batch", "", "{a}", ("samples",), _NO_SAMPLES),
     "spike_recovery": Check(
         "Spike recovery",

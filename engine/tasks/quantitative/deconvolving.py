@@ -90,7 +90,7 @@ def deconvolve_runs(
     positions = {id(entry): position for position, entry in enumerate(entries)}
     table = pd.concat(tables, ignore_index=True).assign(entry=[positions.get(id(item.entry), -1) for item in findings])
     named = table[table["name"] != ""]
-    text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_tentative, named['flags'])):,} to review"
+    text = f"{len(table):,} components, {len(named):,} named, {sum(map(is_tentative, named['flags'])):,} tentative"
     result = workspace.results.save(
         KIND,
         f"Deconvolution of {records[0].label if len(records) == 1 else counted(len(runs), 'run')}",

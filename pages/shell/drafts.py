@@ -9,7 +9,7 @@ import dash_mantine_components as dmc
 from dash import Input, Output, dcc, html, set_props
 
 from components import layout
-from pages.shell import clientside
+from pages.shell.callbacks import clientside
 
 # A component's id and property.
 Field = tuple[str, str]
@@ -23,7 +23,7 @@ def draft(id: str, noun: str, edited: Sequence[Field], carried: Sequence[Field])
     fields = [*edited, *carried]
     form = json.dumps({"id": id, "fields": fields, "edited": len(edited)})
     clientside(
-        f"(...values) => window.dash_clientside.qcDrafts.watch({form}, ...values)",
+        f"(...values) => window.dash_clientside.drafts.watch({form}, ...values)",
         Output(id, "hidden"),
         Input(f"{id}-of", "data"),
         Input(f"{id}-saved", "data"),
