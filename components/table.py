@@ -11,7 +11,7 @@ from components.theme import Tone
 
 Column = dict[str, Any]
 # Options for a column of text, which then takes more lines rather than be cut.
-WRAPPED: Column = {"wrapText": True, "autoHeight": True, "tooltipField": None}
+WRAPPED: Column = {"wrapText": True, "autoHeight": True}
 
 
 def text_column(field: str, title: str, **options: Any) -> Column:

@@ -96,8 +96,15 @@ def test_from_an_empty_workspace_standards_are_picked_by_their_peaks(page, serve
     cell(page, "library-picks", "1.000", "name").click()
     page.keyboard.type("Toluene")
     page.locator("#library-list").fill("name,rt_min\nNaphthalene,3.0")
+    expect(cell(page, "library-picks", "1.000", "name")).to_have_text("Toluene")
+    settle(page)
+    page.reload()
+    expect(page.locator("#library-draft")).to_contain_text("Unsaved standards")
+    expect(cell(page, "library-picks", "1.000", "name")).to_have_text("Toluene")
+    expect(page.locator("#library-list")).to_have_value("name,rt_min\nNaphthalene,3.0")
     page.locator("#library-build").click()
     expect(page.locator("#library-build-summary")).to_contain_text("2 of 2 standards built")
+    assert page.evaluate("Object.keys(sessionStorage).filter((key) => key.includes('library-draft'))") == []
     cell(page, "library-standards", "Toluene", "name").click()
     expect(page.locator("#library-standard-name")).to_have_text("Toluene")
 

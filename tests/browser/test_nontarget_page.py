@@ -53,6 +53,9 @@ def test_from_files_to_the_exported_table(page, module_server, data, tmp_path):
     for name in URINE[:3]:
         edit_cell(page, "nontarget-sheet", name, "group", "<b>pool</b>")
 
+    page.reload()
+    expect(cell(page, "nontarget-sheet", "QC1_001", "group")).to_have_text("<b>pool</b>")
+
     # Beside another sample they are pooled QCs, and the edits outlast the new proposal.
     choose(page, "nontarget-runs", "quadrupole")
     expect(cell(page, "nontarget-sheet", "QC1_001", "type")).to_have_text("pooled QC")

@@ -133,7 +133,7 @@ def test_a_fault_is_shown_without_its_details_and_logged_with_them(page, sample_
 
 def test_odd_addresses_still_open(page, sample_server):
     visit(page, sample_server, "/runs?run=999&run=x&run=1&time=nan&shown=-1&mz=abc")
-    expect(page.get_by_text("Run number 999 is in the bin or not in this workspace")).to_be_visible()
+    expect(page.get_by_text("The link names a run that is not in this workspace")).to_be_visible()
     expect(page.locator("#runs-trace-notes")).to_contain_text("'abc' is not a number")
     visit(page, sample_server, "/nowhere")
     expect(page.get_by_text("There is no such page")).to_be_visible()

@@ -88,7 +88,7 @@ def test_damage_is_kept_out_of_a_backup_and_mended_from_an_earlier_one(lab, back
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": "0002"}, "newer Ionsieve"), ({"files": {"ionsieve.sqlite": "", "../beside": ""}}, "not a backup")],
+    [({"format": "9999"}, "newer Ionsieve"), ({"files": {"ionsieve.sqlite": "", "../beside": ""}}, "not a backup")],
 )
 def test_a_backup_that_is_newer_or_foreign_is_refused(tmp_path, change, message):
     with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
