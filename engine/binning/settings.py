@@ -64,7 +64,7 @@ class OddsSettings(Settings):
     seed: int = setting(1, "Random seed", "The same seed draws the same scans.", minimum=0, maximum=2**31)
     few_ions: int = setting(
         3,
-        "Ions in a match on few ions",
+        "Ions, when only few are matched",
         "A quantifier and its qualifiers, taken strongest first.",
         minimum=1,
         maximum=20,

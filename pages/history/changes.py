@@ -89,4 +89,5 @@ def _details(change: Change, left_out: tuple[str, ...] = (), words: Mapping[str,
 
 
 def _arrow(*values: Any) -> str:
+    values = tuple(("yes" if value else "no") if isinstance(value, bool) else value for value in values)
     return " → ".join("(none)" if value in (None, "") else str(value) for value in values)

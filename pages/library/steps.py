@@ -23,8 +23,8 @@ from pages.shell import Query, Role, callback, clientside, export, go_to, job, k
 from pages.shell.spectra import spectrum_actions, spectrum_buttons
 
 _ION_COLUMNS = [
-    number_column("averaged", "Raw", digits=3, width=92, headerTooltip="Counts, averaged at the apex"),
-    number_column("clean", "Clean", digits=3, width=92, headerTooltip="Counts, after cleaning"),
+    number_column("averaged", "Raw", digits=3, width=104, headerTooltip="Counts, averaged at the apex"),
+    number_column("clean", "Clean", digits=3, width=104, headerTooltip="Counts, after cleaning"),
     text_column("fate", "Ion status"),
 ]
 _LIMITS = [f"library-limit-{name}" for name in LIMIT_NAMES]

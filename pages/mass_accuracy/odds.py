@@ -9,7 +9,7 @@ from dash import Output, html
 from components import layout
 from components.bin_figures import message
 from components.error_figures import odds_figure
-from components.table import number_column, table, text_column
+from components.table import WRAPPED, number_column, table, text_column
 from engine.binning.odds import RATIOS, Odds
 from engine.tasks.mass_accuracy import BLANK, SAMPLE
 from engine.tasks.mass_accuracy_view import StoredSweep
@@ -33,7 +33,7 @@ _RATE_COLUMNS = [
     number_column("rate", "Rate", 3, width=80),
 ]
 _COMPOUND_COLUMNS = [
-    text_column("name", "Compound", flex=2),
+    text_column("name", "Compound", flex=2, **WRAPPED),
     text_column("background", "Scans of", width=90),
     number_column("fewest_safe_ions", "Safe from (ions)", 0, width=140),
     number_column("minimum_threshold", "Minimum", digits=2, width=95),

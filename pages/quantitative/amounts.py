@@ -25,9 +25,17 @@ _COLUMNS = [
     number_column("loq_pg_ul", "LOQ", digits=2, width=70),
     text_column("basis", "Response", width=96),
     flags_column(minWidth=150, flex=1.4, **WRAPPED),
-    text_column("reason", "Remark", minWidth=190, flex=2, **WRAPPED),
-    number_column("response", "Base peak area", digits=3, width=130, headerTooltip="In counts × s"),
-    text_column("property_sources", "Properties from", minWidth=140, **WRAPPED),
+    text_column("reason", "Remark", minWidth=160, flex=2, **WRAPPED),
+    number_column(
+        "response",
+        "Base peak area",
+        digits=3,
+        width=96,
+        wrapHeaderText=True,
+        autoHeaderHeight=True,
+        headerTooltip="In counts × s",
+    ),
+    text_column("property_sources", "Properties from", minWidth=104, wrapHeaderText=True, **WRAPPED),
 ]
 _UNSCALED = (
     "The published coefficients hold only for the instrument of Bergmann 2018 and its units of area, so predicted "

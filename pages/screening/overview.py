@@ -9,7 +9,7 @@ from dash.exceptions import PreventUpdate
 
 from components import layout
 from components.hit_map import LEGEND, REVIEW_TONES, VERDICT_TONES, map_columns, map_rows
-from components.table import Column, number_column, rows, run_column, status_column, table, text_column
+from components.table import WRAPPED, Column, number_column, rows, run_column, status_column, table, text_column
 from engine.retention.expectation import Mode
 from engine.screening.settings import Rule
 from engine.tasks.screening import StoredSearch, count_verdicts, is_clear
@@ -112,8 +112,8 @@ def _list_columns(stored: StoredSearch) -> list[Column]:
 def _all_columns(stored: StoredSearch, labels: dict[str, str]) -> list[Column]:
     suspects = stored.method.search.mode is Mode.SUSPECT
     return [
-        text_column("name", "Compound", pinned="left", width=250),
-        run_column("run", labels=labels, width=250),
+        text_column("name", "Compound", pinned="left", width=220, **WRAPPED),
+        run_column("run", labels=labels, width=200, **WRAPPED),
         status_column("verdict", "Verdict", VERDICT_TONES, width=130),
         status_column("state", "Review", REVIEW_TONES, width=110),
         *([number_column("q_value", "q", digits=2, width=70)] if suspects else []),
@@ -123,9 +123,9 @@ def _all_columns(stored: StoredSearch, labels: dict[str, str]) -> list[Column]:
         number_column("area", "Area (counts·s)", width=136),
         number_column("similarity", "Similarity", digits=3, width=100),
         number_column("confidence_level", "Level", 0, width=70),
-        text_column("flags", "Flags", width=260),
-        text_column("reason", "Reason", width=420),
-        text_column("comment", "Comment", width=200),
+        text_column("flags", "Flags", width=260, **WRAPPED),
+        text_column("reason", "Reason", width=420, **WRAPPED),
+        text_column("comment", "Comment", width=200, **WRAPPED),
     ]
 
 

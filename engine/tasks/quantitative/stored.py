@@ -19,7 +19,7 @@ from engine.spectra.entry import Entry
 from engine.tasks.quantitative.deconvolving import KIND, entries_of, stored_components
 from engine.tasks.spectra import ShownSpectrum, SpectrumKind
 from engine.tolerance import Tolerance
-from engine.wording import counted
+from engine.wording import counted, listed
 from engine.workspace import Workspace
 from engine.workspace.documents import Document
 from engine.workspace.records import Id, Source
@@ -152,12 +152,17 @@ class StoredDeconvolution:
 
     def notes(self) -> list[str]:
         """What a reader of the concentrations has to know."""
-        notes = [
-            f"{self.labels[label]} is a {run.role.replace('_', ' ')} without a concentration in a unit such as pg/µL, "
-            "so it is not used as one. Give its concentration on the Runs page and deconvolve again."
+        unusable = [
+            self.labels[label]
             for label, run in self.runs.items()
             if run.role in (*STANDARD_ROLES, *SPIKE_ROLES, "check") and not run.level_pg_ul
         ]
+        notes = []
+        if unusable:
+            notes.append(
+                "Standards, checks and spikes need a concentration in a unit such as pg/µL. These have none, and are "
+                f"not used as such: {listed(unusable, 3)}. Give it on the Runs page and deconvolve again."
+            )
         if waiting := int((self.components["status"] == "tentative").sum()):
             notes.append(f"{counted(waiting, 'tentative hit awaits', 'tentative hits await')} review.")
         if self.saved and self.saved.body["simulated"] and not self.result.simulated:
