@@ -128,7 +128,7 @@ def test_a_link_fills_the_form_of_a_study_whose_tolerance_goes_to_screening(page
 
     page.get_by_text("New study").click()
     choose(page, "mass-accuracy-run", "quadrupole")
-    choose(page, "mass-accuracy-blank", "The blank imported nearest")
+    choose(page, "mass-accuracy-blank", "The nearest blank")
     text(page, "start").click()
     expect(text(page, "recommended")).to_have_text("nominal mass")
     expect(page.locator(".notes").first).to_contain_text("bins narrower than 1 Da mean nothing")

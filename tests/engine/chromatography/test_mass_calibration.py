@@ -108,7 +108,7 @@ def test_few_ions_lower_the_order_and_say_so(settings, order):
         (distorted(BLEED, drift), "too little of PFTBA"),
         (make_run([(PFTBA, 100, 1e5)]), "too little of PFTBA"),
         (make_run([]), "too little of PFTBA"),
-        (distorted(PFTBA, drift, accurate_mass=False), "unit-mass"),
+        (distorted(PFTBA, drift, accurate_mass=False), "nominal masses"),
     ],
 )
 def test_calibration_is_skipped_with_its_cause(run, cause):
