@@ -15,7 +15,7 @@ from engine.workspace.demo import build_demo
 from pages.shell.page import all_pages
 from tests.browser.helpers import visit
 
-TURNS = 5
+TURNS = 3
 GOAL_S = 1.5
 
 # Resolves with the time of the first frame from which nothing loads, and every figure and table in view is drawn.

@@ -123,7 +123,7 @@ def test_suspects_are_filtered_by_q_flagged_by_the_blank_and_promoted(page, serv
     assert abs(target.rt_s - 90) < 0.2
 
 
-def test_fames_are_screened_and_exported_in_eight_clicks_and_quick_keys_all_count(new_page, server, data):
+def test_fames_are_screened_and_exported_in_five_clicks_and_quick_keys_all_count(new_page, server, data):
     fames = data / "gc/fames"
     page = new_page()
     with counted_clicks(page) as clicks:
@@ -135,7 +135,7 @@ def test_fames_are_screened_and_exported_in_eight_clicks_and_quick_keys_all_coun
         expect(page.locator("#screening-library-report")).to_contain_text("13 entries imported")
         search(page)
         hits = pd.read_csv(download(page, "screening-export-csv"))
-    assert 0 < len(clicks) <= 8, clicks
+    assert len(clicks) == 5, clicks
     # The times are those of the data's own README.
     times = [7.976, 10.697, 13.255, 15.570, 17.671, 19.586, 21.337, 22.951, 24.452, 25.847, 27.154]
     assert sorted(hits.rt_min[hits.verdict == "detected"]) == pytest.approx(times, abs=0.02)
