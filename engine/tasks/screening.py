@@ -197,21 +197,25 @@ class StoredSearch:
 
     def review(self, key: str, decision: str, comment: str, revision: int) -> Review:
         """`revision` is that of the review which the person saw. Only somebody else's later one is a conflict."""
-        run, _, hit = self.hit(key)
-        reviews = self.workspace.reviews
         with self.workspace.transaction():
-            old = reviews.of(self.result.id).get(key)
-            own = old is not None and old.author == actor()
-            subject = f"{hit.name} in {run.name}"
-            return reviews.save(self.result.id, key, decision, comment, revision=None if own else revision, row=subject)
+            return self._save_review(
+                key, decision, comment, revision, self.workspace.reviews.of(self.result.id).get(key)
+            )
+
+    def _save_review(self, key: str, decision: str, comment: str, revision: int, old: Review | None) -> Review:
+        run, _, hit = self.hit(key)
+        seen = None if old and old.author == actor() else revision
+        return self.workspace.reviews.save(
+            self.result.id, key, decision, comment, revision=seen, row=f"{hit.name} in {run.name}"
+        )
 
     def accept_together(self, keys: Iterable[str]) -> int:
         """Accept those of the hits that are still clear, and return how many they were."""
         with self.workspace.transaction():
-            hits = self.table()
+            hits, reviews = self.table(), self.workspace.reviews.of(self.result.id)
             clear = hits.key[is_clear(hits) & hits.key.isin(set(keys))]
             for key in clear:
-                self.review(key, "accepted", "Accepted with the other clear hits", 0)
+                self._save_review(key, "accepted", "Accepted with the other clear hits", 0, reviews.get(key))
         return len(clear)
 
     def hit(self, key: str) -> tuple[Source, Entry, Hit]:

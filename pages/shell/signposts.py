@@ -14,10 +14,6 @@ def link_button(text: str, path: str, size: Any = "sm", **query: Any) -> dmc.Anc
     return dmc.Anchor(dmc.Button(text, size=size), href=href(path, **query))
 
 
-def needs_runs(advice: str) -> dmc.Paper:
-    return layout.section(None, layout.empty_state("Add a run first", advice, link_button("Import runs", "/runs")))
-
-
 def needs_library(advice: str) -> dmc.Paper:
     action = link_button("Import or build a library", "/library")
     return layout.section(None, layout.empty_state("Add a library first", advice, action))
